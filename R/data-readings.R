@@ -1,0 +1,155 @@
+# The readings of `monitor_data()`: from wide or long columns to one checked table.
+
+transforms <- c("identity", "log", "sqrt")
+
+# The readings that are not missing, with the row of `x` that each came from.
+gather_readings <- function(x, columns) {
+  values <- lapply(columns$values, function(column) numeric_column(x[[column]], column))
+  rows <- lapply(values, function(value) which(!is.na(value)))
+  readings <- data.frame(
+    variable = rep(seq_along(rows), lengths(rows)),
+    value = unlist(Map(`[`, values, rows)), row = unlist(rows)
+  )
+  if (is.null(columns$variable)) {
+    return(list(readings = readings, variables = columns$values))
+  }
+  names <- x[[columns$variable]]
+  variables <- setdiff(if (is.factor(names)) levels(names) else as_text(unique(names)), c(NA, ""))
+  # A level that no row uses is left over from subsetting, and is no variable of this table.
+  unused <- setdiff(variables, as_text(names))
+  if (length(unused)) tell("Leaving out {quoted(unused)}: no row of {.arg x} has that level.")
+  variables <- setdiff(variables, unused)
+  readings$variable <- match(as_text(names), variables)[readings$row]
+  bad <- is.na(readings$variable)
+  if (any(bad)) fail("{.code {columns$variable}} is missing in {row_listing(readings$row[bad])}.")
+  list(readings = readings, variables = variables)
+}
+
+numeric_column <- function(value, column) {
+  if (is.numeric(value) && is.null(dim(value)) || all(is.na(value))) {
+    return(as.double(value))
+  }
+  text <- if (is.character(value) || is.factor(value)) trimws(as.character(value))
+  bad <- which(!is.na(text) & nzchar(text) & is.na(suppressWarnings(as.numeric(text))))
+  fail(
+    "{.code {column}} must be a numeric column, not {class(value)[1]}.",
+    x = if (length(bad)) {
+      "{length(bad)} value{?s} {?is not a number/are not numbers} ({row_listing(bad)}):
+       {listing(unique(text[bad]))}."
+    },
+    i = "Decide what any text stands for, and convert the column with {.fn as.numeric}."
+  )
+}
+
+resolve_transform <- function(transform, variables) {
+  if (!is.character(transform) || (is.null(names(transform)) && length(transform) != 1)) {
+    refuse(transform, "transform", "one string, or strings named by variable")
+  }
+  for (one in transform) check_choice(one, transforms, "transform")
+  if (is.null(names(transform))) {
+    return(stats::setNames(rep(transform, length(variables)), variables))
+  }
+  unknown <- setdiff(check_names(names(transform), "transform"), variables)
+  if (length(unknown)) {
+    fail(
+      "{.arg transform} names {quoted(unknown)}, which is not a variable.",
+      i = "The variables are {quoted(variables)}."
+    )
+  }
+  replace(resolve_transform("identity", variables), names(transform), transform)
+}
+
+check_readings <- function(readings, variables, transform) {
+  empty <- variables[tabulate(readings$variable, length(variables)) == 0]
+  if (length(empty) || length(variables) == 0) {
+    fail(
+      if (length(empty)) "There are no readings of {quoted(empty)}." else "There are no readings.",
+      i = "Leave out variables that are missing throughout."
+    )
+  }
+  for (i in seq_along(variables)) {
+    own <- readings$variable == i
+    check_values(readings$value[own], readings$row[own], variables[i], transform[[i]])
+  }
+}
+
+check_values <- function(value, rows, variable, transform) {
+  bad <- is.infinite(value)
+  if (any(bad)) {
+    fail(
+      "{.code {variable}} is infinite in {row_listing(rows[bad])}.",
+      i = "Use {.code NA} for a missing reading. The log of zero is infinite."
+    )
+  }
+  bad <- switch(transform, log = value <= 0, sqrt = value < 0, FALSE)
+  if (any(bad)) {
+    fault <- if (transform == "log") "zero or negative" else "negative"
+    fail(
+      "Can't take the {transform} of {sum(bad)} value{?s} of {.code {variable}} that
+       {cli::qty(sum(bad))}{?is/are} {fault} ({row_listing(rows[bad])}).",
+      i = "Set codes for missing readings to {.code NA}, or choose another {.arg transform}:
+           {.val sqrt} allows zeros, and {.val identity} anything."
+    )
+  }
+  coded <- value %in% c(-9, -99, -999, -9999)
+  rest <- value[!coded]
+  if (any(coded) && length(rest) > 1) {
+    bad <- coded & (value < min(rest) - 2 * stats::sd(rest) | min(rest) >= 0)
+    if (any(bad)) {
+      caution(
+        "{.code {variable}} has {sum(bad)} value{?s} of {listing(unique(value[bad]))}, apart from
+         all others ({row_listing(rows[bad])}).",
+        i = "They are used as readings. If they stand for missing ones, set them to {.code NA}."
+      )
+    }
+  }
+}
+
+sort_readings <- function(readings) {
+  take_rows(readings, order(readings$step, readings$site, readings$variable, readings$row))
+}
+
+# The sorted readings, one for each step, site and variable.
+merge_duplicates <- function(data, duplicates) {
+  readings <- sort_readings(data$readings)
+  first <- c(TRUE, diff(readings$step) | diff(readings$site) | diff(readings$variable))
+  if (all(first)) {
+    return(readings)
+  }
+  group <- cumsum(first)
+  if (duplicates == "error") {
+    repeated <- unique(group[!first])
+    examples <- vapply(utils::head(repeated, 3), function(one) {
+      clash <- readings[group == one, ]
+      paste0(
+        data$variables[clash$variable[1]], " at ", data$sites[[1]][clash$site[1]], ", ",
+        as_text(grid_times(data$grid, clash$step[1])), " (", row_listing(clash$row), ")"
+      )
+    }, "")
+    fail(
+      "There are duplicate readings for {length(repeated)} combination{?s} of site, time and
+       variable.",
+      stats::setNames(sprintf("{examples[%d]}", seq_along(examples)), rep("x", length(examples))),
+      i = "Remove the extra rows, or average them with {.code duplicates = \"mean\"}."
+    )
+  }
+  merged <- take_rows(readings, which(first))
+  merged$value <- c(rowsum(readings$value, group)) / tabulate(group)
+  merged
+}
+
+# The readings on the model's scale.
+transformed_values <- function(data) {
+  value <- data$readings$value
+  for (i in which(data$transform != "identity")) {
+    own <- data$readings$variable == i
+    value[own] <- switch(data$transform[[i]], log = log(value[own]), sqrt = sqrt(value[own]))
+  }
+  value
+}
+
+# From the model's scale to the original units. `variable` indexes the data's variables.
+original_units <- function(data, value, variable) {
+  transform <- unname(data$transform)[variable]
+  ifelse(transform == "log", exp(value), ifelse(transform == "sqrt", pmax(value, 0)^2, value))
+}

@@ -1,0 +1,112 @@
+# Regression formulas. A design is plain data that can rebuild its columns for new rows, and holds
+# nothing of the environment in which the formula was written but the constants that it uses.
+
+# The design of `formula`, with its columns for `frame`. `rows` are the user's row numbers.
+new_design <- function(formula, frame, arg, rows) {
+  if (!rlang::is_formula(formula, lhs = FALSE)) {
+    refuse(formula, arg, "a formula without a left side, such as `~ 1 + elevation`")
+  }
+  if ("." %in% all.vars(formula)) fail("{.arg {arg}} must name its covariates, not use {.code .}.")
+  environment(formula) <- formula_constants(formula, names(frame), arg)
+  needs <- intersect(all.vars(formula), names(frame))
+  check_covariates(frame[needs], rows)
+  culprit <- paste0("`", arg, "`")
+  model <- blaming(
+    stats::model.frame(formula, frame[needs], na.action = NULL, drop.unused.levels = TRUE), culprit
+  )
+  terms <- stats::terms(model)
+  if (!is.null(attr(terms, "offset"))) {
+    fail("{.arg {arg}} can't have an offset.", i = "Add the term, and hold it at 1 with {.arg fixed}.")
+  }
+  levels <- stats::.getXlevels(terms, model)
+  if (any(lengths(levels) < 2)) {
+    fail("{quoted(names(levels)[lengths(levels) < 2])} has only one level.", i = "Remove it from {culprit}.")
+  }
+  columns <- blaming(stats::model.matrix(terms, model), culprit)
+  design <- list(
+    arg = arg, terms = terms, needs = needs, levels = levels,
+    contrasts = attr(columns, "contrasts"), intercept = attr(terms, "intercept") == 1
+  )
+  design$columns <- covariate_columns(columns, rows)
+  design
+}
+
+# The columns of a design for other rows.
+design_columns <- function(design, frame, rows = seq_len(nrow(frame))) {
+  advice <- paste0("The model's `", design$arg, "` needs it.")
+  check_columns(frame, design$needs, "newdata", advice)
+  check_covariates(frame[design$needs], rows)
+  culprit <- paste0("`", design$arg, "` on `newdata`")
+  model <- blaming(stats::model.frame(design$terms, frame[design$needs], na.action = NULL), culprit)
+  for (name in names(design$levels)) {
+    known <- design$levels[[name]]
+    unseen <- setdiff(as.character(model[[name]]), known)
+    if (length(unseen)) {
+      fail(
+        "{.code {name}} has the level {quoted(unseen)}, which the fit has not seen.",
+        i = "It knows {quoted(known)}."
+      )
+    }
+    model[[name]] <- factor(as.character(model[[name]]), known)
+  }
+  classes <- attr(design$terms, "dataClasses")
+  blaming(stats::.checkMFClasses(classes[!names(classes) %in% names(design$levels)], model), culprit)
+  columns <- blaming(stats::model.matrix(design$terms, model, design$contrasts), culprit)
+  covariate_columns(columns, rows)
+}
+
+check_covariates <- function(frame, rows) {
+  for (name in names(frame)) {
+    bad <- !stats::complete.cases(frame[name])
+    if (any(bad)) {
+      fail(
+        "The covariate {.code {name}} is missing in {row_listing(rows[bad])}.",
+        i = "Fill it in, or remove those rows."
+      )
+    }
+  }
+}
+
+# A model matrix without its intercept, which each variable has or lacks on its own.
+covariate_columns <- function(columns, rows) {
+  columns <- columns[, attr(columns, "assign") > 0, drop = FALSE]
+  rownames(columns) <- NULL
+  bad <- which(!is.finite(columns), arr.ind = TRUE)
+  if (nrow(bad)) {
+    fail("{quoted(unique(colnames(columns)[bad[, 2]]))} is not finite in {row_listing(rows[bad[, 1]])}.")
+  }
+  columns
+}
+
+# An environment with just what the formula takes from outside the data.
+formula_constants <- function(formula, columns, arg) {
+  source <- environment(formula) %||% globalenv()
+  for (name in setdiff(all.vars(formula), columns)) {
+    value <- get0(name, source)
+    if (!is.atomic(value) || length(value) == 0 || length(value) > 20) {
+      fail(
+        "{.arg {arg}} uses {.code {name}}, which is not a column of the data.",
+        i = "The data have {quoted(columns)}."
+      )
+    }
+  }
+  detached(setdiff(all.names(formula), columns), source)
+}
+
+# Copies the values of `names` out of `source`, unless a package provides them. Functions come
+# with copies of what they use in turn.
+detached <- function(names, source, into = new.env(parent = globalenv())) {
+  for (name in setdiff(names, ls(into, all.names = TRUE))) {
+    value <- get0(name, source)
+    if (is.null(value) || identical(value, get0(name, baseenv()))) next
+    assign(name, value, into)
+    home <- if (is.function(value)) environment(value)
+    if (!is.null(home) && !isNamespace(home)) {
+      used <- setdiff(all.names(body(value)), names(formals(value)))
+      value <- utils::removeSource(value)
+      environment(value) <- detached(used, home, into)
+      assign(name, value, into)
+    }
+  }
+  into
+}

@@ -1,0 +1,60 @@
+# Runs a task in the Rust core. The task has threads of its own and R only polls it, so an
+# interrupt is answered between two polls, and `on.exit()` then stops the threads.
+
+run_engine <- function(model, request, progress = FALSE) {
+  job <- engine_value(.Call(wrap__job_start, model, request))
+  on.exit(.Call(wrap__job_stop, job))
+  stage <- NA
+  repeat {
+    state <- engine_value(.Call(wrap__job_poll, job))
+    if (is.list(state)) {
+      return(state)
+    }
+    # Sleeping is how R code asks for a look at pending interrupts.
+    Sys.sleep(0)
+    if (progress && state[3] > 0) {
+      fresh <- !identical(stage, state[1])
+      if (fresh) start_progress(state[1], state[3], environment())
+      stage <- state[1]
+      # A bar closes itself once it is full.
+      cli::cli_progress_update(set = min(state[2], state[3] - 1), total = state[3], force = fresh)
+    }
+  }
+}
+
+engine_value <- function(value) {
+  if (inherits(value, "stfactor_failure")) {
+    fail(
+      "The computation failed: {unclass(value)}.",
+      i = if (grepl("precision|not finite", value)) {
+        "Look for a fixed value or a prior that is extreme for the scale of the data."
+      }
+    )
+  }
+  value
+}
+
+# Stages are numbered as in the core's `Stage`. The search's length is not known in advance.
+start_progress <- function(stage, total, envir) {
+  timed <- "{cli::pb_bar} {cli::pb_percent} | time left: {cli::pb_eta}"
+  format <- switch(stage + 1,
+    "{cli::pb_spin} Searching for the best fit | {cli::pb_elapsed}",
+    paste("Sampling", timed),
+    paste("Computing states", timed)
+  )
+  cli::cli_progress_bar(format = format, total = total, .envir = envir)
+}
+
+thread_count <- function(control) {
+  limited <- !tolower(Sys.getenv("_R_CHECK_LIMIT_CORES_")) %in% c("", "false")
+  control$threads %||% min(max(parallel::detectCores(), 1, na.rm = TRUE), if (limited) 2 else 8)
+}
+
+new_seed <- function() {
+  sample.int(.Machine$integer.max, 1)
+}
+
+# A table's rows as a list of lists, the form in which the core reads records.
+as_records <- function(table) {
+  lapply(seq_len(nrow(table)), function(i) lapply(table, `[[`, i))
+}

@@ -1,0 +1,112 @@
+# The fit that every model family returns. It is a list of plain data:
+#   format          the version of this layout;
+#   data, model     the readings, and the family's description, whose `parameters` is a table;
+#   method, control how it was estimated;
+#   draws           iterations by chains by free parameters, for MCMC;
+#   sampler         what each chain did;
+#   ml              the estimate, its covariance and whether the search converged.
+
+fit_format <- 1L
+
+new_fit <- function(class, data, model, method, control) {
+  control$seed <- control$seed %||% new_seed()
+  fit <- list(format = fit_format, data = data, model = model, method = method, control = control)
+  structure(fit, class = c(class, "stfactor_fit"))
+}
+
+check_fit_class <- function(fit, class = "stfactor_dpc") {
+  check_class(fit, class, "`fit_dpc()`", "fit")
+}
+
+free_names <- function(fit) {
+  fit$model$parameters$name[is_free(fit$model$parameters)]
+}
+
+estimate <- function(fit) {
+  control <- fit$control
+  names <- free_names(fit)
+  kept <- as.double(control$draws) * control$chains * length(names)
+  if (fit$method == "mcmc" && kept > 2e8) {
+    fail("The draws would fill {signif(8e-9 * kept, 2)} GB.", i = "Keep fewer {.arg draws}.")
+  }
+  result <- if (length(names)) {
+    request <- c(task = fit$method, unclass(control))
+    request$warmup <- control$warmup %||% NA_real_
+    request$threads <- thread_count(control)
+    run_engine(dpc_description(fit), request, control$progress)
+  } else {
+    # There is nothing to estimate, but the fixed values must be usable.
+    logLik(fit)
+    list(draws = numeric(), estimate = numeric(), covariance = numeric(), converged = 1)
+  }
+  if (fit$method == "ml") add_ml_estimate(fit, result, names) else add_draws(fit, result, names)
+}
+
+add_draws <- function(fit, result, names) {
+  shape <- c(length(names), fit$control$draws, fit$control$chains)
+  fit$draws <- aperm(array(result$draws, shape, list(names, NULL, NULL)), c(2, 3, 1))
+  if (length(names)) {
+    fit$sampler <- data.frame(
+      chain = seq_len(shape[3]),
+      kernel = ifelse(result$hamiltonian == 1, "hamiltonian", "independence"),
+      warmup = result$warmup, acceptance = result$accepted / result$proposed,
+      failed = result$failed / result$proposed, modes = result$modes
+    )
+  }
+  fit
+}
+
+add_ml_estimate <- function(fit, result, names) {
+  fit$ml <- list(
+    estimate = stats::setNames(result$estimate, names),
+    covariance = matrix(result$covariance, length(names), dimnames = list(names, names)),
+    converged = result$converged == 1
+  )
+  if (!fit$ml$converged) warn_no_maximum()
+  fit
+}
+
+warn_no_maximum <- function() {
+  caution(
+    "The search for the maximum of the likelihood did not converge.",
+    i = "The data may not identify this model. Use fewer factors, or {.code method = \"mcmc\"}."
+  )
+}
+
+# The free parameters' draws, chain after chain. A maximum-likelihood fit has one: its estimate.
+free_draws <- function(fit) {
+  names <- free_names(fit)
+  draws <- if (length(names) == 0) numeric() else fit$draws %||% fit$ml$estimate
+  matrix(draws, max(length(draws) / length(names), 1, na.rm = TRUE), dimnames = list(NULL, names))
+}
+
+# All static parameters by draws, for at most `most` draws spread evenly over the chains.
+parameter_draws <- function(fit, most) {
+  draws <- free_draws(fit)
+  rows <- unique(round(seq(1, nrow(draws), length.out = min(most, nrow(draws)))))
+  all <- matrix(fit$model$parameters$value, nrow(fit$model$parameters), length(rows))
+  all[is_free(fit$model$parameters), ] <- t(draws[rows, , drop = FALSE])
+  all
+}
+
+format_method <- function(fit) {
+  if (length(free_names(fit)) == 0) {
+    "none, as all static parameters are fixed"
+  } else if (fit$method == "ml") {
+    "maximum likelihood"
+  } else {
+    paste0("MCMC, ", dim(fit$draws)[2], " x ", with_commas(dim(fit$draws)[1]), " draws")
+  }
+}
+
+#' @export
+print.stfactor_fit <- function(x, digits = 3, ...) {
+  writeLines(c(format(x), "", if (x$method == "ml") "Estimates:" else "Posterior means:"))
+  print(noquote(format_numbers(coef(x), digits)), right = TRUE)
+  invisible(x)
+}
+
+# Each number to its own significant digits, as variances and loadings differ widely in size.
+format_numbers <- function(x, digits) {
+  vapply(x, function(value) if (is.na(value)) "" else format(value, digits = digits), "")
+}

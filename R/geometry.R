@@ -1,0 +1,143 @@
+# Coordinates and distances. A geometry is a list: `crs` as the user gave it (`NA` if none),
+# `lonlat`, and `km`, the kilometres in a unit of projected coordinates (`NA` if unknown).
+
+earth_radius <- 6371.0088
+
+resolve_geometry <- function(crs, coords) {
+  if (is.null(crs)) {
+    return(guess_geometry(coords))
+  }
+  if (inherits(crs, "crs")) crs <- crs$wkt
+  if (!is.atomic(crs) || length(crs) != 1) refuse(crs, "crs", "NA, an EPSG code or an sf CRS")
+  if (is.na(crs)) {
+    return(list(crs = NA, lonlat = FALSE, km = NA))
+  }
+  if (toupper(crs) %in% c("4326", "EPSG:4326", "OGC:CRS84", "WGS84")) {
+    return(list(crs = 4326, lonlat = TRUE, km = NA))
+  }
+  sf_geometry(crs)
+}
+
+guess_geometry <- function(coords) {
+  longitude <- tolower(coords) %in% c("lon", "long", "lng", "longitude")
+  latitude <- tolower(coords) %in% c("lat", "latitude")
+  if (latitude[1] && longitude[2]) {
+    fail("{.arg coords} must name the longitude first, but it is {quoted(coords)}.")
+  }
+  if (longitude[1] && latitude[2]) {
+    tell("Taking {quoted(coords)} as longitude and latitude; distances are in km.")
+    return(resolve_geometry(4326))
+  }
+  tell("Taking {quoted(coords)} as planar; distances are in their units.")
+  resolve_geometry(NA)
+}
+
+sf_geometry <- function(crs) {
+  need_package("sf", "to read a CRS other than 4326")
+  known <- tryCatch(suppressWarnings(sf::st_crs(crs)), error = function(error) NA)
+  if (is.na(known)) refuse(crs, "crs", "a coordinate reference system that sf knows")
+  if (isTRUE(sf::st_is_longlat(known))) {
+    return(list(crs = crs, lonlat = TRUE, km = NA))
+  }
+  unit <- sf::st_length(sf::st_sfc(sf::st_linestring(cbind(0:1, 0)), crs = known))
+  units(unit) <- "km"
+  list(crs = crs, lonlat = FALSE, km = as.numeric(unit))
+}
+
+need_package <- function(package, purpose) {
+  if (!requireNamespace(package, quietly = TRUE)) {
+    fail("The package {.pkg {package}} is needed {purpose}.", i = "Install it and try again.")
+  }
+}
+
+distance_unit <- function(geometry) {
+  if (is.na(geometry$crs)) "" else " km"
+}
+
+# Checks two columns of coordinates. `where(bad)` says which rows or sites are at fault.
+check_coordinates <- function(table, geometry, where) {
+  for (column in names(table)) {
+    if (!is.numeric(table[[column]]) && !all(is.na(table[[column]]))) {
+      fail("The coordinate {.code {column}} must be numeric, not {class(table[[column]])[1]}.")
+    }
+  }
+  xy <- cbind(as.double(table[[1]]), as.double(table[[2]]))
+  bad <- !is.finite(xy[, 1]) | !is.finite(xy[, 2])
+  if (any(bad)) fail("{quoted(names(table))}: coordinates are missing or infinite for {where(bad)}.")
+  bad <- geometry$lonlat & (xy[, 1] < -180 | xy[, 1] > 360 | abs(xy[, 2]) > 90)
+  if (any(bad)) {
+    fail(
+      "{quoted(names(table))} are not a longitude and a latitude for {where(bad)}.",
+      i = "See whether they are swapped. Projected coordinates need their {.arg crs}, or
+           {.code crs = NA}."
+    )
+  }
+  xy
+}
+
+unit_vectors <- function(lonlat) {
+  angle <- lonlat * pi / 180
+  cbind(cos(angle[, 2]) * cos(angle[, 1]), cos(angle[, 2]) * sin(angle[, 1]), sin(angle[, 2]))
+}
+
+# Distances between the rows of two coordinate matrices: along great circles on the globe.
+distances <- function(from, to, geometry) {
+  straight <- function(a, b) {
+    squares <- lapply(seq_len(ncol(a)), function(k) outer(a[, k], b[, k], "-")^2)
+    sqrt(Reduce(`+`, squares))
+  }
+  if (geometry$lonlat) {
+    2 * earth_radius * asin(pmin(straight(unit_vectors(from), unit_vectors(to)) / 2, 1))
+  } else {
+    straight(from, to) * if (is.na(geometry$km)) 1 else geometry$km
+  }
+}
+
+row_minima <- function(x) {
+  x[cbind(seq_len(nrow(x)), max.col(-x, "first"))]
+}
+
+# The median distance from a place to the nearest other one; `NA` if there is only one place.
+typical_spacing <- function(xy, geometry) {
+  between <- distances(xy, xy, geometry)
+  between[between == 0] <- Inf
+  spacing <- stats::median(row_minima(between))
+  if (is.finite(spacing)) spacing else NA
+}
+
+# A flat map around `xy`, as functions to it and back. On the globe it is the azimuthal
+# equidistant projection about the places' centre, so the date line and the poles are not special.
+local_map <- function(xy, geometry) {
+  if (!geometry$lonlat) {
+    return(list(to = identity, back = identity))
+  }
+  as_lonlat <- function(v) {
+    cbind(atan2(v[, 2], v[, 1]), atan2(v[, 3], sqrt(v[, 1]^2 + v[, 2]^2))) * 180 / pi
+  }
+  centre <- as_lonlat(t(colMeans(unit_vectors(xy))))
+  # East, north and up at the centre.
+  axes <- unit_vectors(rbind(c(centre[1] + 90, 0), centre + c(0, 90), centre))
+  list(
+    to = function(lonlat) {
+      local <- unit_vectors(lonlat) %*% t(axes)
+      across <- pmax(sqrt(local[, 1]^2 + local[, 2]^2), 1e-300)
+      earth_radius * atan2(across, local[, 3]) * local[, 1:2, drop = FALSE] / across
+    },
+    back = function(flat) {
+      radius <- pmax(sqrt(rowSums(flat^2)), 1e-300)
+      angle <- radius / earth_radius
+      as_lonlat(cbind(sin(angle) * flat / radius, cos(angle)) %*% axes)
+    }
+  )
+}
+
+# The coordinates of sf points, in the geometry's CRS where both are known.
+sf_coordinates <- function(points, geometry, arg) {
+  need_package("sf", "to read sf objects")
+  points <- sf::st_geometry(points)
+  if (!all(sf::st_geometry_type(points) == "POINT")) fail("{.arg {arg}} must hold points only.")
+  if (!is.na(geometry$crs) && !is.na(sf::st_crs(points))) {
+    points <- sf::st_transform(points, geometry$crs)
+  }
+  unname(sf::st_coordinates(points)[, 1:2, drop = FALSE])
+}

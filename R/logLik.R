@@ -1,0 +1,33 @@
+#' Log-likelihood of a fit
+#'
+#' The log density of the transformed readings, with all latent states integrated out and all
+#' constants included. It has no Jacobian for the transform, so compare only fits of the same
+#' readings under the same transforms. The states before the first time step follow the
+#' `initial_state` of [model_priors()].
+#'
+#' @param object A fit from [fit_dpc()].
+#' @param at A named numeric vector of static parameters. Those that it leaves out keep their
+#'   values in `coef(object)`.
+#' @param ... Must be empty.
+#' @return An object of class `logLik`, whose degrees of freedom count the free parameters.
+#'   `nobs()` returns the number of readings.
+#' @examples
+#' net <- monitor_data(simulated_network(), c("so2", "so4"), transform = "log")
+#' fit <- fit_dpc(net, random_walk() + cyclic("year"), method = "ml")
+#' logLik(fit)
+#' logLik(fit, at = c("loading[so4,trend1]" = 1))
+#' AIC(fit)
+#' @export
+logLik.stfactor_fit <- function(object, at = coef(object), ...) {
+  check_no_dots(...)
+  check_parameter_values(at, object$model$parameters, "at")
+  request <- list(task = "log_likelihood", at = replace(coef(object), names(at), at))
+  value <- run_engine(dpc_description(object), request)$value
+  structure(value, df = length(free_names(object)), nobs = nobs(object), class = "logLik")
+}
+
+#' @rdname logLik.stfactor_fit
+#' @export
+nobs.stfactor_fit <- function(object, ...) {
+  nrow(object$data$readings)
+}

@@ -1,0 +1,53 @@
+#' Settings of the sampler
+#'
+#' A fit first searches for the posterior's modes from four dispersed starts, and approximates the
+#' posterior around them. A pilot sample then shows how good the approximation is. If it is good,
+#' as it usually is for a large network, it serves as the proposal of an independence Metropolis
+#' sampler. Otherwise the chains run Hamiltonian Monte Carlo, and a chain that sticks under the
+#' first sampler changes to the second. Both sample the exact posterior.
+#'
+#' @param chains Whole number: how many chains.
+#' @param draws Whole number: the draws to keep from each chain.
+#' @param warmup Whole number: the iterations that each chain discards. `NULL` takes 15 for the
+#'   independence sampler and 250 for Hamiltonian Monte Carlo, which tunes itself during them.
+#' @param thin Whole number: the iterations for each kept draw.
+#' @param seed Whole number. `NULL` takes one from R's generator, so [set.seed()] works. On one
+#'   machine, a seed gives the same draws on any number of threads.
+#' @param threads Whole number: the threads for the fit and for later calls such as
+#'   [predict()][predict.stfactor_fit]. `NULL` takes one per core, up to 8.
+#' @param progress `TRUE` or `FALSE`: whether to show a progress bar with the time left.
+#' @param checkpoint Must be `NULL`: checkpoints are not supported.
+#' @param sampler String. `"auto"` chooses as described above; `"independence"` and
+#'   `"hamiltonian"` force the choice.
+#' @return An object of class `stfactor_control`. With `method = "ml"`, only `seed`, `threads` and
+#'   `progress` matter.
+#' @examples
+#' mcmc_control(chains = 2, draws = 500, seed = 1)
+#' @export
+mcmc_control <- function(chains = 4, draws = 1000, warmup = NULL, thin = 1, seed = NULL,
+                         threads = NULL, progress = interactive(), checkpoint = NULL,
+                         sampler = c("auto", "independence", "hamiltonian")) {
+  check_unused(checkpoint)
+  control <- list(
+    chains = check_count(chains, most = 1000),
+    draws = check_count(draws, most = 1e7),
+    warmup = if (!is.null(warmup)) check_count(warmup, least = 0, most = 1e7),
+    thin = check_count(thin, most = 1e6),
+    seed = if (!is.null(seed)) check_seed(seed),
+    threads = if (!is.null(threads)) check_count(threads, most = 256),
+    progress = check_flag(progress),
+    sampler = check_choice(sampler, c("auto", "independence", "hamiltonian"))
+  )
+  structure(control, class = "stfactor_control")
+}
+
+check_seed <- function(seed) {
+  check_count(seed, least = -.Machine$integer.max, most = .Machine$integer.max)
+}
+
+#' @export
+print.stfactor_control <- function(x, ...) {
+  values <- vapply(x, function(value) if (is.null(value)) "automatic" else format(value), "")
+  writeLines(c("<mcmc_control>", paste(format(paste0(names(x), ":")), values)))
+  invisible(x)
+}

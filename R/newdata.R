@@ -1,0 +1,154 @@
+# From the `newdata` of `predict()` to steps, places, variables and covariates.
+
+locate_newdata <- function(fit, newdata) {
+  data <- fit$data
+  time <- data$columns$time
+  if (nrow(newdata) == 0) fail("{.arg newdata} has no rows.")
+  check_columns(newdata, time, "newdata", "It needs times under the data's own column name.")
+  step <- newdata_steps(newdata[[time]], data$grid, time)
+  places <- newdata_places(newdata, data)
+
+  frame <- newdata
+  frame[[time]] <- grid_times(data$grid, step)
+  frame[data$columns$coords] <- list(places$xy[, 1], places$xy[, 2])
+  if (!all(is.na(places$site))) {
+    absent <- setdiff(names(data$sites), names(frame))
+    frame[absent] <- take_rows(data$sites[absent], places$site)
+  }
+  design <- design_columns(fit$model$mean, frame)
+
+  place <- complex(real = places$xy[, 1], imaginary = places$xy[, 2])
+  first <- !duplicated(place)
+  xy <- places$xy[first, , drop = FALSE]
+  location <- match(place, place[first])
+  warn_if_far(xy, location, data)
+
+  expanded <- newdata_variables(newdata, data)
+  rows <- expanded$rows
+  list(
+    table = expanded$table, variable = expanded$variable, step = step[rows],
+    location = location[rows], xy = xy, design = design[rows, , drop = FALSE]
+  )
+}
+
+newdata_steps <- function(times, grid, column) {
+  if (grid$kind == "datetime" && !is.numeric(times) && !inherits(times, c("POSIXt", "Date"))) {
+    # Text is a time on the data's own clock.
+    times <- as.POSIXct(format(check_times(times, column)), tz = grid$zone)
+  }
+  times <- check_times(times, column)
+  if (time_kind(times) != grid$kind) {
+    kinds <- c(number = "whole numbers", date = "dates", datetime = "date-times")
+    fail(
+      "{.code {column}} in {.arg newdata} must hold {kinds[[grid$kind]]}, as in the data, not
+       {kinds[[time_kind(times)]]}."
+    )
+  }
+  distinct <- unique(times)
+  own <- match(times, distinct)
+  step <- grid_index(grid, distinct, column, function(bad) which(bad[own]))[own]
+  bad <- step < -1e5 | step > grid$length + 1e5
+  if (any(bad)) {
+    fail(
+      "{.code {column}} is over 100,000 steps from the data in {row_listing(which(bad))}:
+       {listing(unique(times[bad]), 3)}.",
+      i = "Look for a mistyped time."
+    )
+  }
+  step
+}
+
+# Each row's coordinates, and its row of the site table if it has a known id.
+newdata_places <- function(newdata, data) {
+  coords <- data$columns$coords
+  id <- names(data$sites)[1]
+  if (!id %in% names(newdata) || any(coords %in% names(newdata))) {
+    check_columns(newdata, coords, "newdata", paste0("It needs both coordinates, or ids in `", id, "`."))
+  }
+  ids <- if (id %in% names(newdata)) as_text(newdata[[id]]) else rep(NA, nrow(newdata))
+  site <- match(ids, data$sites[[1]])
+  own <- site_coordinates(data, site)
+  given <- if (coords[1] %in% names(newdata)) newdata[coords] else as.data.frame(NA * own)
+  blank <- is.na(given[[1]]) & is.na(given[[2]])
+  unknown <- blank & is.na(site) & !is.na(ids)
+  if (any(unknown)) {
+    fail(
+      "The fit does not know {site_listing(ids[unknown])}.",
+      i = "Give {quoted(coords)} for a new place."
+    )
+  }
+  given[blank, ] <- own[blank, ]
+  xy <- check_coordinates(given, data$geometry, function(bad) row_listing(which(bad)))
+  check_sites_unmoved(xy, site, data)
+  list(xy = xy, site = site)
+}
+
+# A known id must be where the data have it, give or take rounding.
+check_sites_unmoved <- function(xy, site, data) {
+  known <- site_coordinates(data)
+  slack <- 1e-3 * max(apply(known, 2, function(x) diff(range(x))), 1e-3)
+  gap <- abs(xy - known[site, , drop = FALSE])
+  if (data$geometry$lonlat) gap[, 1] <- pmin(gap[, 1], abs(gap[, 1] - 360))
+  moved <- which(gap[, 1] > slack | gap[, 2] > slack)
+  if (length(moved)) {
+    fail(
+      "{.arg newdata} puts {site_listing(data$sites[[1]][site[moved]])} somewhere else than the
+       data do ({row_listing(moved)}).",
+      i = "Use a new id for a new place."
+    )
+  }
+}
+
+warn_if_far <- function(xy, location, data) {
+  sites <- site_coordinates(data, monitored_sites(data))
+  extent <- max(distances(sites, sites[1, , drop = FALSE], data$geometry))
+  far <- extent > 0 & distances(xy, sites[1, , drop = FALSE], data$geometry)[, 1] > 3 * extent
+  if (any(far)) {
+    caution(
+      "{.arg newdata} lies far outside the network in {row_listing(which(far[location]))}.",
+      i = "Predictions there only repeat the nearest knots. Check the coordinates' order and units."
+    )
+  }
+}
+
+# The output's rows, with the row of `newdata` and the variable that each stands for.
+newdata_variables <- function(newdata, data) {
+  column <- intersect(c(variable_column(data), "variable"), names(newdata))[1]
+  if (is.na(column)) {
+    rows <- rep(seq_len(nrow(newdata)), each = length(data$variables))
+    variable <- rep_len(seq_along(data$variables), length(rows))
+    table <- take_rows(newdata, rows)
+    table[[variable_column(data)]] <- factor(data$variables, data$variables)[variable]
+    return(list(table = table, rows = rows, variable = variable))
+  }
+  names <- as_text(newdata[[column]])
+  variable <- match(names, data$variables)
+  if (anyNA(variable)) {
+    fail(
+      "The fit has no variable {quoted(unique(names[is.na(variable)]))}
+       ({row_listing(which(is.na(variable)))} of {.arg newdata}).",
+      i = "It has {quoted(data$variables)}."
+    )
+  }
+  list(table = newdata, rows = seq_len(nrow(newdata)), variable = variable)
+}
+
+# Every site at every time, where the covariates allow it.
+default_newdata <- function(fit) {
+  data <- fit$data
+  frame <- reading_frame(data)
+  own <- c(names(data$sites)[1:3], data$columns$time)
+  needs <- setdiff(fit$model$mean$needs, own)
+  sites <- monitored_sites(data)
+  first <- match(seq_len(nrow(data$sites)), data$readings$site)
+  steady <- function(name) identical(take_rows(frame[name], first[data$readings$site])[[1]], frame[[name]])
+  changing <- needs[!vapply(needs, steady, NA)]
+  if (length(changing)) {
+    tell("Predicting at the readings only, since {quoted(changing)} is not known in the gaps.")
+    frame[[variable_column(data)]] <- factor(data$variables, data$variables)[data$readings$variable]
+    return(frame[c(own, needs, variable_column(data))])
+  }
+  table <- take_rows(frame[c(own, needs)], rep(first[sites], each = data$grid$length))
+  table[[data$columns$time]] <- rep(grid_times(data$grid), length(sites))
+  table
+}

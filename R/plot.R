@@ -1,0 +1,55 @@
+#' Plot the factors over time
+#'
+#' One panel for each factor, as in figure 7 of Calder (2005). The line is the posterior mean of
+#' the factor's average over the knots, and the band is that average's interval. The dashed lines
+#' are the quartiles, over the knots, of their posterior means: they show how much the factor
+#' differs across the region.
+#'
+#' @param x,object A fit from [fit_dpc()].
+#' @inheritParams predict.stfactor_fit
+#' @return A ggplot object. `plot()` draws it and returns it invisibly.
+#' @examples
+#' net <- monitor_data(simulated_network(), c("so2", "so4"), transform = "log")
+#' plot(fit_dpc(net, random_walk() + cyclic("year"), method = "ml"))
+#' @export
+plot.stfactor_dpc <- function(x, ...) {
+  invisible(print(autoplot(x, ...)))
+}
+
+#' @rdname plot.stfactor_dpc
+#' @importFrom ggplot2 autoplot
+#' @export
+autoplot.stfactor_dpc <- function(object, level = 0.95, ndraws = 200, ...) {
+  check_no_dots(...)
+  paths <- factor_paths(object, level = level, ndraws = ndraws)
+  names(paths)[2] <- "time"
+  knots <- path_queries(object, "knot")$queries
+  means <- split(average_queries(object, knots, ndraws), list(knots$step, knots$index))
+  paths[c("first", "third")] <- t(vapply(means, stats::quantile, c(0, 0), c(0.25, 0.75)))
+  levels(paths$factor) <- factor_labels(object)
+
+  lines <- c("Average over the knots" = "solid", "Quartiles over the knots" = "dashed")
+  line <- function(column, kind, colour, width) {
+    mapping <- ggplot2::aes(y = .data[[column]], linetype = names(lines)[!!kind])
+    ggplot2::geom_line(mapping, colour = colour, linewidth = width)
+  }
+  band <- paste0(100 * level, "% interval of the average")
+  plot <- ggplot2::ggplot(paths, ggplot2::aes(.data$time)) +
+    ggplot2::geom_ribbon(ggplot2::aes(ymin = .data$lower, ymax = .data$upper, fill = !!band)) +
+    line("first", 2, "grey45", 0.3) +
+    line("third", 2, "grey45", 0.3) +
+    line("mean", 1, "#004488", 0.5)
+  plot +
+    ggplot2::facet_wrap("factor", ncol = 1, scales = "free_y") +
+    ggplot2::scale_fill_manual(NULL, values = "#B7D3EE") +
+    ggplot2::scale_linetype_manual(NULL, values = lines) +
+    ggplot2::labs(x = if (object$data$grid$kind == "number") object$data$columns$time, y = NULL) +
+    ggplot2::theme_bw() +
+    ggplot2::theme(legend.position = "bottom", panel.grid.minor = ggplot2::element_blank())
+}
+
+# "trend1, in units of log so2".
+factor_labels <- function(fit) {
+  factors <- fit$model$factors
+  paste0(factors$name, ", in units of ", variable_labels(fit$data)[factors$anchor])
+}

@@ -1,0 +1,144 @@
+#' Priors
+#'
+#' `model_priors()` collects the priors of a model; whatever it leaves out gets a default.
+#'
+#' # Defaults
+#' Defaults are weak, and follow the data's location and scale, so a change of units changes no
+#' conclusion. Below, `s` is the standard deviation of a variable's transformed readings, and
+#' `a` that of the variable which anchors a factor.
+#'
+#' | Parameter | Default |
+#' |---|---|
+#' | `initial_state` of a trend | normal with sd `3 a`, about the level that gives the anchor's mean |
+#' | `initial_state` of a cycle | normal about 0 with sd `2 a` |
+#' | `loading` | normal about 0 with sd `3 s / a` |
+#' | `mean`, an intercept | normal with sd `5 s`, about the value that gives the variable's mean |
+#' | `mean`, a covariate `x` | normal about 0 with sd `3 s / sd(x)` |
+#' | `noise_var` | its square root is half-normal with sd `2 s` |
+#' | `factor_var` of a trend | its square root is half-normal with sd `2 a` |
+#' | `factor_var` of a cycle | the same with sd `2 a sin(2 pi / period)` |
+#'
+#' Two centres depend on other parameters. They are the values at which, with the current loadings
+#' and slopes and with trends that are constant, each variable's mean equals that of its readings.
+#' In a `mean` without an intercept, root mean squares take the place of `s` and `sd(x)`.
+#'
+#' Calder's priors are `prior_normal(0, 1000)` and `prior_inv_gamma(0.001, 0.001)`. They are poor
+#' defaults: the first leaves knots at the edge of the network almost free, and the second pushes
+#' hard against variances below 0.001.
+#'
+#' @param initial_state `NULL` or a normal prior: the independent prior of every knot's value
+#'   before the first time step, `x[0]`, and also `x[-1]` for a cycle. It is part of the model, so
+#'   it also counts in `method = "ml"` and in [logLik()][logLik.stfactor_fit].
+#' @param loading,mean `NULL` or a normal prior, for each free loading, and for each intercept and
+#'   coefficient. In `prior_normal()`, `mean` is a number: the prior's mean.
+#' @param noise_var,factor_var `NULL`, or an inverse gamma or half-normal prior, for each variance
+#'   of the measurement noise and of a factor's shocks.
+#' @param ... Priors for single parameters, under their names in [coef()][coef.stfactor_fit], or
+#'   under a name such as `initial_state[trend1]`. They take precedence.
+#' @param sd A positive number: the standard deviation of the normal distribution. In
+#'   `prior_half_normal()`, the square root of the variance is the absolute value of such a normal.
+#' @param shape,scale Positive numbers. The density of a variance `v` is proportional to
+#'   `v^(-shape - 1) exp(-scale / v)`.
+#' @return `model_priors()` returns an object of class `stfactor_priors`, and the others one of
+#'   class `stfactor_prior`.
+#' @examples
+#' model_priors(
+#'   initial_state = prior_normal(0, 3),
+#'   noise_var = prior_inv_gamma(2, 0.1),
+#'   "loading[so4,trend1]" = prior_normal(0.7, 0.2)
+#' )
+#' @export
+model_priors <- function(initial_state = NULL, loading = NULL, mean = NULL, noise_var = NULL,
+                         factor_var = NULL, ...) {
+  priors <- list(
+    initial_state = initial_state, loading = loading, mean = mean, noise_var = noise_var,
+    factor_var = factor_var, ...
+  )
+  priors <- priors[!vapply(priors, is.null, NA)]
+  if (length(priors)) check_names(names(priors), "model_priors()")
+  for (i in seq_along(priors)) check_prior(priors[[i]], names(priors)[i])
+  structure(priors, class = "stfactor_priors")
+}
+
+# The families that each group of parameters can take.
+prior_families <- list(
+  initial_state = "normal", loading = "normal", mean = "normal",
+  noise_var = c("inv_gamma", "half_normal"), factor_var = c("inv_gamma", "half_normal")
+)
+
+# "loading" for "loading[so4,trend1]".
+parameter_group <- function(name) {
+  sub("\\[.*", "", name)
+}
+
+check_prior <- function(prior, name) {
+  if (!parameter_group(name) %in% names(prior_families)) {
+    fail(
+      "There is no parameter called {.code {name}} to take a prior.",
+      i = "Name one of {quoted(names(prior_families))}, or one parameter as {.fn coef} does."
+    )
+  }
+  families <- prior_families[[parameter_group(name)]]
+  if (!inherits(prior, "stfactor_prior") || !prior$family %in% families) {
+    given <- if (inherits(prior, "stfactor_prior")) format(prior) else describe(prior)
+    allowed <- paste0("`prior_", families, "()`", collapse = " or ")
+    fail("The prior of {.code {name}} must be made by {allowed}, not {given}.")
+  }
+}
+
+#' @rdname model_priors
+#' @export
+prior_normal <- function(mean = 0, sd) {
+  new_prior("normal", check_number(mean), check_spread(sd))
+}
+
+#' @rdname model_priors
+#' @export
+prior_inv_gamma <- function(shape, scale) {
+  new_prior("inv_gamma", check_positive(shape), check_positive(scale))
+}
+
+#' @rdname model_priors
+#' @export
+prior_half_normal <- function(sd) {
+  new_prior("half_normal", 0, check_spread(sd))
+}
+
+# The square of a standard deviation must be a number too.
+check_spread <- function(sd) {
+  if (check_positive(sd) < 1e-100 || sd > 1e100) refuse(sd, "sd", "between 1e-100 and 1e100")
+  as.double(sd)
+}
+
+# `a` and `b` are the mean and sd, or the shape and scale.
+new_prior <- function(family, a, b) {
+  structure(list(family = family, a = a, b = b), class = "stfactor_prior")
+}
+
+#' @export
+format.stfactor_prior <- function(x, ...) {
+  values <- c(if (x$family != "half_normal") x$a, x$b)
+  paste0("prior_", x$family, "(", paste(signif(values, 4), collapse = ", "), ")")
+}
+
+#' @export
+print.stfactor_prior <- function(x, ...) {
+  writeLines(format(x))
+  invisible(x)
+}
+
+#' @export
+print.stfactor_priors <- function(x, ...) {
+  given <- sprintf("%s: %s", names(x), vapply(x, format, ""))
+  writeLines(c("<model_priors>", given, paste(if (length(x)) "Others:" else "All:", "defaults")))
+  invisible(x)
+}
+
+# Puts the user's priors in place of the defaults in `family`, `a` and `b` of a table with `name`.
+apply_priors <- function(table, priors) {
+  for (i in seq_len(nrow(table))) {
+    prior <- priors[[table$name[i]]] %||% priors[[parameter_group(table$name[i])]]
+    if (!is.null(prior)) table[i, names(prior)] <- unclass(prior)
+  }
+  table
+}

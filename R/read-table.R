@@ -1,0 +1,159 @@
+# The one place where a file becomes a table. Every cell stays text until a reader asks for it as a
+# number or a date, so ids keep their zeros and nothing turns into `NA` unseen.
+
+# Finds the header, which is the first line that has a column called `key`, and returns the rows
+# below it. Names are in lower case, with `_` for spaces. The attribute `source` serves messages.
+read_text_table <- function(file, key, arg) {
+  lines <- read_text_lines(file, arg)
+  header <- find_header(lines, key, file)
+  blank <- grepl(paste0("^[[:space:]\"", header$separator, "]*$"), lines)
+  numbers <- which(seq_along(lines) >= header$line & !blank)
+  cells <- split_cells(lines[numbers], header$separator, file, numbers)
+  names <- tidy_names(cells$text[1, ])
+  repeated <- unique(names[duplicated(names) & nzchar(names)])
+  if (length(repeated)) fail("{.file {file}} has more than one column called {quoted(repeated)}.")
+  body <- cells$text[-1, , drop = FALSE]
+  # Pasted-together exports repeat their header.
+  data <- tidy_names(body[, match(key, names)]) != key
+  if (!any(data)) fail("{.file {file}} has no rows below its header.")
+  body[body %in% c("", "NA", "N/A", "#N/A", "NaN", "NULL")] <- NA
+  names[!nzchar(names)] <- paste0("column", which(!nzchar(names)))
+  used <- nzchar(cells$text[1, ]) | colSums(!is.na(body)) > 0
+  table <- stats::setNames(as.data.frame(body[data, used, drop = FALSE]), names[used])
+  structure(table, source = list(
+    file = file, lines = cells$lines[-1][data], separator = header$separator
+  ))
+}
+
+tidy_names <- function(names) {
+  gsub("[[:space:]]+", "_", tolower(names))
+}
+
+# Lines in UTF-8. Text that has no byte-order mark and is not valid UTF-8 is taken as Windows-1252.
+read_text_lines <- function(file, arg) {
+  if (!utils::file_test("-f", check_string(file, arg))) fail("Can't find the file {.file {file}}.")
+  bytes <- blaming(readBin(file, "raw", file.size(file)), paste0("`", arg, "`"))
+  starts <- function(...) identical(utils::head(bytes, ...length()), as.raw(c(...)))
+  if (starts(0x50, 0x4b, 3, 4) || starts(0xd0, 0xcf, 0x11, 0xe0) || starts(0x1f, 0x8b)) {
+    fail("{.file {file}} is a workbook or an archive.", i = "Save or unpack it as a CSV file.")
+  }
+  zeros <- which(utils::head(bytes, 200) == 0)
+  if (starts(0xff, 0xfe) || starts(0xfe, 0xff) || length(zeros) > 10) {
+    big_end <- starts(0xfe, 0xff) || (!starts(0xff, 0xfe) && zeros[1] %% 2 == 1)
+    bytes <- iconv(list(bytes), if (big_end) "UTF-16BE" else "UTF-16LE", "UTF-8", toRaw = TRUE)[[1]]
+  }
+  if (is.null(bytes) || any(bytes == 0)) fail("{.file {file}} is not a text file.")
+  text <- rawToChar(bytes)
+  text <- iconv(text, if (validUTF8(text)) "UTF-8" else "CP1252", "UTF-8", sub = "byte")
+  text <- gsub("\r\n?", "\n", gsub("\ufeff|\u001a", "", text, perl = TRUE), perl = TRUE)
+  strsplit(text, "\n", fixed = TRUE)[[1]]
+}
+
+find_header <- function(lines, key, file) {
+  for (line in grep(gsub("_", "[_ ]", key), utils::head(lines, 100), ignore.case = TRUE)) {
+    for (separator in c(",", ";", "\t", "|")) {
+      cells <- trim_cells(gsub("\"", "", strsplit(lines[line], separator, fixed = TRUE)[[1]]))
+      if (length(cells) > 1 && key %in% tidy_names(cells)) {
+        return(list(line = line, separator = separator))
+      }
+    }
+  }
+  fail(
+    "Can't find a header with a column {.code {toupper(key)}} in {.file {file}}.",
+    i = "Columns must be separated by commas, semicolons, tabs or bars."
+  )
+}
+
+trim_cells <- function(text) {
+  trimws(text, whitespace = "[\\h\\v]")
+}
+
+# A matrix of text, and the line on which each of its rows ends.
+split_cells <- function(lines, separator, file, numbers) {
+  parse <- function(reader, ...) {
+    connection <- textConnection(lines, encoding = "UTF-8")
+    on.exit(close(connection))
+    reader(connection, sep = separator, quote = "\"", comment.char = "", ...)
+  }
+  open <- cumsum(nchar(gsub("[^\"]", "", lines))) %% 2 == 1
+  if (open[length(open)]) {
+    fail("{.file {file}} has an unclosed quote on line {numbers[max(0, which(!open)) + 1]}.")
+  }
+  counts <- parse(utils::count.fields)
+  numbers <- numbers[!is.na(counts)]
+  counts <- counts[!is.na(counts)]
+  cells <- parse(scan, what = "", na.strings = character(), quiet = TRUE, encoding = "UTF-8")
+  text <- matrix("", length(counts), max(counts))
+  text[cbind(rep(seq_along(counts), counts), sequence(counts))] <- trim_cells(cells)
+  # Separators at the end of a line mean nothing.
+  width <- max(which(nzchar(text[1, ])))
+  bad <- counts < width | rowSums(text[, -seq_len(width), drop = FALSE] != "") > 0
+  if (any(bad)) {
+    fail(
+      "{.file {file}} has {width} columns, but line {numbers[bad][1]} has {counts[bad][1]}:",
+      x = "{listing(text[which(bad)[1], seq_len(counts[bad][1])])}",
+      i = "Mend or remove {cli::qty(sum(bad))}line{?s} {listing(numbers[bad])}."
+    )
+  }
+  list(text = text, lines = numbers)
+}
+
+fail_at_cells <- function(table, column, bad, fault, advice) {
+  source <- attr(table, "source")
+  fail(
+    "{.code {toupper(column)}} in {.file {source$file}} {fault} on
+     {cli::qty(sum(bad))}line{?s} {listing(source$lines[bad])}.",
+    x = if (!anyNA(table[[column]][bad])) "Found {listing(unique(table[[column]][bad]), 3)}.",
+    i = "{advice}"
+  )
+}
+
+filled_cells <- function(table, column) {
+  bad <- is.na(table[[column]])
+  if (any(bad)) fail_at_cells(table, column, bad, "is empty", "Fill it in, or remove the line.")
+  table[[column]]
+}
+
+# A comma is the decimal mark only where it does not separate columns and no cell has a point.
+number_cells <- function(table, column) {
+  text <- gsub("\u2212", "-", table[[column]], fixed = TRUE)
+  if (attr(table, "source")$separator != "," && !any(grepl(".", text, fixed = TRUE))) {
+    text <- sub(",", ".", text, fixed = TRUE)
+  }
+  bad <- !is.na(text) & !grepl("^[-+]?([0-9]+[.]?[0-9]*|[.][0-9]+)([eE][-+]?[0-9]+)?$", text)
+  if (any(bad)) {
+    fail_at_cells(table, column, bad, "is not a number", "Leave a missing value empty.")
+  }
+  as.numeric(text)
+}
+
+# Numbers if all cells are numbers, and otherwise text.
+guessed_cells <- function(table, column) {
+  tryCatch(number_cells(table, column), stfactor_error = function(error) table[[column]])
+}
+
+# The dates that the cells could stand for, one vector for each order of day, month and year that
+# fits them all. A time of day after the date is ignored.
+date_cells <- function(table, column) {
+  text <- filled_cells(table, column)
+  distinct <- unique(text)
+  date <- tolower(sub("[ T,]+[0-9]{1,2}:[0-9]{2}.*$", "", distinct))
+  for (month in 1:12) {
+    name <- tolower(month.abb[month])
+    date <- sub(paste0("^(", name, "[a-z]*)[ .]+([0-9]+),?"), "\\2 \\1", date)
+    date <- sub(paste0(name, "[a-z]*"), paste0("m", month), date)
+  }
+  date <- gsub("[-/. ]+", "-", date)
+  formats <- c("%Y-%m-%d", "%Y%m%d", "%m-%d-%Y", "%d-%m-%Y", "%d-m%m-%Y", "%m-%d-%y", "%d-%m-%y",
+               "%d-m%m-%y")
+  readings <- lapply(formats, function(format) {
+    parsed <- as.Date(paste0(date, "!"), paste0(format, "!"))
+    replace(parsed, which(parsed < as.Date("1800-01-01")), NA)[match(text, distinct)]
+  })
+  failures <- vapply(readings, function(parsed) sum(is.na(parsed)), 0)
+  if (min(failures) > 0) {
+    bad <- is.na(readings[[which.min(failures)]])
+    fail_at_cells(table, column, bad, "is not a date", "Write all dates alike, as in 2015-06-30.")
+  }
+  unique(readings[failures == 0])
+}

@@ -1,0 +1,13 @@
+#' @section Conditions:
+#' Every error that the package raises has class `stfactor_error`, every warning
+#' `stfactor_warning` and every message `stfactor_message`.
+#'
+#' @section Where to start:
+#' Describe the readings with [monitor_data()], fit them with [fit_dpc()], and look at the result
+#' with [summary()][summary.stfactor_fit], [plot()][plot.stfactor_dpc] and
+#' [predict()][predict.stfactor_fit]. `vignette("stfactor")` walks through these steps.
+#' @keywords internal
+#' @useDynLib stfactor, .registration = TRUE
+#' @importFrom rlang %||% .data
+#' @importFrom stats coef fitted logLik model.frame nobs predict residuals simulate vcov
+"_PACKAGE"

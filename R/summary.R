@@ -1,0 +1,135 @@
+#' Summarise a fit
+#'
+#' Summarises each static parameter, and warns if the chains can't be trusted: when an R-hat is
+#' above 1.02, an effective sample size is below 100 for each chain (or 400 in all, if that is
+#' less), or more than 2% of the proposals broke down.
+#'
+#' A maximum-likelihood fit has standard errors in `sd` and Wald intervals, on the log scale for
+#' variances. A variance that the likelihood can't tell from zero is marked as on the boundary, and
+#' has no such interval.
+#'
+#' @param object A fit from [fit_dpc()].
+#' @param level A number between 0 and 1: the probability of the central interval.
+#' @param ... Must be empty.
+#' @return A data frame of class `stfactor_summary` with a row for each static parameter:
+#'   `parameter`, `mean`, `sd`, `median`, `lower`, `upper` and `fixed`. MCMC adds the
+#'   rank-normalised `rhat`, `ess_bulk` and `ess_tail` of the posterior package; maximum likelihood
+#'   adds `boundary`.
+#' @examples
+#' net <- monitor_data(simulated_network(), "so2", transform = "log")
+#' summary(fit_dpc(net, random_walk() + cyclic("year"), control = mcmc_control(seed = 1)))
+#' @export
+summary.stfactor_fit <- function(object, level = 0.95, ...) {
+  check_no_dots(...)
+  table <- parameter_summary(object, check_level(level))
+  if (object$method == "ml") {
+    if (!object$ml$converged) warn_no_maximum()
+    footer <- paste("Log-likelihood:", format(round(c(logLik(object)), 3), nsmall = 3))
+  } else {
+    table <- cbind(table, chain_diagnostics(object))
+    warn_if_unconverged(table[!table$fixed, ], object)
+    footer <- format_sampler(object$sampler)
+  }
+  structure(
+    table,
+    class = c("stfactor_summary", "data.frame"),
+    header = format(object), footer = c(paste0("Intervals hold ", 100 * level, "%."), footer)
+  )
+}
+
+summary_columns <- c("mean", "sd", "median", "lower", "upper")
+
+parameter_summary <- function(fit, level) {
+  parameters <- fit$model$parameters
+  free <- is_free(parameters)
+  value <- unname(coef(fit))
+  table <- data.frame(
+    parameter = parameters$name, mean = value, sd = 0, median = value, lower = value,
+    upper = value, fixed = !free
+  )
+  if (any(free)) table$sd[free] <- sqrt(diag(vcov(fit)))
+  tails <- c(1 - level, 1 + level) / 2
+  if (fit$method == "ml") {
+    return(wald_intervals(table, is_variance(parameters), stats::qnorm(tails[2])))
+  }
+  if (any(free)) {
+    table[free, c("median", "lower", "upper")] <- t(apply(free_draws(fit), 2, stats::quantile, c(0.5, tails)))
+  }
+  table
+}
+
+wald_intervals <- function(table, variance, score) {
+  margin <- score * table$sd
+  table$lower <- ifelse(variance, table$mean * exp(-margin / table$mean), table$mean - margin)
+  table$upper <- ifelse(variance, table$mean * exp(margin / table$mean), table$mean + margin)
+  # The log-likelihood is then flat in the variance's logarithm.
+  table$boundary <- variance & table$sd > 10 * table$mean
+  table[table$boundary, c("sd", "lower", "upper")] <- list(NA, 0, NA)
+  table
+}
+
+chain_diagnostics <- function(fit) {
+  measures <- list(rhat = posterior::rhat, ess_bulk = posterior::ess_bulk, ess_tail = posterior::ess_tail)
+  free <- is_free(fit$model$parameters)
+  as.data.frame(lapply(measures, function(measure) {
+    # posterior warns when antithetic draws make it cap an effective sample size.
+    one <- function(k) suppressWarnings(measure(matrix(fit$draws[, , k], nrow(fit$draws))))
+    replace(rep(NA_real_, length(free)), free, vapply(seq_len(sum(free)), one, 0))
+  }))
+}
+
+warn_if_unconverged <- function(table, fit) {
+  least <- min(100 * fit$control$chains, 400)
+  apart <- table$parameter[is.na(table$rhat) | table$rhat > 1.02]
+  ess <- pmin(table$ess_bulk, table$ess_tail)
+  sparse <- table$parameter[is.na(ess) | ess < least]
+  failed <- if (nrow(table)) mean(fit$sampler$failed) else 0
+  if (length(apart) + length(sparse) == 0 && failed <= 0.02) {
+    return(invisible())
+  }
+  caution(
+    "The chains have not converged well enough to trust these results.",
+    x = if (length(apart)) "R-hat is above 1.02 for {quoted(apart, 4)}.",
+    x = if (length(sparse)) "The effective sample size (ESS) is below {least} for {quoted(sparse, 4)}.",
+    x = if (failed > 0.02) "{round(100 * failed)}% of the proposals diverged or could not be evaluated.",
+    i = "Ask {.fn mcmc_control} for more {.arg draws}. If that doesn't help, use fewer factors, or
+         put first the variables that show the trends and cycles most clearly."
+  )
+}
+
+format_sampler <- function(sampler) {
+  if (is.null(sampler)) {
+    return(NULL)
+  }
+  kernels <- c(independence = "independence Metropolis", hamiltonian = "Hamiltonian Monte Carlo")
+  c(
+    paste0(
+      "Sampler: ", paste(kernels[unique(sampler$kernel)], collapse = " and "), ", ",
+      round(100 * mean(sampler$acceptance)), "% accepted."
+    ),
+    if (sampler$modes[1] > 1) paste0("The search found ", sampler$modes[1], " modes.")
+  )
+}
+
+#' @export
+print.stfactor_summary <- function(x, digits = 3, ...) {
+  if (is.null(attr(x, "header")) || !all(c("parameter", "fixed", summary_columns) %in% names(x))) {
+    return(NextMethod())
+  }
+  shown <- lapply(x[c("mean", "sd", "lower", "upper")], format_numbers, digits)
+  if (is.null(x$rhat)) {
+    names(shown)[1:2] <- c("estimate", "se")
+  } else {
+    shown$rhat <- sprintf("%.3f", x$rhat)
+    shown[c("ess_bulk", "ess_tail")] <- lapply(x[c("ess_bulk", "ess_tail")], sprintf, fmt = "%.0f")
+  }
+  shown <- do.call(cbind, shown)
+  shown[x$fixed, -1] <- ""
+  shown[x$fixed, 2] <- "fixed"
+  shown[x$boundary %||% FALSE, 2] <- "boundary"
+  rownames(shown) <- x$parameter
+  writeLines(c(attr(x, "header"), ""))
+  print(noquote(shown), right = TRUE)
+  writeLines(c("", attr(x, "footer")))
+  invisible(x)
+}

@@ -1,0 +1,42 @@
+# Mistyped times, which show as a grid that is far finer or far longer than the readings.
+# `rows_of` maps a logical vector over the distinct times to the table's rows.
+
+# One Wednesday among Tuesdays would turn a weekly grid into a daily one.
+check_stray_times <- function(ordinals, grid, rows_of, distinct) {
+  if (length(ordinals) < 10) {
+    return(invisible())
+  }
+  most_common <- function(x) unique(x)[which.max(tabulate(match(x, unique(x))))]
+  usual <- most_common(diff(ordinals))
+  stray <- ordinals %% usual != most_common(ordinals %% usual)
+  if (any(stray) && mean(stray) <= 0.1) {
+    fail(
+      "Nearly all times are in steps of {format_step(replace(grid, 'step', usual))}, but not those
+       in {row_listing(rows_of(stray))}: {listing(distinct[stray], 3)}.",
+      i = "Correct them, or set {.arg step} if the grid really has steps of {format_step(grid)}."
+    )
+  }
+}
+
+check_grid_length <- function(index, distinct, rows_of) {
+  steps <- max(index)
+  if (steps <= 1000 || (steps <= 10 * length(index) && steps <= max_time_steps)) {
+    return(invisible())
+  }
+  widest <- which.max(diff(index))
+  far <- (seq_along(index) > widest) == (widest >= length(index) / 2)
+  lone_gap <- diff(index)[widest] > steps / 2
+  problem <- c(
+    "The times span {with_commas(steps)} steps, of which {with_commas(length(index))} have
+     readings.",
+    i = if (lone_gap) {
+      "Look for a mistyped time in {row_listing(rows_of(far))}: {listing(distinct[far], 3)}."
+    } else {
+      "Round the times to the step that you want to model."
+    }
+  )
+  if (steps > max_time_steps || (steps > 1e5 && steps > 100 * length(index))) {
+    fail(problem, i = "A grid can have {with_commas(max_time_steps)} steps, if they are well used.")
+  }
+  caution(problem)
+}

@@ -1,0 +1,30 @@
+//! The ways in which a computation can end without a result.
+
+/// Why a computation stopped.
+#[derive(Debug, Clone, PartialEq, thiserror::Error)]
+pub enum Error {
+    #[error("the computation was cancelled")]
+    Cancelled,
+    /// `step` counts from one.
+    #[error("the factorisation lost all precision at time step {step}")]
+    Factorisation { step: usize },
+    #[error("the density is not finite at any starting point")]
+    NoStart,
+    #[error("could not allocate {megabytes} MB")]
+    Memory { megabytes: usize },
+    #[error("could not start threads: {0}")]
+    Threads(String),
+    #[error("the model description is inconsistent: {0}")]
+    Invalid(String),
+}
+
+pub type Result<T> = std::result::Result<T, Error>;
+
+/// Turns a broken invariant of the caller's description into an error.
+pub(crate) fn ensure(holds: bool, invariant: &str) -> Result<()> {
+    if holds {
+        Ok(())
+    } else {
+        Err(Error::Invalid(invariant.to_owned()))
+    }
+}

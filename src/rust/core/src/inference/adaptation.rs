@@ -1,0 +1,92 @@
+//! Warm-up for Hamiltonian Monte Carlo: the step size, the metric and the path length.
+
+use nalgebra::{DMatrix, DVector};
+
+use super::hamiltonian::Hamiltonian;
+use super::modes::map_eigenvalues;
+use super::target::Point;
+
+const ACCEPTANCE: f64 = 0.85;
+/// The metric is estimated from the stretches between these shares of the warm-up.
+const WINDOWS: [f64; 4] = [0.05, 0.2, 0.45, 0.85];
+/// The current metric counts as this many draws.
+const INERTIA: f64 = 3.0;
+
+#[derive(Clone, Debug)]
+pub struct Adaptation {
+    length: usize,
+    done: usize,
+    window: Vec<Point>,
+    /// Step sizes tried since the metric changed, and the running mean of their logarithms.
+    tried: f64,
+    mean_log_step: f64,
+}
+
+impl Adaptation {
+    pub fn new(length: usize) -> Self {
+        Self {
+            length,
+            done: 0,
+            window: Vec::new(),
+            tried: 0.0,
+            mean_log_step: 0.0,
+        }
+    }
+
+    /// Learns from one iteration that ended at `point` and had the given acceptance probability.
+    pub fn learn(&mut self, kernel: &mut Hamiltonian, point: &Point, probability: f64) {
+        self.done += 1;
+        // Stochastic approximation, with an average that forgets its early steps.
+        self.tried += 1.0;
+        let gain = 2.0 * (self.tried + 5.0).powf(-0.6);
+        kernel.step = (kernel.step * (gain * (probability - ACCEPTANCE)).exp()).min(1.5);
+        self.mean_log_step += (kernel.step.ln() - self.mean_log_step) * self.tried.powf(-0.75);
+
+        let ends = WINDOWS.map(|share| (share * self.length as f64) as usize);
+        if self.done > ends[0] {
+            self.window.push(point.clone());
+        }
+        if ends[1..].contains(&self.done) && self.window.len() >= 10 {
+            self.fit_metric(kernel);
+            self.window.clear();
+            self.tried = 0.0;
+        }
+        if self.done == self.length {
+            kernel.step = self.mean_log_step.exp();
+        }
+    }
+
+    /// Takes the geometric mean of the draws' covariance and the inverse of their gradients'
+    /// covariance, which minimises the Fisher divergence to a normal. For a normal posterior it is
+    /// exact once there are more draws than coordinates.
+    fn fit_metric(&self, kernel: &mut Hamiltonian) {
+        let Some(inverse) = kernel.root.clone().try_inverse() else {
+            return;
+        };
+        let positions = self.covariance(|point| &inverse * &point.x);
+        let gradients = self.covariance(|point| kernel.root.tr_mul(&point.gradient));
+        let half = map_eigenvalues(&gradients, f64::sqrt);
+        let inverse_half = map_eigenvalues(&gradients, |value| value.powf(-0.5));
+        let middle = map_eigenvalues(&(&half * &positions * &half), f64::sqrt);
+        let root =
+            &kernel.root * map_eigenvalues(&(&inverse_half * &middle * &inverse_half), f64::sqrt);
+        if root.iter().all(|x| x.is_finite()) {
+            kernel.root = root;
+            // Under the new metric, the draws' covariance has the eigenvalues of `middle`. Few
+            // draws inflate the largest, by a factor that random matrix theory gives.
+            let inflation = 1.0 + (middle.nrows() as f64 / self.window.len() as f64).sqrt();
+            kernel.reach =
+                (middle.symmetric_eigenvalues().max().sqrt() / inflation).clamp(1.0, 4.0);
+        }
+    }
+
+    fn covariance(&self, of: impl Fn(&Point) -> DVector<f64>) -> DMatrix<f64> {
+        let mut columns = DMatrix::from_columns(&self.window.iter().map(of).collect::<Vec<_>>());
+        let mean = columns.column_mean();
+        for mut column in columns.column_iter_mut() {
+            column -= &mean;
+        }
+        let inertia = DMatrix::identity(mean.len(), mean.len()) * INERTIA;
+        (&columns * columns.transpose() + inertia) / (self.window.len() as f64 + INERTIA)
+    }
+}

@@ -1,0 +1,42 @@
+//! Optimisation, sampling and posterior summaries, for any model that gives a log density.
+
+mod adaptation;
+mod chain;
+mod estimate;
+mod hamiltonian;
+mod mixture;
+mod modes;
+mod optimiser;
+mod prediction;
+mod prior;
+mod proposal;
+mod runner;
+mod target;
+mod workers;
+
+use rand::SeedableRng;
+
+pub use chain::{Chain, Kernel};
+pub use estimate::{Estimate, maximise_likelihood};
+pub use mixture::{Summary, Transform};
+pub use prediction::{Conditional, Predictor, Wanted, condition_on_each, summarise};
+pub use prior::Prior;
+pub use runner::{Run, Sampler, Settings, sample};
+pub use target::{Density, Guess, Target};
+
+/// A stream of random numbers.
+pub type Stream = rand_xoshiro::Xoshiro256PlusPlus;
+
+/// The `index`-th of the non-overlapping streams of a seed. Every task that runs in parallel owns
+/// one, so the number of threads never changes a draw.
+pub fn stream(seed: u64, index: usize) -> Stream {
+    streams(seed).nth(index).expect("streams never end")
+}
+
+fn streams(seed: u64) -> impl Iterator<Item = Stream> {
+    std::iter::successors(Some(Stream::seed_from_u64(seed)), |last| {
+        let mut next = last.clone();
+        next.jump();
+        Some(next)
+    })
+}

@@ -1,0 +1,215 @@
+//! The search for a density's modes from dispersed starts, and a normal approximation at each.
+
+use nalgebra::{DMatrix, DVector, SymmetricEigen};
+use rand::RngExt;
+use rand_distr::StandardNormal;
+
+use super::optimiser::{Ascent, ascend};
+use super::target::Point;
+use super::workers::Problem;
+use super::{Stream, Target};
+use crate::{Error, Result, Stage};
+
+/// Starts beside the model's own guess.
+const EXTRA_STARTS: usize = 3;
+/// A mode whose log mass is this far below the largest holds no probability worth sampling.
+const NEGLIGIBLE: f64 = 12.0;
+
+/// The normal distribution of `mean + root * z`.
+#[derive(Clone, Debug)]
+pub struct Normal {
+    pub mean: DVector<f64>,
+    /// Lower triangular.
+    pub root: DMatrix<f64>,
+}
+
+impl Normal {
+    pub fn new(mean: DVector<f64>, covariance: DMatrix<f64>) -> Option<Self> {
+        let root = covariance.cholesky()?.unpack();
+        (mean.iter().chain(&root).all(|x| x.is_finite())).then_some(Self { mean, root })
+    }
+
+    pub fn whiten(&self, x: &DVector<f64>) -> DVector<f64> {
+        self.root
+            .solve_lower_triangular_unchecked(&(x - &self.mean))
+    }
+
+    pub fn log_volume(&self) -> f64 {
+        self.root.diagonal().iter().map(|x| x.ln()).sum()
+    }
+
+    pub fn covariance(&self) -> DMatrix<f64> {
+        &self.root * self.root.transpose()
+    }
+}
+
+pub fn standard_normals(count: usize, rng: &mut Stream) -> DVector<f64> {
+    DVector::from_fn(count, |_, _| rng.sample(StandardNormal))
+}
+
+/// Applies `f` to the eigenvalues of a nearly symmetric matrix.
+pub fn map_eigenvalues(matrix: &DMatrix<f64>, f: impl Fn(f64) -> f64) -> DMatrix<f64> {
+    let mut eigen = SymmetricEigen::new((matrix + matrix.transpose()) / 2.0);
+    eigen.eigenvalues.apply(|value| *value = f(*value));
+    eigen.recompose()
+}
+
+pub struct Mode {
+    pub top: Point,
+    pub normal: Normal,
+    pub converged: bool,
+}
+
+impl Mode {
+    pub fn log_mass(&self) -> f64 {
+        self.top.value + self.normal.log_volume()
+    }
+
+    /// Whether an ascent that has reached `point` would end here.
+    fn attracts(&self, point: &Point) -> bool {
+        let distance = self.normal.whiten(&point.x).norm_squared();
+        let drop = self.top.value - point.value;
+        distance < 1.0 + point.x.len() as f64 && drop > -0.01 && drop < 0.1 + distance
+    }
+}
+
+/// The distinct modes that matter, the highest first.
+pub fn find_modes<T: Target>(
+    problem: &Problem<T>,
+    tolerance: f64,
+    rng: &mut Stream,
+) -> Result<Vec<Mode>> {
+    problem.monitor.begin(Stage::Search, 1 + EXTRA_STARTS);
+    let guesses = problem.target.guesses();
+    let field =
+        |f: fn(&super::Guess) -> f64| DVector::from_iterator(guesses.len(), guesses.iter().map(f));
+    let (centre, jitter) = (field(|g| g.centre), field(|g| g.jitter));
+    let rough = DMatrix::from_diagonal(&field(|g| g.sd * g.sd));
+    let mut starts = vec![centre.clone()];
+    starts.extend(
+        (0..EXTRA_STARTS)
+            .map(|_| &centre + standard_normals(guesses.len(), rng).component_mul(&jitter)),
+    );
+
+    // The first two starts run side by side. The others stop as soon as they near a known mode.
+    let mut modes: Vec<Mode> = Vec::new();
+    for round in starts.chunks(2) {
+        let known = |point: &Point| modes.iter().any(|mode| mode.attracts(point));
+        let mut ascents = problem.map(round.to_vec(), |evaluator, start| {
+            let ascent = ascend(evaluator, start, rough.clone(), tolerance, known);
+            problem.monitor.tick();
+            ascent
+        })?;
+        ascents.retain(|ascent| ascent.top.value.is_finite());
+        ascents.sort_by(|a, b| b.top.value.total_cmp(&a.top.value));
+        for ascent in ascents {
+            let hopeless = |mode: &Mode| ascent.top.value < mode.top.value - 3.0 * NEGLIGIBLE;
+            if !modes
+                .iter()
+                .any(|mode| mode.attracts(&ascent.top) || hopeless(mode))
+            {
+                modes.push(settle(problem, ascent, &rough, tolerance)?);
+            }
+        }
+    }
+    modes.sort_by(|a, b| b.top.value.total_cmp(&a.top.value));
+    let mut distinct: Vec<Mode> = Vec::new();
+    for mode in modes {
+        let matters = distinct
+            .first()
+            .is_none_or(|best| mode.log_mass() > best.log_mass() - NEGLIGIBLE);
+        if matters && !distinct.iter().any(|other| other.attracts(&mode.top)) {
+            distinct.push(mode);
+        }
+    }
+    if distinct.is_empty() {
+        Err(Error::NoStart)
+    } else {
+        Ok(distinct)
+    }
+}
+
+/// Measures the curvature where an ascent ended, and climbs on if that shows more to gain: BFGS
+/// stops early along ridges that it has not yet noticed.
+fn settle<T: Target>(
+    problem: &Problem<T>,
+    mut ascent: Ascent,
+    rough: &DMatrix<f64>,
+    tolerance: f64,
+) -> Result<Mode> {
+    let mut rounds = 0;
+    loop {
+        let Ascent {
+            top,
+            covariance,
+            converged,
+        } = ascent;
+        let around = Normal::new(top.x.clone(), covariance)
+            .or_else(|| Normal::new(top.x.clone(), rough.clone()))
+            .ok_or(Error::NoStart)?;
+        let normal = laplace(problem, &top, &around)?.unwrap_or(around);
+        let expected = 0.5 * normal.root.tr_mul(&top.gradient).norm_squared();
+        rounds += 1;
+        if expected < 10.0 * tolerance || rounds == 3 {
+            return Ok(Mode {
+                top,
+                normal,
+                converged,
+            });
+        }
+        ascent = problem.with(|evaluator| {
+            ascend(evaluator, top.x, normal.covariance(), tolerance, |_| false)
+        })?;
+    }
+}
+
+/// The normal distribution with the density's curvature at `top`, by differences of the gradient
+/// along the axes of `around`. Flat directions are given a large, finite variance.
+fn laplace<T: Target>(
+    problem: &Problem<T>,
+    top: &Point,
+    around: &Normal,
+) -> Result<Option<Normal>> {
+    const WIDEST: f64 = 1e4;
+    let columns = problem.map((0..top.x.len()).collect(), |evaluator, k| {
+        let axis = around.root.column(k);
+        let step = 1e-3 / axis.amax().max(1.0);
+        let point = evaluator.at(&top.x + step * axis, true)?;
+        let change = around.root.tr_mul(&(&top.gradient - &point.gradient)) / step;
+        Ok(point.value.is_finite().then_some(change))
+    })?;
+    let Some(columns) = columns.into_iter().collect::<Option<Vec<_>>>() else {
+        return Ok(None);
+    };
+    let floor = around.root.tr_mul(&around.root) / WIDEST;
+    let precision = map_eigenvalues(&DMatrix::from_columns(&columns), f64::abs) + floor;
+    let covariance =
+        &around.root * map_eigenvalues(&precision, f64::recip) * around.root.transpose();
+    Ok(Normal::new(top.x.clone(), covariance))
+}
+
+/// Improves a mode's approximation to fit the density one standard deviation out, where the mass
+/// is. The mean gradient there moves the centre from the mode towards the mean.
+pub fn widen<T: Target>(problem: &Problem<T>, mode: &Mode) -> Result<Normal> {
+    let Normal { mean, root } = &mode.normal;
+    let size = mean.len();
+    let points = problem.map((0..2 * size).collect(), |evaluator, k| {
+        let sign = if k < size { 1.0 } else { -1.0 };
+        evaluator.at(mean + sign * root.column(k % size), true)
+    })?;
+    if points.iter().any(|point| !point.value.is_finite()) {
+        return Ok(mode.normal.clone());
+    }
+    let slopes: Vec<_> = points
+        .iter()
+        .map(|point| root.tr_mul(&(&point.gradient - &mode.top.gradient)))
+        .collect();
+    let precision = DMatrix::from_fn(size, size, |i, k| {
+        0.5 * (slopes[size + k][i] - slopes[k][i])
+    });
+    let inverse = map_eigenvalues(&precision, |value| value.clamp(0.25, 1e4).recip());
+    let drift = root.tr_mul(&mode.top.gradient) + 0.5 * slopes.iter().sum::<DVector<f64>>();
+    let shift = (&inverse * drift).cap_magnitude(0.5 * (size as f64).sqrt());
+    let wider = Normal::new(mean + root * shift, root * inverse * root.transpose());
+    Ok(wider.unwrap_or_else(|| mode.normal.clone()))
+}

@@ -1,0 +1,66 @@
+//! The independence proposal: a heavy-tailed approximation at each mode.
+//!
+//! Along each whitened axis it is a Student t. Its tails fall more slowly than the posterior's, so
+//! the ratio of the two is bounded and the chain cannot stick for ever.
+
+use nalgebra::DVector;
+use rand::RngExt;
+use rand_distr::StudentT;
+
+use super::Stream;
+use super::modes::Normal;
+
+pub struct Proposal {
+    /// Each mode's approximation, and the probability of proposing from it.
+    pub parts: Vec<(Normal, f64)>,
+    freedom: f64,
+    /// Shrinks the t to the spread that matches a normal best.
+    scale: f64,
+}
+
+impl Proposal {
+    /// `parts` pairs each approximation with the logarithm of its mode's mass.
+    pub fn new(mut parts: Vec<(Normal, f64)>) -> Self {
+        let largest = parts.iter().map(|part| part.1).fold(f64::MIN, f64::max);
+        // Masses are only approximate, so no mode is left unvisited.
+        let share = |log_mass: f64| (log_mass - largest).exp().max(0.02);
+        let total: f64 = parts.iter().map(|part| share(part.1)).sum();
+        for part in &mut parts {
+            part.1 = share(part.1) / total;
+        }
+        // The cost of heavy tails adds up over the axes, so more axes get lighter tails.
+        let freedom = 2.0 + 4.0 * (parts[0].0.mean.len() as f64).sqrt();
+        Self {
+            parts,
+            freedom,
+            scale: 1.0 - 0.6 / freedom,
+        }
+    }
+
+    pub fn draw(&self, rng: &mut Stream) -> DVector<f64> {
+        let mut left: f64 = rng.random();
+        let chosen = self.parts.iter().find(|(_, share)| {
+            left -= share;
+            left < 0.0
+        });
+        let normal = &chosen.unwrap_or(&self.parts[0]).0;
+        let student = StudentT::new(self.freedom).expect("the degrees of freedom are positive");
+        let z = DVector::from_fn(normal.mean.len(), |_, _| self.scale * rng.sample(student));
+        &normal.mean + &normal.root * z
+    }
+
+    /// Up to a constant.
+    pub fn log_density(&self, x: &DVector<f64>) -> f64 {
+        let spread = self.freedom * self.scale * self.scale;
+        let term = |(normal, share): &(Normal, f64)| {
+            let tails: f64 = normal
+                .whiten(x)
+                .iter()
+                .map(|z| (z * z / spread).ln_1p())
+                .sum();
+            share.ln() - normal.log_volume() - 0.5 * (self.freedom + 1.0) * tails
+        };
+        let log_sum = |a: f64, b: f64| a.max(b) + (-(a - b).abs()).exp().ln_1p();
+        self.parts.iter().map(term).fold(f64::NEG_INFINITY, log_sum)
+    }
+}

@@ -1,0 +1,126 @@
+//! Chooses a kernel for the posterior at hand, and runs the chains in parallel.
+
+use std::collections::VecDeque;
+use std::sync::{Mutex, PoisonError};
+use std::time::{Duration, Instant};
+
+use super::modes::{find_modes, widen};
+use super::proposal::Proposal;
+use super::workers::Problem;
+use super::{Chain, Density, Kernel, Stream, Target, streams};
+use crate::{Monitor, Result, Stage};
+
+/// Proposals that are tried to see how well they fit the posterior.
+const PILOT: usize = 100;
+/// Chains take turns of this length, so that they finish together on any number of threads.
+const TURN: Duration = Duration::from_millis(50);
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Sampler {
+    Auto,
+    Independence,
+    Hamiltonian,
+}
+
+#[derive(Clone, Debug)]
+pub struct Settings {
+    pub chains: usize,
+    /// Kept draws per chain.
+    pub draws: usize,
+    /// `None` leaves it to the kernel.
+    pub warmup: Option<usize>,
+    pub thin: usize,
+    pub seed: u64,
+    pub threads: usize,
+    pub sampler: Sampler,
+}
+
+pub struct Run {
+    pub chains: Vec<Chain>,
+    /// The distinct modes that the search found.
+    pub modes: usize,
+}
+
+pub fn sample<T: Target>(target: &T, settings: &Settings, monitor: &Monitor) -> Result<Run> {
+    let problem = Problem::new(target, Density::Posterior, settings.threads, monitor)?;
+    let mut streams = streams(settings.seed);
+    let mut rng = streams.next().expect("streams never end");
+    let modes = find_modes(&problem, 2e-3, &mut rng)?;
+    let parts = modes
+        .iter()
+        .map(|mode| Ok((widen(&problem, mode)?, mode.log_mass())));
+    let proposal = Proposal::new(parts.collect::<Result<_>>()?);
+    let kernel = match settings.sampler {
+        Sampler::Independence => Kernel::Independence { tries: 1 },
+        Sampler::Hamiltonian => Kernel::Hamiltonian,
+        Sampler::Auto => choose_kernel(&problem, &proposal, &mut rng)?,
+    };
+    let chains = problem.map(
+        streams.take(settings.chains).enumerate().collect(),
+        |evaluator, own| Chain::start(own, kernel, &proposal, settings, evaluator),
+    )?;
+    Ok(Run {
+        chains: take_turns(&problem, chains, &proposal, settings)?,
+        modes: modes.len(),
+    })
+}
+
+/// A proposal costs one factorisation and a Hamiltonian path about ten. The importance weights of
+/// a pilot sample say how many proposals an effective draw would take.
+fn choose_kernel<T: Target>(
+    problem: &Problem<T>,
+    proposal: &Proposal,
+    rng: &mut Stream,
+) -> Result<Kernel> {
+    let trials = (0..PILOT).map(|_| proposal.draw(rng)).collect();
+    let weights = problem.map(trials, |evaluator, x| {
+        let point = evaluator.at(x, false)?;
+        Ok(point.value - proposal.log_density(&point.x))
+    })?;
+    let largest = weights.iter().copied().fold(f64::MIN, f64::max);
+    let moment = |power: f64| {
+        weights
+            .iter()
+            .map(|w| (power * (w - largest)).exp())
+            .sum::<f64>()
+    };
+    Ok(match moment(1.0).powi(2) / moment(2.0) / PILOT as f64 {
+        0.65.. => Kernel::Independence { tries: 1 },
+        0.45.. => Kernel::Independence { tries: 3 },
+        _ => Kernel::Hamiltonian,
+    })
+}
+
+fn take_turns<T: Target>(
+    problem: &Problem<T>,
+    chains: Vec<Chain>,
+    proposal: &Proposal,
+    settings: &Settings,
+) -> Result<Vec<Chain>> {
+    let total = chains.iter().map(|chain| chain.remaining(settings)).sum();
+    problem.monitor.begin(Stage::Sample, total);
+    let threads = settings.threads.clamp(1, chains.len().max(1));
+    let queue = Mutex::new(chains.into_iter().enumerate().collect::<VecDeque<_>>());
+    let waiting = || queue.lock().unwrap_or_else(PoisonError::into_inner);
+    let finished = problem.map((0..threads).collect(), |evaluator, _| {
+        let mut finished = Vec::new();
+        loop {
+            let Some((index, mut chain)) = waiting().pop_front() else {
+                return Ok(finished);
+            };
+            let began = Instant::now();
+            while chain.remaining(settings) > 0 && began.elapsed() < TURN {
+                chain.iterate(proposal, settings, evaluator)?;
+                problem.monitor.tick();
+            }
+            if chain.remaining(settings) > 0 {
+                waiting().push_back((index, chain));
+            } else {
+                finished.push((index, chain));
+            }
+        }
+    })?;
+    let mut finished: Vec<_> = finished.into_iter().flatten().collect();
+    finished.sort_by_key(|(index, _)| *index);
+    Ok(finished.into_iter().map(|(_, chain)| chain).collect())
+}

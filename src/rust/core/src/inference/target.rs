@@ -1,0 +1,83 @@
+//! What optimisers and samplers need from a model.
+
+use nalgebra::DVector;
+
+use crate::{Error, Monitor, Result};
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Density {
+    Likelihood,
+    /// Likelihood and prior, as a density of the coordinates.
+    Posterior,
+}
+
+/// A rough idea of one coordinate. It affects how fast a mode is found, not the posterior.
+#[derive(Clone, Copy, Debug)]
+pub struct Guess {
+    pub centre: f64,
+    /// How far dispersed starts stray from the centre.
+    pub jitter: f64,
+    /// The posterior standard deviation.
+    pub sd: f64,
+}
+
+/// A log density over unconstrained coordinates, each of order one.
+pub trait Target: Sync {
+    type Workspace: Send;
+
+    fn workspace(&self) -> Self::Workspace;
+
+    /// One for each coordinate.
+    fn guesses(&self) -> Vec<Guess>;
+
+    fn log_density(
+        &self,
+        workspace: &mut Self::Workspace,
+        density: Density,
+        x: &[f64],
+        gradient: Option<&mut [f64]>,
+        monitor: &Monitor,
+    ) -> Result<f64>;
+
+    /// The free parameters as users know them, one for each coordinate.
+    fn parameters(&self, x: &[f64]) -> Vec<f64>;
+}
+
+/// A position with its log density.
+#[derive(Clone, Debug)]
+pub struct Point {
+    pub x: DVector<f64>,
+    pub value: f64,
+    /// Empty unless it was asked for.
+    pub gradient: DVector<f64>,
+}
+
+/// One thread's access to a target's density.
+pub struct Evaluator<'a, T: Target> {
+    pub target: &'a T,
+    pub workspace: &'a mut T::Workspace,
+    pub density: Density,
+    pub monitor: &'a Monitor,
+}
+
+impl<T: Target> Evaluator<'_, T> {
+    /// Where the arithmetic breaks down, the density counts as zero, so the move is rejected.
+    pub fn at(&mut self, x: DVector<f64>, with_gradient: bool) -> Result<Point> {
+        self.monitor.check()?;
+        let mut gradient = DVector::zeros(if with_gradient { x.len() } else { 0 });
+        let slots = with_gradient.then_some(gradient.as_mut_slice());
+        let result = (self.target).log_density(
+            self.workspace,
+            self.density,
+            x.as_slice(),
+            slots,
+            self.monitor,
+        );
+        let value = match result {
+            Ok(value) if value.is_finite() && gradient.iter().all(|g| g.is_finite()) => value,
+            Ok(_) | Err(Error::Factorisation { .. }) => f64::NEG_INFINITY,
+            Err(error) => return Err(error),
+        };
+        Ok(Point { x, value, gradient })
+    }
+}

@@ -1,0 +1,100 @@
+//! Threads that live for one call, each lent a workspace.
+//!
+//! rayon's global pool hangs in a forked child once the parent has used it, so it is never used.
+
+use std::sync::{Mutex, PoisonError};
+
+use rayon::prelude::*;
+use rayon::{ThreadPool, ThreadPoolBuilder};
+
+use super::target::Evaluator;
+use super::{Density, Target};
+use crate::{Error, Monitor, Result};
+
+pub struct Workers<W> {
+    pub pool: ThreadPool,
+    idle: Mutex<Vec<W>>,
+}
+
+impl<W: Send> Workers<W> {
+    pub fn new(threads: usize) -> Result<Self> {
+        let pool = ThreadPoolBuilder::new().num_threads(threads.max(1)).build();
+        Ok(Self {
+            pool: pool.map_err(|error| Error::Threads(error.to_string()))?,
+            idle: Mutex::default(),
+        })
+    }
+
+    /// Runs `task` with an idle workspace, or else a new one from `create`.
+    pub fn lend<R>(&self, create: impl FnOnce() -> W, task: impl FnOnce(&mut W) -> R) -> R {
+        let idle = || self.idle.lock().unwrap_or_else(PoisonError::into_inner);
+        let spare = idle().pop();
+        let mut workspace = spare.unwrap_or_else(create);
+        let result = task(&mut workspace);
+        idle().push(workspace);
+        result
+    }
+
+    /// Maps in parallel, keeping the order.
+    pub fn map<I: Send, R: Send>(
+        &self,
+        items: Vec<I>,
+        task: impl Fn(I) -> Result<R> + Sync + Send,
+    ) -> Result<Vec<R>> {
+        self.pool
+            .install(|| items.into_par_iter().with_max_len(1).map(task).collect())
+    }
+}
+
+/// A target's density, with the threads that evaluate it.
+pub struct Problem<'a, T: Target> {
+    pub target: &'a T,
+    pub density: Density,
+    pub monitor: &'a Monitor,
+    pub workers: Workers<T::Workspace>,
+}
+
+impl<'a, T: Target> Problem<'a, T> {
+    pub fn new(
+        target: &'a T,
+        density: Density,
+        threads: usize,
+        monitor: &'a Monitor,
+    ) -> Result<Self> {
+        Ok(Self {
+            target,
+            density,
+            monitor,
+            workers: Workers::new(threads)?,
+        })
+    }
+
+    pub fn with<R>(&self, task: impl FnOnce(&mut Evaluator<T>) -> R) -> R {
+        let Self {
+            target,
+            density,
+            monitor,
+            ..
+        } = *self;
+        self.workers.lend(
+            || target.workspace(),
+            |workspace| {
+                task(&mut Evaluator {
+                    target,
+                    workspace,
+                    density,
+                    monitor,
+                })
+            },
+        )
+    }
+
+    pub fn map<I: Send, R: Send>(
+        &self,
+        items: Vec<I>,
+        task: impl Fn(&mut Evaluator<T>, I) -> Result<R> + Sync + Send,
+    ) -> Result<Vec<R>> {
+        self.workers
+            .map(items, |item| self.with(|evaluator| task(evaluator, item)))
+    }
+}

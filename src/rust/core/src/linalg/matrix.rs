@@ -1,0 +1,137 @@
+//! Row-major storage whose rows start on cache lines and end on whole SIMD vectors.
+
+use std::ops::{Deref, DerefMut, Index, IndexMut};
+
+use super::{Left, Output, Right};
+use crate::{Error, Result};
+
+/// Numbers in the widest SIMD vector, and in a cache line.
+const LANE: usize = 8;
+
+/// `length` rounded up to whole vectors.
+pub fn padded(length: usize) -> usize {
+    length.next_multiple_of(LANE)
+}
+
+#[derive(Clone, Copy, Debug, bytemuck::Pod, bytemuck::Zeroable)]
+#[repr(C, align(64))]
+struct Lane([f64; LANE]);
+
+/// Numbers that start on a cache line.
+#[derive(Clone, Debug, Default)]
+pub struct Buffer(Vec<Lane>);
+
+impl Buffer {
+    /// Makes room for `length` numbers; new ones are zero. Lack of memory is an error, where a
+    /// plain allocation would abort the host process.
+    pub fn grow(&mut self, length: usize) -> Result<()> {
+        let lanes = length.div_ceil(LANE);
+        if lanes > self.0.len() {
+            self.0
+                .try_reserve_exact(lanes - self.0.len())
+                .map_err(|_| Error::Memory {
+                    megabytes: length >> 17,
+                })?;
+            self.0.resize(lanes, Lane([0.0; LANE]));
+        }
+        Ok(())
+    }
+}
+
+impl Deref for Buffer {
+    type Target = [f64];
+    #[inline(always)]
+    fn deref(&self) -> &[f64] {
+        bytemuck::cast_slice(&self.0)
+    }
+}
+
+impl DerefMut for Buffer {
+    #[inline(always)]
+    fn deref_mut(&mut self) -> &mut [f64] {
+        bytemuck::cast_slice_mut(&mut self.0)
+    }
+}
+
+/// A padded matrix. A spare vector at the end lets a product read whole vectors from any column.
+#[derive(Clone, Debug)]
+pub struct Matrix {
+    data: Buffer,
+    stride: usize,
+}
+
+impl Matrix {
+    pub fn zeros(rows: usize, columns: usize) -> Self {
+        let stride = padded(columns);
+        let lanes = vec![Lane([0.0; LANE]); rows * stride / LANE + 1];
+        Self {
+            data: Buffer(lanes),
+            stride,
+        }
+    }
+
+    pub fn clear(&mut self) {
+        self.data.fill(0.0);
+    }
+
+    /// Row `i`, with its padding.
+    #[inline(always)]
+    pub fn row(&self, i: usize) -> &[f64] {
+        &self.data[i * self.stride..][..self.stride]
+    }
+
+    #[inline(always)]
+    pub fn row_mut(&mut self, i: usize) -> &mut [f64] {
+        &mut self.data[i * self.stride..][..self.stride]
+    }
+
+    /// All entries, and the distance between rows.
+    #[inline(always)]
+    pub fn parts_mut(&mut self) -> (&mut [f64], usize) {
+        (&mut self.data, self.stride)
+    }
+
+    /// Copies the lower triangle of the leading `size` rows onto the upper one.
+    pub fn mirror(&mut self, size: usize) {
+        let (data, stride) = self.parts_mut();
+        for i in 1..size {
+            let (above, row) = data.split_at_mut(i * stride);
+            for (target, value) in above.chunks_exact_mut(stride).zip(&row[..i]) {
+                target[i] = *value;
+            }
+        }
+    }
+
+    /// The submatrix from `(row, column)` on, as the left factor of a product.
+    pub fn left(&self, row: usize, column: usize) -> Left<'_> {
+        Left::rows(&self.data[row * self.stride + column..], self.stride)
+    }
+
+    /// The transpose of that submatrix.
+    pub fn left_transposed(&self, row: usize, column: usize) -> Left<'_> {
+        Left::transposed(&self.data[row * self.stride + column..], self.stride)
+    }
+
+    pub fn right(&self, row: usize, column: usize) -> Right<'_> {
+        Right(&self.data[row * self.stride + column..], self.stride)
+    }
+
+    pub fn output(&mut self, row: usize) -> Output<'_> {
+        Output(&mut self.data[row * self.stride..], self.stride)
+    }
+}
+
+impl Index<(usize, usize)> for Matrix {
+    type Output = f64;
+    #[inline(always)]
+    fn index(&self, (i, j): (usize, usize)) -> &f64 {
+        &self.data[i * self.stride + j]
+    }
+}
+
+impl IndexMut<(usize, usize)> for Matrix {
+    #[inline(always)]
+    fn index_mut(&mut self, (i, j): (usize, usize)) -> &mut f64 {
+        &mut self.data[i * self.stride + j]
+    }
+}

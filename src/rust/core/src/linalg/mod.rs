@@ -1,0 +1,42 @@
+//! Small dense kernels. They write into the caller's buffers and never allocate.
+
+mod matrix;
+mod mix;
+mod pivot;
+mod product;
+
+pub use matrix::{Buffer, Matrix, padded};
+pub use mix::{MAX_SLOTS, Mix};
+pub use pivot::{PANEL, Tile, inverse_cholesky};
+pub use product::{Left, Output, Right, Shape, Update, multiply};
+
+/// Runs `body` compiled for the widest instruction set of this processor. Mark the closure and
+/// whatever it calls `#[inline(always)]`.
+#[inline]
+pub fn vectorised<R>(body: impl FnOnce() -> R) -> R {
+    pulp::Arch::new().dispatch(body)
+}
+
+/// `target += scale * source`, over the shorter of the two.
+#[inline(always)]
+pub fn add_scaled(target: &mut [f64], scale: f64, source: &[f64]) {
+    for (t, s) in target.iter_mut().zip(source) {
+        *t += scale * s;
+    }
+}
+
+/// The inner product, summed in independent lanes so that it can be vectorised.
+#[inline(always)]
+pub fn dot(a: &[f64], b: &[f64]) -> f64 {
+    let length = a.len().min(b.len());
+    let (a_lanes, a_rest) = a[..length].as_chunks::<4>();
+    let (b_lanes, b_rest) = b[..length].as_chunks::<4>();
+    let mut sums = [0.0; 4];
+    for (x, y) in a_lanes.iter().zip(b_lanes) {
+        for lane in 0..4 {
+            sums[lane] += x[lane] * y[lane];
+        }
+    }
+    let rest: f64 = a_rest.iter().zip(b_rest).map(|(x, y)| x * y).sum();
+    (sums[0] + sums[2]) + (sums[1] + sums[3]) + rest
+}

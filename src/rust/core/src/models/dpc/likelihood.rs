@@ -1,0 +1,234 @@
+//! The marginal likelihood: what the readings add to the filter at each time step.
+//!
+//! A gap is simply a reading that adds nothing. At a location with kernel weights `k`, the
+//! information about factors `j` and `l` is `k k'` times the sum of `F[i,j] F[i,l] / noise[i]`
+//! over the variables `i` seen there.
+
+use std::f64::consts::TAU;
+
+use super::Model;
+use super::basis::{BATCH, Batch};
+use super::gradient::Sums;
+use super::parameters::{Values, column};
+use super::readings::Change;
+use crate::linalg::{Matrix, Shape, Update, add_scaled, dot, multiply, vectorised};
+use crate::state_space::{Component, Filter, Smoother};
+use crate::{Monitor, Result};
+
+/// One thread's buffers. No result depends on what an earlier call left here.
+pub struct Workspace {
+    pub(super) values: Values,
+    pub(super) gradient: Values,
+    pub(super) components: Vec<Component>,
+    pub(super) filter: Filter,
+    pub(super) smoother: Smoother,
+    pub(super) evidence: Evidence,
+    pub(super) sums: Sums,
+}
+
+impl Workspace {
+    pub(super) fn new(model: &Model) -> Self {
+        let (layout, locations) = (&model.layout, model.basis.locations);
+        let (factors, variables) = (model.factors.len(), model.counts.len());
+        Self {
+            values: Values::zeros(model),
+            gradient: Values::zeros(model),
+            components: model.components.clone(),
+            filter: Filter::new(layout),
+            smoother: Smoother::new(layout),
+            evidence: Evidence {
+                residuals: vec![0.0; model.readings.all.len()],
+                baselines: Matrix::zeros(locations, variables),
+                weighted: Matrix::zeros(variables, factors),
+                precisions: vec![0.0; variables],
+                information: Matrix::zeros(layout.observed(), layout.observed()),
+                pulls: Matrix::zeros(locations, factors),
+                linear: Matrix::zeros(factors, layout.observed()),
+                batch: Batch::new(layout),
+            },
+            sums: Sums::new(model),
+        }
+    }
+}
+
+/// What the readings say about the state, at the current parameters.
+pub(super) struct Evidence {
+    /// Each reading, less its mean and the factors' levels.
+    pub residuals: Vec<f64>,
+    /// The intercept and levels, by location and variable.
+    baselines: Matrix,
+    /// Loadings over noise variances, by variable and factor.
+    weighted: Matrix,
+    precisions: Vec<f64>,
+    /// The current step's information matrix, as a lower triangle.
+    information: Matrix,
+    /// Weighted residuals by location and factor, and their sums onto the knots.
+    pulls: Matrix,
+    linear: Matrix,
+    pub batch: Batch,
+}
+
+impl Model {
+    /// The log-likelihood at the workspace's values, over `steps` time steps, which may run past
+    /// the readings. With `keep`, the workspace is left ready for a backward sweep.
+    pub(super) fn factorise(
+        &self,
+        workspace: &mut Workspace,
+        steps: usize,
+        keep: bool,
+        monitor: &Monitor,
+    ) -> Result<f64> {
+        let Workspace {
+            values,
+            components,
+            filter,
+            evidence,
+            ..
+        } = workspace;
+        for (j, (component, factor)) in components.iter_mut().zip(&self.factors).enumerate() {
+            component.variance = values.factor_variances[j];
+            component.initial_mean = factor
+                .initial_mean
+                .map_or(0.0, |mean| mean - values.levels[j]);
+        }
+        evidence.prepare(self, values);
+        let deviance = filter.run(
+            &self.layout,
+            components,
+            steps,
+            keep,
+            monitor,
+            |step, form| {
+                if step < self.readings.steps() {
+                    evidence.add(self, values, step, form);
+                }
+            },
+        )?;
+        let constants = self.counts.iter().zip(&values.noise_variances);
+        Ok(-0.5
+            * (deviance
+                + constants
+                    .map(|(n, variance)| n * (TAU * variance).ln())
+                    .sum::<f64>()))
+    }
+}
+
+impl Evidence {
+    fn prepare(&mut self, model: &Model, values: &Values) {
+        for (i, variance) in values.noise_variances.iter().enumerate() {
+            let loadings = values.loadings_of(i);
+            self.precisions[i] = 1.0 / variance;
+            for (weighted, loading) in self.weighted.row_mut(i).iter_mut().zip(loadings) {
+                *weighted = loading / variance;
+            }
+            for location in 0..model.basis.locations {
+                let terms = loadings
+                    .iter()
+                    .zip(&values.levels)
+                    .zip(model.basis.totals.row(location));
+                self.baselines[(location, i)] = values.intercepts[i]
+                    + terms
+                        .map(|((loading, level), total)| loading * level * total)
+                        .sum::<f64>();
+            }
+        }
+        for (residual, reading) in self.residuals.iter_mut().zip(&model.readings.all) {
+            *residual = reading.value
+                - self.baselines[(reading.location as usize, reading.variable as usize)];
+        }
+        if model.design.nrows() > 0 {
+            for (index, reading) in model.readings.all.iter().enumerate() {
+                let slopes = column(&values.slopes, reading.variable as usize);
+                self.residuals[index] -= dot(slopes, column(&model.design, index));
+            }
+        }
+    }
+
+    /// Adds the quadratic form of one step's readings.
+    fn add(&mut self, model: &Model, values: &Values, step: usize, form: &mut Matrix) {
+        let layout = &model.layout;
+        if model.readings.restarts(step) {
+            self.information.clear();
+        }
+        for changes in model.readings.changes(step).chunks(BATCH) {
+            self.update_information(model, values, changes);
+        }
+        let range = model.readings.at(step);
+        if range.is_empty() {
+            return;
+        }
+        let factors = model.factors.len();
+        let mut squares = 0.0;
+        self.pulls.clear();
+        for (reading, residual) in model.readings.all[range.clone()]
+            .iter()
+            .zip(&self.residuals[range])
+        {
+            let variable = reading.variable as usize;
+            let pulls = self.pulls.row_mut(reading.location as usize);
+            add_scaled(pulls, *residual, &self.weighted.row(variable)[..factors]);
+            squares += residual * residual * self.precisions[variable];
+        }
+        multiply(
+            self.linear.output(0),
+            Update::Assign,
+            self.pulls.left_transposed(0, 0),
+            model.basis.weights.right(0, 0),
+            Shape::full(factors, layout.observed(), model.basis.locations),
+        );
+        form[(0, 0)] += squares;
+        vectorised(
+            #[inline(always)]
+            || {
+                for (j, segment) in layout.segments.iter().enumerate() {
+                    for k in segment.clone() {
+                        let row = form.row_mut(layout.first_observed + k);
+                        row[0] -= self.linear[(j, k)];
+                        add_scaled(
+                            &mut row[layout.first_observed..],
+                            1.0,
+                            &self.information.row(k)[..=k],
+                        );
+                    }
+                }
+            },
+        );
+    }
+
+    fn update_information(&mut self, model: &Model, values: &Values, changes: &[Change]) {
+        let segments = &model.layout.segments;
+        self.batch
+            .select(&model.basis, changes.iter().map(|change| change.location));
+        let Batch {
+            weights, products, ..
+        } = &mut self.batch;
+        for (j, own) in segments.iter().enumerate() {
+            for (b, change) in changes.iter().enumerate() {
+                for (l, other) in segments
+                    .iter()
+                    .enumerate()
+                    .filter(|(_, s)| s.start <= own.start)
+                {
+                    let scale: f64 = (model.readings.switches(change).iter())
+                        .map(|s| {
+                            s.sign
+                                * self.weighted[(s.variable, j)]
+                                * values.loadings_of(s.variable)[l]
+                        })
+                        .sum();
+                    let targets = &mut products.row_mut(b)[other.clone()];
+                    for (target, weight) in targets.iter_mut().zip(&weights.row(b)[other.clone()]) {
+                        *target = scale * weight;
+                    }
+                }
+            }
+            multiply(
+                self.information.output(own.start),
+                Update::Add,
+                weights.left_transposed(0, own.start),
+                products.right(0, 0),
+                Shape::lower(own.start, own.len(), changes.len()),
+            );
+        }
+    }
+}

@@ -1,0 +1,127 @@
+//! Where each component sits in the state, and the panels in which it is eliminated.
+//!
+//! The order is: the constant one, unobserved slots, observed slots of the components with
+//! several slots, of those with one, and of white noise. So maps of slots touch only a leading
+//! block, observations only a trailing one, and white noise leaves by shrinking the matrix.
+
+use std::cmp::Reverse;
+use std::ops::Range;
+
+use super::Component;
+use crate::linalg::{PANEL, padded};
+
+/// Up to [`PANEL`] adjacent coordinates of one slot of one component.
+#[derive(Clone, Debug)]
+pub(super) struct Panel {
+    pub component: usize,
+    pub start: usize,
+    pub count: usize,
+    /// The columns of this panel's rows of the factor.
+    pub width: usize,
+}
+
+impl Panel {
+    pub fn range(&self) -> Range<usize> {
+        self.start..self.start + self.count
+    }
+
+    /// The numbers that the filter records for it: an inverted pivot block and the rows.
+    pub fn record_length(&self) -> usize {
+        PANEL * PANEL + self.count * padded(self.width)
+    }
+}
+
+#[derive(Clone, Debug)]
+pub struct Layout {
+    /// The first coordinate of each slot of each component; the observed slot comes first.
+    pub(super) slots: Vec<Vec<usize>>,
+    /// Each component's coordinates, counted from the first observed one.
+    pub segments: Vec<Range<usize>>,
+    pub first_observed: usize,
+    /// The end of the coordinates that maps of slots touch.
+    pub(super) mixed: usize,
+    /// The end of the coordinates that outlive a time step.
+    pub(super) persistent: usize,
+    pub size: usize,
+    /// Panels, in the filter's order: those that take shocks at each step, white noise, and the
+    /// state that is left after the last step.
+    pub(super) shocked: Vec<Panel>,
+    pub(super) white: Vec<Panel>,
+    pub(super) last: Vec<Panel>,
+}
+
+impl Layout {
+    pub fn new(components: &[Component]) -> Self {
+        let slots_of = |c: usize| components[c].dynamics.slots();
+        let mut end = 1;
+        let mut place = |c: usize| {
+            end += components[c].size;
+            end - components[c].size
+        };
+        let mut slots: Vec<Vec<usize>> = (0..components.len())
+            .map(|c| (1..slots_of(c)).map(|_| place(c)).collect())
+            .collect();
+        let mut order: Vec<usize> = (0..components.len()).collect();
+        order.sort_by_key(|&c| Reverse(slots_of(c)));
+        for &c in &order {
+            slots[c].insert(0, place(c));
+        }
+        let first_observed = slots.iter().map(|s| s[0]).min().unwrap_or(end);
+        let end_of = |least: usize| {
+            let within = order.iter().filter(|&&c| slots_of(c) >= least);
+            first_observed + within.map(|&c| components[c].size).sum::<usize>()
+        };
+        let persistent = end_of(1);
+
+        let (mut shocked, mut white, mut last) = (Vec::new(), Vec::new(), Vec::new());
+        for (c, component) in components.iter().enumerate() {
+            for (slot, &first) in slots[c].iter().enumerate() {
+                for offset in (0..component.size).step_by(PANEL) {
+                    let panel = |width| Panel {
+                        component: c,
+                        start: first + offset,
+                        count: PANEL.min(component.size - offset),
+                        width,
+                    };
+                    if slot < component.dynamics.shocked_slots() {
+                        shocked.push(panel(persistent));
+                    }
+                    let leaving = if slots_of(c) == 0 {
+                        &mut white
+                    } else {
+                        &mut last
+                    };
+                    leaving.push(panel(first + offset));
+                }
+            }
+        }
+        white.sort_by_key(|panel| Reverse(panel.start));
+        last.sort_by_key(|panel| Reverse(panel.start));
+
+        let segments = (slots.iter().zip(components))
+            .map(|(s, component)| s[0] - first_observed..s[0] - first_observed + component.size)
+            .collect();
+        Self {
+            slots,
+            segments,
+            first_observed,
+            mixed: end_of(2),
+            persistent,
+            size: end,
+            shocked,
+            white,
+            last,
+        }
+    }
+
+    /// The number of observed coordinates.
+    pub fn observed(&self) -> usize {
+        self.size - self.first_observed
+    }
+
+    /// The numbers in the whole factor of `steps` time steps.
+    pub fn record_length(&self, steps: usize) -> usize {
+        let length = |panels: &[Panel]| panels.iter().map(Panel::record_length).sum::<usize>();
+        steps * (length(&self.shocked) + length(&self.white)) + length(&self.last)
+    }
+}

@@ -1,0 +1,363 @@
+//! The backward sweep over a recorded factor: means, covariances or a draw of the states.
+//!
+//! Each panel that the filter eliminated is a regression on the coordinates that remained. Undoing
+//! the panels in reverse order carries the state's distribution back through time.
+
+use rand::RngExt;
+use rand_distr::StandardNormal;
+
+use super::layout::Panel;
+use super::{Component, Dynamics, Filter, Layout, MAX_ORDER, Pass, State};
+use crate::linalg::{
+    Left, Matrix, Mix, Output, PANEL, Right, Shape, Tile, Update, add_scaled, dot, multiply,
+    padded, vectorised,
+};
+use crate::{Monitor, Result};
+
+/// The log-likelihood's derivatives for one component, by Fisher's identity.
+#[derive(Clone, Debug, Default)]
+pub struct Score {
+    pub log_variance: f64,
+    /// By the weight of each lag: `beta`, or an autoregression's coefficients.
+    pub coefficients: [f64; MAX_ORDER],
+    pub initial_mean: f64,
+}
+
+pub struct Smoother {
+    state: State,
+    pub scores: Vec<Score>,
+    /// The current panel's regression coefficients.
+    weights: Matrix,
+    /// The covariance of the regression's outcome with the state, and its transpose.
+    cross: Matrix,
+    cross_transposed: Matrix,
+    cursor: usize,
+    before: Vec<Mix>,
+    after: Vec<Mix>,
+}
+
+/// The moments of a panel's regression outcome.
+struct Outcome {
+    mean: [f64; PANEL],
+    covariance: Tile,
+}
+
+impl Smoother {
+    pub fn new(layout: &Layout) -> Self {
+        Self {
+            state: State::new(layout),
+            scores: vec![Score::default(); layout.slots.len()],
+            weights: Matrix::zeros(PANEL, layout.size),
+            cross: Matrix::zeros(PANEL, layout.size),
+            cross_transposed: Matrix::zeros(layout.size, PANEL),
+            cursor: 0,
+            before: Vec::new(),
+            after: Vec::new(),
+        }
+    }
+
+    /// Calls `visit(t, state)` for each `t` in `times`, from the last to the first. The filter must
+    /// have recorded `times.end` steps. Negative times lie before the first step.
+    pub fn run(
+        &mut self,
+        (layout, components): (&Layout, &[Component]),
+        filter: &Filter,
+        times: std::ops::Range<isize>,
+        mut pass: Pass,
+        monitor: &Monitor,
+        mut visit: impl FnMut(isize, &State),
+    ) -> Result<()> {
+        let moments = matches!(pass, Pass::Moments);
+        self.begin(layout, components, times.end as usize);
+        for panel in layout.last.iter().rev() {
+            self.restore(panel, filter, &mut pass);
+        }
+        for time in (times.start.max(0)..times.end).rev() {
+            for panel in layout.white.iter().rev() {
+                monitor.check()?;
+                let outcome = self.restore(panel, filter, &mut pass);
+                let variance = components[panel.component].variance;
+                for a in 0..panel.count {
+                    let square = outcome.mean[a].powi(2) + outcome.covariance[a][a];
+                    self.scores[panel.component].log_variance += 0.5 * (square / variance - 1.0);
+                }
+            }
+            visit(time, &self.state);
+            self.state.remap(&self.after, layout, moments);
+            for panel in layout.shocked.iter().rev() {
+                monitor.check()?;
+                let starts = &layout.slots[panel.component];
+                self.unshock(
+                    panel,
+                    &components[panel.component],
+                    starts,
+                    filter,
+                    &mut pass,
+                );
+            }
+            self.state.remap(&self.before, layout, moments);
+        }
+        self.score_initial_means(layout, components);
+        for time in (times.start..0).rev() {
+            monitor.check()?;
+            self.state
+                .precede(layout, components, time == -1, &mut pass);
+            visit(time, &self.state);
+        }
+        Ok(())
+    }
+
+    fn begin(&mut self, layout: &Layout, components: &[Component], steps: usize) {
+        self.cursor = layout.record_length(steps);
+        self.state.mean[0] = 1.0;
+        self.scores.fill(Score::default());
+        self.before.clear();
+        self.after.clear();
+        for (Component { size, dynamics, .. }, starts) in components.iter().zip(&layout.slots) {
+            self.before.extend(dynamics.undo_before(starts, *size));
+            self.after.extend(dynamics.undo_after(starts, *size));
+        }
+    }
+
+    fn score_initial_means(&mut self, layout: &Layout, components: &[Component]) {
+        for ((component, starts), score) in
+            components.iter().zip(&layout.slots).zip(&mut self.scores)
+        {
+            for &start in &starts[..component.dynamics.slots()] {
+                for mean in &self.state.mean[start..start + component.size] {
+                    score.initial_mean +=
+                        (mean - component.initial_mean) / component.initial_variance;
+                }
+            }
+        }
+    }
+
+    /// Takes the panel off the record, sets `weights` to `sign * S^-1 A[p, .]`, and returns `L^-1`.
+    fn load<'a>(&mut self, panel: &Panel, sign: f64, filter: &'a Filter) -> &'a [f64] {
+        self.cursor -= panel.record_length();
+        let (inverse, factor) = filter.record[self.cursor..].split_at(PANEL * PANEL);
+        let signed: [f64; PANEL * PANEL] = std::array::from_fn(|i| sign * inverse[i]);
+        multiply(
+            self.weights.output(0),
+            Update::Assign,
+            Left::transposed(&signed, PANEL),
+            Right(factor, padded(panel.width)),
+            Shape::full(panel.count, panel.width, panel.count),
+        );
+        inverse
+    }
+
+    /// The moments of `weights * state + noise`, where the noise has covariance `S^-1`.
+    fn regress(&mut self, panel: &Panel, inverse: &[f64], pass: &mut Pass) -> Outcome {
+        let &Panel { count, width, .. } = panel;
+        let mut outcome = Outcome {
+            mean: [0.0; PANEL],
+            covariance: [[0.0; PANEL]; PANEL],
+        };
+        vectorised(
+            #[inline(always)]
+            || {
+                for (a, mean) in outcome.mean[..count].iter_mut().enumerate() {
+                    *mean = dot(self.weights.row(a), &self.state.mean[..width]);
+                }
+            },
+        );
+        match pass {
+            Pass::Means => {}
+            Pass::Draw(rng) => {
+                for row in inverse.chunks_exact(PANEL).take(count) {
+                    add_scaled(&mut outcome.mean, rng.sample(StandardNormal), row);
+                }
+            }
+            Pass::Moments => {
+                multiply(
+                    self.cross.output(0),
+                    Update::Assign,
+                    self.weights.left(0, 0),
+                    self.state.covariance.right(0, 0),
+                    Shape::full(count, width, width),
+                );
+                let (transposed, _) = self.cross_transposed.parts_mut();
+                let (lines, _) = transposed.as_chunks_mut::<PANEL>();
+                for a in 0..count {
+                    for (line, value) in lines.iter_mut().zip(&self.cross.row(a)[..width]) {
+                        line[a] = *value;
+                    }
+                }
+                outcome.covariance = pivot_inverse(inverse, count);
+                multiply(
+                    Output(outcome.covariance.as_flattened_mut(), PANEL),
+                    Update::Add,
+                    self.weights.left(0, 0),
+                    self.cross_transposed.right(0, 0),
+                    Shape::full(count, count, width),
+                );
+                // Rounding must not make the covariance asymmetric: no later step would mend it.
+                for a in 0..count {
+                    for b in 0..a {
+                        outcome.covariance[b][a] = outcome.covariance[a][b];
+                    }
+                }
+            }
+        }
+        outcome
+    }
+
+    /// Brings back coordinates that the filter integrated out.
+    fn restore(&mut self, panel: &Panel, filter: &Filter, pass: &mut Pass) -> Outcome {
+        let inverse = self.load(panel, -1.0, filter);
+        let outcome = self.regress(panel, inverse, pass);
+        self.replace(panel, &outcome, pass);
+        outcome
+    }
+
+    /// Makes the outcome the panel's new value.
+    fn replace(&mut self, panel: &Panel, outcome: &Outcome, pass: &Pass) {
+        let &Panel { count, width, .. } = panel;
+        self.state.mean[panel.range()].copy_from_slice(&outcome.mean[..count]);
+        if matches!(pass, Pass::Moments) {
+            let covariance = &mut self.state.covariance;
+            for j in 0..width {
+                let (target, source) = (covariance.row_mut(j), self.cross_transposed.row(j));
+                // A copy of constant length needs no call.
+                if count == PANEL {
+                    target[panel.start..][..PANEL].copy_from_slice(&source[..PANEL]);
+                } else {
+                    target[panel.range()].copy_from_slice(&source[..count]);
+                }
+            }
+            for (a, i) in panel.range().enumerate() {
+                let row = covariance.row_mut(i);
+                row[..width].copy_from_slice(&self.cross.row(a)[..width]);
+                row[panel.range()].copy_from_slice(&outcome.covariance[a][..count]);
+            }
+        }
+    }
+
+    /// Goes from `carry * old + shock` back to `old`, and scores the shock.
+    fn unshock(
+        &mut self,
+        panel: &Panel,
+        component: &Component,
+        starts: &[usize],
+        filter: &Filter,
+        pass: &mut Pass,
+    ) {
+        let (carry, variance) = (component.dynamics.carry(), component.variance);
+        // With a carry of one the outcome is the shock itself, which stays accurate when tiny.
+        // Otherwise it is the old value, which stays accurate when the carry is.
+        let is_shock = carry == 1.0;
+        let inverse = self.load(panel, if is_shock { 1.0 } else { -1.0 }, filter);
+        if !is_shock {
+            for (a, line) in pivot_inverse(inverse, panel.count)[..panel.count]
+                .iter()
+                .enumerate()
+            {
+                for (weight, value) in self.weights.row_mut(a)[panel.range()].iter_mut().zip(line) {
+                    *weight = carry / variance * value;
+                }
+            }
+        }
+        let outcome = self.regress(panel, inverse, pass);
+        if matches!(pass, Pass::Moments) {
+            self.score_shock(panel, component, starts, &outcome);
+        }
+        if is_shock {
+            self.subtract(panel, &outcome, pass);
+        } else {
+            self.replace(panel, &outcome, pass);
+        }
+    }
+
+    /// Takes the outcome away from the panel's value.
+    fn subtract(&mut self, panel: &Panel, outcome: &Outcome, pass: &Pass) {
+        let &Panel {
+            start,
+            count,
+            width,
+            ..
+        } = panel;
+        add_scaled(&mut self.state.mean[panel.range()], -1.0, &outcome.mean);
+        if !matches!(pass, Pass::Moments) {
+            return;
+        }
+        let covariance = &mut self.state.covariance;
+        let mut corner = outcome.covariance;
+        for a in 0..count {
+            for b in 0..count {
+                let shared = self.cross[(a, start + b)] + self.cross[(b, start + a)];
+                corner[a][b] += covariance[(start + a, start + b)] - shared;
+            }
+        }
+        vectorised(
+            #[inline(always)]
+            || {
+                for j in 0..width {
+                    let (target, source) = (covariance.row_mut(j), self.cross_transposed.row(j));
+                    if count == PANEL {
+                        add_scaled(&mut target[start..][..PANEL], -1.0, &source[..PANEL]);
+                    } else {
+                        add_scaled(&mut target[panel.range()], -1.0, source);
+                    }
+                }
+                for (a, i) in panel.range().enumerate() {
+                    let row = covariance.row_mut(i);
+                    add_scaled(&mut row[..width], -1.0, self.cross.row(a));
+                    row[panel.range()].copy_from_slice(&corner[a][..count]);
+                }
+            },
+        );
+    }
+
+    /// Adds `E[v^2]` and `E[v * lag]` of the panel's shocks `v` to the component's score.
+    fn score_shock(
+        &mut self,
+        panel: &Panel,
+        component: &Component,
+        starts: &[usize],
+        outcome: &Outcome,
+    ) {
+        let (carry, variance) = (component.dynamics.carry(), component.variance);
+        let lags = match component.dynamics {
+            Dynamics::Rotation { .. } => &[],
+            _ => &starts[1..],
+        };
+        // The shock is `of_new * new + of_outcome * outcome`, and likewise the old value.
+        let (shock, old) = if carry == 1.0 {
+            ((0.0, 1.0), (1.0, -1.0))
+        } else {
+            ((1.0, -carry), (0.0, 1.0))
+        };
+        let State { mean, covariance } = &self.state;
+        let score = &mut self.scores[panel.component];
+        for (a, i) in panel.range().enumerate() {
+            let shock_mean = shock.0 * mean[i] + shock.1 * outcome.mean[a];
+            let with_state = |j: usize| {
+                shock.0 * covariance[(i, j)] + shock.1 * self.cross[(a, j)] + shock_mean * mean[j]
+            };
+            let with_new = with_state(i);
+            let with_outcome = shock.0 * self.cross[(a, i)]
+                + shock.1 * outcome.covariance[a][a]
+                + shock_mean * outcome.mean[a];
+            let square = shock.0 * with_new + shock.1 * with_outcome;
+            score.log_variance += 0.5 * (square / variance - 1.0);
+            for (coefficient, lag) in score.coefficients.iter_mut().zip(lags) {
+                *coefficient += with_state(lag + i - starts[0]) / variance;
+            }
+            score.coefficients[lags.len()] += (old.0 * with_new + old.1 * with_outcome) / variance;
+        }
+    }
+}
+
+/// `S^-1`, from `L^-1`.
+fn pivot_inverse(inverse: &[f64], count: usize) -> Tile {
+    let mut tile = [[0.0; PANEL]; PANEL];
+    multiply(
+        Output(tile.as_flattened_mut(), PANEL),
+        Update::Assign,
+        Left::transposed(inverse, PANEL),
+        Right(inverse, PANEL),
+        Shape::full(count, count, count),
+    );
+    tile
+}

@@ -1,0 +1,255 @@
+//! The model as one big normal distribution, built from its definition alone.
+
+use std::f64::consts::TAU;
+
+use nalgebra::{DMatrix, DVector};
+use stfactor_core::models::dpc::{Description, Quantity, Query, Role};
+use stfactor_core::state_space::Dynamics;
+
+/// Times from `-REACH` to `REACH`, where the first step is at zero.
+const REACH: usize = 16;
+
+pub struct Dense<'a> {
+    model: &'a Description,
+    /// For each factor, one knot's mean and covariance over time.
+    paths: Vec<(DVector<f64>, DMatrix<f64>)>,
+}
+
+/// A linear function of the knots' values at one time.
+struct Linear {
+    time: usize,
+    constant: f64,
+    weights: Vec<DVector<f64>>,
+    noise: f64,
+}
+
+/// One series as a linear map of independent inputs: its initial values, then its shocks.
+fn path(dynamics: &Dynamics) -> (DMatrix<f64>, usize) {
+    let times = 2 * REACH + 1;
+    let unit = |k: usize| DVector::<f64>::from_fn(3 * times, |i, _| f64::from(i == k));
+    let mut x = vec![DVector::zeros(3 * times); times];
+    let lags = match dynamics {
+        Dynamics::White => vec![],
+        Dynamics::RandomWalk => vec![1.0],
+        Dynamics::SecondOrder { beta } => vec![*beta, -1.0],
+        Dynamics::Autoregressive { coefficients } => coefficients.clone(),
+        Dynamics::Rotation { angle } => {
+            for (sign, others) in [
+                (1.0, (REACH..times).collect::<Vec<_>>()),
+                (-1.0, (0..REACH - 1).rev().collect()),
+            ] {
+                let (sin, cos) = (sign * angle).sin_cos();
+                let (mut a, mut b) = (unit(0), unit(1));
+                for t in others {
+                    (a, b) = (
+                        cos * &a + sin * &b + unit(2 + t),
+                        cos * &b - sin * &a + unit(2 + times + t),
+                    );
+                    x[t] = a.clone();
+                }
+            }
+            x[REACH - 1] = unit(0);
+            return (DMatrix::from_columns(&x), 2);
+        }
+    };
+    let order = lags.len();
+    for k in 0..order {
+        x[REACH - 1 - k] = unit(k);
+    }
+    for t in REACH..times {
+        x[t] = (0..order).fold(unit(order + t), |sum, k| sum + lags[k] * &x[t - 1 - k]);
+    }
+    for t in (0..REACH - order).rev() {
+        x[t] = (0..order).fold(unit(order + t), |sum, k| sum + lags[k] * &x[t + 1 + k]);
+    }
+    (DMatrix::from_columns(&x), order)
+}
+
+impl<'a> Dense<'a> {
+    pub fn new(model: &'a Description) -> Self {
+        let mut dense = Self {
+            model,
+            paths: Vec::new(),
+        };
+        let levels = dense.levels();
+        for (j, factor) in model.factors.iter().enumerate() {
+            let (map, initial) = path(&factor.dynamics);
+            let inputs = |first: f64, rest: f64| {
+                DVector::from_fn(map.nrows(), |i, _| if i < initial { first } else { rest })
+            };
+            let means = inputs(factor.initial_mean.unwrap_or(levels[j]), 0.0);
+            let variances = inputs(
+                factor.initial_variance,
+                dense.value(Role::FactorVariance { factor: j }),
+            );
+            dense.paths.push((
+                map.tr_mul(&means),
+                map.tr_mul(&DMatrix::from_diagonal(&variances)) * &map,
+            ));
+        }
+        dense
+    }
+
+    fn value(&self, role: Role) -> f64 {
+        match role {
+            Role::Loading { variable, factor } if self.model.factors[factor].anchor == variable => {
+                1.0
+            }
+            _ => self
+                .model
+                .parameters
+                .iter()
+                .find(|p| p.role == role)
+                .map_or(0.0, |p| p.value),
+        }
+    }
+
+    fn covariates(&self, variable: usize, design: &DMatrix<f64>, index: usize) -> f64 {
+        let term =
+            |column: usize| self.value(Role::Slope { variable, column }) * design[(column, index)];
+        (0..design.nrows()).map(term).sum()
+    }
+
+    /// The levels at which each anchor variable's mean equals that of its readings.
+    fn levels(&self) -> DVector<f64> {
+        let Description {
+            factors,
+            readings,
+            design,
+            ..
+        } = self.model;
+        let mut system = DMatrix::identity(factors.len(), factors.len());
+        let mut means = DVector::zeros(factors.len());
+        for (j, factor) in factors.iter().enumerate().filter(|(_, f)| f.carries_level) {
+            let variable = factor.anchor;
+            let own = readings
+                .iter()
+                .enumerate()
+                .filter(|(_, r)| r.variable as usize == variable);
+            let left: Vec<f64> = own
+                .map(|(n, r)| r.value - self.covariates(variable, design, n))
+                .collect();
+            means[j] = left.iter().sum::<f64>() / left.len() as f64;
+            for factor in 0..factors.len() {
+                system[(j, factor)] = self.value(Role::Loading { variable, factor });
+            }
+        }
+        system.lu().solve(&means).unwrap()
+    }
+
+    fn linear(
+        &self,
+        query: &Query,
+        kernels: &[DMatrix<f64>],
+        design: &DMatrix<f64>,
+        index: usize,
+    ) -> Linear {
+        let (constant, noise) = match query.quantity {
+            Quantity::Factor(_) => (0.0, 0.0),
+            Quantity::Signal(variable) | Quantity::Response(variable) => (
+                self.value(Role::Intercept { variable }) + self.covariates(variable, design, index),
+                f64::from(matches!(query.quantity, Quantity::Response(_)))
+                    * self.value(Role::NoiseVariance { variable }),
+            ),
+        };
+        let loading = |factor: usize| match query.quantity {
+            Quantity::Factor(j) => f64::from(j == factor),
+            Quantity::Signal(variable) | Quantity::Response(variable) => {
+                self.value(Role::Loading { variable, factor })
+            }
+        };
+        let weights = kernels
+            .iter()
+            .enumerate()
+            .map(|(j, k)| loading(j) * k.row(query.location).transpose());
+        Linear {
+            time: (query.step + REACH as isize) as usize,
+            constant,
+            weights: weights.collect(),
+            noise,
+        }
+    }
+
+    fn readings(&self) -> Vec<Linear> {
+        let Description {
+            readings,
+            kernels,
+            design,
+            ..
+        } = self.model;
+        let linear = |(index, reading): (usize, &stfactor_core::models::dpc::Reading)| {
+            let quantity = Quantity::Response(reading.variable as usize);
+            let query = Query {
+                step: reading.step as isize,
+                location: reading.location as usize,
+                quantity,
+            };
+            self.linear(&query, kernels, design, index)
+        };
+        readings.iter().enumerate().map(linear).collect()
+    }
+
+    fn moments(&self, all: &[Linear]) -> (DVector<f64>, DMatrix<f64>) {
+        let paths = || self.paths.iter().enumerate();
+        let mean = |a: &Linear| {
+            a.constant
+                + paths()
+                    .map(|(j, path)| a.weights[j].sum() * path.0[a.time])
+                    .sum::<f64>()
+        };
+        let covariance = |a: &Linear, b: &Linear| {
+            paths()
+                .map(|(j, path)| a.weights[j].dot(&b.weights[j]) * path.1[(a.time, b.time)])
+                .sum::<f64>()
+        };
+        (
+            DVector::from_iterator(all.len(), all.iter().map(mean)),
+            DMatrix::from_fn(all.len(), all.len(), |a, b| {
+                covariance(&all[a], &all[b]) + f64::from(a == b) * all[a].noise
+            }),
+        )
+    }
+
+    fn observed(&self) -> DVector<f64> {
+        DVector::from_iterator(
+            self.model.readings.len(),
+            self.model.readings.iter().map(|r| r.value),
+        )
+    }
+
+    pub fn log_likelihood(&self) -> f64 {
+        let (mean, covariance) = self.moments(&self.readings());
+        let (error, factor) = (self.observed() - mean, covariance.cholesky().unwrap());
+        -0.5 * (error.len() as f64 * TAU.ln()
+            + factor.ln_determinant()
+            + error.dot(&factor.solve(&error)))
+    }
+
+    /// The queries' joint distribution given the readings.
+    pub fn condition(
+        &self,
+        queries: &[Query],
+        kernels: &[DMatrix<f64>],
+        design: &DMatrix<f64>,
+    ) -> (DVector<f64>, DMatrix<f64>) {
+        let mut all = self.readings();
+        let (n, m) = (all.len(), queries.len());
+        all.extend(
+            queries
+                .iter()
+                .enumerate()
+                .map(|(index, query)| self.linear(query, kernels, design, index)),
+        );
+        let (mean, covariance) = self.moments(&all);
+        let cross = covariance.view((0, n), (n, m));
+        let gain = covariance
+            .view((0, 0), (n, n))
+            .cholesky()
+            .unwrap()
+            .solve(&cross);
+        (
+            mean.rows(n, m) + gain.tr_mul(&(self.observed() - mean.rows(0, n))),
+            covariance.view((n, n), (m, m)) - gain.tr_mul(&cross),
+        )
+    }
+}

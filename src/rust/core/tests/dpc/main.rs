@@ -1,0 +1,276 @@
+//! Seeded property tests of the process convolution model against dense Gaussian algebra.
+
+mod cases;
+mod dense;
+
+use cases::Case;
+use dense::Dense;
+use nalgebra::{DMatrix, DVector};
+use rand::RngExt;
+use stfactor_core::inference::{Density, Target, Wanted, condition_on_each};
+use stfactor_core::models::dpc::{Model, Quantity, Query, Request, Role};
+use stfactor_core::state_space::Dynamics;
+use stfactor_core::{Error, Monitor};
+
+fn assert_close(found: f64, expected: f64, tolerance: f64, seed: u64) {
+    let gap = (found - expected).abs();
+    assert!(
+        gap < tolerance * expected.abs().max(1.0),
+        "seed {seed}: {found} is not {expected}"
+    );
+}
+
+/// Queries at new locations, before, among and after the readings, with their kernels and design.
+fn queries(case: &mut Case, count: usize) -> (Vec<Query>, Vec<DMatrix<f64>>, DMatrix<f64>) {
+    let Case { description, rng } = case;
+    let mut queries: Vec<Query> = (0..count)
+        .map(|_| Query {
+            step: if rng.random_bool(0.5) {
+                0
+            } else {
+                rng.random_range(-5..13) as isize
+            },
+            location: rng.random_range(0..70),
+            quantity: match rng.random_range(0..3) {
+                0 => Quantity::Signal(rng.random_range(0..description.variables)),
+                1 => Quantity::Response(rng.random_range(0..description.variables)),
+                _ => Quantity::Factor(rng.random_range(0..description.factors.len())),
+            },
+        })
+        .collect();
+    queries.sort_by_key(|query| (query.step, query.location));
+    let mut random =
+        |rows, columns| DMatrix::from_fn(rows, columns, |_, _| rng.random_range(-0.5..1.0));
+    let kernels = description
+        .kernels
+        .iter()
+        .map(|kernel| random(70, kernel.ncols()))
+        .collect();
+    (queries, kernels, random(description.design.nrows(), count))
+}
+
+#[test]
+fn the_likelihood_equals_dense_algebra() {
+    for seed in 0..400 {
+        let case = Case::new(seed);
+        let found = case
+            .model()
+            .log_likelihood(&case.values(), &Monitor::default())
+            .unwrap();
+        assert_close(
+            found,
+            Dense::new(&case.description).log_likelihood(),
+            1e-10,
+            seed,
+        );
+    }
+}
+
+#[test]
+fn the_likelihood_stays_exact_as_evolution_variances_vanish() {
+    for seed in 0..100 {
+        let mut case = Case::new(seed);
+        for parameter in &mut case.description.parameters {
+            if let Role::FactorVariance { factor } = parameter.role
+                && !matches!(case.description.factors[factor].dynamics, Dynamics::Autoregressive { .. })
+            {
+                parameter.value *= 10_f64.powi(-(seed as i32 % 20));
+            }
+        }
+        let found = case
+            .model()
+            .log_likelihood(&case.values(), &Monitor::default())
+            .unwrap();
+        assert_close(
+            found,
+            Dense::new(&case.description).log_likelihood(),
+            1e-10,
+            seed,
+        );
+    }
+}
+
+#[test]
+fn conditional_means_and_variances_equal_dense_algebra() {
+    for seed in 0..200 {
+        let mut case = Case::new(seed);
+        let (queries, kernels, design) = queries(&mut case, 120);
+        let (mean, covariance) =
+            Dense::new(&case.description).condition(&queries, &kernels, &design);
+        let (model, values) = (case.model(), case.values());
+        let request = Request::new(&model, queries, &kernels, design).unwrap();
+        for wanted in [Wanted::Moments, Wanted::Means] {
+            // The second result comes from a used workspace.
+            let both = condition_on_each(
+                &request,
+                &[&values, &values],
+                wanted,
+                0,
+                1,
+                &Monitor::default(),
+            )
+            .unwrap();
+            assert_eq!(both[0].values, both[1].values);
+            assert_eq!(both[0].variances, both[1].variances);
+            for k in 0..mean.len() {
+                assert_close(both[0].values[k], mean[k], 1e-8, seed);
+                if wanted == Wanted::Moments {
+                    assert_close(both[0].variances[k], covariance[(k, k)], 1e-8, seed);
+                }
+            }
+        }
+    }
+}
+
+#[test]
+fn joint_draws_have_the_dense_distribution() {
+    const DRAWS: usize = 4000;
+    for seed in 0..24 {
+        let mut case = Case::new(seed);
+        let (queries, kernels, design) = queries(&mut case, 12);
+        let (mean, covariance) =
+            Dense::new(&case.description).condition(&queries, &kernels, &design);
+        let (model, values) = (case.model(), case.values());
+        let request = Request::new(&model, queries, &kernels, design).unwrap();
+        let draws = condition_on_each(
+            &request,
+            &[&values[..]; DRAWS],
+            Wanted::Draw,
+            seed,
+            2,
+            &Monitor::default(),
+        );
+        let errors: Vec<_> = draws
+            .unwrap()
+            .into_iter()
+            .map(|draw| DVector::from_vec(draw.values) - &mean)
+            .collect();
+        let errors = DMatrix::from_columns(&errors);
+        let (bias, scatter) = (
+            errors.column_mean(),
+            &errors * errors.transpose() / DRAWS as f64,
+        );
+        let allowed = |variance: f64| 4.5 * (variance / DRAWS as f64).sqrt() + 1e-12;
+        for a in 0..mean.len() {
+            assert!(bias[a].abs() < allowed(covariance[(a, a)]), "seed {seed}");
+            for b in 0..=a {
+                let variance = covariance[(a, a)] * covariance[(b, b)] + covariance[(a, b)].powi(2);
+                assert!(
+                    (scatter[(a, b)] - covariance[(a, b)]).abs() < allowed(variance),
+                    "seed {seed}"
+                );
+            }
+        }
+    }
+}
+
+#[test]
+fn gradients_equal_finite_differences() {
+    let monitor = Monitor::default();
+    for seed in 0..200 {
+        let mut case = Case::new(seed);
+        let model = case.model();
+        let mut workspace = model.workspace();
+        let x: Vec<f64> = model
+            .guesses()
+            .iter()
+            .map(|g| g.centre + case.rng.random_range(-0.3..0.3))
+            .collect();
+        for density in [Density::Likelihood, Density::Posterior] {
+            let mut gradient = vec![0.0; x.len()];
+            let value = model
+                .log_density(&mut workspace, density, &x, Some(&mut gradient), &monitor)
+                .unwrap();
+            for (k, found) in gradient.into_iter().enumerate() {
+                let mut at = |step: f64| {
+                    let mut moved = x.clone();
+                    moved[k] += step;
+                    model
+                        .log_density(&mut workspace, density, &moved, None, &monitor)
+                        .unwrap()
+                };
+                assert_eq!(at(0.0), value);
+                let expected = (8.0 * (at(5e-4) - at(-5e-4)) - at(1e-3) + at(-1e-3)) / 6e-3;
+                assert_close(found, expected, 1e-6, seed);
+            }
+        }
+    }
+}
+
+#[test]
+fn coordinates_and_reported_parameters_give_one_likelihood() {
+    let monitor = Monitor::default();
+    for seed in 0..50 {
+        let mut case = Case::new(seed);
+        let model = case.model();
+        let x: Vec<f64> = model
+            .guesses()
+            .iter()
+            .map(|_| case.rng.random_range(-1.0..1.0))
+            .collect();
+        let free = case
+            .description
+            .parameters
+            .iter_mut()
+            .filter(|p| p.prior.is_some());
+        free.zip(model.parameters(&x))
+            .for_each(|(parameter, value)| parameter.value = value);
+        let found = model.log_density(
+            &mut model.workspace(),
+            Density::Likelihood,
+            &x,
+            None,
+            &monitor,
+        );
+        assert_close(
+            found.unwrap(),
+            Dense::new(&case.description).log_likelihood(),
+            1e-10,
+            seed,
+        );
+    }
+}
+
+#[test]
+fn a_used_workspace_evaluates_without_allocating() {
+    let monitor = Monitor::default();
+    for seed in 0..20 {
+        let model = Case::new(seed).model();
+        let mut workspace = model.workspace();
+        let x: Vec<f64> = model.guesses().iter().map(|guess| guess.centre).collect();
+        let mut gradient = x.clone();
+        let mut evaluate = || {
+            model
+                .log_density(
+                    &mut workspace,
+                    Density::Posterior,
+                    &x,
+                    Some(&mut gradient),
+                    &monitor,
+                )
+                .unwrap();
+        };
+        assert!(allocation_counter::measure(&mut evaluate).count_total > 0);
+        assert_eq!(allocation_counter::measure(&mut evaluate).count_total, 0);
+    }
+}
+
+#[test]
+fn trouble_comes_back_as_errors() {
+    let (case, monitor) = (Case::new(4), Monitor::default());
+    let negative: Vec<f64> = case.values().iter().map(|value| -value.abs()).collect();
+    assert!(matches!(
+        case.model().log_likelihood(&negative, &monitor),
+        Err(Error::Factorisation { .. })
+    ));
+
+    let mut repeated = case.description.clone();
+    repeated.readings[1] = repeated.readings[0];
+    assert!(matches!(Model::new(repeated), Err(Error::Invalid(_))));
+
+    monitor.cancel();
+    assert_eq!(
+        case.model().log_likelihood(&case.values(), &monitor),
+        Err(Error::Cancelled)
+    );
+}

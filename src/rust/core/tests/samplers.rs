@@ -1,0 +1,207 @@
+//! The samplers and the optimiser, on densities whose moments are known.
+
+use stfactor_core::inference::{
+    Density, Guess, Kernel, Run, Sampler, Settings, Target, maximise_likelihood, sample,
+};
+use stfactor_core::{Error, Monitor, Result};
+
+/// A log density of two coordinates, differentiated numerically.
+struct Plane(fn(f64, f64) -> f64);
+
+impl Target for Plane {
+    type Workspace = ();
+
+    fn workspace(&self) {}
+
+    fn guesses(&self) -> Vec<Guess> {
+        vec![
+            Guess {
+                centre: 0.3,
+                jitter: 3.0,
+                sd: 1.0
+            };
+            2
+        ]
+    }
+
+    fn log_density(
+        &self,
+        _: &mut (),
+        _: Density,
+        x: &[f64],
+        gradient: Option<&mut [f64]>,
+        _: &Monitor,
+    ) -> Result<f64> {
+        let (f, h) = (self.0, 1e-5);
+        if let Some(gradient) = gradient {
+            gradient[0] = (f(x[0] + h, x[1]) - f(x[0] - h, x[1])) / (2.0 * h);
+            gradient[1] = (f(x[0], x[1] + h) - f(x[0], x[1] - h)) / (2.0 * h);
+        }
+        Ok(f(x[0], x[1]))
+    }
+
+    fn parameters(&self, x: &[f64]) -> Vec<f64> {
+        x.to_vec()
+    }
+}
+
+const NORMAL: Plane = Plane(|a, b| -0.5 * ((a - 1.0).powi(2) / 4.0 + (b - 3.0 * a).powi(2) / 0.01));
+/// `exp(a)` is gamma with shape 1/2, as a variance near zero is, and `b` is normal about `a`.
+const SKEWED: Plane = Plane(|a, b| 0.5 * a - a.exp() - 0.5 * (b - a).powi(2));
+const BANANA: Plane = Plane(|a, b| -0.5 * (a * a + (b - a * a).powi(2) / 0.25));
+/// A quarter of the mass lies about `a = -4`, and the rest about `a = 4`.
+const TWO_MODES: Plane = Plane(|a, b| {
+    ((-2.0 * (a + 4.0).powi(2)).exp() + 1.5 * (-0.5 * (a - 4.0).powi(2)).exp()).ln() - 0.5 * b * b
+});
+
+fn settings(sampler: Sampler, draws: usize) -> Settings {
+    Settings {
+        chains: 40,
+        draws,
+        warmup: None,
+        thin: 1,
+        seed: 1,
+        threads: 2,
+        sampler,
+    }
+}
+
+fn run(target: &Plane, settings: &Settings) -> Run {
+    sample(target, settings, &Monitor::default()).unwrap()
+}
+
+/// The chains are independent, so their spread gives the Monte Carlo error, which must be small.
+fn assert_mean(run: &Run, f: fn(f64, f64) -> f64, expected: f64) {
+    let mean = |values: Vec<f64>| values.iter().sum::<f64>() / values.len() as f64;
+    let means: Vec<f64> = (run.chains.iter())
+        .map(|c| mean(c.draws.chunks(2).map(|x| f(x[0], x[1])).collect()))
+        .collect();
+    let found = mean(means.clone());
+    let error = (mean(means.iter().map(|m| (m - found).powi(2)).collect()) / 39.0).sqrt();
+    assert!(
+        error < 0.015 * expected.abs(),
+        "the error {error} is too large for {expected}"
+    );
+    assert!(
+        (found - expected).abs() < 4.0 * error,
+        "{found} +- {error} is not {expected}"
+    );
+}
+
+#[test]
+fn every_sampler_gives_a_normal_its_moments() {
+    for sampler in [Sampler::Auto, Sampler::Independence, Sampler::Hamiltonian] {
+        let run = run(&NORMAL, &settings(sampler, 4000));
+        assert_mean(&run, |a, _| a, 1.0);
+        assert_mean(&run, |a, _| (a - 1.0).powi(2), 4.0);
+        assert_mean(&run, |a, b| (b - 3.0 * a).powi(2), 0.01);
+        let independence = run.chains[0].kernel == Kernel::Independence { tries: 1 };
+        assert_eq!(independence, sampler != Sampler::Hamiltonian);
+    }
+}
+
+#[test]
+fn a_long_tail_gets_its_mass() {
+    for sampler in [Sampler::Auto, Sampler::Hamiltonian] {
+        let run = run(&SKEWED, &settings(sampler, 5000));
+        // The digamma and trigamma functions at 1/2.
+        assert_mean(&run, |a, _| a, -1.963_510_026);
+        assert_mean(&run, |a, _| (a + 1.963_510_026).powi(2), 4.934_802_201);
+        assert_mean(&run, |a, _| a.exp(), 0.5);
+    }
+}
+
+#[test]
+fn a_curved_ridge_is_left_to_hamiltonian_paths() {
+    let run = run(&BANANA, &settings(Sampler::Auto, 5000));
+    assert!(
+        run.chains
+            .iter()
+            .all(|chain| chain.kernel == Kernel::Hamiltonian)
+    );
+    assert_mean(&run, |_, b| b, 1.0);
+    assert_mean(&run, |a, b| (b - a * a).powi(2), 0.25);
+}
+
+#[test]
+fn chains_jump_between_modes_in_the_right_proportion() {
+    for sampler in [Sampler::Auto, Sampler::Hamiltonian] {
+        let mut seeds = (1..10).map(|seed| {
+            run(
+                &TWO_MODES,
+                &Settings {
+                    seed,
+                    ..settings(sampler, 2000)
+                },
+            )
+        });
+        let run = seeds
+            .find(|run| run.modes == 2)
+            .expect("some search finds both modes");
+        assert_mean(&run, |a, _| f64::from(a < 0.0), 0.25);
+    }
+}
+
+#[test]
+fn threads_change_no_draw_and_thinning_skips_draws() {
+    for target in [NORMAL, BANANA] {
+        let base = Settings {
+            chains: 3,
+            ..settings(Sampler::Auto, 60)
+        };
+        let draws = |settings: Settings| -> Vec<Vec<f64>> {
+            run(&target, &settings)
+                .chains
+                .into_iter()
+                .map(|c| c.draws)
+                .collect()
+        };
+        let all = draws(base.clone());
+        assert_ne!(all[0], all[1]);
+        assert_eq!(
+            all,
+            draws(Settings {
+                threads: 1,
+                ..base.clone()
+            })
+        );
+        let every_third: Vec<f64> = all[2]
+            .chunks(2)
+            .skip(2)
+            .step_by(3)
+            .flatten()
+            .copied()
+            .collect();
+        assert_eq!(
+            every_third,
+            draws(Settings {
+                draws: 20,
+                thin: 3,
+                ..base
+            })[2]
+        );
+    }
+}
+
+#[test]
+fn the_optimiser_finds_a_maximum_and_its_curvature() {
+    let estimate = maximise_likelihood(&NORMAL, 1, 2, &Monitor::default()).unwrap();
+    assert!(estimate.converged && estimate.log_likelihood > -1e-8);
+    assert!((estimate.parameters[1] - 3.0).abs() < 1e-3);
+    for (found, expected) in estimate.covariance.iter().zip([4.0, 12.0, 12.0, 36.01]) {
+        assert!(
+            (found / expected - 1.0).abs() < 1e-2,
+            "{found} is not {expected}"
+        );
+    }
+}
+
+#[test]
+fn a_density_without_a_start_is_an_error() {
+    let result = sample(
+        &Plane(|_, _| f64::NAN),
+        &settings(Sampler::Auto, 10),
+        &Monitor::default(),
+    );
+    assert!(matches!(result, Err(Error::NoStart)));
+}

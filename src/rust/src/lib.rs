@@ -1,0 +1,82 @@
+//! R bindings: convert, call `stfactor-core`, convert back.
+//!
+//! Every computation runs on a thread of its own while R polls it. So R's interrupts and printing
+//! never jump over Rust frames, and no worker touches R. Failures travel as values, never through
+//! extendr's own errors, which pass their text to C as a format string.
+
+mod dpc;
+mod fields;
+mod job;
+mod tasks;
+
+use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::time::Duration;
+
+use extendr_api::prelude::*;
+
+use fields::Fields;
+use job::{Failure, Job};
+
+/// Runs `body`, and gives R either its value or a string of class `stfactor_failure`.
+fn guarded(body: impl FnOnce() -> std::result::Result<Robj, Failure>) -> Robj {
+    let outcome =
+        catch_unwind(AssertUnwindSafe(body)).unwrap_or_else(|panic| Err(Failure::panic(&*panic)));
+    outcome.unwrap_or_else(|failure| {
+        let mut text = Robj::from(failure.0);
+        text.set_class(["stfactor_failure"])
+            .expect("a string can have a class");
+        text
+    })
+}
+
+fn with_job(
+    handle: Robj,
+    body: impl FnOnce(&mut Job) -> std::result::Result<Robj, Failure>,
+) -> Robj {
+    guarded(|| {
+        let job = ExternalPtr::<Job>::try_from(handle);
+        body(&mut *job.map_err(|_| Failure("not a running job".into()))?)
+    })
+}
+
+/// Starts the task that `request` describes, on the model that `model` describes.
+#[extendr]
+fn job_start(model: Robj, request: Robj) -> Robj {
+    guarded(|| {
+        let task = dpc::task(&Fields::new(&model)?, &Fields::new(&request)?)?;
+        Ok(ExternalPtr::new(Job::start(task)?).into())
+    })
+}
+
+/// Waits up to a tenth of a second. Returns the results as a list, or else the progress so far.
+#[extendr]
+fn job_poll(handle: Robj) -> Robj {
+    with_job(handle, |job| {
+        Ok(match job.wait(Duration::from_millis(100))? {
+            Some(results) => {
+                let (names, values): (Vec<_>, Vec<_>) = results.into_iter().unzip();
+                let mut list = Robj::from(List::from_values(values));
+                list.set_names(names)
+                    .expect("there is a name for each value");
+                list
+            }
+            None => job.progress().to_vec().into(),
+        })
+    })
+}
+
+/// Cancels the job if it is still running, and waits for its threads.
+#[extendr]
+fn job_stop(handle: Robj) -> Robj {
+    with_job(handle, |job| {
+        job.stop();
+        Ok(().into())
+    })
+}
+
+extendr_module! {
+    mod stfactor;
+    fn job_start;
+    fn job_poll;
+    fn job_stop;
+}

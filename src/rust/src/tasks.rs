@@ -1,0 +1,152 @@
+//! The tasks that every model shares: their settings from R, and their results for R.
+
+use stfactor_core::inference::{
+    Chain, Kernel, Predictor, Prior, Sampler, Settings, Summary, Target, Transform, Wanted,
+    condition_on_each, maximise_likelihood, sample, summarise,
+};
+use stfactor_core::{DMatrix, Monitor, Result};
+
+use crate::fields::{Fields, invalid};
+use crate::job::Results;
+
+/// `None` for a fixed parameter.
+pub fn prior(fields: &Fields) -> Result<Option<Prior>> {
+    let (a, b) = (fields.number("a")?, fields.number("b")?);
+    Ok(Some(match fields.text("family")?.as_str() {
+        "fixed" => return Ok(None),
+        "normal" => Prior::Normal { mean: a, sd: b },
+        "centred" => Prior::Centred { sd: b },
+        "inv_gamma" => Prior::InverseGamma { shape: a, scale: b },
+        "half_normal" => Prior::HalfNormal { sd: b },
+        _ => return Err(invalid("family")),
+    }))
+}
+
+pub fn settings(request: &Fields) -> Result<Settings> {
+    let warmup = request.number("warmup")?;
+    Ok(Settings {
+        chains: request.count("chains")?,
+        draws: request.count("draws")?,
+        warmup: (!warmup.is_nan()).then_some(warmup as usize),
+        thin: request.count("thin")?.max(1),
+        seed: request.number("seed")? as i64 as u64,
+        threads: request.count("threads")?,
+        sampler: match request.text("sampler")?.as_str() {
+            "auto" => Sampler::Auto,
+            "independence" => Sampler::Independence,
+            "hamiltonian" => Sampler::Hamiltonian,
+            _ => return Err(invalid("sampler")),
+        },
+    })
+}
+
+pub fn run_chains(target: &impl Target, settings: &Settings, monitor: &Monitor) -> Result<Results> {
+    let run = sample(target, settings, monitor)?;
+    let each = |f: fn(&Chain) -> usize| run.chains.iter().map(|chain| f(chain) as f64).collect();
+    Ok(vec![
+        (
+            "draws",
+            run.chains
+                .iter()
+                .flat_map(|chain| chain.draws.iter().copied())
+                .collect(),
+        ),
+        (
+            "hamiltonian",
+            each(|chain| usize::from(chain.kernel == Kernel::Hamiltonian)),
+        ),
+        ("warmup", each(|chain| chain.warmup)),
+        ("proposed", each(|chain| chain.proposed)),
+        ("accepted", each(|chain| chain.accepted)),
+        ("failed", each(|chain| chain.failed)),
+        ("modes", vec![run.modes as f64]),
+    ])
+}
+
+pub fn run_optimiser(
+    target: &impl Target,
+    settings: &Settings,
+    monitor: &Monitor,
+) -> Result<Results> {
+    let estimate = maximise_likelihood(target, settings.seed, settings.threads, monitor)?;
+    Ok(vec![
+        ("estimate", estimate.parameters),
+        ("covariance", estimate.covariance.as_slice().to_vec()),
+        ("converged", vec![f64::from(estimate.converged)]),
+    ])
+}
+
+/// What to compute for a list of quantities.
+pub struct Prediction {
+    /// Static parameters by draws.
+    draws: DMatrix<f64>,
+    wanted: Wanted,
+    transforms: Vec<Transform>,
+    score: f64,
+    seed: u64,
+    threads: usize,
+}
+
+impl Prediction {
+    pub fn new(request: &Fields) -> Result<Self> {
+        let transform = |&index: &usize| {
+            let known = [Transform::Identity, Transform::Log, Transform::Sqrt];
+            known
+                .get(index)
+                .copied()
+                .ok_or_else(|| invalid("transform"))
+        };
+        Ok(Self {
+            draws: request.matrix("parameters")?,
+            wanted: match request.text("wanted")?.as_str() {
+                "means" => Wanted::Means,
+                "summary" => Wanted::Moments,
+                "draws" => Wanted::Draw,
+                _ => return Err(invalid("wanted")),
+            },
+            transforms: request
+                .indices("transform")?
+                .iter()
+                .map(transform)
+                .collect::<Result<_>>()?,
+            score: request.number("score")?,
+            seed: request.number("seed")? as u64,
+            threads: request.count("threads")?,
+        })
+    }
+
+    pub fn run(&self, predictor: &impl Predictor, monitor: &Monitor) -> Result<Results> {
+        if self.transforms.len() != predictor.count() || self.draws.is_empty() {
+            return Err(invalid("parameters"));
+        }
+        let draws: Vec<&[f64]> = self.draws.as_slice().chunks(self.draws.nrows()).collect();
+        let given = condition_on_each(
+            predictor,
+            &draws,
+            self.wanted,
+            self.seed,
+            self.threads,
+            monitor,
+        )?;
+        if self.wanted != Wanted::Moments {
+            let pairs = given
+                .into_iter()
+                .flat_map(|one| one.values.into_iter().zip(&self.transforms));
+            return Ok(vec![(
+                "values",
+                pairs
+                    .map(|(value, transform)| transform.undo(value))
+                    .collect(),
+            )]);
+        }
+        let summaries = summarise(&given, &self.transforms, self.score, self.threads, monitor)?;
+        let each = |f: fn(&Summary) -> f64| summaries.iter().map(f).collect();
+        Ok(vec![
+            ("mean", each(|s| s.mean)),
+            ("sd", each(|s| s.sd)),
+            ("median", each(|s| s.median)),
+            ("lower", each(|s| s.lower)),
+            ("upper", each(|s| s.upper)),
+        ])
+    }
+}

@@ -1,0 +1,59 @@
+# Fits the simulated example, or the CASTNET export that DATA and SITES name. Prints the summary,
+# and writes the plots to the folder OUT.
+library(stfactor)
+library(ggplot2)
+
+setting <- function(name, default = "") if (nzchar(Sys.getenv(name))) Sys.getenv(name) else default
+if (nzchar(setting("DATA")) != nzchar(setting("SITES"))) {
+  stop("Give both files: make demo DATA=weekly.csv SITES=sites.csv", call. = FALSE)
+}
+if (nzchar(setting("DATA"))) {
+  readings <- read_castnet(setting("DATA"), setting("SITES"))
+  origin <- paste0("Data: US EPA CASTNET (", basename(setting("DATA")), ")")
+} else {
+  readings <- simulated_network()
+  origin <- "Simulated data"
+}
+species <- intersect(c("so2", "hno3", "nh4", "so4", "no3"), names(readings))
+species <- species[colSums(!is.na(readings[species])) > 0]
+
+writeLines(origin)
+net <- monitor_data(readings, species, crs = 4326, transform = "log")
+factors <- if (is.numeric(readings$time)) random_walk() else random_walk() + cyclic("year")
+control <- mcmc_control(seed = 1, progress = isatty(stderr()))
+seconds <- system.time(fit <- fit_dpc(net, factors, control = control))[["elapsed"]]
+print(summary(fit))
+cat(sprintf("The fit took %.1f s.\n", seconds))
+
+# The site with the most gaps shows best what the model fills in.
+seen <- model.frame(fit)
+site <- names(which.min(table(seen$site)))
+filled <- predict(fit, data.frame(site = site, time = sort(unique(seen$time))))
+gaps <- ggplot(filled, aes(time)) +
+  geom_ribbon(aes(ymin = lower, ymax = upper), fill = "#B7D3EE") +
+  geom_line(aes(y = median), colour = "#004488") +
+  geom_point(aes(y = value), seen[seen$site == site, ], size = 0.4) +
+  facet_wrap("variable", ncol = 1, scales = "free_y") +
+  scale_y_log10() +
+  labs(
+    title = paste("Readings at", site, "with the predicted median and 95% interval"),
+    x = NULL, y = quote("Concentration (" * mu * g / m^3 * ")")
+  ) +
+  theme_bw()
+loadings <- ggplot(factor_loadings(fit), aes(mean, variable, xmin = lower, xmax = upper)) +
+  geom_vline(xintercept = 0, colour = "grey60") +
+  geom_pointrange(colour = "#004488", size = 0.2) +
+  scale_y_discrete(limits = rev) +
+  facet_wrap("factor", scales = "free_x") +
+  labs(title = "Loadings with 95% intervals", x = NULL, y = NULL) +
+  theme_bw()
+
+out <- setting("OUT", "demo-output")
+dir.create(out, showWarnings = FALSE, recursive = TRUE)
+plots <- list(factors = autoplot(fit), loadings = loadings, gaps = gaps)
+heights <- c(factors = 5.5, loadings = 3, gaps = 1 + 1.4 * length(species))
+for (name in names(plots)) {
+  file <- file.path(out, paste0(name, ".png"))
+  ggsave(file, plots[[name]] + labs(caption = origin), width = 8, height = heights[[name]], dpi = 120)
+  writeLines(paste("Wrote", file))
+}

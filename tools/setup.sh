@@ -1,0 +1,79 @@
+#!/bin/sh
+# Makes sure that Rust, R and the R packages for a purpose are there. On Debian and Ubuntu it
+# installs what is missing; elsewhere it says what to install.
+#   tools/setup.sh use|test|check|bench
+set -eu
+
+least_rust=1.89
+r_packages="cli coda ggplot2 posterior rlang withr"
+programs=""
+case "${1:-use}" in
+  use) ;;
+  test) r_packages="$r_packages callr rjags sf testthat" ;;
+  bench) r_packages="$r_packages Matrix" ;;
+  check)
+    r_packages="$r_packages callr knitr lintr rjags rmarkdown roxygen2 sf testthat"
+    programs="pandoc qpdf"
+    ;;
+  *) echo "usage: $0 use|test|check|bench" >&2; exit 2 ;;
+esac
+
+has() { command -v "$1" >/dev/null 2>&1; }
+
+as_root() {
+  if [ "$(id -u)" -eq 0 ]; then "$@"; else sudo "$@"; fi
+}
+
+apt_install() {
+  as_root apt-get update -qq
+  as_root env DEBIAN_FRONTEND=noninteractive apt-get install -y -qq --no-install-recommends "$@"
+}
+
+missing_r_packages() {
+  if has Rscript; then
+    # shellcheck disable=SC2086
+    Rscript -e 'cat(Filter(function(p) system.file(package = p) == "", commandArgs(TRUE)))' $r_packages
+  else
+    echo "$r_packages"
+  fi
+}
+
+rust_is_recent() {
+  has cargo && version=$(rustc --version 2>/dev/null | cut -d' ' -f2) && [ -n "$version" ] &&
+    [ "$(printf '%s\n' "$least_rust" "$version" | sort -t. -k1,1n -k2,2n | head -n 1)" = "$least_rust" ]
+}
+
+packages=$(missing_r_packages)
+tools=""
+for program in Rscript cc $programs; do
+  has "$program" || tools="$tools $program"
+done
+
+if has apt-get; then
+  debs=""
+  dpkg-query -W -f '${Status}' r-base-dev 2>/dev/null | grep -q ' installed' || debs="r-base-dev"
+  for package in $packages; do debs="$debs r-cran-$(echo "$package" | tr '[:upper:]' '[:lower:]')"; done
+  for program in $programs; do has "$program" || debs="$debs $program"; done
+  if [ -n "$packages$tools" ] || ! R CMD config --cppflags >/dev/null 2>&1; then
+    echo "Installing: $debs"
+    # shellcheck disable=SC2086
+    apt_install $debs
+  fi
+elif [ -n "$packages$tools" ]; then
+  [ -z "$tools" ] || echo "Install these programs:$tools (R is at https://www.r-project.org)." >&2
+  [ -z "$packages" ] || echo "Install these R packages with install.packages(): $packages" >&2
+  exit 1
+fi
+
+if ! rust_is_recent && has apt-get && ! has rustup; then
+  # Newer releases package rustup; Debian 12 has a recent compiler under another name.
+  apt_install rustup || apt_install cargo-web rustc-web || true
+fi
+if ! rust_is_recent && has rustup && ! rustup default >/dev/null 2>&1; then
+  rustup default stable
+fi
+if ! rust_is_recent; then
+  echo "stfactor needs Rust $least_rust or later. Install it from https://rustup.rs," >&2
+  echo "or run 'rustup update'." >&2
+  exit 1
+fi
