@@ -2,63 +2,65 @@
 #'
 #' A factor is on the transformed scale of the variable that anchors it.
 #'
+#' The readings determine a factor's smoothed field at the sites much better than its series at
+#' the knots. Where kernels overlap widely, neighbouring knots can take large values of opposite
+#' sign that cancel in the field.
+#'
 #' @param fit A fit from [fit_dpc()].
-#' @param by String. `"average"` gives each factor's mean over its knots, with the uncertainty of
-#'   that mean. `"knot"` gives each knot's own series. `"site"` gives the smoothed field at each
-#'   monitored site.
+#' @param over String. `"sites"` gives the smoothed field at the monitored sites. `"knots"` gives
+#'   the latent series themselves, as in Calder (2005).
+#' @param average `TRUE` for the mean over those places, with the uncertainty of that mean.
+#'   `FALSE` for each place's own path.
 #' @inheritParams predict.stfactor_fit
-#' @return A data frame with a row for each factor and time, and for each knot or site if asked
-#'   for. Its columns are `factor`, the data's time column, the knot or site with its coordinates,
-#'   and `mean`, `sd`, `median`, `lower` and `upper`.
+#' @return A data frame with a row for each factor and time, and for each place unless they are
+#'   averaged. Its columns are `factor`, the data's time column, the site or `knot` with its
+#'   coordinates, and `mean`, `sd`, `median`, `lower` and `upper`.
 #' @examples
 #' net <- monitor_data(simulated_network(), c("so2", "so4"), transform = "log")
 #' fit <- fit_dpc(net, random_walk() + cyclic("year"), method = "ml")
 #' head(factor_paths(fit))
-#' head(factor_paths(fit, by = "knot"))
+#' head(factor_paths(fit, over = "knots", average = FALSE))
 #' @export
-factor_paths <- function(fit, by = c("average", "knot", "site"), level = 0.95, ndraws = 200) {
+factor_paths <- function(fit, over = c("sites", "knots"), average = TRUE, level = 0.95,
+                         ndraws = 200) {
   check_fit_class(fit)
-  paths <- path_queries(fit, check_choice(by, c("average", "knot", "site")))
-  cbind(paths$table, summarise_queries(fit, paths$queries, level, ndraws))
-}
-
-# The queries for each factor's path at each place, and a table that labels them.
-path_queries <- function(fit, by) {
-  factors <- fit$model$factors
-  places <- path_places(fit, by)
-  steps <- fit$data$grid$length
-  counts <- vapply(places$labels, nrow, 0)
-  factor <- rep(seq_len(nrow(factors)), counts * steps)
-  step <- rep_len(seq_len(steps), length(factor))
-  table <- data.frame(factor = factor(factors$name, factors$name)[factor])
-  table[[fit$data$columns$time]] <- grid_times(fit$data$grid, step)
-  labels <- take_rows(do.call(rbind, places$labels), rep(seq_len(sum(counts)), each = steps))
-  if (by != "average") table <- cbind(table, labels)
-  list(table = table, queries = list(
-    quantity = "factor", step = step, index = factor, location = rep(sequence(counts), each = steps),
-    kernels = places$kernels, transform = rep("identity", length(step))
-  ))
-}
-
-# For each factor, a table of its places; and the weights that make a place's value from the knots.
-path_places <- function(fit, by) {
-  knots <- lapply(fit$model$layers[fit$model$factors$layer], `[[`, "knots")
-  over_knots <- function(weigh) {
-    function(locations) lapply(knots, function(xy) list(weights = weigh(locations, seq_len(nrow(xy)))))
+  places <- path_places(fit, check_choice(over, c("sites", "knots")))
+  queries <- path_queries(fit, places, check_flag(average))
+  names <- fit$model$factors$name
+  table <- data.frame(factor = factor(names, names)[queries$index])
+  table[[fit$data$columns$time]] <- grid_times(fit$data$grid, queries$step)
+  if (!average) {
+    labels <- do.call(rbind, lapply(places, `[[`, "labels"))
+    table <- cbind(table, take_rows(labels, rep(seq_len(nrow(labels)), each = fit$data$grid$length)))
   }
-  sites <- monitored_sites(fit$data)
-  switch(by,
-    average = list(
-      labels = lapply(knots, function(xy) data.frame(place = 1)),
-      kernels = over_knots(function(locations, all) matrix(1 / length(all), 1, length(all)))
-    ),
-    knot = list(
-      labels = lapply(knots, function(xy) data.frame(knot = seq_len(nrow(xy)), xy, check.names = FALSE)),
-      kernels = over_knots(function(locations, all) 1 * outer(locations, all, "=="))
-    ),
-    site = list(
-      labels = lapply(knots, function(xy) fit$data$sites[sites, 1:3]),
-      kernels = function(locations) factor_kernels(fit, site_coordinates(fit$data, sites[locations]))
-    )
+  cbind(table, summarise_queries(fit, queries, level, ndraws))
+}
+
+# For each factor, a table of its places and the weights that give their values from the knots.
+path_places <- function(fit, over) {
+  if (over == "sites") {
+    sites <- monitored_sites(fit$data)
+    kernels <- factor_kernels(fit, site_coordinates(fit$data, sites))
+    return(lapply(kernels, c, list(labels = fit$data$sites[sites, 1:3])))
+  }
+  lapply(fit$model$layers[fit$model$factors$layer], function(layer) {
+    labels <- data.frame(knot = seq_len(nrow(layer$knots)), layer$knots, check.names = FALSE)
+    list(weights = diag(nrow(labels)), labels = labels)
+  })
+}
+
+# A query for each factor, place and step, in that order.
+path_queries <- function(fit, places, average) {
+  weights <- lapply(places, function(own) if (average) t(colMeans(own$weights)) else own$weights)
+  counts <- vapply(weights, nrow, 0)
+  steps <- fit$data$grid$length
+  # Factors share the numbers of their places, and those with fewer are never asked for the rest.
+  kernels <- function(locations) {
+    lapply(weights, function(own) list(weights = own[pmin(locations, nrow(own)), , drop = FALSE]))
+  }
+  list(
+    quantity = "factor", step = rep(seq_len(steps), sum(counts)),
+    index = rep(seq_along(counts), counts * steps), location = rep(sequence(counts), each = steps),
+    kernels = kernels, transform = rep("identity", steps * sum(counts))
   )
 }

@@ -5,8 +5,8 @@
 #' factor is in the units of its anchor variable, and can be exactly constant over space.
 #'
 #' @param sd A positive number: the kernel's standard deviation, in km if the data have a known
-#'   CRS and otherwise in the units of the coordinates. `NULL` takes the median distance between
-#'   neighbouring knots.
+#'   CRS and otherwise in the units of the coordinates. `NULL` takes 0.6 times the median distance
+#'   between neighbouring knots.
 #' @return An object of class `stfactor_kernel`, for [fit_dpc()].
 #' @examples
 #' gaussian_kernel(sd = 250)
@@ -17,7 +17,7 @@ gaussian_kernel <- function(sd = NULL) {
 
 #' @export
 format.stfactor_kernel <- function(x, unit = "", ...) {
-  width <- if (is.null(x$sd)) "as wide as the knots' spacing" else paste0("sd ", signif(x$sd, 3), unit)
+  width <- if (is.null(x$sd)) "automatic sd" else paste0("sd ", signif(x$sd, 3), unit)
   paste0("Gaussian kernel, ", width)
 }
 
@@ -37,7 +37,7 @@ new_layer <- function(knots, kernel, data) {
     # A lone knot has all the weight, whatever the width.
     kernel$sd <- kernel$sd %||% 1
   } else {
-    kernel$sd <- kernel$sd %||% spacing
+    kernel$sd <- kernel$sd %||% (0.6 * spacing)
     check_kernel_width(kernel$sd, spacing, knots, sites, data$geometry)
   }
   list(knots = knots, kernel = kernel)

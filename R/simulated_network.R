@@ -29,7 +29,7 @@ simulated_network <- function(seed = 1) {
     trend1 = c(1, 0.6, 0.2), cycle1 = c(1, -0.7, 1.5), mean = c(0, 0.5, -0.3),
     elevation = c(0, 0, -1e-4), noise_var = c(0.06, 0.04, 0.12), row.names = c("so2", "so4", "no3")
   )
-  factor_var <- c(trend1 = 2e-3, cycle1 = 3e-5)
+  factor_var <- c(trend1 = 1e-3, cycle1 = 1e-5)
   fields <- simulated_fields(cbind(sites$lon, sites$lat), weeks, factor_var)
 
   table <- take_rows(sites, rep(1:20, each = weeks))
@@ -61,7 +61,7 @@ simulated_network <- function(seed = 1) {
 simulated_fields <- function(xy, weeks, factor_var) {
   geometry <- resolve_geometry(4326)
   knots <- place_knots(12, xy, geometry)
-  layer <- list(knots = knots, kernel = gaussian_kernel(typical_spacing(knots, geometry)))
+  layer <- list(knots = knots, kernel = gaussian_kernel(0.6 * typical_spacing(knots, geometry)))
   shocks <- function(j) matrix(stats::rnorm(weeks * 12, sd = sqrt(factor_var[[j]])), weeks)
   trend <- apply(shocks(1) - 0.004, 2, cumsum) + rep(stats::rnorm(12, 1, 0.5), each = weeks)
   beta <- 2 * cos(2 * pi * 7 / 365.25)

@@ -24,6 +24,10 @@ impl Target for Plane {
         ]
     }
 
+    fn cost(&self) -> f64 {
+        1.0
+    }
+
     fn log_density(
         &self,
         _: &mut (),
@@ -95,7 +99,7 @@ fn every_sampler_gives_a_normal_its_moments() {
         assert_mean(&run, |a, _| a, 1.0);
         assert_mean(&run, |a, _| (a - 1.0).powi(2), 4.0);
         assert_mean(&run, |a, b| (b - 3.0 * a).powi(2), 0.01);
-        let independence = run.chains[0].kernel == Kernel::Independence { tries: 1 };
+        let independence = run.chains[0].kernel != Kernel::Hamiltonian;
         assert_eq!(independence, sampler != Sampler::Hamiltonian);
     }
 }

@@ -12,6 +12,7 @@ mod prior;
 mod proposal;
 mod runner;
 mod target;
+mod warp;
 mod workers;
 
 use rand::SeedableRng;

@@ -10,8 +10,10 @@ use super::workers::Problem;
 use super::{Stream, Target};
 use crate::{Error, Result, Stage};
 
-/// Starts beside the model's own guess.
-const EXTRA_STARTS: usize = 3;
+/// The search takes this budget divided by the cost of an evaluation as its number of starts,
+/// within these bounds. If they end in different places, it takes as many again.
+const SEARCH_BUDGET: f64 = 8e8;
+const STARTS: (usize, usize) = (4, 16);
 /// A mode whose log mass is this far below the largest holds no probability worth sampling.
 const NEGLIGIBLE: f64 = 12.0;
 
@@ -79,7 +81,9 @@ pub fn find_modes<T: Target>(
     tolerance: f64,
     rng: &mut Stream,
 ) -> Result<Vec<Mode>> {
-    problem.monitor.begin(Stage::Search, 1 + EXTRA_STARTS);
+    let count =
+        (2 * (SEARCH_BUDGET / problem.target.cost() / 2.0) as usize).clamp(STARTS.0, STARTS.1);
+    problem.monitor.begin(Stage::Search, 2 * count);
     let guesses = problem.target.guesses();
     let field =
         |f: fn(&super::Guess) -> f64| DVector::from_iterator(guesses.len(), guesses.iter().map(f));
@@ -87,13 +91,17 @@ pub fn find_modes<T: Target>(
     let rough = DMatrix::from_diagonal(&field(|g| g.sd * g.sd));
     let mut starts = vec![centre.clone()];
     starts.extend(
-        (0..EXTRA_STARTS)
+        (1..2 * count)
             .map(|_| &centre + standard_normals(guesses.len(), rng).component_mul(&jitter)),
     );
 
-    // The first two starts run side by side. The others stop as soon as they near a known mode.
+    // After the first two, an ascent stops as soon as it nears a known mode.
     let mut modes: Vec<Mode> = Vec::new();
-    for round in starts.chunks(2) {
+    let mut ends = 0;
+    for round in [&starts[..2], &starts[2..count], &starts[count..]] {
+        if round.len() == count && ends == 1 {
+            break;
+        }
         let known = |point: &Point| modes.iter().any(|mode| mode.attracts(point));
         let mut ascents = problem.map(round.to_vec(), |evaluator, start| {
             let ascent = ascend(evaluator, start, rough.clone(), tolerance, known);
@@ -104,10 +112,11 @@ pub fn find_modes<T: Target>(
         ascents.sort_by(|a, b| b.top.value.total_cmp(&a.top.value));
         for ascent in ascents {
             let hopeless = |mode: &Mode| ascent.top.value < mode.top.value - 3.0 * NEGLIGIBLE;
-            if !modes
-                .iter()
-                .any(|mode| mode.attracts(&ascent.top) || hopeless(mode))
-            {
+            if modes.iter().any(|mode| mode.attracts(&ascent.top)) {
+                continue;
+            }
+            ends += 1;
+            if !modes.iter().any(hopeless) {
                 modes.push(settle(problem, ascent, &rough, tolerance)?);
             }
         }
@@ -190,26 +199,26 @@ fn laplace<T: Target>(
 
 /// Improves a mode's approximation to fit the density one standard deviation out, where the mass
 /// is. The mean gradient there moves the centre from the mode towards the mean.
-pub fn widen<T: Target>(problem: &Problem<T>, mode: &Mode) -> Result<Normal> {
-    let Normal { mean, root } = &mode.normal;
+pub fn widen<T: Target>(problem: &Problem<T>, top: &Point, normal: &Normal) -> Result<Normal> {
+    let (mean, root) = (&top.x, &normal.root);
     let size = mean.len();
     let points = problem.map((0..2 * size).collect(), |evaluator, k| {
         let sign = if k < size { 1.0 } else { -1.0 };
         evaluator.at(mean + sign * root.column(k % size), true)
     })?;
     if points.iter().any(|point| !point.value.is_finite()) {
-        return Ok(mode.normal.clone());
+        return Ok(normal.clone());
     }
     let slopes: Vec<_> = points
         .iter()
-        .map(|point| root.tr_mul(&(&point.gradient - &mode.top.gradient)))
+        .map(|point| root.tr_mul(&(&point.gradient - &top.gradient)))
         .collect();
     let precision = DMatrix::from_fn(size, size, |i, k| {
         0.5 * (slopes[size + k][i] - slopes[k][i])
     });
     let inverse = map_eigenvalues(&precision, |value| value.clamp(0.25, 1e4).recip());
-    let drift = root.tr_mul(&mode.top.gradient) + 0.5 * slopes.iter().sum::<DVector<f64>>();
+    let drift = root.tr_mul(&top.gradient) + 0.5 * slopes.iter().sum::<DVector<f64>>();
     let shift = (&inverse * drift).cap_magnitude(0.5 * (size as f64).sqrt());
     let wider = Normal::new(mean + root * shift, root * inverse * root.transpose());
-    Ok(wider.unwrap_or_else(|| mode.normal.clone()))
+    Ok(wider.unwrap_or_else(|| normal.clone()))
 }

@@ -5,13 +5,19 @@ use std::sync::{Mutex, PoisonError};
 use std::time::{Duration, Instant};
 
 use super::modes::{find_modes, widen};
+use super::optimiser::ascend;
 use super::proposal::Proposal;
+use super::warp::Warped;
 use super::workers::Problem;
 use super::{Chain, Density, Kernel, Stream, Target, streams};
 use crate::{Monitor, Result, Stage};
 
+/// The search for a mode stops when a step would gain less log density than this.
+const TOLERANCE: f64 = 2e-3;
 /// Proposals that are tried to see how well they fit the posterior.
 const PILOT: usize = 100;
+/// Multiply-adds that any iteration may spend.
+const CHEAP: f64 = 4e6;
 /// Chains take turns of this length, so that they finish together on any number of threads.
 const TURN: Duration = Duration::from_millis(50);
 
@@ -42,13 +48,27 @@ pub struct Run {
 }
 
 pub fn sample<T: Target>(target: &T, settings: &Settings, monitor: &Monitor) -> Result<Run> {
-    let problem = Problem::new(target, Density::Posterior, settings.threads, monitor)?;
     let mut streams = streams(settings.seed);
     let mut rng = streams.next().expect("streams never end");
-    let modes = find_modes(&problem, 2e-3, &mut rng)?;
-    let parts = modes
-        .iter()
-        .map(|mode| Ok((widen(&problem, mode)?, mode.log_mass())));
+    let problem = Problem::new(target, Density::Posterior, settings.threads, monitor)?;
+    let modes = find_modes(&problem, TOLERANCE, &mut rng)?;
+    let warped = Warped::fit(&problem, &modes)?;
+    drop(problem);
+
+    let problem = Problem::new(&warped, Density::Posterior, settings.threads, monitor)?;
+    let parts = modes.iter().map(|mode| {
+        // The warps' Jacobian moves the mode a little.
+        let top = problem.with(|evaluator| {
+            ascend(
+                evaluator,
+                mode.top.x.clone(),
+                mode.normal.covariance(),
+                TOLERANCE,
+                |_| false,
+            )
+        })?;
+        Ok((widen(&problem, &top.top, &mode.normal)?, mode.log_mass()))
+    });
     let proposal = Proposal::new(parts.collect::<Result<_>>()?);
     let kernel = match settings.sampler {
         Sampler::Independence => Kernel::Independence { tries: 1 },
@@ -84,9 +104,11 @@ fn choose_kernel<T: Target>(
             .map(|w| (power * (w - largest)).exp())
             .sum::<f64>()
     };
+    // Where proposals cost next to nothing, more of them make the draws nearly independent.
+    let least = ((CHEAP / problem.target.cost()) as usize).clamp(1, 4);
     Ok(match moment(1.0).powi(2) / moment(2.0) / PILOT as f64 {
-        0.65.. => Kernel::Independence { tries: 1 },
-        0.45.. => Kernel::Independence { tries: 3 },
+        0.65.. => Kernel::Independence { tries: least },
+        0.45.. => Kernel::Independence { tries: 2 + least },
         _ => Kernel::Hamiltonian,
     })
 }

@@ -30,6 +30,9 @@ pub trait Target: Sync {
     /// One for each coordinate.
     fn guesses(&self) -> Vec<Guess>;
 
+    /// About how many multiply-adds one evaluation takes. Cheap densities get a wider search.
+    fn cost(&self) -> f64;
+
     fn log_density(
         &self,
         workspace: &mut Self::Workspace,

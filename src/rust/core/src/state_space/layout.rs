@@ -119,6 +119,15 @@ impl Layout {
         self.size - self.first_observed
     }
 
+    /// About how many multiply-adds the filter takes, counting a panel's fixed work as 3,000.
+    pub fn cost(&self, steps: usize) -> f64 {
+        let panels = self.shocked.iter().chain(&self.white);
+        steps as f64
+            * panels
+                .map(|p| (3000 + p.count * p.width * p.width / 2) as f64)
+                .sum::<f64>()
+    }
+
     /// The numbers in the whole factor of `steps` time steps.
     pub fn record_length(&self, steps: usize) -> usize {
         let length = |panels: &[Panel]| panels.iter().map(Panel::record_length).sum::<usize>();

@@ -72,7 +72,10 @@ fn the_likelihood_stays_exact_as_evolution_variances_vanish() {
         let mut case = Case::new(seed);
         for parameter in &mut case.description.parameters {
             if let Role::FactorVariance { factor } = parameter.role
-                && !matches!(case.description.factors[factor].dynamics, Dynamics::Autoregressive { .. })
+                && !matches!(
+                    case.description.factors[factor].dynamics,
+                    Dynamics::Autoregressive { .. }
+                )
             {
                 parameter.value *= 10_f64.powi(-(seed as i32 % 20));
             }

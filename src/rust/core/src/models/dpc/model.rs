@@ -194,6 +194,10 @@ impl Target for Model {
         self.free().map(|(parameter, _)| guess(parameter)).collect()
     }
 
+    fn cost(&self) -> f64 {
+        self.layout.cost(self.readings.steps())
+    }
+
     fn log_density(
         &self,
         workspace: &mut Workspace,

@@ -1,0 +1,186 @@
+//! A change of coordinates that takes the skew out of a posterior.
+//!
+//! A variance that may be near zero has a long left tail on the log scale, which both samplers
+//! explore slowly. Each coordinate gets its own Yeo-Johnson power transform, which pulls one tail
+//! in and pushes the other out. The Jacobian keeps the posterior exactly the same.
+
+use nalgebra::DVector;
+
+use super::modes::Mode;
+use super::workers::Problem;
+use super::{Density, Guess, Target};
+use crate::{Monitor, Result};
+
+/// The skew is measured this many standard deviations from the mode.
+const PROBE: f64 = 2.0;
+/// Powers lie within this of one, and a smaller departure than `SLIGHT` is ignored.
+const STRONGEST: f64 = 0.6;
+const SLIGHT: f64 = 0.02;
+
+/// The transform of one coordinate. It has a slope of one at `centre`, which it keeps in place.
+#[derive(Clone, Copy, Debug)]
+pub struct Warp {
+    centre: f64,
+    sd: f64,
+    /// Above one, the left tail is pulled in.
+    power: f64,
+}
+
+impl Warp {
+    const NONE: Self = Self {
+        centre: 0.0,
+        sd: 1.0,
+        power: 1.0,
+    };
+
+    /// For a warped coordinate: the original one, the logarithm of its derivative, and that
+    /// logarithm's own derivative.
+    fn undo(&self, warped: f64) -> (f64, f64, f64) {
+        if self.power == 1.0 {
+            return (warped, 0.0, 0.0);
+        }
+        let z = (warped - self.centre) / self.sd;
+        let power = if z >= 0.0 {
+            self.power
+        } else {
+            2.0 - self.power
+        };
+        let log_base = (power * z.abs()).ln_1p();
+        (
+            self.centre + self.sd * (log_base / power).exp_m1().copysign(z),
+            (1.0 / power - 1.0) * log_base,
+            (1.0 - power) * z.signum() / (self.sd * (1.0 + power * z.abs())),
+        )
+    }
+
+    /// The power under which the two probes are as far out as a normal would have them.
+    fn power_for(left_drop: f64, right_drop: f64) -> f64 {
+        let ratio = (right_drop.max(0.01) / left_drop.max(0.01)).sqrt();
+        let reach = |power: f64| ((1.0 + PROBE).powf(power) - 1.0) / power;
+        let (mut low, mut high) = (1.0 - STRONGEST, 1.0 + STRONGEST);
+        for _ in 0..20 {
+            let middle = 0.5 * (low + high);
+            *(if reach(middle) / reach(2.0 - middle) > ratio {
+                &mut high
+            } else {
+                &mut low
+            }) = middle;
+        }
+        if ratio.is_nan() || (low - 1.0).abs() < SLIGHT {
+            1.0
+        } else {
+            low
+        }
+    }
+}
+
+/// A target in warped coordinates.
+pub struct Warped<'a, T> {
+    target: &'a T,
+    warps: Vec<Warp>,
+}
+
+impl<'a, T: Target> Warped<'a, T> {
+    /// Fits the warps to a lone mode. One warp would not suit several modes, so they get none.
+    pub fn fit(problem: &Problem<'a, T>, modes: &[Mode]) -> Result<Self> {
+        let size = modes[0].top.x.len();
+        let warps = match modes {
+            [Mode { top, normal, .. }] => {
+                let covariance = normal.covariance();
+                problem.map((0..size).collect(), |evaluator, k| {
+                    // The other coordinates follow by their regression on this one.
+                    let sd = covariance[(k, k)].sqrt();
+                    let offset = covariance.column(k) * (PROBE / sd);
+                    let left = top.value - evaluator.at(&top.x - &offset, false)?.value;
+                    let right = top.value - evaluator.at(&top.x + &offset, false)?.value;
+                    Ok(Warp {
+                        centre: top.x[k],
+                        sd,
+                        power: Warp::power_for(left, right),
+                    })
+                })?
+            }
+            _ => vec![Warp::NONE; size],
+        };
+        Ok(Self {
+            target: problem.target,
+            warps,
+        })
+    }
+
+    fn undo(&self, warped: &[f64], original: &mut [f64]) -> f64 {
+        let mut log_jacobian = 0.0;
+        for ((warp, y), x) in self.warps.iter().zip(warped).zip(original) {
+            let (value, log_slope, _) = warp.undo(*y);
+            *x = value;
+            log_jacobian += log_slope;
+        }
+        log_jacobian
+    }
+}
+
+impl<T: Target> Target for Warped<'_, T> {
+    type Workspace = (T::Workspace, DVector<f64>);
+
+    fn workspace(&self) -> Self::Workspace {
+        (self.target.workspace(), DVector::zeros(self.warps.len()))
+    }
+
+    fn guesses(&self) -> Vec<Guess> {
+        self.target.guesses()
+    }
+
+    fn cost(&self) -> f64 {
+        self.target.cost()
+    }
+
+    fn log_density(
+        &self,
+        (workspace, original): &mut Self::Workspace,
+        density: Density,
+        x: &[f64],
+        mut gradient: Option<&mut [f64]>,
+        monitor: &Monitor,
+    ) -> Result<f64> {
+        let log_jacobian = self.undo(x, original.as_mut_slice());
+        let value = (self.target).log_density(
+            workspace,
+            density,
+            original.as_slice(),
+            gradient.as_deref_mut(),
+            monitor,
+        )?;
+        for ((slope, warp), y) in gradient.into_iter().flatten().zip(&self.warps).zip(x) {
+            let (_, log_slope, bend) = warp.undo(*y);
+            *slope = *slope * log_slope.exp() + bend;
+        }
+        Ok(value + log_jacobian)
+    }
+
+    fn parameters(&self, x: &[f64]) -> Vec<f64> {
+        let mut original = x.to_vec();
+        self.undo(x, &mut original);
+        self.target.parameters(&original)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn derivatives_equal_finite_differences() {
+        for power in [0.4, 0.9, 1.0, 1.6] {
+            let warp = Warp {
+                centre: 0.7,
+                sd: 1.9,
+                power,
+            };
+            for y in [-9.0, 0.1, 0.8, 6.0] {
+                let (below, at, above) = (warp.undo(y - 1e-5), warp.undo(y), warp.undo(y + 1e-5));
+                assert!(((above.0 - below.0) / 2e-5 / at.1.exp() - 1.0).abs() < 1e-8);
+                assert!(((above.1 - below.1) / 2e-5 - at.2).abs() < 1e-8);
+            }
+        }
+    }
+}

@@ -1,0 +1,80 @@
+# The model of `small_spec()` under `small_priors()`, for JAGS, which draws the states.
+
+jags_model <- "model {
+  for (m in 1:knots) {
+    trend[1, m] ~ dnorm(0.5, 1)
+    cycle[1, m] ~ dnorm(0.5, 1)
+    cycle[2, m] ~ dnorm(0.5, 1)
+    for (t in 1:steps) {
+      trend[t + 1, m] ~ dnorm(trend[t, m], 1 / factor_var[1])
+      cycle[t + 2, m] ~ dnorm(beta * cycle[t + 1, m] - cycle[t, m], 1 / factor_var[2])
+    }
+  }
+  for (n in 1:count) {
+    signal[n] <- intercept[variable[n]] + slope[variable[n]] * z[n] +
+      loading[variable[n], 1] * inprod(kernel[n, ], trend[time[n] + 1, ]) +
+      loading[variable[n], 2] * inprod(kernel[n, ], cycle[time[n] + 2, ])
+    value[n] ~ dnorm(signal[n], precision[variable[n]])
+  }
+  intercept[1] <- 0
+  for (j in 1:2) {
+    loading[1, j] <- 1
+    shock_sd[j] ~ dnorm(0, 1 / 0.3^2) T(0, )
+    factor_var[j] <- shock_sd[j]^2
+    for (i in 2:3) {
+      loading[i, j] ~ dnorm(0.5, 1)
+    }
+  }
+  for (i in 2:3) {
+    intercept[i] ~ dnorm(0, 1)
+  }
+  for (i in 1:3) {
+    slope[i] ~ dnorm(0, 1)
+    precision[i] ~ dgamma(3, 0.6)
+    noise_var[i] <- 1 / precision[i]
+  }
+}"
+
+# Iterations by chains by parameters, under the package's names.
+jags_draws <- function(spec, readings, iterations) {
+  rjags::load.module("glm", quiet = TRUE)
+  data <- list(
+    knots = nrow(spec$knots), steps = max(readings$time), count = nrow(readings),
+    beta = spec$factors$cycle1$lags[1], kernel = dense_kernel(spec, readings),
+    variable = match(readings$variable, spec$variables), time = readings$time, z = readings$z,
+    value = readings$value
+  )
+  inits <- lapply(1:2, function(chain) list(.RNG.name = "base::Mersenne-Twister", .RNG.seed = chain))
+  model <- rjags::jags.model(textConnection(jags_model), data, inits, n.chains = 2, quiet = TRUE)
+  update(model, 500, progress.bar = "none")
+  nodes <- c(
+    sprintf("loading[%d,%d]", 2:3, rep(1:2, each = 2)), sprintf("intercept[%d]", 2:3),
+    sprintf("slope[%d]", 1:3), sprintf("noise_var[%d]", 1:3), sprintf("factor_var[%d]", 1:2)
+  )
+  draws <- rjags::coda.samples(model, unique(sub("\\[.*", "", nodes)), iterations, progress.bar = "none")
+  draws <- unclass(posterior::as_draws_array(draws))[, , nodes]
+  dimnames(draws)[[3]] <- spec_parameters(spec)
+  draws
+}
+
+# For each parameter's mean and sd: the difference in Monte Carlo standard errors, and that
+# standard error as a share of the posterior sd.
+compare_draws <- function(ours, theirs) {
+  rows <- lapply(dimnames(theirs)[[3]], function(name) {
+    pair <- list(unclass(ours)[, , name], theirs[, , name])
+    both <- function(f) vapply(pair, f, 0)
+    error <- c(sqrt(sum(both(posterior::mcse_mean)^2)), sqrt(sum(both(posterior::mcse_sd)^2)))
+    data.frame(
+      parameter = name, moment = c("mean", "sd"),
+      z = c(diff(both(mean)), diff(both(sd))) / error, precision = error / sd(pair[[1]])
+    )
+  })
+  do.call(rbind, rows)
+}
+
+jags_case <- function() {
+  withr::local_seed(11)
+  spec <- small_spec()
+  spec$values[c("factor_var[trend1]", "factor_var[cycle1]")] <- c(0.1, 0.08)
+  list(spec = spec, readings = dense_simulate(spec, gappy_layout(5, 16, spec$variables, "scattered")))
+}
