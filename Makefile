@@ -3,7 +3,8 @@
 export PATH := $(PATH):$(HOME)/.cargo/bin
 export CARGO_TARGET_DIR ?= $(CURDIR)/.build/cargo
 export R_LIBS := $(CURDIR)/.build/library$(if $(R_LIBS),:$(R_LIBS))
-export DATA SITES OUT
+export STFACTOR_DATA ?= $(abspath ../shared/data)
+export DATA SITES OUT FILTER
 
 MANIFEST = --manifest-path src/rust/Cargo.toml
 CARGO = $(MANIFEST) --workspace --locked
@@ -32,7 +33,7 @@ lint: install
 	cargo fmt $(MANIFEST) --all --check
 	cargo check $(CARGO)
 	cargo clippy $(CARGO) --all-targets -- --deny warnings
-	Rscript -e 'lints <- lintr::lint_dir(); print(lints); quit(status = length(lints) > 0)'
+	Rscript tools/lint.R
 
 check:
 	@tools/setup.sh check

@@ -30,7 +30,9 @@ place_sites <- function(x, rows, sites, columns, geometry) {
   )
   table <- one_place_each(places, columns, geometry)
   extra <- setdiff(names(sites), names(table))
-  if (length(extra)) table[extra] <- take_rows(sites[extra], match(table[[1]], sites[[columns$site]]))
+  if (length(extra)) {
+    table[extra] <- take_rows(sites[extra], match(table[[1]], sites[[columns$site]]))
+  }
   list(sites = table, index = match(ids[rows], table[[1]]))
 }
 

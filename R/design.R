@@ -16,11 +16,16 @@ new_design <- function(formula, frame, arg, rows) {
   )
   terms <- stats::terms(model)
   if (!is.null(attr(terms, "offset"))) {
-    fail("{.arg {arg}} can't have an offset.", i = "Add the term, and hold it at 1 with {.arg fixed}.")
+    fail(
+      "{.arg {arg}} can't have an offset.", i = "Add the term, and hold it at 1 with {.arg fixed}."
+    )
   }
   levels <- stats::.getXlevels(terms, model)
   if (any(lengths(levels) < 2)) {
-    fail("{quoted(names(levels)[lengths(levels) < 2])} has only one level.", i = "Remove it from {culprit}.")
+    fail(
+      "{quoted(names(levels)[lengths(levels) < 2])} has only one level.",
+      i = "Remove it from {culprit}."
+    )
   }
   columns <- blaming(stats::model.matrix(terms, model), culprit)
   design <- list(
@@ -50,7 +55,9 @@ design_columns <- function(design, frame, rows = seq_len(nrow(frame))) {
     model[[name]] <- factor(as.character(model[[name]]), known)
   }
   classes <- attr(design$terms, "dataClasses")
-  blaming(stats::.checkMFClasses(classes[!names(classes) %in% names(design$levels)], model), culprit)
+  blaming(
+    stats::.checkMFClasses(classes[!names(classes) %in% names(design$levels)], model), culprit
+  )
   columns <- blaming(stats::model.matrix(design$terms, model, design$contrasts), culprit)
   covariate_columns(columns, rows)
 }
@@ -73,7 +80,10 @@ covariate_columns <- function(columns, rows) {
   rownames(columns) <- NULL
   bad <- which(!is.finite(columns), arr.ind = TRUE)
   if (nrow(bad)) {
-    fail("{quoted(unique(colnames(columns)[bad[, 2]]))} is not finite in {row_listing(rows[bad[, 1]])}.")
+    fail(
+      "{quoted(unique(colnames(columns)[bad[, 2]]))} is not finite in
+       {row_listing(rows[bad[, 1]])}."
+    )
   }
   columns
 }

@@ -5,7 +5,8 @@ check_mean_identified <- function(model, data) {
   for (i in seq_along(data$variables)) {
     own <- free[free$variable %in% i, ]
     carried <- any(model$factors$carries_level & model$factors$anchor == i)
-    columns <- model$mean$columns[data$readings$variable == i, own$index[own$role == "slope"], drop = FALSE]
+    slopes <- own$index[own$role == "slope"]
+    columns <- model$mean$columns[data$readings$variable == i, slopes, drop = FALSE]
     redundant <- redundant_columns(columns, constant = carried || "intercept" %in% own$role)
     if (length(redundant)) {
       level <- if (carried) "the level of its trend" else "the intercept"

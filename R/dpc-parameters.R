@@ -13,7 +13,10 @@ variable_spreads <- function(data) {
   }
   extreme <- spread < 1e-50 | spread > 1e50
   if (any(extreme)) {
-    fail("The readings of {quoted(data$variables[extreme])} are too extreme in size.", i = "Rescale them.")
+    fail(
+      "The readings of {quoted(data$variables[extreme])} are too extreme in size.",
+      i = "Rescale them."
+    )
   }
   unname(spread)
 }
@@ -35,22 +38,27 @@ dpc_parameters <- function(model, data, spread) {
   pairs <- pairs[pairs$variable > factors$anchor[pairs$factor], ]
   ratio <- spread[pairs$variable] / spread[factors$anchor[pairs$factor]]
   # A cycle's shock changes its amplitude by 1 / sin(2 pi / period) times the shock's size.
-  shock <- spread[factors$anchor] * ifelse(factors$type == "cyclic", sin(2 * pi / factors$period), 1)
+  shock <- spread[factors$anchor] * ifelse(
+    factors$type == "cyclic", sin(2 * pi / factors$period), 1
+  )
   table <- rbind(
     parameter_rows(
-      parameter_name("loading", data$variables[pairs$variable], factors$name[pairs$factor]), "loading",
+      parameter_name("loading", data$variables[pairs$variable], factors$name[pairs$factor]),
+      "loading",
       variable = pairs$variable, index = pairs$factor, scale = ratio,
       value = start$loadings[as.matrix(pairs)], family = "normal", b = 3 * ratio
     ),
     mean_parameters(model, data, spread),
     parameter_rows(
       parameter_name("noise_var", data$variables), "noise_var",
-      variable = variables, scale = spread^2, value = start$noise, family = "half_normal", b = 2 * spread
+      variable = variables, scale = spread^2, value = start$noise, family = "half_normal",
+      b = 2 * spread
     ),
     parameter_rows(
       parameter_name("factor_var", factors$name), "factor_var",
       index = seq_len(nrow(factors)), scale = shock^2,
-      value = shock^2 * ifelse(factors$type == "cyclic", 0.003, 0.03), family = "half_normal", b = 2 * shock
+      value = shock^2 * ifelse(factors$type == "cyclic", 0.003, 0.03), family = "half_normal",
+      b = 2 * shock
     )
   )
   if (anyDuplicated(table$name)) {
@@ -71,7 +79,9 @@ mean_parameters <- function(model, data, spread) {
     own <- data$readings$variable == i
     centred <- model$mean$intercept || i %in% carried
     size <- function(x) if (centred) stats::sd(x) else sqrt(mean(x^2))
-    scale <- size(values[own]) / vapply(seq_len(ncol(columns)), function(k) size(columns[own, k]), 0)
+    scale <- size(values[own]) / vapply(
+      seq_len(ncol(columns)), function(k) size(columns[own, k]), 0
+    )
     # A constant covariate is refused later, unless its coefficient is fixed.
     scale[!is.finite(scale)] <- 1
     rbind(
@@ -87,7 +97,8 @@ mean_parameters <- function(model, data, spread) {
       )
     )
   })
-  do.call(rbind, rows)
+  rows <- do.call(rbind, rows)
+  if (!is.null(rows)) rows[order(rows$role == "slope"), ]
 }
 
 # Loadings and noise variances at which the search starts. They affect its speed only.

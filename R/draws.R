@@ -33,7 +33,9 @@ as.mcmc.list.stfactor_fit <- function(x, ...) {
 
 chain_draws <- function(fit) {
   if (fit$method == "ml") {
-    fail("A maximum-likelihood fit has no draws.", i = "Use {.fn coef} and {.fn vcov}, or fit by MCMC.")
+    fail(
+      "A maximum-likelihood fit has no draws.", i = "Use {.fn coef} and {.fn vcov}, or fit by MCMC."
+    )
   }
   if (length(free_names(fit)) == 0) fail("There are no draws, as all static parameters are fixed.")
   fit$draws

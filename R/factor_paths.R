@@ -31,7 +31,9 @@ factor_paths <- function(fit, over = c("sites", "knots"), average = TRUE, level 
   table[[fit$data$columns$time]] <- grid_times(fit$data$grid, queries$step)
   if (!average) {
     labels <- do.call(rbind, lapply(places, `[[`, "labels"))
-    table <- cbind(table, take_rows(labels, rep(seq_len(nrow(labels)), each = fit$data$grid$length)))
+    table <- cbind(
+      table, take_rows(labels, rep(seq_len(nrow(labels)), each = fit$data$grid$length))
+    )
   }
   cbind(table, summarise_queries(fit, queries, level, ndraws))
 }

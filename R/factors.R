@@ -63,7 +63,9 @@ new_block <- function(type, n, ...) {
 `+.stfactor_blocks` <- function(e1, e2) {
   for (side in if (missing(e2)) list(NULL) else list(e1, e2)) {
     if (!inherits(side, "stfactor_blocks")) {
-      fail("Only blocks such as {.fn random_walk} can be joined by {.code +}, not {describe(side)}.")
+      fail(
+        "Only blocks such as {.fn random_walk} can be joined by {.code +}, not {describe(side)}."
+      )
     }
   }
   structure(c(unclass(e1), unclass(e2)), class = "stfactor_blocks")

@@ -20,12 +20,17 @@ fitted.stfactor_fit <- function(object, scale = c("transformed", "original"), nd
   check_no_dots(...)
   scale <- check_choice(scale, c("transformed", "original"))
   value <- average_queries(object, reading_queries(object, "signal"), ndraws)
-  if (scale == "original") original_units(object$data, value, object$data$readings$variable) else value
+  if (scale == "original") {
+    original_units(object$data, value, object$data$readings$variable)
+  } else {
+    value
+  }
 }
 
 #' @rdname fitted.stfactor_fit
 #' @export
-residuals.stfactor_fit <- function(object, scale = c("transformed", "original"), ndraws = 200, ...) {
+residuals.stfactor_fit <- function(object, scale = c("transformed", "original"), ndraws = 200,
+                                   ...) {
   scale <- check_choice(scale, c("transformed", "original"))
   value <- if (scale == "original") object$data$readings$value else transformed_values(object$data)
   value - fitted(object, scale, ndraws, ...)

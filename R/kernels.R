@@ -49,7 +49,7 @@ check_kernel_width <- function(sd, spacing, knots, sites, geometry) {
   if (sd < spacing / 3) {
     caution(
       "The knots are {shown(spacing)} apart, too far for a kernel with an sd of {shown(sd)}.",
-      i = "The fields will be patchy. Widen {.arg kernel} to about the spacing, or add {.arg knots}."
+      i = "Fields will be patchy. Widen {.arg kernel} to about the spacing, or add {.arg knots}."
     )
   } else if (sd > 3 * max(distances(knots, knots, geometry))) {
     caution(

@@ -43,7 +43,9 @@ place_knots <- function(count, sites, geometry) {
     return(map$back(matrix(centre, 1)))
   }
   if (extent == 0) {
-    fail("All sites are at one place, which can't support {count} knots.", i = "Use {.code knots = 1}.")
+    fail(
+      "All sites are at one place, which can't support {count} knots.", i = "Use {.code knots = 1}."
+    )
   }
   # Once the grid is finer than the network, knots also fill the space between neighbouring sites.
   between <- min(typical_spacing(flat, resolve_geometry(NA)), extent / 2)
@@ -67,7 +69,9 @@ nodes_near <- function(sites, spacing, reach) {
   row <- round(sites[around$site, 2] / height) + around$row
   column <- round(sites[around$site, 1]) + around$column + row %% 2 / 2
   # Rounding makes ties fall the same way in any units.
-  gap <- round(sqrt((column - sites[around$site, 1])^2 + (row * height - sites[around$site, 2])^2), 8)
+  gap <- round(
+    sqrt((column - sites[around$site, 1])^2 + (row * height - sites[around$site, 2])^2), 8
+  )
   nearest <- gap == stats::ave(gap, around$site, FUN = min)
   ranked <- order(!nearest, gap, row, column)
   ranked <- ranked[gap[ranked] <= reach / spacing]

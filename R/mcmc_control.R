@@ -1,6 +1,6 @@
 #' Settings of the sampler
 #'
-#' A fit first searches for the posterior's modes from 4 to 32 dispersed starts, and approximates the
+#' A fit first searches for modes from 4 to 32 dispersed starts, and approximates the
 #' posterior around them. A pilot sample then shows how good the approximation is. If it is good,
 #' as it usually is for a large network, it serves as the proposal of an independence Metropolis
 #' sampler. Otherwise the chains run Hamiltonian Monte Carlo, and a chain that sticks under the

@@ -63,7 +63,9 @@ newdata_places <- function(newdata, data) {
   coords <- data$columns$coords
   id <- names(data$sites)[1]
   if (!id %in% names(newdata) || any(coords %in% names(newdata))) {
-    check_columns(newdata, coords, "newdata", paste0("It needs both coordinates, or ids in `", id, "`."))
+    check_columns(
+      newdata, coords, "newdata", paste0("It needs both coordinates, or ids in `", id, "`.")
+    )
   }
   ids <- if (id %in% names(newdata)) as_text(newdata[[id]]) else rep(NA, nrow(newdata))
   site <- match(ids, data$sites[[1]])
@@ -141,7 +143,9 @@ default_newdata <- function(fit) {
   needs <- setdiff(fit$model$mean$needs, own)
   sites <- monitored_sites(data)
   first <- match(seq_len(nrow(data$sites)), data$readings$site)
-  steady <- function(name) identical(take_rows(frame[name], first[data$readings$site])[[1]], frame[[name]])
+  steady <- function(name) {
+    identical(take_rows(frame[name], first[data$readings$site])[[1]], frame[[name]])
+  }
   changing <- needs[!vapply(needs, steady, NA)]
   if (length(changing)) {
     tell("Predicting at the readings only, since {quoted(changing)} is not known in the gaps.")

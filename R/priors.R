@@ -9,16 +9,16 @@
 #'
 #' | Parameter | Default |
 #' |---|---|
-#' | `initial_state` of a trend | normal with sd `3 a`, about the level that gives the anchor's mean |
+#' | `initial_state` of a trend | normal with sd `3 a`, about the anchor's implied level |
 #' | `initial_state` of a cycle | normal about 0 with sd `2 a` |
 #' | `loading` | normal about 0 with sd `3 s / a` |
-#' | `mean`, an intercept | normal with sd `5 s`, about the value that gives the variable's mean |
+#' | `mean`, an intercept | normal with sd `5 s`, about its implied value |
 #' | `mean`, a covariate `x` | normal about 0 with sd `3 s / sd(x)` |
 #' | `noise_var` | its square root is half-normal with sd `2 s` |
 #' | `factor_var` of a trend | its square root is half-normal with sd `2 a` |
 #' | `factor_var` of a cycle | the same with sd `2 a sin(2 pi / period)` |
 #'
-#' Two centres depend on other parameters. They are the values at which, with the current loadings
+#' Implied values depend on other parameters. They are those at which, with the current loadings
 #' and slopes and with trends that are constant, each variable's mean equals that of its readings.
 #' In a `mean` without an intercept, root mean squares take the place of `s` and `sd(x)`.
 #'

@@ -51,7 +51,9 @@ draw_queries <- function(fit, queries, ndraws) {
   parameters <- parameters[, rep_len(seq_len(ncol(parameters)), ndraws), drop = FALSE]
   rows <- order(queries$step, queries$location)
   result <- matrix(NA_real_, count, ndraws)
-  result[rows, ] <- ask_engine(fit, queries, rows, parameters, wanted = "draws", seed = new_seed())$values
+  result[rows, ] <- ask_engine(
+    fit, queries, rows, parameters, wanted = "draws", seed = new_seed()
+  )$values
   result
 }
 

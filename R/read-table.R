@@ -16,7 +16,7 @@ read_text_table <- function(file, key, arg) {
   # Pasted-together exports repeat their header.
   data <- tidy_names(body[, match(key, names)]) != key
   if (!any(data)) fail("{.file {file}} has no rows below its header.")
-  body[body %in% c("", "NA", "N/A", "#N/A", "NaN", "NULL")] <- NA
+  body[body %in% c("", "NA", "N/A", "n/a", "#N/A", "NaN", "NULL")] <- NA
   names[!nzchar(names)] <- paste0("column", which(!nzchar(names)))
   used <- nzchar(cells$text[1, ]) | colSums(!is.na(body)) > 0
   table <- stats::setNames(as.data.frame(body[data, used, drop = FALSE]), names[used])
@@ -33,20 +33,30 @@ tidy_names <- function(names) {
 read_text_lines <- function(file, arg) {
   if (!utils::file_test("-f", check_string(file, arg))) fail("Can't find the file {.file {file}}.")
   bytes <- blaming(readBin(file, "raw", file.size(file)), paste0("`", arg, "`"))
-  starts <- function(...) identical(utils::head(bytes, ...length()), as.raw(c(...)))
-  if (starts(0x50, 0x4b, 3, 4) || starts(0xd0, 0xcf, 0x11, 0xe0) || starts(0x1f, 0x8b)) {
+  if (starts_with_bytes(bytes, c("504b0304", "d0cf11e0", "1f8b"))) {
     fail("{.file {file}} is a workbook or an archive.", i = "Save or unpack it as a CSV file.")
   }
-  zeros <- which(utils::head(bytes, 200) == 0)
-  if (starts(0xff, 0xfe) || starts(0xfe, 0xff) || length(zeros) > 10) {
-    big_end <- starts(0xfe, 0xff) || (!starts(0xff, 0xfe) && zeros[1] %% 2 == 1)
-    bytes <- iconv(list(bytes), if (big_end) "UTF-16BE" else "UTF-16LE", "UTF-8", toRaw = TRUE)[[1]]
-  }
+  bytes <- from_utf16(bytes)
   if (is.null(bytes) || any(bytes == 0)) fail("{.file {file}} is not a text file.")
   text <- rawToChar(bytes)
   text <- iconv(text, if (validUTF8(text)) "UTF-8" else "CP1252", "UTF-8", sub = "byte")
   text <- gsub("\r\n?", "\n", gsub("\ufeff|\u001a", "", text, perl = TRUE), perl = TRUE)
   strsplit(text, "\n", fixed = TRUE)[[1]]
+}
+
+starts_with_bytes <- function(bytes, hex) {
+  any(startsWith(paste(utils::head(bytes, 4), collapse = ""), hex))
+}
+
+# Without a byte-order mark, UTF-16 shows as a zero in every other byte.
+from_utf16 <- function(bytes) {
+  zeros <- which(utils::head(bytes, 200) == 0)
+  marked <- starts_with_bytes(bytes, c("fffe", "feff"))
+  if (!marked && length(zeros) <= 10) {
+    return(bytes)
+  }
+  big_end <- if (marked) bytes[1] == 0xfe else zeros[1] %% 2 == 1
+  iconv(list(bytes), if (big_end) "UTF-16BE" else "UTF-16LE", "UTF-8", toRaw = TRUE)[[1]]
 }
 
 find_header <- function(lines, key, file) {

@@ -53,7 +53,9 @@ parameter_summary <- function(fit, level) {
     return(wald_intervals(table, is_variance(parameters), stats::qnorm(tails[2])))
   }
   if (any(free)) {
-    table[free, c("median", "lower", "upper")] <- t(apply(free_draws(fit), 2, stats::quantile, c(0.5, tails)))
+    table[free, c("median", "lower", "upper")] <- t(
+      apply(free_draws(fit), 2, stats::quantile, c(0.5, tails))
+    )
   }
   table
 }
@@ -69,7 +71,9 @@ wald_intervals <- function(table, variance, score) {
 }
 
 chain_diagnostics <- function(fit) {
-  measures <- list(rhat = posterior::rhat, ess_bulk = posterior::ess_bulk, ess_tail = posterior::ess_tail)
+  measures <- list(
+    rhat = posterior::rhat, ess_bulk = posterior::ess_bulk, ess_tail = posterior::ess_tail
+  )
   free <- is_free(fit$model$parameters)
   as.data.frame(lapply(measures, function(measure) {
     # posterior warns when antithetic draws make it cap an effective sample size.
@@ -90,8 +94,12 @@ warn_if_unconverged <- function(table, fit) {
   caution(
     "The chains have not converged well enough to trust these results.",
     x = if (length(apart)) "R-hat is above 1.02 for {quoted(apart, 4)}.",
-    x = if (length(sparse)) "The effective sample size (ESS) is below {least} for {quoted(sparse, 4)}.",
-    x = if (failed > 0.02) "{round(100 * failed)}% of the proposals diverged or could not be evaluated.",
+    x = if (length(sparse)) {
+      "The effective sample size (ESS) is below {least} for {quoted(sparse, 4)}."
+    },
+    x = if (failed > 0.02) {
+      "{round(100 * failed)}% of the proposals diverged or could not be evaluated."
+    },
     i = "Ask {.fn mcmc_control} for more {.arg draws}. If that doesn't help, use fewer factors, or
          put first the variables that show the trends and cycles most clearly."
   )

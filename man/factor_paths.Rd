@@ -6,7 +6,8 @@
 \usage{
 factor_paths(
   fit,
-  by = c("average", "knot", "site"),
+  over = c("sites", "knots"),
+  average = TRUE,
   level = 0.95,
   ndraws = 200
 )
@@ -14,9 +15,11 @@ factor_paths(
 \arguments{
 \item{fit}{A fit from \code{\link[=fit_dpc]{fit_dpc()}}.}
 
-\item{by}{String. \code{"average"} gives each factor's mean over its knots, with the uncertainty of
-that mean. \code{"knot"} gives each knot's own series. \code{"site"} gives the smoothed field at each
-monitored site.}
+\item{over}{String. \code{"sites"} gives the smoothed field at the monitored sites. \code{"knots"} gives
+the latent series themselves, as in Calder (2005).}
+
+\item{average}{\code{TRUE} for the mean over those places, with the uncertainty of that mean.
+\code{FALSE} for each place's own path.}
 
 \item{level}{A number between 0 and 1: the probability of the central interval.}
 
@@ -24,16 +27,21 @@ monitored site.}
 taken is proportional to it.}
 }
 \value{
-A data frame with a row for each factor and time, and for each knot or site if asked
-for. Its columns are \code{factor}, the data's time column, the knot or site with its coordinates,
-and \code{mean}, \code{sd}, \code{median}, \code{lower} and \code{upper}.
+A data frame with a row for each factor and time, and for each place unless they are
+averaged. Its columns are \code{factor}, the data's time column, the site or \code{knot} with its
+coordinates, and \code{mean}, \code{sd}, \code{median}, \code{lower} and \code{upper}.
 }
 \description{
 A factor is on the transformed scale of the variable that anchors it.
+}
+\details{
+The readings determine a factor's smoothed field at the sites much better than its series at
+the knots. Where kernels overlap widely, neighbouring knots can take large values of opposite
+sign that cancel in the field.
 }
 \examples{
 net <- monitor_data(simulated_network(), c("so2", "so4"), transform = "log")
 fit <- fit_dpc(net, random_walk() + cyclic("year"), method = "ml")
 head(factor_paths(fit))
-head(factor_paths(fit, by = "knot"))
+head(factor_paths(fit, over = "knots", average = FALSE))
 }

@@ -97,7 +97,7 @@ number of knots times factors, and memory with its square. A model that would ne
 
 \examples{
 net <- monitor_data(simulated_network(), c("so2", "so4", "no3"), transform = "log")
-fit <- fit_dpc(net, random_walk() + cyclic("year"), control = mcmc_control(draws = 300, seed = 1))
+fit <- fit_dpc(net, random_walk() + cyclic("year"), control = mcmc_control(seed = 1))
 summary(fit)
 
 # Maximum likelihood, with a covariate and one variance held fixed.

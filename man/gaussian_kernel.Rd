@@ -8,8 +8,8 @@ gaussian_kernel(sd = NULL)
 }
 \arguments{
 \item{sd}{A positive number: the kernel's standard deviation, in km if the data have a known
-CRS and otherwise in the units of the coordinates. \code{NULL} takes the median distance between
-neighbouring knots.}
+CRS and otherwise in the units of the coordinates. \code{NULL} takes 0.6 times the median distance
+between neighbouring knots.}
 }
 \value{
 An object of class \code{stfactor_kernel}, for \code{\link[=fit_dpc]{fit_dpc()}}.

@@ -54,10 +54,10 @@ Defaults are weak, and follow the data's location and scale, so a change of unit
 conclusion. Below, \code{s} is the standard deviation of a variable's transformed readings, and
 \code{a} that of the variable which anchors a factor.\tabular{ll}{
    Parameter \tab Default \cr
-   \code{initial_state} of a trend \tab normal with sd \verb{3 a}, about the level that gives the anchor's mean \cr
+   \code{initial_state} of a trend \tab normal with sd \verb{3 a}, about the anchor's implied level \cr
    \code{initial_state} of a cycle \tab normal about 0 with sd \verb{2 a} \cr
    \code{loading} \tab normal about 0 with sd \verb{3 s / a} \cr
-   \code{mean}, an intercept \tab normal with sd \verb{5 s}, about the value that gives the variable's mean \cr
+   \code{mean}, an intercept \tab normal with sd \verb{5 s}, about its implied value \cr
    \code{mean}, a covariate \code{x} \tab normal about 0 with sd \verb{3 s / sd(x)} \cr
    \code{noise_var} \tab its square root is half-normal with sd \verb{2 s} \cr
    \code{factor_var} of a trend \tab its square root is half-normal with sd \verb{2 a} \cr
@@ -65,7 +65,7 @@ conclusion. Below, \code{s} is the standard deviation of a variable's transforme
 }
 
 
-Two centres depend on other parameters. They are the values at which, with the current loadings
+Implied values depend on other parameters. They are those at which, with the current loadings
 and slopes and with trends that are constant, each variable's mean equals that of its readings.
 In a \code{mean} without an intercept, root mean squares take the place of \code{s} and \code{sd(x)}.
 

@@ -7,12 +7,15 @@
 \usage{
 \method{plot}{stfactor_dpc}(x, ...)
 
-\method{autoplot}{stfactor_dpc}(object, level = 0.95, ndraws = 200, ...)
+\method{autoplot}{stfactor_dpc}(object, over = c("sites", "knots"), level = 0.95, ndraws = 200, ...)
 }
 \arguments{
 \item{x, object}{A fit from \code{\link[=fit_dpc]{fit_dpc()}}.}
 
-\item{...}{Must be empty.}
+\item{...}{For \code{plot()}, the other arguments of \code{autoplot()}.}
+
+\item{over}{String. \code{"sites"} gives the smoothed field at the monitored sites. \code{"knots"} gives
+the latent series themselves, as in Calder (2005).}
 
 \item{level}{A number between 0 and 1: the probability of the central interval.}
 
@@ -23,9 +26,9 @@ taken is proportional to it.}
 A ggplot object. \code{plot()} draws it and returns it invisibly.
 }
 \description{
-One panel for each factor, as in figure 7 of Calder (2005). The line is the posterior mean of
-the factor's average over the knots, and the band is that average's interval. The dashed lines
-are the quartiles, over the knots, of their posterior means: they show how much the factor
+One panel for each factor, after figure 7 of Calder (2005). The line is the posterior mean of
+the factor's average over the sites or knots, and the band is that average's interval. The
+dashed lines are the quartiles of the places' own posterior means: they show how much the factor
 differs across the region.
 }
 \examples{

@@ -54,6 +54,8 @@ plots <- list(factors = autoplot(fit), loadings = loadings, gaps = gaps)
 heights <- c(factors = 5.5, loadings = 3, gaps = 1 + 1.4 * length(species))
 for (name in names(plots)) {
   file <- file.path(out, paste0(name, ".png"))
-  ggsave(file, plots[[name]] + labs(caption = origin), width = 8, height = heights[[name]], dpi = 120)
+  ggsave(
+    file, plots[[name]] + labs(caption = origin), width = 8, height = heights[[name]], dpi = 120
+  )
   writeLines(paste("Wrote", file))
 }

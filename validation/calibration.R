@@ -5,13 +5,19 @@
 calibration_ranks <- function(seed, sites, steps, sampler) {
   set.seed(seed)
   spec <- small_spec()
-  readings <- gappy_layout(sites, steps, spec$variables, c("scattered", "misaligned")[1 + seed %% 2])
-  hidden <- data.frame(site = "new", x = 0.5, y = 0.5, time = c(steps %/% 2, steps + 2), variable = "b", z = 1)
+  readings <- gappy_layout(
+    sites, steps, spec$variables, c("scattered", "misaligned")[1 + seed %% 2]
+  )
+  hidden <- data.frame(
+    site = "new", x = 0.5, y = 0.5, time = c(steps %/% 2, steps + 2), variable = "b", z = 1
+  )
   moments <- dense_moments(spec, rbind(readings, hidden), rep(c(TRUE, FALSE), c(nrow(readings), 2)))
   values <- moments$mean + c(crossprod(chol(moments$covariance), rnorm(length(moments$mean))))
   readings$value <- head(values, -2)
 
-  control <- mcmc_control(chains = 3, draws = 33, thin = 10, seed = seed, threads = 1, sampler = sampler)
+  control <- mcmc_control(
+    chains = 3, draws = 33, thin = 10, seed = seed, threads = 1, sampler = sampler
+  )
   fit <- fit_spec(spec, readings, small_priors(), control = control)
   signals <- predict(fit, hidden, type = "signal", draws = TRUE, ndraws = 99)$draws
   draws <- cbind(as.matrix(coda::as.mcmc.list(fit))[, names(spec$values)], t(signals))
@@ -23,18 +29,25 @@ calibration_ranks <- function(seed, sites, steps, sampler) {
 # and of their spread. It is multiplied by the number of tests.
 uniformity <- function(ranks) {
   u <- (ranks + 0.5) / 100
-  normal_test <- function(x, null) 2 * pnorm(-abs(colMeans(x) - mean(null)) / sd(null) * sqrt(nrow(x)))
+  normal_test <- function(x, null) {
+    2 * pnorm(-abs(colMeans(x) - mean(null)) / sd(null) * sqrt(nrow(x)))
+  }
   null <- (0:99 + 0.5) / 100
   p <- rbind(
     bins = apply(ranks, 2, function(rank) chisq.test(tabulate(rank %/% 10 + 1, 10))$p.value),
     mean = normal_test(u, null), spread = normal_test((u - 0.5)^2, (null - 0.5)^2)
   )
   worst <- which(p == min(p), arr.ind = TRUE)[1, ]
-  list(p = min(1, length(p) * min(p)), where = paste(rownames(p)[worst[1]], "of", colnames(p)[worst[2]]))
+  list(
+    p = min(1, length(p) * min(p)),
+    where = paste(rownames(p)[worst[1]], "of", colnames(p)[worst[2]])
+  )
 }
 
 calibrate <- function(sets, ...) {
-  uniformity(do.call(rbind, in_parallel(seq_len(sets), function(seed) calibration_ranks(seed, ...))))
+  uniformity(
+    do.call(rbind, in_parallel(seq_len(sets), function(seed) calibration_ranks(seed, ...)))
+  )
 }
 
 # The small design is far from normal. On the larger one the independence sampler is forced.

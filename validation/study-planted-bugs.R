@@ -3,13 +3,15 @@ source("validation/common.R")
 
 bugs <- list(
   list(
-    name = "an inverse gamma prior without its Jacobian", design = "small", file = "inference/prior.rs",
+    name = "an inverse gamma prior without its Jacobian", design = "small",
+    file = "inference/prior.rs",
     from = "(-shape * value.ln() - scale / value, scale / value - shape)",
     to = "(-(shape + 1.0) * value.ln() - scale / value, scale / value - shape - 1.0)"
   ),
   list(
     name = "a Metropolis ratio without the proposal's density", design = "larger",
-    file = "inference/chain.rs", from = "point.value - proposal.log_density(&point.x)", to = "point.value"
+    file = "inference/chain.rs", from = "point.value - proposal.log_density(&point.x)",
+    to = "point.value"
   )
 )
 
@@ -18,7 +20,9 @@ install_with_bug <- function(bug) {
   unlink(copy, recursive = TRUE)
   files <- c("DESCRIPTION", "NAMESPACE", dir(c("R", "src"), full.names = TRUE, recursive = TRUE))
   files <- files[!grepl("^src/rust/target/|[.](o|so)$", files)]
-  for (folder in unique(dirname(files))) dir.create(file.path(copy, folder), FALSE, recursive = TRUE)
+  for (folder in unique(dirname(files))) {
+    dir.create(file.path(copy, folder), FALSE, recursive = TRUE)
+  }
   file.copy(files, file.path(copy, files))
   file <- file.path(copy, "src/rust/core/src", bug$file)
   code <- readLines(file)
@@ -26,7 +30,9 @@ install_with_bug <- function(bug) {
   writeLines(sub(bug$from, bug$to, code, fixed = TRUE), file)
   library <- tempfile()
   dir.create(library)
-  stopifnot(system2("R", c("CMD", "INSTALL", "-l", library, copy), stdout = FALSE, stderr = FALSE) == 0)
+  stopifnot(
+    system2("R", c("CMD", "INSTALL", "-l", library, copy), stdout = FALSE, stderr = FALSE) == 0
+  )
   library
 }
 
@@ -36,5 +42,7 @@ for (bug in bugs) {
     arguments <- c("validation/study-calibration.R", bug$design)
     suppressWarnings(system2("Rscript", arguments, stdout = TRUE))
   })
-  verdict(any(startsWith(output, "FAIL: calibration")), "with ", bug$name, ", the study says: ", output)
+  verdict(
+    any(startsWith(output, "FAIL: calibration")), "with ", bug$name, ", the study says: ", output
+  )
 }

@@ -16,7 +16,9 @@ dense_kernel <- function(spec, points) {
 dense_path <- function(lags, steps) {
   order <- length(lags)
   map <- diag(order + steps)
-  for (t in order + seq_len(steps)) map[t, ] <- map[t, ] + lags %*% map[t - seq_len(order), , drop = FALSE]
+  for (t in order + seq_len(steps)) {
+    map[t, ] <- map[t, ] + lags %*% map[t - seq_len(order), , drop = FALSE]
+  }
   map[order + seq_len(steps), , drop = FALSE]
 }
 
@@ -29,7 +31,9 @@ dense_loading <- function(spec, variable, factor) {
 # replaces the kernel's, and `noisy` says which points carry measurement noise.
 dense_moments <- function(spec, points, noisy, weights = dense_kernel(spec, points)) {
   variable <- as.character(points$variable)
-  mean <- parameter_value(spec, "mean", variable) + parameter_value(spec, "mean", variable, "z") * points$z
+  mean <- parameter_value(spec, "mean", variable) + parameter_value(
+    spec, "mean", variable, "z"
+  ) * points$z
   covariance <- diag(noisy * parameter_value(spec, "noise_var", variable), nrow(points))
   for (factor in names(spec$factors)) {
     lags <- spec$factors[[factor]]$lags
@@ -51,7 +55,8 @@ dense_log_likelihood <- function(spec, readings) {
 }
 
 # The distribution at `points`, given the readings.
-dense_condition <- function(spec, readings, points, noisy = FALSE, weights = dense_kernel(spec, points)) {
+dense_condition <- function(spec, readings, points, noisy = FALSE,
+                            weights = dense_kernel(spec, points)) {
   columns <- c("x", "y", "z", "time", "variable")
   seen <- rep(c(TRUE, FALSE), c(nrow(readings), nrow(points)))
   moments <- dense_moments(

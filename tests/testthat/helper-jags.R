@@ -44,14 +44,30 @@ jags_draws <- function(spec, readings, iterations) {
     variable = match(readings$variable, spec$variables), time = readings$time, z = readings$z,
     value = readings$value
   )
-  inits <- lapply(1:2, function(chain) list(.RNG.name = "base::Mersenne-Twister", .RNG.seed = chain))
+  # A Gibbs sampler that starts with a cycle of the wrong sign stays in a mode of negligible mass.
+  path <- function(factor, lags) {
+    points <- expand.grid(
+      time = seq_len(data$steps), knot = 1:3, x = 0, y = 0, z = 0, variable = factor
+    )
+    means <- dense_condition(spec, readings, points, weights = diag(3)[points$knot, ])$mean
+    rbind(matrix(0.5, lags, 3), matrix(means, ncol = 3))
+  }
+  start <- list(
+    loading = rbind(NA, matrix(spec$values[1:4], 2)), trend = path("trend1", 1),
+    cycle = path("cycle1", 2)
+  )
+  inits <- lapply(
+    1:2, function(chain) c(start, .RNG.name = "base::Mersenne-Twister", .RNG.seed = chain)
+  )
   model <- rjags::jags.model(textConnection(jags_model), data, inits, n.chains = 2, quiet = TRUE)
   update(model, 500, progress.bar = "none")
   nodes <- c(
     sprintf("loading[%d,%d]", 2:3, rep(1:2, each = 2)), sprintf("intercept[%d]", 2:3),
     sprintf("slope[%d]", 1:3), sprintf("noise_var[%d]", 1:3), sprintf("factor_var[%d]", 1:2)
   )
-  draws <- rjags::coda.samples(model, unique(sub("\\[.*", "", nodes)), iterations, progress.bar = "none")
+  draws <- rjags::coda.samples(
+    model, unique(sub("\\[.*", "", nodes)), iterations, progress.bar = "none"
+  )
   draws <- unclass(posterior::as_draws_array(draws))[, , nodes]
   dimnames(draws)[[3]] <- spec_parameters(spec)
   draws
@@ -76,5 +92,7 @@ jags_case <- function() {
   withr::local_seed(11)
   spec <- small_spec()
   spec$values[c("factor_var[trend1]", "factor_var[cycle1]")] <- c(0.1, 0.08)
-  list(spec = spec, readings = dense_simulate(spec, gappy_layout(5, 16, spec$variables, "scattered")))
+  list(
+    spec = spec, readings = dense_simulate(spec, gappy_layout(5, 16, spec$variables, "scattered"))
+  )
 }

@@ -6,13 +6,17 @@ cycle_lags <- function(period) c(2 * cos(2 * pi / period), -1)
 # one, always have readings, so the time grid is 1 to `steps`.
 gappy_layout <- function(sites, steps, variables, gaps) {
   places <- data.frame(site = sprintf("s%d", seq_len(sites)), x = runif(sites), y = runif(sites))
-  rows <- expand.grid(time = seq_len(steps), place = seq_len(sites), variable = variables, stringsAsFactors = FALSE)
+  rows <- expand.grid(
+    time = seq_len(steps), place = seq_len(sites), variable = variables, stringsAsFactors = FALSE
+  )
   series <- rep(seq_len(sites * length(variables)), each = steps)
   seen <- switch(gaps,
     none = TRUE,
     scattered = runif(nrow(rows)) < 0.65,
     periods = rows$time %in% sample(steps, ceiling(steps / 2)),
-    misaligned = runif(max(series))[series] < 0.7 & rows$time >= sample(steps %/% 2, max(series), TRUE)[series]
+    misaligned = runif(max(series))[series] < 0.7 & rows$time >= sample(
+      steps %/% 2, max(series), TRUE
+    )[series]
   )
   rows <- rows[seen | (rows$place == 1 & rows$time %in% c(1:3, steps)), ]
   cbind(places[rows$place, ], rows[c("time", "variable")], z = rnorm(nrow(rows)), row.names = NULL)
@@ -46,15 +50,21 @@ random_case <- function(seed) {
   )
   factors <- c(
     lapply(seq_len(trends), function(j) list(lags = 1, anchor = j)),
-    lapply(seq_along(periods), function(j) list(lags = cycle_lags(periods[j]), anchor = if (joint) j else 1))
+    lapply(
+      seq_along(periods),
+      function(j) list(lags = cycle_lags(periods[j]), anchor = if (joint) j else 1)
+    )
   )
   names(factors) <- c(sprintf("trend%d", seq_len(trends)), sprintf("cycle%d", seq_along(periods)))
   spec <- list(
     variables = variables, factors = factors, blocks = Reduce(`+`, blocks), sd = runif(1, 0.3, 0.6),
-    knots = matrix(runif(2 * sample(c(1, 4, 9), 1)), ncol = 2), initial = c(rnorm(1), runif(1, 0.5, 3))
+    knots = matrix(runif(2 * sample(c(1, 4, 9), 1)), ncol = 2),
+    initial = c(rnorm(1), runif(1, 0.5, 3))
   )
   names <- spec_parameters(spec)
-  spec$values <- setNames(ifelse(grepl("_var", names), exp(runif(names, -5, 0)), rnorm(names)), names)
+  spec$values <- setNames(
+    ifelse(grepl("_var", names), exp(runif(names, -5, 0)), rnorm(names)), names
+  )
   gaps <- c("none", "scattered", "periods", "misaligned")[1 + seed %% 4]
   layout <- gappy_layout(sample(6, 1), sample(4:12, 1), variables, gaps)
   list(spec = spec, readings = dense_simulate(spec, layout))
@@ -64,7 +74,9 @@ random_case <- function(seed) {
 small_spec <- function() {
   spec <- list(
     variables = c("a", "b", "c"), blocks = random_walk() + cyclic(7), sd = 0.4, initial = c(0.5, 1),
-    factors = list(trend1 = list(lags = 1, anchor = 1), cycle1 = list(lags = cycle_lags(7), anchor = 1)),
+    factors = list(
+      trend1 = list(lags = 1, anchor = 1), cycle1 = list(lags = cycle_lags(7), anchor = 1)
+    ),
     knots = cbind(c(0.2, 0.8, 0.5), c(0.3, 0.3, 0.8))
   )
   names <- spec_parameters(spec)
@@ -93,7 +105,8 @@ as_network <- function(readings, variables = sort(unique(readings$variable)), ..
   monitor_data(readings, "value", coords = c("x", "y"), variable = "variable", crs = NA, ...)
 }
 
-fit_spec <- function(spec, readings, priors = model_priors(do.call(prior_normal, as.list(spec$initial))),
+fit_spec <- function(spec, readings,
+                     priors = model_priors(do.call(prior_normal, as.list(spec$initial))),
                      ..., transform = "identity") {
   withCallingHandlers(
     fit_dpc(
@@ -101,7 +114,9 @@ fit_spec <- function(spec, readings, priors = model_priors(do.call(prior_normal,
       mean = ~z, knots = spec$knots, kernel = gaussian_kernel(spec$sd), priors = priors, ...
     ),
     # Random knots often suit the kernel poorly, which is no concern of these tests.
-    stfactor_warning = function(w) if (grepl("kernel", conditionMessage(w))) invokeRestart("muffleWarning")
+    stfactor_warning = function(w) {
+      if (grepl("kernel", conditionMessage(w))) invokeRestart("muffleWarning")
+    }
   )
 }
 
@@ -115,7 +130,9 @@ example_fit <- local({
   function() {
     if (is.null(fit)) {
       control <- mcmc_control(draws = 400, seed = 1, progress = FALSE)
-      fit <<- fit_dpc(example_data(), random_walk() + cyclic("year"), mean = ~elevation, control = control)
+      fit <<- fit_dpc(
+        example_data(), random_walk() + cyclic("year"), mean = ~elevation, control = control
+      )
     }
     fit
   }

@@ -117,7 +117,7 @@ fn a_long_tail_gets_its_mass() {
 
 #[test]
 fn a_curved_ridge_is_left_to_hamiltonian_paths() {
-    let run = run(&BANANA, &settings(Sampler::Auto, 5000));
+    let run = run(&BANANA, &settings(Sampler::Auto, 15_000));
     assert!(
         run.chains
             .iter()

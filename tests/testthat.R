@@ -1,0 +1,4 @@
+library(testthat)
+library(stfactor)
+
+test_check("stfactor")

@@ -1,0 +1,35 @@
+test_that("CASTNET's exports load whole", {
+  for (name in c("weekly-2010-2018.csv", "weekly-california.csv", "annual-1990-2020.csv")) {
+    found <- real_castnet(name)
+    raw <- read.csv(real_file("castnet", name))
+    time <- if (is.null(raw$WEEK)) raw$YEAR else as.Date(raw$DATEON, "%m/%d/%Y")
+    raw <- raw[order(raw$SITE_ID, time, method = "radix"), ]
+    expect_equal(
+      found[castnet_species], raw[paste0(toupper(castnet_species), "_CONC")], ignore_attr = TRUE
+    )
+    expect_equal(sort(found$time), sort(time))
+  }
+})
+
+test_that("the annual data give the maximum that a separate dense implementation found", {
+  east <- eastern_castnet()
+  net <- suppressMessages(monitor_data(east$annual, castnet_species, crs = NA, transform = "log"))
+  fit <- fit_dpc(net, random_walk(),
+    knots = grid_knots(east$sites), kernel = gaussian_kernel(4.25),
+    priors = model_priors(initial_state = prior_normal(0, 3)), method = "ml"
+  )
+  expect_lt(abs(logLik(fit) + 466.971), 6e-4)
+  expect_lt(max(abs(coef(fit)[1:4] - c(0.669, 0.606, 0.544, 0.483))), 6e-4)
+})
+
+test_that("the search finds the same maximum among California's modes from any seed", {
+  net <- example_data(castnet_species, real_castnet("weekly-california.csv"))
+  tops <- vapply(1:3, function(seed) {
+    logLik(
+      fit_dpc(
+        net, random_walk() + cyclic("year"), method = "ml", control = mcmc_control(seed = seed)
+      )
+    )
+  }, 0)
+  expect_lt(diff(range(tops)), 1e-3)
+})
