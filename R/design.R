@@ -1,11 +1,16 @@
 # Regression formulas. A design is plain data that can rebuild its columns for new rows, and holds
 # nothing of the environment in which the formula was written but the constants that it uses.
 
-# The design of `formula`, with its columns for `frame`. `rows` are the user's row numbers.
-new_design <- function(formula, frame, arg, rows) {
+# The design of `formula`, with its columns for the readings' `frame`. `rows` are the user's row
+# numbers. For each column, `labels` has its term and `timed` says whether it is of time alone.
+new_design <- function(formula, frame, data, arg, rows) {
   if (!rlang::is_formula(formula, lhs = FALSE)) {
     refuse(formula, arg, "a formula without a left side, such as `~ 1 + elevation`")
   }
+  text <- deparse1(formula)
+  extracted <- extract_harmonics(formula, data$grid, arg)
+  formula <- extracted$formula
+  frame[names(extracted$waves)] <- lapply(extracted$waves, wave_columns, data$grid, data$readings$step)
   if ("." %in% all.vars(formula)) fail("{.arg {arg}} must name its covariates, not use {.code .}.")
   environment(formula) <- formula_constants(formula, names(frame), arg)
   needs <- intersect(all.vars(formula), names(frame))
@@ -29,20 +34,32 @@ new_design <- function(formula, frame, arg, rows) {
   }
   columns <- blaming(stats::model.matrix(terms, model), culprit)
   design <- list(
-    arg = arg, terms = terms, needs = needs, levels = levels,
-    contrasts = attr(columns, "contrasts"), intercept = attr(terms, "intercept") == 1
+    arg = arg, text = text, terms = terms, needs = setdiff(needs, names(extracted$waves)),
+    waves = extracted$waves, levels = levels, contrasts = attr(columns, "contrasts"),
+    intercept = attr(terms, "intercept") == 1, columns = covariate_columns(columns, rows)
   )
-  design$columns <- covariate_columns(columns, rows)
-  design
+  c(design, describe_columns(design, attr(columns, "assign"), data$columns$time))
 }
 
-# The columns of a design for other rows.
-design_columns <- function(design, frame, rows = seq_len(nrow(frame))) {
+# A wave's cosine and sine share a label, as do the columns of any other term.
+describe_columns <- function(design, assign, time) {
+  labels <- attr(design$terms, "term.labels")[assign]
+  uses <- lapply(labels, function(label) all.vars(str2lang(label)))
+  periodic <- vapply(uses, function(names) any(names %in% names(design$waves)), NA)
+  labels[periodic] <- gsub("(cos|sin)\\(([^)]*)\\)", "\\2", colnames(design$columns)[periodic])
+  uses <- lapply(uses, intersect, design$needs)
+  list(labels = labels, uses = uses, periodic = periodic, timed = vapply(uses, function(names) all(names == time), NA))
+}
+
+# The columns of a design for other rows, which are at the grid's positions `step`.
+design_columns <- function(design, frame, data, step, rows = seq_len(nrow(frame))) {
   advice <- paste0("The model's `", design$arg, "` needs it.")
   check_columns(frame, design$needs, "newdata", advice)
-  check_covariates(frame[design$needs], rows)
+  frame <- frame[design$needs]
+  check_covariates(frame, rows)
+  frame[names(design$waves)] <- lapply(design$waves, wave_columns, data$grid, step)
   culprit <- paste0("`", design$arg, "` on `newdata`")
-  model <- blaming(stats::model.frame(design$terms, frame[design$needs], na.action = NULL), culprit)
+  model <- blaming(stats::model.frame(design$terms, frame, na.action = NULL), culprit)
   for (name in names(design$levels)) {
     known <- design$levels[[name]]
     unseen <- setdiff(as.character(model[[name]]), known)
@@ -77,7 +94,7 @@ check_covariates <- function(frame, rows) {
 # A model matrix without its intercept, which each variable has or lacks on its own.
 covariate_columns <- function(columns, rows) {
   columns <- columns[, attr(columns, "assign") > 0, drop = FALSE]
-  rownames(columns) <- NULL
+  dimnames(columns) <- list(NULL, gsub("[.]wave[0-9]+[.]", "", colnames(columns)))
   bad <- which(!is.finite(columns), arr.ind = TRUE)
   if (nrow(bad)) {
     fail(
@@ -101,22 +118,4 @@ formula_constants <- function(formula, columns, arg) {
     }
   }
   detached(setdiff(all.names(formula), columns), source)
-}
-
-# Copies the values of `names` out of `source`, unless a package provides them. Functions come
-# with copies of what they use in turn.
-detached <- function(names, source, into = new.env(parent = globalenv())) {
-  for (name in setdiff(names, ls(into, all.names = TRUE))) {
-    value <- get0(name, source)
-    if (is.null(value) || identical(value, get0(name, baseenv()))) next
-    assign(name, value, into)
-    home <- if (is.function(value)) environment(value)
-    if (!is.null(home) && !isNamespace(home)) {
-      used <- setdiff(all.names(body(value)), names(formals(value)))
-      value <- utils::removeSource(value)
-      environment(value) <- detached(used, home, into)
-      assign(name, value, into)
-    }
-  }
-  into
 }

@@ -1,5 +1,43 @@
 # Models that the data can't identify, found before any fitting.
 
+check_identified <- function(model, data, priors) {
+  check_site_mean_identified(model, data, priors)
+  check_mean_identified(model, data)
+  check_factors_distinct(model)
+}
+
+# Looks at what is left of each column once each series' own regression is taken out of it.
+check_site_mean_identified <- function(model, data, priors) {
+  site <- model$site
+  if (is.null(site)) {
+    return(invisible())
+  }
+  series <- split(seq_len(nrow(data$readings)), series_key(data, data$readings$site, data$readings$variable))
+  fits <- lapply(series, function(rows) qr(site$columns[rows, , drop = FALSE]))
+  redundant <- Reduce(intersect, lapply(fits, function(fit) fit$pivot[seq_along(fit$pivot) > fit$rank]))
+  if (length(redundant)) {
+    fail(
+      "At every site, {quoted(colnames(site$columns)[redundant])} is constant or collinear with the
+       other terms of {.arg site_mean}, so the data can't give it a coefficient per site.",
+      i = "Remove it from {.arg site_mean}."
+    )
+  }
+  slopes <- model$parameters[model$parameters$role == "slope" & is_free(model$parameters), ]
+  open <- slopes$index[!slopes$name %in% names(priors) & is.null(priors[["mean"]])]
+  columns <- model$mean$columns[, unique(open), drop = FALSE]
+  columns <- columns[, !colnames(columns) %in% colnames(site$columns), drop = FALSE]
+  left <- Reduce(`+`, Map(function(fit, rows) colSums(qr.resid(fit, columns[rows, , drop = FALSE])^2), fits, series))
+  absorbed <- colnames(columns)[left <= 1e-20 * colSums(columns^2)]
+  if (length(absorbed)) {
+    fail(
+      "{quoted(absorbed)} in {.arg mean} is collinear with the site means: each site's own
+       coefficients can reproduce it, so only their pooling would tell the two apart.",
+      i = "Remove it from {.arg mean}. To rely on the pooling, as for predicting new sites, give
+           {.arg mean} a prior in {.fn model_priors}."
+    )
+  }
+}
+
 check_mean_identified <- function(model, data) {
   free <- model$parameters[is_free(model$parameters), ]
   for (i in seq_along(data$variables)) {
@@ -37,7 +75,7 @@ check_factors_distinct <- function(model) {
   open <- parameters$index[is_free(parameters) & parameters$role %in% c("loading", "factor_var")]
   key <- ifelse(
     seq_len(nrow(factors)) %in% open,
-    paste(factors$type, factors$period, factors$layer, factors$anchor), factors$name
+    paste(factors$type, factors$period, factors$order, factors$layer, factors$anchor), factors$name
   )
   twins <- factors$name[key %in% key[duplicated(key)]]
   if (length(twins)) {

@@ -1,14 +1,20 @@
 # The process convolution model's description: built from the user's arguments, kept in the fit,
 # and turned into the lists that the core reads.
 
-dpc_model <- function(data, blocks, mean, knots, kernel, priors, fixed) {
+dpc_model <- function(data, blocks, mean, site_mean, knots, kernel, priors, fixed) {
   factors <- factor_table(blocks, data)
-  factors$layer <- 1L
+  layers <- resolve_layers(blocks, knots, kernel, data)
+  factors$layer <- layers$of_block[factors$block]
+  factors$gains <- lapply(layers$layers, layer_gains, data)[factors$layer]
+  frame <- reading_frame(data)
   rows <- data$source_rows[data$readings$row]
   model <- list(
-    blocks = blocks, factors = factors, layers = list(new_layer(knots, kernel, data)),
-    mean = new_design(mean, reading_frame(data), "mean", rows)
+    blocks = blocks, factors = factors, layers = layers$layers,
+    mean = new_design(mean, frame, data, "mean", rows),
+    site = if (!is.null(site_mean)) new_site_effects(site_mean, data, frame, rows)
   )
+  model$mean$columns <- pooled_columns(model$mean$columns, model$site$columns)
+
   spread <- variable_spreads(data)
   initial <- initial_states(factors, spread)
   parameters <- dpc_parameters(model, data, spread)
@@ -19,45 +25,57 @@ dpc_model <- function(data, blocks, mean, knots, kernel, priors, fixed) {
   model$factors$initial_mean <- initial$a
   model$factors$initial_sd <- initial$b
   model$parameters <- apply_fixed(apply_priors(parameters, priors), fixed)
-  check_mean_identified(model, data)
-  check_factors_distinct(model)
   model
 }
 
-dpc_description <- function(fit) {
+# `integrated` says whether the core integrates the site effects out, or is given their values.
+dpc_description <- function(fit, integrated = fit$model$integrated) {
   model <- fit$model
   readings <- fit$data$readings
+  locations <- seq_len(nrow(fit$data$sites) * locations_per_place(model))
   list(
-    variables = length(fit$data$variables), step = readings$step, location = readings$site,
+    variables = length(fit$data$variables), step = readings$step,
+    location = location_of(model, readings$site, readings$variable),
     variable = readings$variable, value = transformed_values(fit$data),
     design = t(model$mean$columns), factors = as_records(model$factors),
-    kernels = factor_kernels(fit, site_coordinates(fit$data)),
-    parameters = as_records(model$parameters)
+    kernels = location_kernels(fit, site_coordinates(fit$data), locations),
+    effects = effects_description(fit, integrated), parameters = as_records(model$parameters)
   )
 }
 
-# Each factor's kernel weights at the given places.
-factor_kernels <- function(fit, xy) {
-  weights <- lapply(fit$model$layers, kernel_weights, xy = xy, geometry = fit$data$geometry)
-  lapply(weights[fit$model$factors$layer], function(one) list(weights = one))
+# The model's sizes in the core: the state, the part of it that takes shocks, and the site effects.
+model_sizes <- function(model) {
+  knots <- vapply(model$layers, function(layer) nrow(layer$knots), 0)[model$factors$layer]
+  list(
+    state = sum(knots * state_slots(model$factors)), shocked = sum(knots * shocked_slots(model$factors)),
+    effects = length(model$site$series) * length(model$site$groups)
+  )
 }
 
-knot_counts <- function(model) {
-  vapply(model$layers, function(layer) nrow(layer$knots), 0)[model$factors$layer]
+# Site effects are integrated out where that is cheap, or the only way. Otherwise they are sampled,
+# which takes about ten small factorisations for each draw in place of one or two large ones.
+integrates_effects <- function(model, steps, method) {
+  size <- model_sizes(model)
+  cost <- function(width) steps * size$shocked * (width^2 / 2 + 400) + width^3 / 6
+  moving <- is_free(model$parameters) & model$parameters$role != "site_var"
+  if (method == "ml" || size$effects == 0 || !any(moving)) {
+    return(TRUE)
+  }
+  cheap <- cost(size$state + size$effects) <= max(1e8, 4 * cost(size$state))
+  check_flag(getOption("stfactor.integrate_site_effects", cheap), "options(stfactor.integrate_site_effects)")
 }
 
-# Each thread keeps the whole factor: a row as long as the state for each knot, factor and step.
-check_memory <- function(model, steps, control) {
-  knots <- knot_counts(model)
-  state <- sum(knots * ifelse(model$factors$type == "cyclic", 2, 1)) + 16
-  threads <- thread_count(control)
-  gigabytes <- 8e-9 * threads * state * (steps * (sum(knots) + 8) + 5 * state)
+# Each thread keeps the whole factor: a row as long as the state for each shock and step.
+check_memory <- function(model, steps, threads, integrated = model$integrated) {
+  size <- model_sizes(model)
+  width <- size$state + integrated * size$effects + 16
+  gigabytes <- 8e-9 * threads * width * (steps * (size$shocked + 8) + 5 * width)
   limit <- check_positive(getOption("stfactor.max_gb", 8), "options(stfactor.max_gb)")
   if (gigabytes > limit) {
     fail(
-      "{with_commas(steps)} time steps of {sum(knots)} latent series need about
+      "{with_commas(steps)} time steps of a state of {width - 16} numbers need about
        {signif(gigabytes, 2)} GB on {threads} thread{?s}, over the limit of {limit} GB.",
-      i = "Use fewer knots, factors, time steps or threads, or raise
+      i = "Use fewer knots, factors, site coefficients, time steps or threads, or raise
            {.code options(stfactor.max_gb)}."
     )
   }
@@ -66,18 +84,18 @@ check_memory <- function(model, steps, control) {
 #' @export
 format.stfactor_dpc <- function(x, ...) {
   model <- x$model
-  layers <- vapply(model$layers, function(layer) {
-    if (nrow(layer$knots) == 1) {
-      return("1 knot")
-    }
-    paste0(nrow(layer$knots), " knots, ", format(layer$kernel, distance_unit(x$data$geometry)))
-  }, "")
+  layers <- vapply(model$layers, format_layer, "", x$data$geometry)
+  if (length(layers) > 1) {
+    users <- tapply(model$factors$name, model$factors$layer, listing)
+    layers <- paste0(layers, " (", users, ")")
+  }
   c(
     "Dynamic factor process convolution model",
     format(x$data),
     paste0("Factors:   ", format(model$blocks)),
-    paste0("Space:     ", layers),
-    paste0("Mean:      ", deparse1(stats::formula(model$mean$terms))),
+    paste0(format(c("Space:", character(length(layers) - 1)), width = 11), layers),
+    paste0("Mean:      ", model$mean$text),
+    if (!is.null(model$site)) paste0("Site mean: ", model$site$text),
     paste0("Method:    ", format_method(x))
   )
 }

@@ -21,45 +21,32 @@ variable_spreads <- function(data) {
   unname(spread)
 }
 
+# A typical size of each factor's values at the knots.
+factor_sizes <- function(factors, spread) {
+  spread[factors$anchor] / mapply(`[`, factors$gains, factors$anchor)
+}
+
 # A mean of `NA` centres the state on the level that the readings imply.
 initial_states <- function(factors, spread) {
   data.frame(
     name = parameter_name("initial_state", factors$name), family = "normal", a = NA_real_,
-    b = spread[factors$anchor] * ifelse(factors$type == "cyclic", 2, 3)
+    b = factor_sizes(factors, spread) * block_types[factors$type, "initial_sd"]
   )
 }
 
 dpc_parameters <- function(model, data, spread) {
-  factors <- model$factors
-  variables <- seq_along(data$variables)
-  start <- rough_estimates(factors, data, spread)
-
-  pairs <- expand.grid(variable = variables, factor = seq_len(nrow(factors)))
-  pairs <- pairs[pairs$variable > factors$anchor[pairs$factor], ]
-  ratio <- spread[pairs$variable] / spread[factors$anchor[pairs$factor]]
-  # A cycle's shock changes its amplitude by 1 / sin(2 pi / period) times the shock's size.
-  shock <- spread[factors$anchor] * ifelse(
-    factors$type == "cyclic", sin(2 * pi / factors$period), 1
-  )
+  start <- rough_estimates(model, data, spread)
   table <- rbind(
-    parameter_rows(
-      parameter_name("loading", data$variables[pairs$variable], factors$name[pairs$factor]),
-      "loading",
-      variable = pairs$variable, index = pairs$factor, scale = ratio,
-      value = start$loadings[as.matrix(pairs)], family = "normal", b = 3 * ratio
-    ),
+    loading_parameters(model$factors, data, spread, start$loadings),
     mean_parameters(model, data, spread),
     parameter_rows(
       parameter_name("noise_var", data$variables), "noise_var",
-      variable = variables, scale = spread^2, value = start$noise, family = "half_normal",
+      variable = seq_along(spread), scale = spread^2, value = 0.25 * spread^2, family = "half_normal",
       b = 2 * spread
     ),
-    parameter_rows(
-      parameter_name("factor_var", factors$name), "factor_var",
-      index = seq_len(nrow(factors)), scale = shock^2,
-      value = shock^2 * ifelse(factors$type == "cyclic", 0.003, 0.03), family = "half_normal",
-      b = 2 * shock
-    )
+    evolution_parameters(model$factors, data, spread, start$period),
+    width_parameters(model),
+    site_parameters(model$site, data, spread)
   )
   if (anyDuplicated(table$name)) {
     fail(
@@ -101,38 +88,75 @@ mean_parameters <- function(model, data, spread) {
   if (!is.null(rows)) rows[order(rows$role == "slope"), ]
 }
 
-# Loadings and noise variances at which the search starts. They affect its speed only.
-rough_estimates <- function(factors, data, spread) {
-  readings <- data$readings
-  values <- transformed_values(data)
-  visit <- cumsum(c(TRUE, diff(readings$step) | diff(readings$site)))
-  table <- matrix(NA_real_, max(visit), length(spread))
-  table[cbind(visit, readings$variable)] <- values
-  table <- sweep(table, 2, colMeans(table, na.rm = TRUE))
-  step <- readings$step[!duplicated(visit)]
-
-  loadings <- matrix(0, length(spread), nrow(factors))
-  left <- table
-  for (j in order(is.na(factors$period))) {
-    anchor <- factors$anchor[j]
-    if (is.na(factors$period[j])) {
-      # Later factors of a block start from what earlier ones leave over.
-      if (anchor == 1) left <- table
-      loadings[, j] <- slopes_on(left, left[, anchor])
-      left <- left - outer(left[, anchor], loadings[, j])
-    } else {
-      angle <- 2 * pi * step / factors$period[j]
-      waves <- rbind(slopes_on(table, cos(angle)), slopes_on(table, sin(angle)))
-      loadings[, j] <- slopes_on(waves, waves[, anchor])
-      table <- table - cbind(cos(angle), sin(angle)) %*% waves
-    }
-  }
-  limit <- 3 * outer(spread, spread[factors$anchor], "/")
-  list(loadings = pmax(pmin(loadings, limit), -limit), noise = 0.4 * spread^2)
+loading_parameters <- function(factors, data, spread, start) {
+  pairs <- expand.grid(variable = seq_along(spread), factor = which(!factors$identity))
+  pairs <- pairs[pairs$variable > factors$anchor[pairs$factor], ]
+  gain <- do.call(cbind, factors$gains)[as.matrix(pairs)]
+  size <- factor_sizes(factors, spread)[pairs$factor]
+  ratio <- spread[pairs$variable] / (gain * size)
+  parameter_rows(
+    parameter_name("loading", data$variables[pairs$variable], factors$name[pairs$factor]), "loading",
+    variable = pairs$variable, index = pairs$factor, scale = ratio,
+    value = start[as.matrix(pairs)] * spread[factors$anchor[pairs$factor]] / (gain * size),
+    family = "normal", b = 3 * ratio
+  )
 }
 
-# The slope through the origin of each gappy column on `x`; zero where they never meet.
-slopes_on <- function(columns, x) {
-  slopes <- colSums(columns * x, na.rm = TRUE) / colSums(0 * columns + x^2, na.rm = TRUE)
-  replace(slopes, !is.finite(slopes), 0)
+evolution_parameters <- function(factors, data, spread, start) {
+  # A cycle's shock changes its amplitude by 1 / sin(2 pi / period) times the shock's size, and a
+  # local trend's shock goes on adding to its level at every later step.
+  shock <- factor_sizes(factors, spread) *
+    ifelse(factors$type == "cyclic", sin(2 * pi / factors$period), 1) /
+    ifelse(factors$type == "local_trend", data$grid$length, 1)
+  orders <- factors$order * (factors$type == "autoregressive")
+  lagged <- rep(seq_along(orders), orders)
+  timed <- which(factors$estimate)
+  rbind(
+    parameter_rows(
+      parameter_name("factor_var", factors$name), "factor_var",
+      index = seq_len(nrow(factors)), scale = shock^2, value = shock^2 * block_types[factors$type, "guess"],
+      family = "half_normal", b = 2 * shock
+    ),
+    parameter_rows(
+      parameter_name("ar", factors$name[lagged], sequence(orders)), "ar",
+      index = lagged, lag = sequence(orders), scale = 1, value = 0.5 * (sequence(orders) == 1),
+      family = "normal", b = 1
+    ),
+    parameter_rows(
+      parameter_name("period", factors$name[timed]), "period",
+      index = timed, scale = factors$period[timed], value = start[timed], family = "log_normal",
+      a = log(factors$period[timed]), b = 0.2
+    )
+  )
+}
+
+width_parameters <- function(model) {
+  rows <- lapply(seq_along(model$layers), function(l) {
+    kernels <- Filter(function(kernel) kernel$estimate, model$layers[[l]]$kernels)
+    first <- model$factors$name[match(l, model$factors$layer)]
+    label <- if (is.null(names(kernels))) rep(first, length(kernels)) else sprintf("%s,%s", first, names(kernels))
+    sd <- unname(vapply(kernels, `[[`, 0, "sd"))
+    parameter_rows(
+      parameter_name("kernel_sd", label), "kernel_sd",
+      index = unname(vapply(kernels, `[[`, 0, "index")), scale = sd, value = sd, family = "log_normal",
+      a = log(sd), b = 0.5
+    )
+  })
+  do.call(rbind, rows)
+}
+
+site_parameters <- function(site, data, spread) {
+  if (is.null(site)) {
+    return(NULL)
+  }
+  pairs <- expand.grid(variable = seq_along(spread), group = unique(site$groups))
+  label <- unique(site$labels)[pairs$group]
+  size <- sqrt(tapply(colMeans(site$columns^2), site$groups, sum))
+  scale <- spread[pairs$variable] / as.vector(size)[pairs$group]
+  parameter_rows(
+    parameter_name("site_var", paste0(data$variables[pairs$variable], ifelse(label == "", "", ","), label)),
+    "site_var",
+    variable = pairs$variable, index = pairs$group, scale = scale^2,
+    value = scale^2 * ifelse(label == "", 0.2, 0.03), family = "half_normal", b = scale
+  )
 }

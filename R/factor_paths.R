@@ -7,8 +7,8 @@
 #' sign that cancel in the field.
 #'
 #' @param fit A fit from [fit_dpc()].
-#' @param over String. `"sites"` gives the smoothed field at the monitored sites. `"knots"` gives
-#'   the latent series themselves, as in Calder (2005).
+#' @param over String. `"sites"` gives the smoothed field at the monitored sites, under the anchor's
+#'   kernel. `"knots"` gives the latent series themselves, as in Calder (2005).
 #' @param average `TRUE` for the mean over those places, with the uncertainty of that mean.
 #'   `FALSE` for each place's own path.
 #' @inheritParams predict.stfactor_fit
@@ -38,31 +38,40 @@ factor_paths <- function(fit, over = c("sites", "knots"), average = TRUE, level 
   cbind(table, summarise_queries(fit, queries, level, ndraws))
 }
 
-# For each factor, a table of its places and the weights that give their values from the knots.
+# For each factor: a table of its places, and a function from their numbers to the core's weights.
 path_places <- function(fit, over) {
-  if (over == "sites") {
-    sites <- monitored_sites(fit$data)
-    kernels <- factor_kernels(fit, site_coordinates(fit$data, sites))
-    return(lapply(kernels, c, list(labels = fit$data$sites[sites, 1:3])))
-  }
-  lapply(fit$model$layers[fit$model$factors$layer], function(layer) {
-    labels <- data.frame(knot = seq_len(nrow(layer$knots)), layer$knots, check.names = FALSE)
-    list(weights = diag(nrow(labels)), labels = labels)
+  factors <- fit$model$factors
+  sites <- monitored_sites(fit$data)
+  Map(layer = fit$model$layers[factors$layer], anchor = factors$anchor, function(layer, anchor) {
+    count <- nrow(layer$knots)
+    if (over == "sites") {
+      list(labels = fit$data$sites[sites, 1:3], kernel = function(own) {
+        layer_weights(layer, site_coordinates(fit$data, sites[own]), anchor, fit$data$geometry)
+      })
+    } else {
+      list(
+        labels = data.frame(knot = seq_len(count), layer$knots, check.names = FALSE),
+        kernel = function(own) list(weights = diag(count)[own, , drop = FALSE], widths = list()),
+        average = list(weights = matrix(1 / count, 1, count), widths = list())
+      )
+    }
   })
 }
 
 # A query for each factor, place and step, in that order.
 path_queries <- function(fit, places, average) {
-  weights <- lapply(places, function(own) if (average) t(colMeans(own$weights)) else own$weights)
-  counts <- vapply(weights, nrow, 0)
+  sizes <- vapply(places, function(own) nrow(own$labels), 0)
+  counts <- if (average) rep(1, length(sizes)) else sizes
   steps <- fit$data$grid$length
   # Factors share the numbers of their places, and those with fewer are never asked for the rest.
   kernels <- function(locations) {
-    lapply(weights, function(own) list(weights = own[pmin(locations, nrow(own)), , drop = FALSE]))
+    Map(own = places, size = sizes, function(own, size) {
+      if (average) own$average %||% own$kernel(seq_len(size)) else own$kernel(pmin(locations, size))
+    })
   }
   list(
     quantity = "factor", step = rep(seq_len(steps), sum(counts)),
     index = rep(seq_along(counts), counts * steps), location = rep(sequence(counts), each = steps),
-    kernels = kernels, transform = rep("identity", steps * sum(counts))
+    kernels = kernels, averaged = average, transform = rep("identity", steps * sum(counts))
   )
 }

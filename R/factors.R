@@ -3,38 +3,93 @@
 #' Blocks of factors for [fit_dpc()], joined with `+`. Each factor is a set of independent series,
 #' one at each knot, that the kernel smooths into a field. With `v` a normal shock:
 #'
-#' | Block | Evolution | Factor names |
-#' |---|---|---|
-#' | `random_walk()` | `x[t] = x[t-1] + v` | `trend1`, ... |
-#' | `cyclic()` | `x[t] = 2 cos(2 pi / period) x[t-1] - x[t-2] + v` | `cycle1`, ... |
+#' | Block | Evolution | Factor names | Suits |
+#' |---|---|---|---|
+#' | `random_walk()` | `x[t] = x[t-1] + v` | `trend1`, ... | trends |
+#' | `local_trend()` | `x[t] = 2 x[t-1] - x[t-2] + v` | `local1`, ... | smooth trends |
+#' | `cyclic()` | `x[t] = 2 cos(2 pi / period) x[t-1] - x[t-2] + v` | `cycle1`, ... | one wave |
+#' | `seasonal()` | a sum of rotating pairs | `season1`, ... | a season of any shape |
+#' | `white_noise()` | `x[t] = v` | `white1`, ... | weather |
+#' | `autoregressive()` | `x[t] = a[1] x[t-1] + ... + v` | `ar1`, ... | weather that lasts |
 #'
+#' In `seasonal()`, the pair of harmonic `k` turns by `2 pi k / period` in each step, and each of
+#' its members takes a shock. The factor is the sum of the pairs' first members, and all its shocks
+#' have one variance. The weights of `autoregressive()` are estimated, and always stationary.
+#'
+#' # Loadings
 #' Each block has its own unit lower-triangular loadings. The first variable anchors the block's
 #' first factor with a loading of one, the second variable anchors the second, and so on; a
 #' variable does not load on the block's later factors. So a block has at most as many factors as
 #' there are variables. `cyclic(c(52, 26))` is one block, whose second cycle does not reach the
 #' first variable. `cyclic(52) + cyclic(26)` is two blocks, and both reach every variable.
 #'
-#' @param n Whole number: how many factors.
+#' With `loadings = "identity"`, each variable has a process of its own and loads on no other.
+#'
+#' # Resolutions
+#' A block with its own `knots` or `kernel` is a layer of a multiresolution model: for example slow
+#' trends on a few knots, and weather on many.
+#'
+#' @param n Whole number: how many factors. With identity loadings the default is one per variable.
 #' @param period A vector or list with one period per factor. Each is a number of time steps above
-#'   2, or `"day"`, `"week"` or `"year"` (365.25 days) if the data's times are dates.
+#'   2, or `"day"`, `"week"` or `"year"` (365.25 days) if the data's times are dates. With identity
+#'   loadings, one period serves all variables.
+#' @param order Whole number from 1 to 12: how many earlier steps the autoregression weighs.
+#' @param harmonics Whole number, at most half the period: how many pairs.
+#' @param estimate `TRUE` or `FALSE`: whether to estimate each period, starting near the one given.
+#' @param knots,kernel The block's own, as in [fit_dpc()]. `NULL` takes those of the fit.
+#' @param loadings String: `"triangular"` or `"identity"`.
 #' @return An object of class `stfactor_blocks`.
 #' @examples
 #' random_walk(2) + cyclic("year")
+#' random_walk(loadings = "identity", knots = 6) + white_noise(2, knots = 30)
 #' @name factors
 NULL
 
 #' @rdname factors
 #' @export
-random_walk <- function(n = 1) {
-  new_block("random_walk", check_count(n, most = 1000))
+random_walk <- function(n = 1, knots = NULL, kernel = NULL, loadings = "triangular") {
+  new_block("random_walk", if (!missing(n)) check_count(n), knots, kernel, loadings)
 }
 
 #' @rdname factors
 #' @export
-cyclic <- function(period) {
+local_trend <- function(n = 1, knots = NULL, kernel = NULL, loadings = "triangular") {
+  new_block("local_trend", if (!missing(n)) check_count(n), knots, kernel, loadings)
+}
+
+#' @rdname factors
+#' @export
+white_noise <- function(n = 1, knots = NULL, kernel = NULL, loadings = "triangular") {
+  new_block("white_noise", if (!missing(n)) check_count(n), knots, kernel, loadings)
+}
+
+#' @rdname factors
+#' @export
+autoregressive <- function(n = 1, order = 1, knots = NULL, kernel = NULL, loadings = "triangular") {
+  n <- if (!missing(n)) check_count(n)
+  new_block("autoregressive", n, knots, kernel, loadings, order = check_count(order, most = 12))
+}
+
+#' @rdname factors
+#' @export
+cyclic <- function(period, estimate = FALSE, knots = NULL, kernel = NULL, loadings = "triangular") {
+  periods <- check_periods(period)
+  n <- if (length(periods) > 1) length(periods)
+  new_block("cyclic", n, knots, kernel, loadings, period = periods, estimate = check_flag(estimate))
+}
+
+#' @rdname factors
+#' @export
+seasonal <- function(period, harmonics = 1, knots = NULL, kernel = NULL, loadings = "triangular") {
+  periods <- check_periods(period)
+  n <- if (length(periods) > 1) length(periods)
+  new_block("seasonal", n, knots, kernel, loadings, period = periods, order = check_count(harmonics))
+}
+
+check_periods <- function(period) {
   check_given(period)
   if (length(period) == 0 || !is.vector(period)) refuse(period, "period", "one period or more")
-  new_block("cyclic", length(period), period = lapply(unname(period), check_period))
+  lapply(unname(period), check_period)
 }
 
 check_period <- function(period) {
@@ -49,14 +104,14 @@ check_period <- function(period) {
   as.double(steps)
 }
 
-# What each type of block calls its factors, and whether they can stand in for an intercept.
-block_types <- list(
-  random_walk = list(prefix = "trend", trend = TRUE),
-  cyclic = list(prefix = "cycle", trend = FALSE)
-)
-
-new_block <- function(type, n, ...) {
-  structure(list(list(type = type, n = n, ...)), class = "stfactor_blocks")
+# An `n` of `NULL` leaves the count to the loadings.
+new_block <- function(type, n, knots, kernel, loadings, period = NULL, order = 1L, estimate = FALSE) {
+  block <- list(
+    type = type, n = n, period = period, order = order, estimate = estimate, knots = knots,
+    kernel = if (!is.null(kernel)) as_kernels(kernel),
+    identity = check_choice(loadings, c("triangular", "identity")) == "identity"
+  )
+  structure(list(block), class = "stfactor_blocks")
 }
 
 #' @export
@@ -73,63 +128,27 @@ new_block <- function(type, n, ...) {
 
 #' @export
 format.stfactor_blocks <- function(x, ...) {
-  one <- function(block) {
-    periods <- vapply(block$period, describe, "")
-    inside <- if (length(periods) > 1) {
-      paste0("c(", paste(periods, collapse = ", "), ")")
-    } else {
-      c(periods, if (block$n > 1) block$n)
-    }
-    paste0(block$type, "(", inside, ")")
-  }
-  paste(vapply(unclass(x), one, ""), collapse = " + ")
+  paste(vapply(unclass(x), format_block, ""), collapse = " + ")
+}
+
+# The call that makes a block, with given knots and kernels cut short.
+format_block <- function(block) {
+  periods <- paste(vapply(block$period, describe, ""), collapse = ", ")
+  if (length(block$period) > 1) periods <- paste0("c(", periods, ")")
+  options <- c(
+    order = if (block$type == "autoregressive") block$order,
+    harmonics = if (block$type == "seasonal") block$order, estimate = "TRUE"[block$estimate],
+    knots = if (is_number(block$knots)) as_text(block$knots) else "..."[!is.null(block$knots)],
+    kernel = "..."[!is.null(block$kernel)], loadings = "\"identity\""[block$identity]
+  )
+  options <- options[options != "1" | names(options) == "knots"]
+  first <- if (nzchar(periods)) periods else setdiff(block$n, 1[!block$identity])
+  inside <- c(first, sprintf("%s = %s", names(options), options))
+  paste0(block$type, "(", paste(inside, collapse = ", "), ")")
 }
 
 #' @export
 print.stfactor_blocks <- function(x, ...) {
   writeLines(format(x))
   invisible(x)
-}
-
-# A row for each factor: its name, type, block, anchor variable, and period in steps.
-factor_table <- function(blocks, data) {
-  rows <- lapply(seq_along(blocks), function(b) {
-    block <- blocks[[b]]
-    if (block$n > length(data$variables)) {
-      fail(
-        "A {.fn {block$type}} block has {block$n} factors, but there {?is/are} only
-         {length(data$variables)} variable{?s}.",
-        i = "Each factor of a block needs its own variable to anchor it. Use fewer factors."
-      )
-    }
-    period <- vapply(block$period %||% NA_real_, period_steps, 0, grid = data$grid)
-    data.frame(type = block$type, block = b, anchor = seq_len(block$n), period = period)
-  })
-  table <- do.call(rbind, rows)
-  types <- block_types[table$type]
-  number <- stats::ave(table$anchor, table$type, FUN = seq_along)
-  table$name <- paste0(vapply(types, `[[`, "", "prefix"), number)
-  trend <- unname(vapply(types, `[[`, NA, "trend"))
-  table$carries_level <- trend & !duplicated(paste(trend, table$anchor))
-  table
-}
-
-period_steps <- function(period, grid) {
-  if (is.numeric(period)) {
-    return(period)
-  }
-  steps <- named_period(grid, period)
-  if (is.na(steps)) {
-    fail(
-      "Can't tell how long a {period} is, because the times are plain numbers.",
-      i = "Give {.arg period} as a number of time steps, or use dates as times."
-    )
-  }
-  if (steps <= 2) {
-    fail(
-      "A time step of {format_step(grid)} is too long to show a cycle of a {period}.",
-      i = "A {.arg period} must be longer than 2 steps. Leave this cycle out."
-    )
-  }
-  steps
 }

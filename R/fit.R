@@ -3,6 +3,7 @@
 #   data, model     the readings, and the family's description, whose `parameters` is a table;
 #   method, control how it was estimated;
 #   draws           iterations by chains by free parameters, for MCMC;
+#   effects         sampled site effects, if any: `values` by draws, and those draws' `rows`;
 #   sampler         what each chain did;
 #   ml              the estimate, its covariance and whether the search converged.
 
@@ -48,10 +49,15 @@ add_draws <- function(fit, result, names) {
   if (length(names)) {
     fit$sampler <- data.frame(
       chain = seq_len(shape[3]),
-      kernel = ifelse(result$hamiltonian == 1, "hamiltonian", "independence"),
+      kernel = c("independence", "hamiltonian", "alternating")[result$kernel],
       warmup = result$warmup, acceptance = result$accepted / result$proposed,
       failed = result$failed / result$proposed, modes = result$modes
     )
+  }
+  if (length(result$bulk)) {
+    kept <- seq(result$bulk_stride, shape[2], by = result$bulk_stride)
+    rows <- c(outer(kept, shape[2] * (seq_len(shape[3]) - 1), "+"))
+    fit$effects <- list(rows = rows, values = matrix(result$bulk, ncol = length(rows)))
   }
   fit
 }
@@ -80,13 +86,15 @@ free_draws <- function(fit) {
   matrix(draws, max(length(draws) / length(names), 1, na.rm = TRUE), dimnames = list(NULL, names))
 }
 
-# All static parameters by draws, for at most `most` draws spread evenly over the chains.
+# All static parameters, and then any sampled site effects, by draws: at most `most` of them,
+# spread evenly over the chains.
 parameter_draws <- function(fit, most) {
   draws <- free_draws(fit)
-  rows <- unique(round(seq(1, nrow(draws), length.out = min(most, nrow(draws)))))
-  all <- matrix(fit$model$parameters$value, nrow(fit$model$parameters), length(rows))
-  all[is_free(fit$model$parameters), ] <- t(draws[rows, , drop = FALSE])
-  all
+  rows <- fit$effects$rows %||% seq_len(nrow(draws))
+  chosen <- unique(round(seq(1, length(rows), length.out = min(most, length(rows)))))
+  all <- matrix(fit$model$parameters$value, nrow(fit$model$parameters), length(chosen))
+  all[is_free(fit$model$parameters), ] <- t(draws[rows[chosen], , drop = FALSE])
+  rbind(all, fit$effects$values[, chosen, drop = FALSE])
 }
 
 format_method <- function(fit) {

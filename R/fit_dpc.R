@@ -76,28 +76,21 @@ fit_dpc <- function(data, factors, variables = NULL, mean = ~1, site_mean = NULL
                     kernel = gaussian_kernel(), errors = "gaussian", priors = model_priors(),
                     fixed = NULL, method = c("mcmc", "ml"), control = mcmc_control()) {
   check_class(data, "monitor_data", "`monitor_data()`")
-  check_unused(site_mean)
   check_unused(errors, "gaussian")
   check_class(priors, "stfactor_priors", "`model_priors()`")
   check_class(control, "stfactor_control", "`mcmc_control()`")
   method <- check_choice(method, c("mcmc", "ml"))
   if (!is.null(variables)) data <- select_variables(data, variables)
   if (missing(factors) || is.null(factors)) {
-    factors <- default_factors(data$grid)
-    tell("Using {.code factors = {format(factors)}}.")
+    chosen <- default_model(data, mean, site_mean, knots)
+    factors <- chosen$factors
+    site_mean <- chosen$site_mean
   }
   check_class(factors, "stfactor_blocks", "blocks such as `random_walk() + cyclic(\"year\")`")
 
-  model <- dpc_model(data, factors, mean, knots, kernel, priors, fixed)
-  check_memory(model, data$grid$length, control)
+  model <- dpc_model(data, factors, mean, site_mean, knots, kernel, priors, fixed)
+  check_identified(model, data, priors)
+  model$integrated <- integrates_effects(model, data$grid$length, method)
+  check_memory(model, data$grid$length, thread_count(control))
   estimate(new_fit("stfactor_dpc", data, model, method, control))
-}
-
-default_factors <- function(grid) {
-  factors <- random_walk()
-  for (name in c("day", "year")) {
-    steps <- named_period(grid, name)
-    if (!is.na(steps) && steps >= 4 && grid$length >= 2 * steps) factors <- factors + cyclic(name)
-  }
-  factors
 }

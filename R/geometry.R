@@ -95,6 +95,20 @@ distances <- function(from, to, geometry) {
   }
 }
 
+# How far each of `to` lies east (`dx`) and north (`dy`) of each of `from`. On the globe these
+# split the great-circle distance by its bearing.
+offsets <- function(from, to, geometry) {
+  if (geometry$lonlat) {
+    dx <- tcrossprod(unit_vectors(cbind(from[, 1] + 90, 0)), unit_vectors(to))
+    dy <- tcrossprod(unit_vectors(cbind(from[, 1], from[, 2] + 90)), unit_vectors(to))
+  } else {
+    dx <- -outer(from[, 1], to[, 1], "-")
+    dy <- -outer(from[, 2], to[, 2], "-")
+  }
+  scale <- distances(from, to, geometry) / pmax(sqrt(dx^2 + dy^2), 1e-300)
+  list(dx = dx * scale, dy = dy * scale)
+}
+
 row_minima <- function(x) {
   x[cbind(seq_len(nrow(x)), max.col(-x, "first"))]
 }

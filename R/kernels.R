@@ -1,24 +1,90 @@
-#' The smoothing kernel
+#' Smoothing kernels
 #'
-#' A factor's value at a place is a weighted mean of its values at the knots. A knot at distance
-#' `d` weighs `exp(-d^2 / (2 sd^2))`, and the weights at each place are scaled to sum to one. So a
-#' factor is in the units of its anchor variable, and can be exactly constant over space.
+#' A factor's value at a place is a weighted sum of its values at the knots. The kernel gives the
+#' weights. By default they are scaled to sum to one at each place, so that a factor is in the units
+#' of its anchor variable, and can be exactly constant over space.
 #'
-#' @param sd A positive number: the kernel's standard deviation, in km if the data have a known
-#'   CRS and otherwise in the units of the coordinates. `NULL` takes 0.6 times the median distance
-#'   between neighbouring knots.
-#' @return An object of class `stfactor_kernel`, for [fit_dpc()].
+#' `gaussian_kernel()` weighs a knot at distance `d` by `exp(-d^2 / (2 sd^2))`. Distances are in km
+#' if the data have a known CRS, and otherwise in the units of the coordinates.
+#'
+#' Wherever a kernel is asked for, a list of kernels named by variable gives each variable its own,
+#' and a plain function stands for `custom_kernel()` of it.
+#'
+#' @param sd A positive number: the kernel's standard deviation, along `angle` if it is not round.
+#'   `NULL` takes 0.6 times the median distance between neighbouring knots.
+#'
+#'   `sd`, `ratio` and `angle` can each be a function of the two coordinates instead, such as
+#'   `function(lon, lat) 100 + 5 * (lat - 35)`. It takes vectors, and gives the shape of the kernel
+#'   that is centred at each place.
+#' @param ratio A positive number: how many times wider the kernel is along `angle` than across it.
+#' @param angle A number: a direction in degrees, clockwise from north (the second coordinate).
+#' @param normalise `TRUE` or `FALSE`: whether to scale the weights to sum to one. With `FALSE`, the
+#'   Gaussian kernel is the bivariate normal density.
+#' @param estimate `TRUE` or `FALSE`: whether to estimate `sd`, with the value given as the median
+#'   of its default prior. The parameter is named after the first factor that uses the kernel, as in
+#'   `kernel_sd[white1]`, or `kernel_sd[white1,so2]` for one variable's kernel.
+#' @param weight A function of a vector of distances, or one with the arguments `dx` and `dy`: how
+#'   far each knot lies east and north of the place. It returns a weight for each.
+#' @return An object of class `stfactor_kernel`, for [fit_dpc()] or a block of [factors].
 #' @examples
-#' gaussian_kernel(sd = 250)
+#' gaussian_kernel(sd = 250, estimate = TRUE)
+#' gaussian_kernel(sd = 300, ratio = 2, angle = 45)
+#' custom_kernel(function(d) exp(-d / 200))
 #' @export
-gaussian_kernel <- function(sd = NULL) {
-  structure(list(sd = if (!is.null(sd)) check_positive(sd)), class = "stfactor_kernel")
+gaussian_kernel <- function(sd = NULL, ratio = 1, angle = 0, normalise = TRUE, estimate = FALSE) {
+  shape <- function(x, check, arg) if (is.function(x)) detach_function(x) else check(x, arg)
+  if (check_flag(estimate) && (is.function(sd) || (is.function(ratio) && isFALSE(normalise)))) {
+    fail("A kernel whose size varies over space can't be estimated.", i = "Give {.arg sd} as one number.")
+  }
+  new_kernel(
+    sd = if (!is.null(sd)) shape(sd, check_positive, "sd"), ratio = shape(ratio, check_positive, "ratio"),
+    angle = shape(angle, check_number, "angle"), normalise = check_flag(normalise), estimate = estimate
+  )
+}
+
+#' @rdname gaussian_kernel
+#' @export
+custom_kernel <- function(weight, normalise = TRUE) {
+  check_given(weight)
+  if (!is.function(weight)) refuse(weight, "weight", "a function")
+  new_kernel(weight = detach_function(weight), normalise = check_flag(normalise), estimate = FALSE)
+}
+
+new_kernel <- function(...) {
+  structure(list(...), class = "stfactor_kernel")
+}
+
+# A list of one kernel for all variables, or of several named by variable.
+as_kernels <- function(kernel) {
+  one <- function(x) {
+    if (is.function(x)) x <- custom_kernel(x)
+    check_class(x, "stfactor_kernel", "`gaussian_kernel()` or `custom_kernel()`", "kernel")
+  }
+  if (!rlang::is_bare_list(kernel)) {
+    return(list(one(kernel)))
+  }
+  if (!rlang::is_named(kernel)) fail("A list of kernels must be named by variable.")
+  check_names(names(kernel), "kernel")
+  lapply(kernel, one)
+}
+
+is_round <- function(kernel) {
+  identical(kernel$ratio, 1)
 }
 
 #' @export
 format.stfactor_kernel <- function(x, unit = "", ...) {
-  width <- if (is.null(x$sd)) "automatic sd" else paste0("sd ", signif(x$sd, 3), unit)
-  paste0("Gaussian kernel, ", width)
+  shown <- function(value, unit = "") if (is.function(value)) "varying" else paste0(signif(value, 3), unit)
+  parts <- if (is.null(x$weight)) {
+    c(
+      "Gaussian kernel",
+      paste0("sd ", "estimated from "[x$estimate], if (is.null(x$sd)) "the knots' spacing" else shown(x$sd, unit)),
+      if (!is_round(x)) c(paste("ratio", shown(x$ratio)), paste("angle", shown(x$angle)))
+    )
+  } else {
+    "custom kernel"
+  }
+  paste(c(parts, "unscaled"[!x$normalise]), collapse = ", ")
 }
 
 #' @export
@@ -27,49 +93,63 @@ print.stfactor_kernel <- function(x, ...) {
   invisible(x)
 }
 
-# A layer is a set of knots with a kernel whose width is settled.
-new_layer <- function(knots, kernel, data) {
-  check_class(kernel, "stfactor_kernel", "`gaussian_kernel()`")
-  sites <- site_coordinates(data, monitored_sites(data))
-  knots <- resolve_knots(knots, sites, data)
-  spacing <- typical_spacing(knots, data$geometry)
-  if (is.na(spacing)) {
-    # A lone knot has all the weight, whatever the width.
-    kernel$sd <- kernel$sd %||% 1
-  } else {
-    kernel$sd <- kernel$sd %||% (0.6 * spacing)
-    check_kernel_width(kernel$sd, spacing, knots, sites, data$geometry)
-  }
-  list(knots = knots, kernel = kernel)
+# A Gaussian kernel's sd, ratio and angle at each place.
+kernel_shape <- function(kernel, xy) {
+  lapply(c(sd = "sd", ratio = "ratio", angle = "angle"), function(name) {
+    value <- kernel[[name]]
+    if (is.function(value)) {
+      value <- blaming(value(xy[, 1], xy[, 2]), paste0("the kernel's `", name, "`"))
+      if (!is.numeric(value) || !length(value) %in% c(1, nrow(xy)) || !all(is.finite(value) & (value > 0 | name == "angle"))) {
+        fail("The kernel's {.arg {name}} must give one {if (name == 'angle') 'finite' else 'positive'} number for each place.")
+      }
+    }
+    rep_len(value, nrow(xy))
+  })
 }
 
-check_kernel_width <- function(sd, spacing, knots, sites, geometry) {
-  shown <- function(distance) paste0(signif(distance, 3), distance_unit(geometry))
-  nearest <- stats::median(row_minima(distances(sites, knots, geometry)))
-  if (sd < spacing / 3) {
-    caution(
-      "The knots are {shown(spacing)} apart, too far for a kernel with an sd of {shown(sd)}.",
-      i = "Fields will be patchy. Widen {.arg kernel} to about the spacing, or add {.arg knots}."
-    )
-  } else if (sd > 3 * max(distances(knots, knots, geometry))) {
-    caution(
-      "A kernel with an sd of {shown(sd)} is much wider than the area that the knots cover.",
-      i = "The fields will be nearly flat. Narrow {.arg kernel} to about {shown(spacing)}."
-    )
-  } else if (nearest > 3 * max(sd, spacing)) {
-    caution(
-      "Most sites are over {shown(nearest)} from any knot, far outside the kernel's reach.",
-      i = "Give {.arg knots} in the same coordinates as the sites, in the same order."
-    )
+# Squared distances from places to knots, with those across the kernel's axis stretched.
+kernel_squares <- function(kernel, knots, xy, geometry) {
+  if (is_round(kernel)) {
+    return(distances(xy, knots, geometry)^2)
   }
+  shape <- kernel_shape(kernel, xy)
+  apart <- offsets(xy, knots, geometry)
+  along <- apart$dx * sinpi(shape$angle / 180) + apart$dy * cospi(shape$angle / 180)
+  across <- apart$dx * cospi(shape$angle / 180) - apart$dy * sinpi(shape$angle / 180)
+  along^2 + (shape$ratio * across)^2
 }
 
 # Weights by place and knot.
-kernel_weights <- function(layer, xy, geometry) {
-  squares <- (distances(xy, layer$knots, geometry) / layer$kernel$sd)^2
+kernel_weights <- function(kernel, knots, xy, geometry) {
+  if (!is.null(kernel$weight)) {
+    return(custom_weights(kernel, knots, xy, geometry))
+  }
+  shape <- kernel_shape(kernel, xy)
+  squares <- kernel_squares(kernel, knots, xy, geometry) / shape$sd^2
   # Measuring from the nearest knot keeps the sum from underflowing far from all knots.
-  weights <- exp(-(squares - row_minima(squares)) / 2)
+  weights <- exp(-(squares - if (kernel$normalise) row_minima(squares) else 0) / 2)
   # Products of smaller weights would be subnormal numbers, which are slow.
   weights[weights < 1e-40] <- 0
-  weights / rowSums(weights)
+  weights / if (kernel$normalise) rowSums(weights) else 2 * pi * shape$sd^2 / shape$ratio
+}
+
+custom_weights <- function(kernel, knots, xy, geometry) {
+  given <- if (all(c("dx", "dy") %in% names(formals(kernel$weight)))) {
+    lapply(offsets(xy, knots, geometry), c)
+  } else {
+    list(c(distances(xy, knots, geometry)))
+  }
+  weights <- blaming(do.call(kernel$weight, given), "the custom kernel")
+  if (!(is.numeric(weights) || is.logical(weights)) || length(weights) != length(given[[1]]) || !all(is.finite(weights))) {
+    fail("A custom kernel must take a vector and give one finite weight for each element.")
+  }
+  weights <- matrix(as.double(weights), nrow(xy))
+  bare <- kernel$normalise & rowSums(weights) <= 0
+  if (any(bare)) {
+    fail(
+      "The custom kernel gives no weight to any knot at {listing(paste0('(', xy[bare, 1], ', ', xy[bare, 2], ')'), 2)}.",
+      i = "Widen the kernel, or add knots there."
+    )
+  }
+  weights / if (kernel$normalise) rowSums(weights) else 1
 }

@@ -1,9 +1,9 @@
 #' Log-likelihood of a fit
 #'
-#' The log density of the transformed readings, with all latent states integrated out and all
-#' constants included. It has no Jacobian for the transform, so compare only fits of the same
-#' readings under the same transforms. The states before the first time step follow the
-#' `initial_state` of [model_priors()].
+#' The log density of the transformed readings, with all latent states and site coefficients
+#' integrated out and all constants included. It has no Jacobian for the transform, so compare only
+#' fits of the same readings under the same transforms. The states before the first time step
+#' follow the `initial_state` of [model_priors()].
 #'
 #' @param object A fit from [fit_dpc()].
 #' @param at A named numeric vector of static parameters. Those that it leaves out keep their
@@ -22,7 +22,8 @@ logLik.stfactor_fit <- function(object, at = coef(object), ...) {
   check_no_dots(...)
   check_parameter_values(at, object$model$parameters, "at")
   request <- list(task = "log_likelihood", at = replace(coef(object), names(at), at))
-  value <- run_engine(dpc_description(object), request)$value
+  check_memory(object$model, 1, threads = 1, integrated = TRUE)
+  value <- run_engine(dpc_description(object, integrated = TRUE), request)$value
   structure(value, df = length(free_names(object)), nobs = nobs(object), class = "logLik")
 }
 

@@ -15,7 +15,7 @@ locate_newdata <- function(fit, newdata) {
     absent <- setdiff(names(data$sites), names(frame))
     frame[absent] <- take_rows(data$sites[absent], places$site)
   }
-  design <- design_columns(fit$model$mean, frame)
+  columns <- model_columns(fit$model, data, frame, step)
 
   place <- complex(real = places$xy[, 1], imaginary = places$xy[, 2])
   first <- !duplicated(place)
@@ -27,8 +27,19 @@ locate_newdata <- function(fit, newdata) {
   rows <- expanded$rows
   list(
     table = expanded$table, variable = expanded$variable, step = step[rows],
-    location = location[rows], xy = xy, design = design[rows, , drop = FALSE]
+    place = location[rows], site = number_sites(places, location, data)[rows], xy = xy,
+    columns = lapply(columns, function(own) own[rows, , drop = FALSE])
   )
+}
+
+# Each row's site. New ones, told apart by id and place, get numbers past the site table.
+number_sites <- function(places, location, data) {
+  known <- complex(real = data$sites[[2]], imaginary = data$sites[[3]])
+  known[known %in% known[duplicated(known)]] <- NA
+  here <- match(complex(real = places$xy[, 1], imaginary = places$xy[, 2]), known)
+  site <- ifelse(is.na(places$ids), here, places$site)
+  new <- complex(real = match(places$ids, places$ids), imaginary = location)
+  ifelse(is.na(site), nrow(data$sites) + match(new, unique(new)), site)
 }
 
 newdata_steps <- function(times, grid, column) {
@@ -82,7 +93,7 @@ newdata_places <- function(newdata, data) {
   given[blank, ] <- own[blank, ]
   xy <- check_coordinates(given, data$geometry, function(bad) row_listing(which(bad)))
   check_sites_unmoved(xy, site, data)
-  list(xy = xy, site = site)
+  list(xy = xy, site = site, ids = ids)
 }
 
 # A known id must be where the data have it, give or take rounding.
@@ -140,7 +151,7 @@ default_newdata <- function(fit) {
   data <- fit$data
   frame <- reading_frame(data)
   own <- c(names(data$sites)[1:3], data$columns$time)
-  needs <- setdiff(fit$model$mean$needs, own)
+  needs <- setdiff(c(fit$model$mean$needs, fit$model$site$needs), own)
   sites <- monitored_sites(data)
   first <- match(seq_len(nrow(data$sites)), data$readings$site)
   steady <- function(name) {

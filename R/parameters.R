@@ -1,13 +1,13 @@
 # The table of a model's static parameters. It has a row for each, with
 #   name                   as users know it;
-#   role, variable, index  its place in the model, for the core;
+#   role, variable, index  its place in the model, for the core, with `lag` for an autoregression;
 #   scale                  a typical size;
 #   value                  its fixed value, or where the search starts;
 #   family, a, b           its prior, or the family "fixed".
 
-parameter_rows <- function(name, role, variable = NA, index = NA, scale, value = 0, family, a = 0,
-                           b) {
-  if (length(name) > 0) data.frame(name, role, variable, index, scale, value, family, a, b)
+parameter_rows <- function(name, role, variable = NA, index = NA, lag = NA, scale, value = 0, family,
+                           a = 0, b) {
+  if (length(name) > 0) data.frame(name, role, variable, index, lag, scale, value, family, a, b)
 }
 
 # "group[first,second]".
@@ -20,7 +20,7 @@ is_free <- function(parameters) {
 }
 
 is_variance <- function(parameters) {
-  parameters$role %in% c("noise_var", "factor_var")
+  parameters$role %in% c("noise_var", "factor_var", "site_var")
 }
 
 check_parameter_names <- function(names, known, arg) {
@@ -53,6 +53,14 @@ check_parameter_values <- function(values, parameters, arg) {
       i = "For a factor that hardly changes, use a tiny variance such as 1e-12."
     )
   }
+  role <- parameters$role[match(names(values), parameters$name)]
+  bad <- (role == "period" & values <= 2) | (role == "kernel_sd" & values <= 0)
+  if (any(bad)) {
+    fail(
+      "{.arg {arg}} has {listing(values[bad])} for {quoted(names(values)[bad])}.",
+      i = "A period must be above 2, and a kernel's sd above 0."
+    )
+  }
   values
 }
 
@@ -61,6 +69,14 @@ apply_fixed <- function(parameters, fixed) {
     rows <- match(names(check_parameter_values(fixed, parameters, "fixed")), parameters$name)
     parameters$value[rows] <- fixed
     parameters$family[rows] <- "fixed"
+  }
+  lags <- parameters[parameters$role == "ar", ]
+  open <- is_free(lags) & lags$index %in% lags$index[!is_free(lags)]
+  if (any(open)) {
+    fail(
+      "{.arg fixed} must hold all of an autoregression's weights or none.",
+      i = "Add {quoted(lags$name[open])}."
+    )
   }
   parameters
 }

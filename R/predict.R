@@ -9,6 +9,10 @@
 #' units, which lies above `median`. Under `"sqrt"`, a negative root counts as zero. Times before
 #' the first reading are predicted by running the factors backwards.
 #'
+#' With a `site_mean`, a known site has its own coefficients. A new place has those of a typical
+#' site, and its intervals allow for how much sites differ. Coordinates without an id count as a
+#' known site if exactly one stands there.
+#'
 #' @param object A fit from [fit_dpc()].
 #' @param newdata A data frame under the column names of the fit's data. It needs times on the
 #'   data's grid, which may lie before, among or after the readings; coordinates or known site
@@ -52,9 +56,7 @@ predict.stfactor_fit <- function(object, newdata = NULL, type = c("response", "s
     fail("{.arg newdata} has a column {quoted(taken)}, which the result needs.", i = "Rename it.")
   }
   points <- locate_newdata(object, newdata)
-  queries <- variable_queries(
-    object, type, points$step, points$variable, points$location, points$xy, points$design
-  )
+  queries <- variable_queries(object, type, points)
   result <- points$table
   result[summary_columns] <- summarise_queries(object, queries, level, ndraws)
   if (draws) result$draws <- draw_queries(object, queries, ndraws)

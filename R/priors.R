@@ -5,18 +5,23 @@
 #' # Defaults
 #' Defaults are weak, and follow the data's location and scale, so a change of units changes no
 #' conclusion. Below, `s` is the standard deviation of a variable's transformed readings, and
-#' `a` that of the variable which anchors a factor.
+#' `a` that of the variable which anchors a factor. Under an unscaled kernel, `a` is divided by the
+#' mean sum of the sites' weights.
 #'
 #' | Parameter | Default |
 #' |---|---|
 #' | `initial_state` of a trend | normal with sd `3 a`, about the anchor's implied level |
-#' | `initial_state` of a cycle | normal about 0 with sd `2 a` |
+#' | `initial_state` of other factors | normal about 0 with sd `2 a` |
 #' | `loading` | normal about 0 with sd `3 s / a` |
 #' | `mean`, an intercept | normal with sd `5 s`, about its implied value |
 #' | `mean`, a covariate `x` | normal about 0 with sd `3 s / sd(x)` |
 #' | `noise_var` | its square root is half-normal with sd `2 s` |
-#' | `factor_var` of a trend | its square root is half-normal with sd `2 a` |
+#' | `factor_var` | its square root is half-normal with sd `2 a` |
 #' | `factor_var` of a cycle | the same with sd `2 a sin(2 pi / period)` |
+#' | `factor_var` of a local trend | the same with sd `2 a` over the number of time steps |
+#' | `site_var` | the same with sd `s` over the root mean square of its term |
+#' | `ar` | normal about 0 with sd 1 |
+#' | `period`, `kernel_sd` | log-normal about the value given, with `sdlog` 0.2 and 0.5 |
 #'
 #' Implied values depend on other parameters. They are those at which, with the current loadings
 #' and slopes and with trends that are constant, each variable's mean equals that of its readings.
@@ -27,12 +32,18 @@
 #' hard against variances below 0.001.
 #'
 #' @param initial_state `NULL` or a normal prior: the independent prior of every knot's value
-#'   before the first time step, `x[0]`, and also `x[-1]` for a cycle. It is part of the model, so
-#'   it also counts in `method = "ml"` and in [logLik()][logLik.stfactor_fit].
+#'   before the first time step, `x[0]`, and also `x[-1]` and so on if the evolution needs them. It
+#'   is part of the model, so it also counts in `method = "ml"` and in
+#'   [logLik()][logLik.stfactor_fit].
 #' @param loading,mean `NULL` or a normal prior, for each free loading, and for each intercept and
 #'   coefficient. In `prior_normal()`, `mean` is a number: the prior's mean.
-#' @param noise_var,factor_var `NULL`, or an inverse gamma or half-normal prior, for each variance
-#'   of the measurement noise and of a factor's shocks.
+#' @param noise_var,factor_var,site_var `NULL`, or an inverse gamma or half-normal prior, for each
+#'   variance of the measurement noise, of a factor's shocks, and of a coefficient over the sites.
+#' @param ar `NULL` or a normal prior, cut off at -1 and 1, for each partial autocorrelation of an
+#'   autoregression. For order 1 that is the weight itself.
+#' @param period,kernel_sd `NULL`, or a log-normal or normal prior, for each estimated period (in
+#'   time steps, cut off at 2) and kernel width (cut off at 0).
+#' @param meanlog,sdlog Numbers: the mean and the standard deviation of the logarithm.
 #' @param ... Priors for single parameters, under their names in [coef()][coef.stfactor_fit], or
 #'   under a name such as `initial_state[trend1]`. They take precedence.
 #' @param sd A positive number: the standard deviation of the normal distribution. In
@@ -49,10 +60,11 @@
 #' )
 #' @export
 model_priors <- function(initial_state = NULL, loading = NULL, mean = NULL, noise_var = NULL,
-                         factor_var = NULL, ...) {
+                         factor_var = NULL, ..., site_var = NULL, ar = NULL, period = NULL,
+                         kernel_sd = NULL) {
   priors <- list(
     initial_state = initial_state, loading = loading, mean = mean, noise_var = noise_var,
-    factor_var = factor_var, ...
+    factor_var = factor_var, site_var = site_var, ar = ar, period = period, kernel_sd = kernel_sd, ...
   )
   priors <- priors[!vapply(priors, is.null, NA)]
   if (length(priors)) check_names(names(priors), "model_priors()")
@@ -63,7 +75,9 @@ model_priors <- function(initial_state = NULL, loading = NULL, mean = NULL, nois
 # The families that each group of parameters can take.
 prior_families <- list(
   initial_state = "normal", loading = "normal", mean = "normal",
-  noise_var = c("inv_gamma", "half_normal"), factor_var = c("inv_gamma", "half_normal")
+  noise_var = c("inv_gamma", "half_normal"), factor_var = c("inv_gamma", "half_normal"),
+  site_var = c("inv_gamma", "half_normal"), ar = "normal", period = c("log_normal", "normal"),
+  kernel_sd = c("log_normal", "normal")
 )
 
 # "loading" for "loading[so4,trend1]".
@@ -102,6 +116,12 @@ prior_inv_gamma <- function(shape, scale) {
 #' @export
 prior_half_normal <- function(sd) {
   new_prior("half_normal", 0, check_spread(sd))
+}
+
+#' @rdname model_priors
+#' @export
+prior_log_normal <- function(meanlog, sdlog) {
+  new_prior("log_normal", check_number(meanlog), check_positive(sdlog))
 }
 
 # The square of a standard deviation must be a number too.

@@ -3,7 +3,8 @@
 #   step, index       for each query, its time step and its variable or factor;
 #   location          for each query, a number that `kernels` understands;
 #   kernels           a function from locations to each factor's weights there;
-#   design            the covariates, with a row for each query, or `NULL` for factors;
+#   averaged          `TRUE` if the one location is the mean of those that `kernels` gives;
+#   columns, series   for variables: `model_columns()` and `series_of()` of the queries;
 #   transform         for each query, the transform to undo.
 
 # How many conditional moments are held at once, which bounds the memory of a long list of queries.
@@ -67,37 +68,45 @@ query_chunks <- function(queries, ndraws) {
 }
 
 ask_engine <- function(fit, queries, rows, parameters, wanted, score = 0, seed = 0) {
-  check_memory(fit$model, max(fit$data$grid$length, queries$step[rows]), fit$control)
   locations <- unique(queries$location[rows])
-  design <- if (is.null(queries$design)) {
-    matrix(0, ncol(fit$model$mean$columns), length(rows))
-  } else {
-    t(queries$design[rows, , drop = FALSE])
+  design <- function(given, own) {
+    if (is.null(given)) matrix(0, NCOL(own) * !is.null(own), length(rows)) else t(given[rows, , drop = FALSE])
   }
-  request <- list(
+  ask_about(fit, list(
     task = "predict", wanted = wanted, parameters = parameters, score = score, seed = seed,
-    threads = thread_count(fit$control), quantity = queries$quantity, step = queries$step[rows],
-    index = queries$index[rows], location = match(queries$location[rows], locations),
-    kernels = queries$kernels(locations), design = design,
+    quantity = queries$quantity, step = queries$step[rows], index = queries$index[rows],
+    location = match(queries$location[rows], locations), kernels = queries$kernels(locations),
+    averaged = isTRUE(queries$averaged), series = queries$series[rows] %||% rep(1, length(rows)),
+    design = design(queries$columns$mean, fit$model$mean$columns),
+    effect_design = design(queries$columns$site, fit$model$site$columns),
     transform = match(queries$transform[rows], transforms)
-  )
+  ), last_step = max(queries$step[rows]))
+}
+
+# Runs a request that reaches as far as `last_step` on a fitted model.
+ask_about <- function(fit, request, last_step) {
+  request$threads <- thread_count(fit$control)
+  check_memory(fit$model, max(fit$data$grid$length, last_step), request$threads)
   run_engine(dpc_description(fit), request, fit$control$progress && interactive())
 }
 
-# Queries of variables. `xy` has a row for each location.
-variable_queries <- function(fit, quantity, step, variable, location, xy, design) {
+# Queries of variables. `points` has `step`, `variable`, `site` (past the site table for a new one),
+# `place` (a row of `xy`) and `columns`.
+variable_queries <- function(fit, quantity, points) {
   list(
-    quantity = quantity, step = step, index = variable, location = location, design = design,
-    kernels = function(locations) factor_kernels(fit, xy[locations, , drop = FALSE]),
-    transform = unname(fit$data$transform)[variable]
+    quantity = quantity, step = points$step, index = points$variable, columns = points$columns,
+    location = location_of(fit$model, points$place, points$variable),
+    series = series_of(fit$model, fit$data, points$site, points$variable),
+    kernels = function(locations) location_kernels(fit, points$xy, locations),
+    transform = unname(fit$data$transform)[points$variable]
   )
 }
 
 # One query for each reading that the fit was given.
 reading_queries <- function(fit, quantity) {
   readings <- fit$data$readings
-  variable_queries(
-    fit, quantity, readings$step, readings$variable, readings$site, site_coordinates(fit$data),
-    fit$model$mean$columns
-  )
+  variable_queries(fit, quantity, c(readings, list(
+    place = readings$site, xy = site_coordinates(fit$data),
+    columns = list(mean = fit$model$mean$columns, site = fit$model$site$columns)
+  )))
 }

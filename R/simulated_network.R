@@ -61,11 +61,11 @@ simulated_network <- function(seed = 1) {
 simulated_fields <- function(xy, weeks, factor_var) {
   geometry <- resolve_geometry(4326)
   knots <- place_knots(12, xy, geometry)
-  layer <- list(knots = knots, kernel = gaussian_kernel(0.6 * typical_spacing(knots, geometry)))
+  kernel <- gaussian_kernel(0.6 * typical_spacing(knots, geometry))
   shocks <- function(j) matrix(stats::rnorm(weeks * 12, sd = sqrt(factor_var[[j]])), weeks)
   trend <- apply(shocks(1) - 0.004, 2, cumsum) + rep(stats::rnorm(12, 1, 0.5), each = weeks)
   beta <- 2 * cos(2 * pi * 7 / 365.25)
   cycle <- apply(shocks(2), 2, stats::filter, c(beta, -1), "recursive", init = c(0.4, 0.4))
-  weights <- t(kernel_weights(layer, xy, geometry))
+  weights <- t(kernel_weights(kernel, knots, xy, geometry))
   cbind(c(trend %*% weights), c(cycle %*% weights))
 }

@@ -15,8 +15,8 @@ factor_paths(
 \arguments{
 \item{fit}{A fit from \code{\link[=fit_dpc]{fit_dpc()}}.}
 
-\item{over}{String. \code{"sites"} gives the smoothed field at the monitored sites. \code{"knots"} gives
-the latent series themselves, as in Calder (2005).}
+\item{over}{String. \code{"sites"} gives the smoothed field at the monitored sites, under the anchor's
+kernel. \code{"knots"} gives the latent series themselves, as in Calder (2005).}
 
 \item{average}{\code{TRUE} for the mean over those places, with the uncertainty of that mean.
 \code{FALSE} for each place's own path.}

@@ -3,18 +3,59 @@
 \name{factors}
 \alias{factors}
 \alias{random_walk}
+\alias{local_trend}
+\alias{white_noise}
+\alias{autoregressive}
 \alias{cyclic}
+\alias{seasonal}
 \title{Latent factors}
 \usage{
-random_walk(n = 1)
+random_walk(n = 1, knots = NULL, kernel = NULL, loadings = "triangular")
 
-cyclic(period)
+local_trend(n = 1, knots = NULL, kernel = NULL, loadings = "triangular")
+
+white_noise(n = 1, knots = NULL, kernel = NULL, loadings = "triangular")
+
+autoregressive(
+  n = 1,
+  order = 1,
+  knots = NULL,
+  kernel = NULL,
+  loadings = "triangular"
+)
+
+cyclic(
+  period,
+  estimate = FALSE,
+  knots = NULL,
+  kernel = NULL,
+  loadings = "triangular"
+)
+
+seasonal(
+  period,
+  harmonics = 1,
+  knots = NULL,
+  kernel = NULL,
+  loadings = "triangular"
+)
 }
 \arguments{
-\item{n}{Whole number: how many factors.}
+\item{n}{Whole number: how many factors. With identity loadings the default is one per variable.}
+
+\item{knots, kernel}{The block's own, as in \code{\link[=fit_dpc]{fit_dpc()}}. \code{NULL} takes those of the fit.}
+
+\item{loadings}{String: \code{"triangular"} or \code{"identity"}.}
+
+\item{order}{Whole number from 1 to 12: how many earlier steps the autoregression weighs.}
 
 \item{period}{A vector or list with one period per factor. Each is a number of time steps above
-2, or \code{"day"}, \code{"week"} or \code{"year"} (365.25 days) if the data's times are dates.}
+2, or \code{"day"}, \code{"week"} or \code{"year"} (365.25 days) if the data's times are dates. With identity
+loadings, one period serves all variables.}
+
+\item{estimate}{\code{TRUE} or \code{FALSE}: whether to estimate each period, starting near the one given.}
+
+\item{harmonics}{Whole number, at most half the period: how many pairs.}
 }
 \value{
 An object of class \code{stfactor_blocks}.
@@ -24,19 +65,37 @@ Blocks of factors for \code{\link[=fit_dpc]{fit_dpc()}}, joined with \code{+}. E
 one at each knot, that the kernel smooths into a field. With \code{v} a normal shock:
 }
 \details{
-\tabular{lll}{
-   Block \tab Evolution \tab Factor names \cr
-   \code{random_walk()} \tab \code{x[t] = x[t-1] + v} \tab \code{trend1}, ... \cr
-   \code{cyclic()} \tab \verb{x[t] = 2 cos(2 pi / period) x[t-1] - x[t-2] + v} \tab \code{cycle1}, ... \cr
+\tabular{llll}{
+   Block \tab Evolution \tab Factor names \tab Suits \cr
+   \code{random_walk()} \tab \code{x[t] = x[t-1] + v} \tab \code{trend1}, ... \tab trends \cr
+   \code{local_trend()} \tab \verb{x[t] = 2 x[t-1] - x[t-2] + v} \tab \code{local1}, ... \tab smooth trends \cr
+   \code{cyclic()} \tab \verb{x[t] = 2 cos(2 pi / period) x[t-1] - x[t-2] + v} \tab \code{cycle1}, ... \tab one wave \cr
+   \code{seasonal()} \tab a sum of rotating pairs \tab \code{season1}, ... \tab a season of any shape \cr
+   \code{white_noise()} \tab \code{x[t] = v} \tab \code{white1}, ... \tab weather \cr
+   \code{autoregressive()} \tab \verb{x[t] = a[1] x[t-1] + ... + v} \tab \code{ar1}, ... \tab weather that lasts \cr
 }
 
 
+In \code{seasonal()}, the pair of harmonic \code{k} turns by \verb{2 pi k / period} in each step, and each of
+its members takes a shock. The factor is the sum of the pairs' first members, and all its shocks
+have one variance. The weights of \code{autoregressive()} are estimated, and always stationary.
+}
+\section{Loadings}{
 Each block has its own unit lower-triangular loadings. The first variable anchors the block's
 first factor with a loading of one, the second variable anchors the second, and so on; a
 variable does not load on the block's later factors. So a block has at most as many factors as
 there are variables. \code{cyclic(c(52, 26))} is one block, whose second cycle does not reach the
 first variable. \code{cyclic(52) + cyclic(26)} is two blocks, and both reach every variable.
+
+With \code{loadings = "identity"}, each variable has a process of its own and loads on no other.
 }
+
+\section{Resolutions}{
+A block with its own \code{knots} or \code{kernel} is a layer of a multiresolution model: for example slow
+trends on a few knots, and weather on many.
+}
+
 \examples{
 random_walk(2) + cyclic("year")
+random_walk(loadings = "identity", knots = 6) + white_noise(2, knots = 30)
 }

@@ -2,23 +2,58 @@
 % Please edit documentation in R/kernels.R
 \name{gaussian_kernel}
 \alias{gaussian_kernel}
-\title{The smoothing kernel}
+\alias{custom_kernel}
+\title{Smoothing kernels}
 \usage{
-gaussian_kernel(sd = NULL)
+gaussian_kernel(
+  sd = NULL,
+  ratio = 1,
+  angle = 0,
+  normalise = TRUE,
+  estimate = FALSE
+)
+
+custom_kernel(weight, normalise = TRUE)
 }
 \arguments{
-\item{sd}{A positive number: the kernel's standard deviation, in km if the data have a known
-CRS and otherwise in the units of the coordinates. \code{NULL} takes 0.6 times the median distance
-between neighbouring knots.}
+\item{sd}{A positive number: the kernel's standard deviation, along \code{angle} if it is not round.
+\code{NULL} takes 0.6 times the median distance between neighbouring knots.
+
+\code{sd}, \code{ratio} and \code{angle} can each be a function of the two coordinates instead, such as
+\code{function(lon, lat) 100 + 5 * (lat - 35)}. It takes vectors, and gives the shape of the kernel
+that is centred at each place.}
+
+\item{ratio}{A positive number: how many times wider the kernel is along \code{angle} than across it.}
+
+\item{angle}{A number: a direction in degrees, clockwise from north (the second coordinate).}
+
+\item{normalise}{\code{TRUE} or \code{FALSE}: whether to scale the weights to sum to one. With \code{FALSE}, the
+Gaussian kernel is the bivariate normal density.}
+
+\item{estimate}{\code{TRUE} or \code{FALSE}: whether to estimate \code{sd}, with the value given as the median
+of its default prior. The parameter is named after the first factor that uses the kernel, as in
+\code{kernel_sd[white1]}, or \code{kernel_sd[white1,so2]} for one variable's kernel.}
+
+\item{weight}{A function of a vector of distances, or one with the arguments \code{dx} and \code{dy}: how
+far each knot lies east and north of the place. It returns a weight for each.}
 }
 \value{
-An object of class \code{stfactor_kernel}, for \code{\link[=fit_dpc]{fit_dpc()}}.
+An object of class \code{stfactor_kernel}, for \code{\link[=fit_dpc]{fit_dpc()}} or a block of \link{factors}.
 }
 \description{
-A factor's value at a place is a weighted mean of its values at the knots. A knot at distance
-\code{d} weighs \verb{exp(-d^2 / (2 sd^2))}, and the weights at each place are scaled to sum to one. So a
-factor is in the units of its anchor variable, and can be exactly constant over space.
+A factor's value at a place is a weighted sum of its values at the knots. The kernel gives the
+weights. By default they are scaled to sum to one at each place, so that a factor is in the units
+of its anchor variable, and can be exactly constant over space.
+}
+\details{
+\code{gaussian_kernel()} weighs a knot at distance \code{d} by \verb{exp(-d^2 / (2 sd^2))}. Distances are in km
+if the data have a known CRS, and otherwise in the units of the coordinates.
+
+Wherever a kernel is asked for, a list of kernels named by variable gives each variable its own,
+and a plain function stands for \code{custom_kernel()} of it.
 }
 \examples{
-gaussian_kernel(sd = 250)
+gaussian_kernel(sd = 250, estimate = TRUE)
+gaussian_kernel(sd = 300, ratio = 2, angle = 45)
+custom_kernel(function(d) exp(-d / 200))
 }

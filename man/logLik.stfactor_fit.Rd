@@ -22,10 +22,10 @@ An object of class \code{logLik}, whose degrees of freedom count the free parame
 \code{nobs()} returns the number of readings.
 }
 \description{
-The log density of the transformed readings, with all latent states integrated out and all
-constants included. It has no Jacobian for the transform, so compare only fits of the same
-readings under the same transforms. The states before the first time step follow the
-\code{initial_state} of \code{\link[=model_priors]{model_priors()}}.
+The log density of the transformed readings, with all latent states and site coefficients
+integrated out and all constants included. It has no Jacobian for the transform, so compare only
+fits of the same readings under the same transforms. The states before the first time step
+follow the \code{initial_state} of \code{\link[=model_priors]{model_priors()}}.
 }
 \examples{
 net <- monitor_data(simulated_network(), c("so2", "so4"), transform = "log")

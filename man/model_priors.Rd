@@ -5,6 +5,7 @@
 \alias{prior_normal}
 \alias{prior_inv_gamma}
 \alias{prior_half_normal}
+\alias{prior_log_normal}
 \title{Priors}
 \usage{
 model_priors(
@@ -13,7 +14,11 @@ model_priors(
   mean = NULL,
   noise_var = NULL,
   factor_var = NULL,
-  ...
+  ...,
+  site_var = NULL,
+  ar = NULL,
+  period = NULL,
+  kernel_sd = NULL
 )
 
 prior_normal(mean = 0, sd)
@@ -21,26 +26,37 @@ prior_normal(mean = 0, sd)
 prior_inv_gamma(shape, scale)
 
 prior_half_normal(sd)
+
+prior_log_normal(meanlog, sdlog)
 }
 \arguments{
 \item{initial_state}{\code{NULL} or a normal prior: the independent prior of every knot's value
-before the first time step, \code{x[0]}, and also \code{x[-1]} for a cycle. It is part of the model, so
-it also counts in \code{method = "ml"} and in \link[=logLik.stfactor_fit]{logLik()}.}
+before the first time step, \code{x[0]}, and also \code{x[-1]} and so on if the evolution needs them. It
+is part of the model, so it also counts in \code{method = "ml"} and in
+\link[=logLik.stfactor_fit]{logLik()}.}
 
 \item{loading, mean}{\code{NULL} or a normal prior, for each free loading, and for each intercept and
 coefficient. In \code{prior_normal()}, \code{mean} is a number: the prior's mean.}
 
-\item{noise_var, factor_var}{\code{NULL}, or an inverse gamma or half-normal prior, for each variance
-of the measurement noise and of a factor's shocks.}
+\item{noise_var, factor_var, site_var}{\code{NULL}, or an inverse gamma or half-normal prior, for each
+variance of the measurement noise, of a factor's shocks, and of a coefficient over the sites.}
 
 \item{...}{Priors for single parameters, under their names in \link[=coef.stfactor_fit]{coef()}, or
 under a name such as \code{initial_state[trend1]}. They take precedence.}
+
+\item{ar}{\code{NULL} or a normal prior, cut off at -1 and 1, for each partial autocorrelation of an
+autoregression. For order 1 that is the weight itself.}
+
+\item{period, kernel_sd}{\code{NULL}, or a log-normal or normal prior, for each estimated period (in
+time steps, cut off at 2) and kernel width (cut off at 0).}
 
 \item{sd}{A positive number: the standard deviation of the normal distribution. In
 \code{prior_half_normal()}, the square root of the variance is the absolute value of such a normal.}
 
 \item{shape, scale}{Positive numbers. The density of a variance \code{v} is proportional to
 \verb{v^(-shape - 1) exp(-scale / v)}.}
+
+\item{meanlog, sdlog}{Numbers: the mean and the standard deviation of the logarithm.}
 }
 \value{
 \code{model_priors()} returns an object of class \code{stfactor_priors}, and the others one of
@@ -52,16 +68,21 @@ class \code{stfactor_prior}.
 \section{Defaults}{
 Defaults are weak, and follow the data's location and scale, so a change of units changes no
 conclusion. Below, \code{s} is the standard deviation of a variable's transformed readings, and
-\code{a} that of the variable which anchors a factor.\tabular{ll}{
+\code{a} that of the variable which anchors a factor. Under an unscaled kernel, \code{a} is divided by the
+mean sum of the sites' weights.\tabular{ll}{
    Parameter \tab Default \cr
    \code{initial_state} of a trend \tab normal with sd \verb{3 a}, about the anchor's implied level \cr
-   \code{initial_state} of a cycle \tab normal about 0 with sd \verb{2 a} \cr
+   \code{initial_state} of other factors \tab normal about 0 with sd \verb{2 a} \cr
    \code{loading} \tab normal about 0 with sd \verb{3 s / a} \cr
    \code{mean}, an intercept \tab normal with sd \verb{5 s}, about its implied value \cr
    \code{mean}, a covariate \code{x} \tab normal about 0 with sd \verb{3 s / sd(x)} \cr
    \code{noise_var} \tab its square root is half-normal with sd \verb{2 s} \cr
-   \code{factor_var} of a trend \tab its square root is half-normal with sd \verb{2 a} \cr
+   \code{factor_var} \tab its square root is half-normal with sd \verb{2 a} \cr
    \code{factor_var} of a cycle \tab the same with sd \verb{2 a sin(2 pi / period)} \cr
+   \code{factor_var} of a local trend \tab the same with sd \verb{2 a} over the number of time steps \cr
+   \code{site_var} \tab the same with sd \code{s} over the root mean square of its term \cr
+   \code{ar} \tab normal about 0 with sd 1 \cr
+   \code{period}, \code{kernel_sd} \tab log-normal about the value given, with \code{sdlog} 0.2 and 0.5 \cr
 }
 
 

@@ -54,6 +54,10 @@ summaries are those of the mixture of these normals over \code{ndraws} evenly sp
 so they involve no random numbers. For a logged variable, \code{mean} is the mean in the original
 units, which lies above \code{median}. Under \code{"sqrt"}, a negative root counts as zero. Times before
 the first reading are predicted by running the factors backwards.
+
+With a \code{site_mean}, a known site has its own coefficients. A new place has those of a typical
+site, and its intervals allow for how much sites differ. Coordinates without an id count as a
+known site if exactly one stands there.
 }
 \examples{
 net <- monitor_data(simulated_network(), c("so2", "so4"), transform = "log")

@@ -2,9 +2,9 @@
 
 use stfactor_core::Result;
 use stfactor_core::models::dpc::{
-    Description, Factor, Model, Parameter, Quantity, Query, Reading, Request, Role,
+    Alternating, Change, Description, Effects, Evolution, Factor, Kernel, Model, Parameter, Points,
+    Quantity, Query, Reading, Region, Request, Role, Width,
 };
-use stfactor_core::state_space::Dynamics;
 
 use crate::fields::{Fields, invalid};
 use crate::job::Task;
@@ -15,7 +15,22 @@ pub fn task(model: &Fields, request: &Fields) -> Result<Task> {
     Ok(match request.text("task")?.as_str() {
         "mcmc" => {
             let settings = settings(request)?;
-            Box::new(move |monitor| run_chains(&Model::new(description)?, &settings, monitor))
+            let alternate = description
+                .effects
+                .as_ref()
+                .is_some_and(|effects| !effects.integrated);
+            Box::new(move |monitor| {
+                let model = Model::new(description)?;
+                if alternate {
+                    run_chains(
+                        &Alternating::new(&model, &settings, monitor)?,
+                        &settings,
+                        monitor,
+                    )
+                } else {
+                    run_chains(&model, &settings, monitor)
+                }
+            })
         }
         "ml" => {
             let settings = settings(request)?;
@@ -31,12 +46,32 @@ pub fn task(model: &Fields, request: &Fields) -> Result<Task> {
             })
         }
         "predict" => {
-            let (prediction, queries) = (Prediction::new(request)?, queries(request)?);
-            let kernels = request.each("kernels", |kernel| kernel.matrix("weights"))?;
-            let design = request.matrix("design")?;
+            let (prediction, points) = (Prediction::new(request)?, points(request)?);
+            Box::new(move |monitor| {
+                prediction.run(&Request::new(&Model::new(description)?, points)?, monitor)
+            })
+        }
+        "change" => {
+            let prediction = Prediction::new(request)?;
+            let steps = (
+                request.number("from")? as isize - 1,
+                request.number("to")? as isize - 1,
+            );
+            let counted = request
+                .numbers("counted")?
+                .iter()
+                .map(|flag| *flag == 1.0)
+                .collect();
+            let (regions, kernels) = (
+                request.each("regions", region)?,
+                request.each("kernels", kernel)?,
+            );
             Box::new(move |monitor| {
                 let model = Model::new(description)?;
-                prediction.run(&Request::new(&model, queries, &kernels, design)?, monitor)
+                prediction.run(
+                    &Change::new(&model, steps, counted, regions, kernels)?,
+                    monitor,
+                )
             })
         }
         _ => return Err(invalid("task")),
@@ -44,6 +79,7 @@ pub fn task(model: &Fields, request: &Fields) -> Result<Task> {
 }
 
 fn description(model: &Fields) -> Result<Description> {
+    let variables = model.count("variables")?;
     let series = model
         .indices("location")?
         .into_iter()
@@ -61,29 +97,69 @@ fn description(model: &Fields) -> Result<Description> {
     })
     .collect();
     Ok(Description {
-        variables: model.count("variables")?,
+        variables,
         readings,
         design: model.matrix("design")?,
         factors: model.each("factors", factor)?,
-        kernels: model.each("kernels", |kernel| kernel.matrix("weights"))?,
+        kernels: model.each("kernels", kernel)?,
+        effects: model
+            .has("effects")
+            .then(|| effects(&model.list("effects")?))
+            .transpose()?,
         parameters: model.each("parameters", parameter)?,
     })
 }
 
 fn factor(fields: &Fields) -> Result<Factor> {
-    let initial_mean = fields.number("initial_mean")?;
+    let (period, order) = (fields.number("period")?, fields.count("order")?);
     Ok(Factor {
-        dynamics: match fields.text("type")?.as_str() {
-            "random_walk" => Dynamics::RandomWalk,
-            "cyclic" => Dynamics::SecondOrder {
-                beta: 2.0 * (std::f64::consts::TAU / fields.number("period")?).cos(),
+        evolution: match fields.text("type")?.as_str() {
+            "white_noise" => Evolution::White,
+            "random_walk" => Evolution::RandomWalk,
+            "local_trend" => Evolution::LocalTrend,
+            "cyclic" => Evolution::Cycle { period },
+            "autoregressive" => Evolution::Autoregressive { order },
+            "seasonal" => Evolution::Seasonal {
+                period,
+                harmonics: order,
             },
             _ => return Err(invalid("type")),
         },
         anchor: fields.index("anchor")?,
-        carries_level: fields.number("carries_level")? == 1.0,
-        initial_mean: (!initial_mean.is_nan()).then_some(initial_mean),
+        carries_level: fields.flag("carries_level")?,
+        gains: fields.numbers("gains")?,
+        initial_mean: fields.optional("initial_mean")?,
         initial_variance: fields.number("initial_sd")?.powi(2),
+    })
+}
+
+fn kernel(fields: &Fields) -> Result<Kernel> {
+    let width = |width: &Fields| {
+        Ok(Width {
+            index: width.index("index")?,
+            locations: width.indices("locations")?,
+            density: width.optional("density")?,
+        })
+    };
+    Ok(Kernel {
+        weights: fields.matrix("weights")?,
+        widths: fields.each("widths", width)?,
+    })
+}
+
+fn effects(fields: &Fields) -> Result<Effects> {
+    let wave = |wave: &Fields| {
+        wave.has("values")
+            .then(|| wave.numbers("values"))
+            .transpose()
+    };
+    Ok(Effects {
+        design: fields.matrix("design")?,
+        groups: fields.indices("groups")?,
+        series: fields.indices("series")?,
+        count: fields.count("count")?,
+        integrated: fields.flag("integrated")?,
+        waves: fields.each("waves", wave)?,
     })
 }
 
@@ -102,6 +178,16 @@ fn parameter(fields: &Fields) -> Result<Parameter> {
             },
             "noise_var" => Role::NoiseVariance { variable },
             "factor_var" => Role::FactorVariance { factor: index },
+            "ar" => Role::Lag {
+                factor: index,
+                lag: fields.index("lag")?,
+            },
+            "period" => Role::Period { factor: index },
+            "kernel_sd" => Role::Width { index },
+            "site_var" => Role::SiteVariance {
+                variable,
+                group: index,
+            },
             _ => return Err(invalid("role")),
         },
         prior: prior(fields)?,
@@ -110,22 +196,41 @@ fn parameter(fields: &Fields) -> Result<Parameter> {
     })
 }
 
-fn queries(request: &Fields) -> Result<Vec<Query>> {
+fn points(request: &Fields) -> Result<Points> {
     let quantity = match request.text("quantity")?.as_str() {
         "signal" => Quantity::Signal,
         "response" => Quantity::Response,
         "factor" => Quantity::Factor,
         _ => return Err(invalid("quantity")),
     };
-    let series = request
+    let places = request
         .indices("location")?
         .into_iter()
-        .zip(request.indices("index")?);
-    Ok((request.numbers("step")?.into_iter().zip(series))
-        .map(|(step, (location, index))| Query {
-            step: step as isize - 1,
-            location,
-            quantity: quantity(index),
-        })
-        .collect())
+        .zip(request.indices("series")?);
+    let queries = (request
+        .numbers("step")?
+        .into_iter()
+        .zip(places)
+        .zip(request.indices("index")?))
+    .map(|((step, (location, series)), index)| Query {
+        step: step as isize - 1,
+        location,
+        quantity: quantity(index),
+        series,
+    });
+    Ok(Points {
+        queries: queries.collect(),
+        kernels: request.each("kernels", kernel)?,
+        averaged: request.flag("averaged")?,
+        design: request.matrix("design")?,
+        effect_design: request.matrix("effect_design")?,
+    })
+}
+
+fn region(fields: &Fields) -> Result<Region> {
+    Ok(Region {
+        variable: fields.index("variable")?,
+        locations: fields.index("first")?..fields.count("last")?,
+        covariates: fields.numbers("covariates")?,
+    })
 }

@@ -19,6 +19,14 @@ impl Fields {
         found.map(|(_, value)| value).ok_or_else(|| invalid(name))
     }
 
+    pub fn has(&self, name: &str) -> bool {
+        self.get(name).is_ok_and(|value| !value.is_null())
+    }
+
+    pub fn flag(&self, name: &str) -> Result<bool> {
+        Ok(self.number(name)? == 1.0)
+    }
+
     pub fn list(&self, name: &str) -> Result<Self> {
         Self::new(&self.get(name)?)
     }
@@ -33,6 +41,11 @@ impl Fields {
             .first()
             .copied()
             .ok_or_else(|| invalid(name))
+    }
+
+    /// `None` for `NA`.
+    pub fn optional(&self, name: &str) -> Result<Option<f64>> {
+        Ok(Some(self.number(name)?).filter(|number| !number.is_nan()))
     }
 
     pub fn count(&self, name: &str) -> Result<usize> {

@@ -16,6 +16,7 @@ pub fn prior(fields: &Fields) -> Result<Option<Prior>> {
         "fixed" => return Ok(None),
         "normal" => Prior::Normal { mean: a, sd: b },
         "centred" => Prior::Centred { sd: b },
+        "log_normal" => Prior::LogNormal { mean: a, sd: b },
         "inv_gamma" => Prior::InverseGamma { shape: a, scale: b },
         "half_normal" => Prior::HalfNormal { sd: b },
         _ => return Err(invalid("family")),
@@ -23,11 +24,10 @@ pub fn prior(fields: &Fields) -> Result<Option<Prior>> {
 }
 
 pub fn settings(request: &Fields) -> Result<Settings> {
-    let warmup = request.number("warmup")?;
     Ok(Settings {
         chains: request.count("chains")?,
         draws: request.count("draws")?,
-        warmup: (!warmup.is_nan()).then_some(warmup as usize),
+        warmup: request.optional("warmup")?.map(|warmup| warmup as usize),
         thin: request.count("thin")?.max(1),
         seed: request.number("seed")? as i64 as u64,
         threads: request.count("threads")?,
@@ -52,8 +52,20 @@ pub fn run_chains(target: &impl Target, settings: &Settings, monitor: &Monitor) 
                 .collect(),
         ),
         (
-            "hamiltonian",
-            each(|chain| usize::from(chain.kernel == Kernel::Hamiltonian)),
+            "bulk",
+            run.chains
+                .iter()
+                .flat_map(|chain| chain.bulk.iter().copied())
+                .collect(),
+        ),
+        ("bulk_stride", vec![settings.bulk_stride() as f64]),
+        (
+            "kernel",
+            each(|chain| match chain.kernel {
+                Kernel::Independence { .. } => 1,
+                Kernel::Hamiltonian => 2,
+                Kernel::Alternating => 3,
+            }),
         ),
         ("warmup", each(|chain| chain.warmup)),
         ("proposed", each(|chain| chain.proposed)),

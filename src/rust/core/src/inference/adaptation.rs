@@ -16,6 +16,8 @@ const INERTIA: f64 = 3.0;
 pub struct Adaptation {
     length: usize,
     done: usize,
+    /// Whether the density changes between iterations, being one given other unknowns.
+    conditional: bool,
     window: Vec<Point>,
     /// Step sizes tried since the metric changed, and the running mean of their logarithms.
     tried: f64,
@@ -23,10 +25,11 @@ pub struct Adaptation {
 }
 
 impl Adaptation {
-    pub fn new(length: usize) -> Self {
+    pub fn new(length: usize, conditional: bool) -> Self {
         Self {
             length,
             done: 0,
+            conditional,
             window: Vec::new(),
             tried: 0.0,
             mean_log_step: 0.0,
@@ -60,11 +63,20 @@ impl Adaptation {
     /// covariance, which minimises the Fisher divergence to a normal. For a normal posterior it is
     /// exact once there are more draws than coordinates.
     fn fit_metric(&self, kernel: &mut Hamiltonian) {
+        if self.conditional {
+            // The gradients' covariance is the mean curvature of the conditional densities. Alone
+            // it needs many draws, so the current metric keeps much weight.
+            let curvature = self.covariance(2.0 * kernel.root.nrows() as f64, |point| {
+                kernel.root.tr_mul(&point.gradient)
+            });
+            kernel.root *= map_eigenvalues(&curvature, |value| value.powf(-0.5));
+            return;
+        }
         let Some(inverse) = kernel.root.clone().try_inverse() else {
             return;
         };
-        let positions = self.covariance(|point| &inverse * &point.x);
-        let gradients = self.covariance(|point| kernel.root.tr_mul(&point.gradient));
+        let positions = self.covariance(INERTIA, |point| &inverse * &point.x);
+        let gradients = self.covariance(INERTIA, |point| kernel.root.tr_mul(&point.gradient));
         let half = map_eigenvalues(&gradients, f64::sqrt);
         let inverse_half = map_eigenvalues(&gradients, |value| value.powf(-0.5));
         let middle = map_eigenvalues(&(&half * &positions * &half), f64::sqrt);
@@ -80,13 +92,13 @@ impl Adaptation {
         }
     }
 
-    fn covariance(&self, of: impl Fn(&Point) -> DVector<f64>) -> DMatrix<f64> {
+    fn covariance(&self, inertia: f64, of: impl Fn(&Point) -> DVector<f64>) -> DMatrix<f64> {
         let mut columns = DMatrix::from_columns(&self.window.iter().map(of).collect::<Vec<_>>());
         let mean = columns.column_mean();
         for mut column in columns.column_iter_mut() {
             column -= &mean;
         }
-        let inertia = DMatrix::identity(mean.len(), mean.len()) * INERTIA;
-        (&columns * columns.transpose() + inertia) / (self.window.len() as f64 + INERTIA)
+        let current = DMatrix::identity(mean.len(), mean.len()) * inertia;
+        (&columns * columns.transpose() + current) / (self.window.len() as f64 + inertia)
     }
 }

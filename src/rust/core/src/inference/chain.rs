@@ -7,7 +7,7 @@ use super::hamiltonian::Hamiltonian;
 use super::modes::standard_normals;
 use super::proposal::Proposal;
 use super::target::{Evaluator, Point};
-use super::{Sampler, Settings, Stream, Target};
+use super::{Redrawn, Sampler, Settings, Stream, Target};
 use crate::Result;
 
 /// An independence chain that stands still for this many iterations has met a region that its
@@ -21,13 +21,20 @@ pub enum Kernel {
     /// One Hamiltonian path in each iteration, and one independence proposal if there are
     /// several modes to jump between.
     Hamiltonian,
+    /// The same, given the target's latent unknowns, which are then redrawn.
+    Alternating,
 }
 
 impl Kernel {
+    pub fn needs_gradient(self) -> bool {
+        !matches!(self, Self::Independence { .. })
+    }
+
     fn default_warmup(self) -> usize {
         match self {
             Self::Independence { .. } => 15,
             Self::Hamiltonian => 250,
+            Self::Alternating => 100,
         }
     }
 }
@@ -37,6 +44,8 @@ pub struct Chain {
     pub kernel: Kernel,
     /// The kept draws of the free parameters, one after another.
     pub draws: Vec<f64>,
+    /// See [`Redrawn::bulk`] and [`Settings::bulk_stride`].
+    pub bulk: Vec<f64>,
     /// Warm-up iterations, done or due.
     pub warmup: usize,
     /// After warm-up: proposals, those accepted, and those that diverged or could not be evaluated.
@@ -47,6 +56,7 @@ pub struct Chain {
     sampled: usize,
     standing: usize,
     point: Point,
+    latent: Vec<f64>,
     rng: Stream,
     hamiltonian: Hamiltonian,
     adaptation: Adaptation,
@@ -87,9 +97,11 @@ impl Chain {
             sampled: 0,
             standing: 0,
             point,
+            latent: evaluator.target.first_latent(),
+            bulk: Vec::new(),
             rng,
             hamiltonian: Hamiltonian::new(normal.root.clone()),
-            adaptation: Adaptation::new(warmup),
+            adaptation: Adaptation::new(warmup, kernel == Kernel::Alternating),
         })
     }
 
@@ -104,6 +116,7 @@ impl Chain {
         evaluator: &mut Evaluator<T>,
     ) -> Result<()> {
         self.standing += 1;
+        let mut redrawn = Redrawn::default();
         match self.kernel {
             Kernel::Independence { tries } => {
                 for _ in 0..tries {
@@ -111,18 +124,24 @@ impl Chain {
                     self.count(accepted, failed);
                 }
             }
-            Kernel::Hamiltonian => {
-                if proposal.parts.len() > 1 {
-                    self.jump(proposal, evaluator)?;
-                }
-                let path = self
-                    .hamiltonian
-                    .advance(&mut self.point, evaluator, &mut self.rng)?;
-                self.count(path.accepted, path.diverged);
-                if self.warmup_left > 0 {
-                    self.adaptation
-                        .learn(&mut self.hamiltonian, &self.point, path.probability);
-                }
+            Kernel::Hamiltonian => self.glide(proposal, evaluator)?,
+            Kernel::Alternating => {
+                evaluator.target.load(evaluator.workspace, &self.latent);
+                self.point = evaluator.at(self.point.x.clone(), true)?;
+                self.glide(proposal, evaluator)?;
+                let Evaluator {
+                    target,
+                    workspace,
+                    monitor,
+                    ..
+                } = evaluator;
+                redrawn = target.redraw(
+                    workspace,
+                    self.point.x.as_slice(),
+                    &mut self.latent,
+                    &mut self.rng,
+                    monitor,
+                )?;
             }
         }
         if self.warmup_left > 0 {
@@ -132,13 +151,39 @@ impl Chain {
             if self.sampled.is_multiple_of(settings.thin) {
                 self.draws
                     .extend(evaluator.target.parameters(self.point.x.as_slice()));
+                self.draws.extend(redrawn.parameters);
+            }
+            if self
+                .sampled
+                .is_multiple_of(settings.thin * settings.bulk_stride())
+            {
+                self.bulk.extend(redrawn.bulk);
             }
         }
         if self.standing >= STUCK
-            && self.kernel != Kernel::Hamiltonian
+            && !self.kernel.needs_gradient()
             && settings.sampler == Sampler::Auto
         {
             self.switch_to_hamiltonian(evaluator)?;
+        }
+        Ok(())
+    }
+
+    fn glide<T: Target>(
+        &mut self,
+        proposal: &Proposal,
+        evaluator: &mut Evaluator<T>,
+    ) -> Result<()> {
+        if proposal.parts.len() > 1 {
+            self.jump(proposal, evaluator)?;
+        }
+        let path = self
+            .hamiltonian
+            .advance(&mut self.point, evaluator, &mut self.rng)?;
+        self.count(path.accepted, path.diverged);
+        if self.warmup_left > 0 {
+            self.adaptation
+                .learn(&mut self.hamiltonian, &self.point, path.probability);
         }
         Ok(())
     }
@@ -149,10 +194,7 @@ impl Chain {
         proposal: &Proposal,
         evaluator: &mut Evaluator<T>,
     ) -> Result<(bool, bool)> {
-        let trial = evaluator.at(
-            proposal.draw(&mut self.rng),
-            self.kernel == Kernel::Hamiltonian,
-        )?;
+        let trial = evaluator.at(proposal.draw(&mut self.rng), self.kernel.needs_gradient())?;
         let weight = |point: &Point| point.value - proposal.log_density(&point.x);
         let accepted = self.rng.random::<f64>().ln() < weight(&trial) - weight(&self.point);
         let failed = !trial.value.is_finite();
@@ -181,7 +223,7 @@ impl Chain {
         evaluator.monitor.extend(more);
         self.warmup += more;
         self.warmup_left += more;
-        self.adaptation = Adaptation::new(self.warmup_left);
+        self.adaptation = Adaptation::new(self.warmup_left, false);
         Ok(())
     }
 }

@@ -49,8 +49,12 @@ impl Hamiltonian {
         // On a normal posterior, a quarter turn gives an independent draw. The occasional short
         // step gets the chain out of places where the usual one is unstable.
         let duration = FRAC_PI_2 * self.reach * rng.random_range(0.7..1.3);
-        let careful = rng.random_bool(0.1);
-        let longest = self.step * if careful { 0.4 } else { 1.0 };
+        let longest = self.step
+            * if rng.random_bool(0.08) {
+                rng.random_range(0.15..0.6)
+            } else {
+                1.0
+            };
         let steps = ((duration / longest).ceil() as usize).clamp(1, MOST_STEPS);
         let step = longest.min(duration / steps as f64);
 

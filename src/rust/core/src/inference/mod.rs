@@ -11,6 +11,7 @@ mod prediction;
 mod prior;
 mod proposal;
 mod runner;
+mod slice;
 mod target;
 mod warp;
 mod workers;
@@ -20,10 +21,12 @@ use rand::SeedableRng;
 pub use chain::{Chain, Kernel};
 pub use estimate::{Estimate, maximise_likelihood};
 pub use mixture::{Summary, Transform};
+pub(crate) use modes::{highest_mode, standard_normals};
 pub use prediction::{Conditional, Predictor, Wanted, condition_on_each, summarise};
-pub use prior::Prior;
+pub use prior::{Link, Prior};
 pub use runner::{Run, Sampler, Settings, sample};
-pub use target::{Density, Guess, Target};
+pub(crate) use slice::slice_sample;
+pub use target::{Density, Guess, Redrawn, Target};
 
 /// A stream of random numbers.
 pub type Stream = rand_xoshiro::Xoshiro256PlusPlus;

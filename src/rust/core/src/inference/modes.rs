@@ -7,8 +7,8 @@ use rand_distr::StandardNormal;
 use super::optimiser::{Ascent, ascend};
 use super::target::Point;
 use super::workers::Problem;
-use super::{Stream, Target};
-use crate::{Error, Result, Stage};
+use super::{Density, Stream, Target};
+use crate::{Error, Monitor, Result, Stage};
 
 /// The search takes this budget divided by the cost of an evaluation as its number of starts,
 /// within these bounds. If they end in different places, it takes as many again.
@@ -95,19 +95,31 @@ pub fn find_modes<T: Target>(
             .map(|_| &centre + standard_normals(guesses.len(), rng).component_mul(&jitter)),
     );
 
+    if jitter.amax() == 0.0 {
+        starts.truncate(1);
+    }
+
     // After the first two, an ascent stops as soon as it nears a known mode.
     let mut modes: Vec<Mode> = Vec::new();
     let mut ends = 0;
-    for round in [&starts[..2], &starts[2..count], &starts[count..]] {
-        if round.len() == count && ends == 1 {
+    for round in [0..2, 2..count, count..2 * count] {
+        if round.start == count && ends == 1 {
             break;
         }
         let known = |point: &Point| modes.iter().any(|mode| mode.attracts(point));
-        let mut ascents = problem.map(round.to_vec(), |evaluator, start| {
-            let ascent = ascend(evaluator, start, rough.clone(), tolerance, known);
-            problem.monitor.tick();
-            ascent
-        })?;
+        let mut ascents = problem.map(
+            starts
+                .iter()
+                .take(round.end)
+                .skip(round.start)
+                .cloned()
+                .collect(),
+            |evaluator, start| {
+                let ascent = ascend(evaluator, start, rough.clone(), tolerance, known);
+                problem.monitor.tick();
+                ascent
+            },
+        )?;
         ascents.retain(|ascent| ascent.top.value.is_finite());
         ascents.sort_by(|a, b| b.top.value.total_cmp(&a.top.value));
         for ascent in ascents {
@@ -136,6 +148,21 @@ pub fn find_modes<T: Target>(
     } else {
         Ok(distinct)
     }
+}
+
+/// Roughly where the posterior is highest.
+pub fn highest_mode<T: Target>(
+    target: &T,
+    rng: &mut Stream,
+    threads: usize,
+    monitor: &Monitor,
+) -> Result<Vec<f64>> {
+    let problem = Problem::new(target, Density::Posterior, threads, monitor)?;
+    Ok(find_modes(&problem, 0.05, rng)?[0]
+        .top
+        .x
+        .as_slice()
+        .to_vec())
 }
 
 /// Measures the curvature where an ascent ended, and climbs on if that shows more to gain: BFGS

@@ -1,5 +1,6 @@
-//! Priors of single static parameters.
+//! Priors of single static parameters, and the links that free them of their bounds.
 
+/// A prior is cut off at the bounds of its parameter.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Prior {
     Normal {
@@ -8,6 +9,10 @@ pub enum Prior {
     },
     /// Normal about a centre that the model supplies.
     Centred {
+        sd: f64,
+    },
+    LogNormal {
+        mean: f64,
         sd: f64,
     },
     /// On a variance.
@@ -22,8 +27,7 @@ pub enum Prior {
 }
 
 impl Prior {
-    /// The log density at `value`, up to a constant, and its derivative. For a variance, both the
-    /// density and the derivative are by its logarithm.
+    /// The log density at `value`, up to a constant, and its derivative.
     pub fn log_density(&self, value: f64) -> (f64, f64) {
         match *self {
             Self::Normal { mean, sd } => {
@@ -31,13 +35,50 @@ impl Prior {
                 (-0.5 * z * z, -z / sd)
             }
             Self::Centred { sd } => Self::Normal { mean: 0.0, sd }.log_density(value),
+            Self::LogNormal { mean, sd } => {
+                let (density, slope) = Self::Normal { mean, sd }.log_density(value.ln());
+                (density - value.ln(), (slope - 1.0) / value)
+            }
             Self::InverseGamma { shape, scale } => {
-                (-shape * value.ln() - scale / value, scale / value - shape)
+                let power = shape + 1.0;
+                (
+                    -power * value.ln() - scale / value,
+                    (scale / value - power) / value,
+                )
             }
             Self::HalfNormal { sd } => {
                 let square = value / (sd * sd);
-                (0.5 * (square.ln() - square), 0.5 * (1.0 - square))
+                (-0.5 * (square.ln() + square), -0.5 * (1.0 + square) / value)
             }
+        }
+    }
+}
+
+/// How a parameter follows from its unbounded coordinate `x` and its typical size.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Link {
+    Linear,
+    /// `bound + size * exp(x)`.
+    Above(f64),
+    /// Between minus one and one.
+    Correlation,
+}
+
+impl Link {
+    pub fn coordinate(self, value: f64, size: f64) -> f64 {
+        match self {
+            Self::Linear => value / size,
+            Self::Above(bound) => ((value - bound) / size).ln(),
+            Self::Correlation => value.atanh(),
+        }
+    }
+
+    /// The value, its derivative by `x`, and the derivative of that derivative's logarithm.
+    pub fn at(self, x: f64, size: f64) -> (f64, f64, f64) {
+        match self {
+            Self::Linear => (size * x, size, 0.0),
+            Self::Above(bound) => (bound + size * x.exp(), size * x.exp(), 1.0),
+            Self::Correlation => (x.tanh(), x.cosh().powi(-2), -2.0 * x.tanh()),
         }
     }
 }

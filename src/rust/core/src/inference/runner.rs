@@ -18,6 +18,8 @@ const TOLERANCE: f64 = 2e-3;
 const PILOT: usize = 100;
 /// Multiply-adds that any iteration may spend.
 const CHEAP: f64 = 4e6;
+/// The most draws, over all chains, whose bulky unknowns are kept.
+const BULK_DRAWS: usize = 512;
 /// Chains take turns of this length, so that they finish together on any number of threads.
 const TURN: Duration = Duration::from_millis(50);
 
@@ -39,6 +41,16 @@ pub struct Settings {
     pub seed: u64,
     pub threads: usize,
     pub sampler: Sampler,
+}
+
+impl Settings {
+    /// Bulky unknowns are kept from each draw whose number is a multiple of this.
+    pub fn bulk_stride(&self) -> usize {
+        (self.draws * self.chains)
+            .div_ceil(BULK_DRAWS)
+            .next_power_of_two()
+            .min(1 << self.draws.max(1).ilog2())
+    }
 }
 
 pub struct Run {
@@ -71,6 +83,7 @@ pub fn sample<T: Target>(target: &T, settings: &Settings, monitor: &Monitor) -> 
     });
     let proposal = Proposal::new(parts.collect::<Result<_>>()?);
     let kernel = match settings.sampler {
+        _ if !target.first_latent().is_empty() => Kernel::Alternating,
         Sampler::Independence => Kernel::Independence { tries: 1 },
         Sampler::Hamiltonian => Kernel::Hamiltonian,
         Sampler::Auto => choose_kernel(&problem, &proposal, &mut rng)?,

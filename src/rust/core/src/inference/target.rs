@@ -2,6 +2,7 @@
 
 use nalgebra::DVector;
 
+use super::Stream;
 use crate::{Error, Monitor, Result};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -42,8 +43,37 @@ pub trait Target: Sync {
         monitor: &Monitor,
     ) -> Result<f64>;
 
-    /// The free parameters as users know them, one for each coordinate.
+    /// The free parameters as users know them.
     fn parameters(&self, x: &[f64]) -> Vec<f64>;
+
+    /// Some targets are a density given further unknowns, which they redraw themselves. This is
+    /// where those start; a new workspace has it loaded.
+    fn first_latent(&self) -> Vec<f64> {
+        Vec::new()
+    }
+
+    /// Makes the workspace's density the one given `latent`.
+    fn load(&self, _workspace: &mut Self::Workspace, _latent: &[f64]) {}
+
+    /// Redraws the loaded `latent` given `x`, and returns what to keep of it.
+    fn redraw(
+        &self,
+        _workspace: &mut Self::Workspace,
+        _x: &[f64],
+        _latent: &mut [f64],
+        _rng: &mut Stream,
+        _monitor: &Monitor,
+    ) -> Result<Redrawn> {
+        Ok(Redrawn::default())
+    }
+}
+
+#[derive(Default)]
+pub struct Redrawn {
+    /// Free parameters, which follow those of [`Target::parameters`] in each draw.
+    pub parameters: Vec<f64>,
+    /// Unknowns that are too many to keep from every draw.
+    pub bulk: Vec<f64>,
 }
 
 /// A position with its log density.

@@ -8,7 +8,7 @@ use nalgebra::DVector;
 
 use super::modes::Mode;
 use super::workers::Problem;
-use super::{Density, Guess, Target};
+use super::{Density, Guess, Redrawn, Stream, Target};
 use crate::{Monitor, Result};
 
 /// The skew is measured this many standard deviations from the mode.
@@ -161,6 +161,27 @@ impl<T: Target> Target for Warped<'_, T> {
         let mut original = x.to_vec();
         self.undo(x, &mut original);
         self.target.parameters(&original)
+    }
+
+    fn first_latent(&self) -> Vec<f64> {
+        self.target.first_latent()
+    }
+
+    fn load(&self, (workspace, _): &mut Self::Workspace, latent: &[f64]) {
+        self.target.load(workspace, latent);
+    }
+
+    fn redraw(
+        &self,
+        (workspace, original): &mut Self::Workspace,
+        x: &[f64],
+        latent: &mut [f64],
+        rng: &mut Stream,
+        monitor: &Monitor,
+    ) -> Result<Redrawn> {
+        self.undo(x, original.as_mut_slice());
+        self.target
+            .redraw(workspace, original.as_slice(), latent, rng, monitor)
     }
 }
 

@@ -11,6 +11,8 @@ pub const MAX_ORDER: usize = MAX_SLOTS;
 /// The evolution of one series, with `v` its shock.
 #[derive(Clone, Debug, PartialEq)]
 pub enum Dynamics {
+    /// `x[t] = x[t-1]`. It is not among the observed coordinates: the model adds its terms itself.
+    Constant,
     /// `x[t] = v`.
     White,
     /// `x[t] = x[t-1] + v` (Calder's equation 8).
@@ -26,6 +28,8 @@ pub enum Dynamics {
 /// `size` independent series with the same dynamics.
 #[derive(Clone, Debug)]
 pub struct Component {
+    /// Adjacent components with as many slots can share a segment of the observed coordinates.
+    pub segment: usize,
     pub size: usize,
     pub dynamics: Dynamics,
     /// The variance of a shock (Calder's `lambda_nu`).
@@ -40,7 +44,7 @@ impl Dynamics {
     pub(crate) fn slots(&self) -> usize {
         match self {
             Self::White => 0,
-            Self::RandomWalk => 1,
+            Self::Constant | Self::RandomWalk => 1,
             Self::SecondOrder { .. } | Self::Rotation { .. } => 2,
             Self::Autoregressive { coefficients } => coefficients.len(),
         }
@@ -49,9 +53,21 @@ impl Dynamics {
     /// The leading slots that take a shock.
     pub(super) fn shocked_slots(&self) -> usize {
         match self {
-            Self::White => 0,
+            Self::Constant | Self::White => 0,
             Self::Rotation { .. } => 2,
             _ => 1,
+        }
+    }
+
+    /// The weights of `x[t-1]`, `x[t-2]` and so on, for a series that is an autoregression with
+    /// shocks.
+    pub(crate) fn lags(&self) -> Option<Vec<f64>> {
+        match self {
+            Self::Constant | Self::Rotation { .. } => None,
+            Self::White => Some(Vec::new()),
+            Self::RandomWalk => Some(vec![1.0]),
+            Self::SecondOrder { beta } => Some(vec![*beta, -1.0]),
+            Self::Autoregressive { coefficients } => Some(coefficients.clone()),
         }
     }
 

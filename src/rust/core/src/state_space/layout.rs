@@ -7,7 +7,7 @@
 use std::cmp::Reverse;
 use std::ops::Range;
 
-use super::Component;
+use super::{Component, Dynamics};
 use crate::linalg::{PANEL, padded};
 
 /// Up to [`PANEL`] adjacent coordinates of one slot of one component.
@@ -35,7 +35,7 @@ impl Panel {
 pub struct Layout {
     /// The first coordinate of each slot of each component; the observed slot comes first.
     pub(super) slots: Vec<Vec<usize>>,
-    /// Each component's coordinates, counted from the first observed one.
+    /// Each segment's coordinates, counted from the first observed one.
     pub segments: Vec<Range<usize>>,
     pub first_observed: usize,
     /// The end of the coordinates that maps of slots touch.
@@ -58,15 +58,20 @@ impl Layout {
             end += components[c].size;
             end - components[c].size
         };
+        let observed = |c: &usize| components[*c].dynamics != Dynamics::Constant;
         let mut slots: Vec<Vec<usize>> = (0..components.len())
-            .map(|c| (1..slots_of(c)).map(|_| place(c)).collect())
+            .map(|c| {
+                (usize::from(observed(&c))..slots_of(c))
+                    .map(|_| place(c))
+                    .collect()
+            })
             .collect();
-        let mut order: Vec<usize> = (0..components.len()).collect();
+        let mut order: Vec<usize> = (0..components.len()).filter(observed).collect();
         order.sort_by_key(|&c| Reverse(slots_of(c)));
         for &c in &order {
             slots[c].insert(0, place(c));
         }
-        let first_observed = slots.iter().map(|s| s[0]).min().unwrap_or(end);
+        let first_observed = order.first().map_or(end, |&c| slots[c][0]);
         let end_of = |least: usize| {
             let within = order.iter().filter(|&&c| slots_of(c) >= least);
             first_observed + within.map(|&c| components[c].size).sum::<usize>()
@@ -98,9 +103,14 @@ impl Layout {
         white.sort_by_key(|panel| Reverse(panel.start));
         last.sort_by_key(|panel| Reverse(panel.start));
 
-        let segments = (slots.iter().zip(components))
-            .map(|(s, component)| s[0] - first_observed..s[0] - first_observed + component.size)
-            .collect();
+        let mut segments: Vec<Range<usize>> = Vec::new();
+        for c in (0..components.len()).filter(observed) {
+            let start = slots[c][0] - first_observed;
+            match segments.get_mut(components[c].segment) {
+                Some(segment) => segment.end += components[c].size,
+                None => segments.push(start..start + components[c].size),
+            }
+        }
         Self {
             slots,
             segments,
@@ -112,6 +122,11 @@ impl Layout {
             white,
             last,
         }
+    }
+
+    /// A component's first coordinate.
+    pub fn start(&self, component: usize) -> usize {
+        self.slots[component][0]
     }
 
     /// The number of observed coordinates.

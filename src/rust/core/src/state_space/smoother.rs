@@ -58,6 +58,9 @@ impl Smoother {
 
     /// Calls `visit(t, state)` for each `t` in `times`, from the last to the first. The filter must
     /// have recorded `times.end` steps. Negative times lie before the first step.
+    ///
+    /// Earlier means are linear in later ones. So if `visit` replaces the means, constant included,
+    /// by the state's covariances with some quantity, it is handed such covariances from then on.
     pub fn run(
         &mut self,
         (layout, components): (&Layout, &[Component]),
@@ -65,7 +68,7 @@ impl Smoother {
         times: std::ops::Range<isize>,
         mut pass: Pass,
         monitor: &Monitor,
-        mut visit: impl FnMut(isize, &State),
+        mut visit: impl FnMut(isize, &mut State),
     ) -> Result<()> {
         let moments = matches!(pass, Pass::Moments);
         self.begin(layout, components, times.end as usize);
@@ -82,7 +85,7 @@ impl Smoother {
                     self.scores[panel.component].log_variance += 0.5 * (square / variance - 1.0);
                 }
             }
-            visit(time, &self.state);
+            visit(time, &mut self.state);
             self.state.remap(&self.after, layout, moments);
             for panel in layout.shocked.iter().rev() {
                 monitor.check()?;
@@ -102,7 +105,7 @@ impl Smoother {
             monitor.check()?;
             self.state
                 .precede(layout, components, time == -1, &mut pass);
-            visit(time, &self.state);
+            visit(time, &mut self.state);
         }
         Ok(())
     }

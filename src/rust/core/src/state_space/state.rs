@@ -62,7 +62,7 @@ impl State {
                     self.forget(i, layout.size);
                 }
                 &starts[..]
-            } else if initial {
+            } else if initial || *dynamics == Dynamics::Constant {
                 &[]
             } else {
                 self.remap(dynamics.reversed(starts, *size).as_slice(), layout, moments);

@@ -1,66 +1,174 @@
 //! The exact gradient of the marginal likelihood, by Fisher's identity: the expected gradient of
 //! the likelihood with the states known, over the states given the readings.
 
-use super::Model;
-use super::basis::BATCH;
+use std::f64::consts::TAU;
+
+use nalgebra::DMatrix;
+
+use super::basis::{BATCH, Bases, Batch};
+use super::effects::Term;
 use super::likelihood::{Evidence, Workspace};
-use super::parameters::{Values, column};
+use super::parameters::{Values, column, column_mut};
+use super::{Effects, Evolution, Model};
 use crate::linalg::{Matrix, add_scaled, dot, vectorised};
-use crate::state_space::{Pass, State};
+use crate::state_space::{Pass, Smoother, State};
 use crate::{Monitor, Result};
 
-/// Sums over the time steps that a backward sweep has passed.
+/// Sums over the time steps that a backward sweep has passed. Like the gradient's own terms, they
+/// are divided by the noise variances at the end.
 pub(super) struct Sums {
     /// The covariances of the observed coordinates, since the last restart of the changes. A series
     /// that is switched on sees all of them, so covariances are projected at changes only.
     covariance: Matrix,
-    /// For each variable, the fields' covariance summed over its readings, row after row.
+    /// For each variable, the sums over its readings of [`Batch::covariance`] and of
+    /// [`Batch::with_slopes`].
     fields: Matrix,
-    /// The fields' means at one location.
+    with_slopes: Matrix,
+    /// By factor and variable: the error's expected product with the slope of the field.
+    widths: DMatrix<f64>,
+    /// At one location: the fields without and with their levels, and the slopes of the latter.
     means: Vec<f64>,
+    whole: Vec<f64>,
+    slopes: Vec<f64>,
+}
+
+/// What a sweep reads at every step.
+#[derive(Clone, Copy)]
+struct Context<'a> {
+    model: &'a Model,
+    values: &'a Values,
+    bases: &'a Bases,
+    state: &'a State,
 }
 
 impl Sums {
     pub fn new(model: &Model) -> Self {
-        let (observed, factors) = (model.layout.observed(), model.factors.len());
+        let (observed, factors, variables) = (
+            model.layout.observed(),
+            model.factors.len(),
+            model.counts.len(),
+        );
         Self {
             covariance: Matrix::zeros(observed, observed),
-            fields: Matrix::zeros(model.counts.len(), factors * factors),
+            fields: Matrix::zeros(variables, factors * factors),
+            with_slopes: Matrix::zeros(variables, factors * factors),
+            widths: DMatrix::zeros(factors, variables),
             means: vec![0.0; factors],
+            whole: vec![0.0; factors],
+            slopes: vec![0.0; factors],
         }
     }
 
-    /// Adds the terms in the states' means. The division by the noise variance comes later.
     #[inline(always)]
-    fn add_means(
+    fn visit(
         &mut self,
-        (model, values): (&Model, &Values),
+        Context {
+            model,
+            values,
+            bases,
+            state,
+        }: Context,
+        location: usize,
+    ) {
+        let observed = &state.mean[model.layout.first_observed..];
+        bases
+            .basis
+            .fields(&model.layout, location, observed, &mut self.means);
+        self.whole.copy_from_slice(&self.means);
+        bases
+            .basis
+            .add_levels(location, &values.levels, &mut self.whole);
+        if let Some(slope) = &bases.slope {
+            slope.fields(&model.layout, location, observed, &mut self.slopes);
+            slope.add_levels(location, &values.levels, &mut self.slopes);
+        }
+    }
+
+    /// Adds the terms that each reading has on its own.
+    #[inline(always)]
+    fn add_readings(
+        &mut self,
+        context: Context,
         step: usize,
-        state: &State,
-        evidence: &Evidence,
+        evidence: &mut Evidence,
         gradient: &mut Values,
     ) {
-        let (factors, covariates) = (model.factors.len(), model.design.nrows());
-        let observed = &state.mean[model.layout.first_observed..];
+        let Context {
+            model,
+            values,
+            bases,
+            state,
+        } = context;
         let mut current = None;
         for index in model.readings.at(step) {
             let reading = &model.readings.all[index];
             let (location, i) = (reading.location as usize, reading.variable as usize);
             if current != Some(location) {
-                model
-                    .basis
-                    .fields(&model.layout, location, observed, &mut self.means);
+                self.visit(context, location);
                 current = Some(location);
             }
-            let error = evidence.residuals[index] - dot(values.loadings_of(i), &self.means);
+            let mut error = evidence.residuals[index] - dot(values.loadings_of(i), &self.means);
+            if let Some(effects) = model.integrated() {
+                evidence.term.select_reading(model, effects, values, index);
+                error -= evidence.term.mean(state);
+                self.add_effects(
+                    context,
+                    effects,
+                    (location, i, error),
+                    &mut evidence.term,
+                    gradient,
+                );
+            } else if let Some(effects) = model.given() {
+                let own = column_mut(&mut gradient.effects, effects.series[index]);
+                add_scaled(
+                    own,
+                    error / values.noise_variances[i],
+                    column(&effects.design, index),
+                );
+            }
             gradient.noise_variances[i] += error * error;
             gradient.intercepts[i] += error;
-            let slopes = &mut gradient.slopes.as_mut_slice()[i * covariates..];
-            add_scaled(slopes, error, column(&model.design, index));
-            let loadings = &mut gradient.loadings.as_mut_slice()[i * factors..][..factors];
-            let totals = model.basis.totals.row(location);
-            for (j, loading) in loadings.iter_mut().enumerate() {
-                *loading += error * (self.means[j] + values.levels[j] * totals[j]);
+            add_scaled(
+                column_mut(&mut gradient.slopes, i),
+                error,
+                column(&model.design, index),
+            );
+            add_scaled(column_mut(&mut gradient.loadings, i), error, &self.whole);
+            if bases.slope.is_some() {
+                add_scaled(column_mut(&mut self.widths, i), error, &self.slopes);
+            }
+        }
+    }
+
+    /// Adds a reading's terms in the uncertainty of its integrated effects.
+    fn add_effects(
+        &mut self,
+        context: Context,
+        effects: &Effects,
+        (location, i, error): (usize, usize, f64),
+        term: &mut Term,
+        gradient: &mut Values,
+    ) {
+        let Context {
+            model,
+            values,
+            bases,
+            state,
+        } = context;
+        for (b, &group) in effects.groups.iter().enumerate() {
+            let (mean, with_term) = term.summand(state, b);
+            let with_fields = term.with_fields((model, &bases.basis), state, location, b);
+            let with_signal = dot(values.loadings_of(i), with_fields);
+            add_scaled(column_mut(&mut gradient.loadings, i), -1.0, with_fields);
+            gradient.noise_variances[i] += with_term + 2.0 * with_signal;
+            gradient.site_variances[(group, i)] +=
+                0.5 * (error * mean - with_term - with_signal) / effects.variance(values, i, b);
+            if let Some(slope) = &bases.slope {
+                add_scaled(
+                    column_mut(&mut self.widths, i),
+                    -1.0,
+                    term.with_fields((model, slope), state, location, b),
+                );
             }
         }
     }
@@ -68,10 +176,14 @@ impl Sums {
     #[inline(always)]
     fn add_covariances(
         &mut self,
-        model: &Model,
+        Context {
+            model,
+            bases,
+            state,
+            ..
+        }: Context,
         step: usize,
-        state: &State,
-        evidence: &mut Evidence,
+        batch: &mut Batch,
     ) {
         let (layout, first) = (&model.layout, model.layout.first_observed);
         for k in 0..layout.observed() {
@@ -79,23 +191,54 @@ impl Sums {
             add_scaled(self.covariance.row_mut(k), 1.0, source);
         }
         for changes in model.readings.changes(step).chunks(BATCH) {
-            evidence
-                .batch
-                .select(&model.basis, changes.iter().map(|change| change.location));
-            evidence.batch.project(layout, self.covariance.right(0, 0));
+            batch.select(&bases.basis, changes.iter().map(|change| change.location));
+            batch.project(layout, self.covariance.right(0, 0), bases.slope.as_ref());
             for (b, change) in changes.iter().enumerate() {
                 for switch in model.readings.switches(change) {
                     add_scaled(
                         self.fields.row_mut(switch.variable),
                         switch.sign,
-                        evidence.batch.covariance(b),
+                        batch.covariance(b),
                     );
+                    if bases.slope.is_some() {
+                        add_scaled(
+                            self.with_slopes.row_mut(switch.variable),
+                            switch.sign,
+                            batch.with_slopes(b),
+                        );
+                    }
                 }
             }
         }
         if model.readings.restarts(step) {
             self.covariance.clear();
         }
+    }
+
+    /// Completes the derivatives by one variable's parameters.
+    fn finish(&self, model: &Model, values: &Values, i: usize, gradient: &mut Values) {
+        let (factors, loadings, variance) = (
+            model.factors.len(),
+            values.loadings_of(i),
+            values.noise_variances[i],
+        );
+        for (j, line) in self.fields.row(i).chunks(factors).take(factors).enumerate() {
+            let with_signal = dot(line, loadings);
+            gradient.loadings[(j, i)] = (gradient.loadings[(j, i)] - with_signal) / variance;
+            gradient.noise_variances[i] += loadings[j] * with_signal;
+            if let Some(index) = model.width_indices[(j, i)] {
+                let with_signal: f64 = (0..factors)
+                    .map(|l| loadings[l] * self.with_slopes[(i, l * factors + j)])
+                    .sum();
+                gradient.widths[index] += loadings[j] * (self.widths[(j, i)] - with_signal)
+                    / (variance * values.widths[index]);
+            }
+        }
+        gradient.noise_variances[i] =
+            0.5 * (gradient.noise_variances[i] / variance - model.counts[i]) / variance;
+        gradient.intercepts[i] /= variance;
+        gradient.slopes.column_mut(i).unscale_mut(variance);
+        gradient.site_variances.column_mut(i).unscale_mut(variance);
     }
 }
 
@@ -106,6 +249,7 @@ impl Model {
             values,
             gradient,
             components,
+            bases,
             filter,
             smoother,
             evidence,
@@ -113,6 +257,8 @@ impl Model {
         } = workspace;
         sums.covariance.clear();
         sums.fields.clear();
+        sums.with_slopes.clear();
+        sums.widths.fill(0.0);
         let times = 0..self.readings.steps() as isize;
         smoother.run(
             (&self.layout, components),
@@ -121,35 +267,45 @@ impl Model {
             Pass::Moments,
             monitor,
             |step, state| {
+                let context = Context {
+                    model: self,
+                    values,
+                    bases,
+                    state,
+                };
                 vectorised(
                     #[inline(always)]
                     || {
-                        sums.add_means((self, values), step as usize, state, evidence, gradient);
-                        sums.add_covariances(self, step as usize, state, evidence);
+                        sums.add_readings(context, step as usize, evidence, gradient);
+                        sums.add_covariances(context, step as usize, &mut evidence.batch);
                     },
                 );
             },
         )?;
-
-        let factors = self.factors.len();
-        for (i, variance) in values.noise_variances.iter().enumerate() {
-            let loadings = values.loadings_of(i);
-            for (j, line) in sums.fields.row(i).chunks(factors).take(factors).enumerate() {
-                let with_signal = dot(line, loadings);
-                gradient.loadings[(j, i)] = (gradient.loadings[(j, i)] - with_signal) / variance;
-                gradient.noise_variances[i] += loadings[j] * with_signal;
-            }
-            gradient.noise_variances[i] =
-                0.5 * (gradient.noise_variances[i] / variance - self.counts[i]);
-            gradient.intercepts[i] /= variance;
-            gradient.slopes.column_mut(i).unscale_mut(*variance);
+        for i in 0..self.counts.len() {
+            sums.finish(self, values, i, gradient);
         }
-        for (j, (score, factor)) in smoother.scores.iter().zip(&self.factors).enumerate() {
-            gradient.factor_variances[j] = score.log_variance;
-            if factor.initial_mean.is_none() {
-                gradient.levels[j] = score.initial_mean;
-            }
-        }
+        self.add_scores(smoother, values, gradient);
         Ok(())
+    }
+
+    /// The derivatives by the parameters of the dynamics.
+    fn add_scores(&self, smoother: &Smoother, values: &Values, gradient: &mut Values) {
+        for (score, component) in smoother.scores.iter().zip(&self.components) {
+            let j = component.segment;
+            let Some(factor) = self.factors.get(j) else {
+                continue;
+            };
+            gradient.factor_variances[j] += score.log_variance / values.factor_variances[j];
+            gradient.lags[j] = score.coefficients;
+            if let Evolution::Cycle { .. } = factor.evolution {
+                let angle = TAU / values.periods[j];
+                gradient.periods[j] =
+                    score.coefficients[0] * 2.0 * angle.sin() * angle / values.periods[j];
+            }
+            if factor.initial_mean.is_none() {
+                gradient.levels[j] += score.initial_mean;
+            }
+        }
     }
 }

@@ -6,13 +6,14 @@
 
 use std::f64::consts::TAU;
 
-use super::Model;
-use super::basis::{BATCH, Batch};
+use super::basis::{BATCH, Bases, Basis, Batch};
+use super::effects::Term;
 use super::gradient::Sums;
 use super::parameters::{Values, column};
 use super::readings::Change;
+use super::{Evolution, Model};
 use crate::linalg::{Matrix, Shape, Update, add_scaled, dot, multiply, vectorised};
-use crate::state_space::{Component, Filter, Smoother};
+use crate::state_space::{Component, Dynamics, Filter, Smoother};
 use crate::{Monitor, Result};
 
 /// One thread's buffers. No result depends on what an earlier call left here.
@@ -20,6 +21,7 @@ pub struct Workspace {
     pub(super) values: Values,
     pub(super) gradient: Values,
     pub(super) components: Vec<Component>,
+    pub(super) bases: Bases,
     pub(super) filter: Filter,
     pub(super) smoother: Smoother,
     pub(super) evidence: Evidence,
@@ -28,12 +30,13 @@ pub struct Workspace {
 
 impl Workspace {
     pub(super) fn new(model: &Model) -> Self {
-        let (layout, locations) = (&model.layout, model.basis.locations);
+        let (layout, locations) = (&model.layout, model.bases.basis.locations);
         let (factors, variables) = (model.factors.len(), model.counts.len());
         Self {
             values: Values::zeros(model),
             gradient: Values::zeros(model),
             components: model.components.clone(),
+            bases: model.bases.clone(),
             filter: Filter::new(layout),
             smoother: Smoother::new(layout),
             evidence: Evidence {
@@ -45,6 +48,7 @@ impl Workspace {
                 pulls: Matrix::zeros(locations, factors),
                 linear: Matrix::zeros(factors, layout.observed()),
                 batch: Batch::new(layout),
+                term: Term::new(model),
             },
             sums: Sums::new(model),
         }
@@ -53,7 +57,7 @@ impl Workspace {
 
 /// What the readings say about the state, at the current parameters.
 pub(super) struct Evidence {
-    /// Each reading, less its mean and the factors' levels.
+    /// Each reading, less its mean, any given site effects and the factors' levels.
     pub residuals: Vec<f64>,
     /// The intercept and levels, by location and variable.
     baselines: Matrix,
@@ -66,6 +70,7 @@ pub(super) struct Evidence {
     pulls: Matrix,
     linear: Matrix,
     pub batch: Batch,
+    pub term: Term,
 }
 
 impl Model {
@@ -81,17 +86,15 @@ impl Model {
         let Workspace {
             values,
             components,
+            bases,
             filter,
             evidence,
             ..
         } = workspace;
-        for (j, (component, factor)) in components.iter_mut().zip(&self.factors).enumerate() {
-            component.variance = values.factor_variances[j];
-            component.initial_mean = factor
-                .initial_mean
-                .map_or(0.0, |mean| mean - values.levels[j]);
-        }
-        evidence.prepare(self, values);
+        self.set_dynamics(values, components);
+        bases.set_widths(&self.layout, &self.kernels, &values.widths);
+        let basis = &bases.basis;
+        evidence.prepare(self, values, basis);
         let deviance = filter.run(
             &self.layout,
             components,
@@ -100,7 +103,7 @@ impl Model {
             monitor,
             |step, form| {
                 if step < self.readings.steps() {
-                    evidence.add(self, values, step, form);
+                    evidence.add((self, values, basis), step, form);
                 }
             },
         )?;
@@ -111,21 +114,46 @@ impl Model {
                     .map(|(n, variance)| n * (TAU * variance).ln())
                     .sum::<f64>()))
     }
+
+    fn set_dynamics(&self, values: &Values, components: &mut [Component]) {
+        for component in components {
+            let j = component.segment;
+            let Some(factor) = self.factors.get(j) else {
+                continue;
+            };
+            component.variance = values.factor_variances[j];
+            component.initial_mean = factor
+                .initial_mean
+                .map_or(0.0, |mean| mean - values.levels[j]);
+            match (&mut component.dynamics, factor.evolution) {
+                (Dynamics::SecondOrder { beta }, Evolution::Cycle { .. }) => {
+                    *beta = 2.0 * (TAU / values.periods[j]).cos()
+                }
+                (
+                    Dynamics::Autoregressive { coefficients },
+                    Evolution::Autoregressive { order },
+                ) => {
+                    coefficients.copy_from_slice(&values.lags[j][..order]);
+                }
+                _ => {}
+            }
+        }
+    }
 }
 
 impl Evidence {
-    fn prepare(&mut self, model: &Model, values: &Values) {
+    fn prepare(&mut self, model: &Model, values: &Values, basis: &Basis) {
         for (i, variance) in values.noise_variances.iter().enumerate() {
             let loadings = values.loadings_of(i);
             self.precisions[i] = 1.0 / variance;
             for (weighted, loading) in self.weighted.row_mut(i).iter_mut().zip(loadings) {
                 *weighted = loading / variance;
             }
-            for location in 0..model.basis.locations {
+            for location in 0..basis.locations {
                 let terms = loadings
                     .iter()
                     .zip(&values.levels)
-                    .zip(model.basis.totals.row(location));
+                    .zip(basis.totals.row(location));
                 self.baselines[(location, i)] = values.intercepts[i]
                     + terms
                         .map(|((loading, level), total)| loading * level * total)
@@ -142,20 +170,42 @@ impl Evidence {
                 self.residuals[index] -= dot(slopes, column(&model.design, index));
             }
         }
+        if let Some(effects) = model.given() {
+            for (index, (residual, &series)) in
+                self.residuals.iter_mut().zip(&effects.series).enumerate()
+            {
+                *residual -= dot(
+                    column(&values.effects, series),
+                    column(&effects.design, index),
+                );
+            }
+        }
     }
 
     /// Adds the quadratic form of one step's readings.
-    fn add(&mut self, model: &Model, values: &Values, step: usize, form: &mut Matrix) {
+    fn add(
+        &mut self,
+        (model, values, basis): (&Model, &Values, &Basis),
+        step: usize,
+        form: &mut Matrix,
+    ) {
         let layout = &model.layout;
         if model.readings.restarts(step) {
             self.information.clear();
         }
         for changes in model.readings.changes(step).chunks(BATCH) {
-            self.update_information(model, values, changes);
+            self.update_information((model, values, basis), changes);
         }
         let range = model.readings.at(step);
         if range.is_empty() {
             return;
+        }
+        if let Some(effects) = model.integrated() {
+            for index in range.clone() {
+                self.term.select_reading(model, effects, values, index);
+                self.term
+                    .add_to_form((model, values, basis), index, self.residuals[index], form);
+            }
         }
         let factors = model.factors.len();
         let mut squares = 0.0;
@@ -173,8 +223,8 @@ impl Evidence {
             self.linear.output(0),
             Update::Assign,
             self.pulls.left_transposed(0, 0),
-            model.basis.weights.right(0, 0),
-            Shape::full(factors, layout.observed(), model.basis.locations),
+            basis.weights.right(0, 0),
+            Shape::full(factors, layout.observed(), basis.locations),
         );
         form[(0, 0)] += squares;
         vectorised(
@@ -195,10 +245,14 @@ impl Evidence {
         );
     }
 
-    fn update_information(&mut self, model: &Model, values: &Values, changes: &[Change]) {
+    fn update_information(
+        &mut self,
+        (model, values, basis): (&Model, &Values, &Basis),
+        changes: &[Change],
+    ) {
         let segments = &model.layout.segments;
         self.batch
-            .select(&model.basis, changes.iter().map(|change| change.location));
+            .select(basis, changes.iter().map(|change| change.location));
         let Batch {
             weights, products, ..
         } = &mut self.batch;

@@ -1,15 +1,29 @@
 //! The dynamic factor process convolution model: `y[t] = mean[t] + K x[t] F' + e[t]`
 //! (Calder's equations 10 and 13), with the states `x` integrated out.
+//!
+//! Each factor has its own kernel weights `K`, which makes it the multiresolution model too.
 
+mod alternating;
 mod basis;
+mod change;
+mod coordinates;
+mod description;
+mod effects;
 mod gradient;
+mod kernel;
 mod likelihood;
 mod model;
 mod parameters;
 mod query;
 mod readings;
+mod shift;
 
-pub use model::{Description, Factor, Model};
+pub use alternating::Alternating;
+pub use change::{Change, Region};
+pub use description::{Description, Evolution, Factor};
+pub use effects::Effects;
+pub use kernel::{Kernel, Width};
+pub use model::Model;
 pub use parameters::{Parameter, Role};
-pub use query::{Quantity, Query, Request};
+pub use query::{Points, Quantity, Query, Request};
 pub use readings::Reading;

@@ -1,113 +1,100 @@
-//! The model's description, and its face to optimisers and samplers.
+//! The model, and its face to optimisers and samplers.
 
 use nalgebra::DMatrix;
 
-use super::basis::Basis;
+use super::basis::Bases;
 use super::likelihood::Workspace;
 use super::parameters::Values;
 use super::readings::Readings;
-use super::{Parameter, Reading, Role};
+use super::{Description, Effects, Factor, Kernel, Parameter, Role};
 use crate::error::ensure;
 use crate::inference::{Density, Guess, Target};
-use crate::state_space::{Component, Dynamics, Layout, MAX_ORDER};
+use crate::state_space::{Component, Dynamics, Layout};
 use crate::{Monitor, Result};
 
 /// Below this share of a variable's variance, a free noise variance leaves the factorisation
 /// with no correct digits. Such values count as impossible.
 const LEAST_NOISE: f64 = 1e-10;
 
-/// One latent process on its knots.
-#[derive(Clone, Debug)]
-pub struct Factor {
-    pub dynamics: Dynamics,
-    /// The variable whose loading is one. Earlier variables have none.
-    pub anchor: usize,
-    /// Whether the factor stands in for its anchor's intercept. One per variable at most does.
-    pub carries_level: bool,
-    /// `None` centres the initial state on the level that the readings imply.
-    pub initial_mean: Option<f64>,
-    pub initial_variance: f64,
-}
-
-#[derive(Clone)]
-pub struct Description {
-    pub variables: usize,
-    /// Sorted by step, location and variable.
-    pub readings: Vec<Reading>,
-    /// Covariates by readings, without an intercept.
-    pub design: DMatrix<f64>,
-    pub factors: Vec<Factor>,
-    /// For each factor, kernel weights by location and knot.
-    pub kernels: Vec<DMatrix<f64>>,
-    pub parameters: Vec<Parameter>,
-}
-
 pub struct Model {
     pub(super) readings: Readings,
     pub(super) design: DMatrix<f64>,
     pub(super) factors: Vec<Factor>,
+    pub(super) kernels: Vec<Kernel>,
+    pub(super) effects: Option<Effects>,
     pub(super) parameters: Vec<Parameter>,
-    /// The factors as the state-space engine sees them, before their parameters are set.
+    /// The factors as the state-space engine sees them, before their parameters are set. Site
+    /// effects that are integrated out follow as one constant component.
     pub(super) components: Vec<Component>,
     pub(super) layout: Layout,
-    pub(super) basis: Basis,
+    pub(super) bases: Bases,
     /// By variable: its readings' count and mean, its covariates' means, and its level's factor.
     pub(super) counts: Vec<f64>,
     pub(super) means: Vec<f64>,
     pub(super) design_means: DMatrix<f64>,
     pub(super) carriers: Vec<Option<usize>>,
+    /// By factor and variable, the parameter that is the kernel's width.
+    pub(super) width_indices: DMatrix<Option<usize>>,
 }
 
-impl Description {
-    fn check(&self) -> Result<()> {
-        let (variables, factors) = (self.variables, self.factors.len());
-        ensure(
-            factors > 0 && factors == self.kernels.len(),
-            "each factor has a kernel",
-        )?;
-        ensure(
-            self.kernels.iter().all(|k| k.ncols() > 0),
-            "each factor has knots",
-        )?;
-        ensure(
-            self.design.ncols() == self.readings.len(),
-            "each reading has covariates",
-        )?;
-        let locations = self.kernels[0].nrows();
-        let placed =
-            |r: &Reading| (r.variable as usize) < variables && (r.location as usize) < locations;
-        ensure(
-            self.readings.iter().all(placed),
-            "readings are of known series",
-        )?;
-        let sound = |factor: &Factor| {
-            let order = match &factor.dynamics {
-                Dynamics::Autoregressive { coefficients } => coefficients.len(),
-                _ => 1,
-            };
-            factor.anchor < variables && (1..=MAX_ORDER).contains(&order)
-        };
-        ensure(
-            self.factors.iter().all(sound),
-            "factors have an anchor and an order",
-        )
+fn components(description: &Description) -> Vec<Component> {
+    let component = |segment, size, dynamics, initial_variance| Component {
+        segment,
+        size,
+        dynamics,
+        variance: 1.0,
+        initial_mean: 0.0,
+        initial_variance,
+    };
+    let mut components = Vec::new();
+    for (j, (factor, kernel)) in description
+        .factors
+        .iter()
+        .zip(&description.kernels)
+        .enumerate()
+    {
+        let parts = factor.evolution.dynamics().into_iter();
+        components.extend(
+            parts.map(|part| component(j, kernel.weights.ncols(), part, factor.initial_variance)),
+        );
     }
+    if let Some(effects) = description
+        .effects
+        .as_ref()
+        .filter(|effects| effects.integrated)
+    {
+        let size = effects.count * effects.groups.len();
+        components.push(component(
+            description.factors.len(),
+            size,
+            Dynamics::Constant,
+            1.0,
+        ));
+    }
+    components
 }
 
 impl Model {
     pub fn new(description: Description) -> Result<Self> {
         description.check()?;
+        let components = components(&description);
         let Description {
             variables,
             readings,
             design,
             factors,
             kernels,
+            effects,
             parameters,
         } = description;
+        if let Some(effects) = &effects {
+            effects.check(readings.len())?;
+        }
         let (mut counts, mut means) = (vec![0.0; variables], vec![0.0; variables]);
+        let mut places = vec![0; variables];
         for reading in &readings {
             counts[reading.variable as usize] += 1.0;
+            places[reading.variable as usize] = reading.location as usize;
         }
         ensure(!counts.contains(&0.0), "each variable has readings")?;
         let mut design_means = DMatrix::zeros(design.nrows(), variables);
@@ -118,19 +105,17 @@ impl Model {
                 .column_mut(i)
                 .axpy(1.0 / counts[i], &design.column(index), 1.0);
         }
-        let components: Vec<Component> = (factors.iter().zip(&kernels))
-            .map(|(factor, kernel)| Component {
-                size: kernel.ncols(),
-                dynamics: factor.dynamics.clone(),
-                variance: 1.0,
-                initial_mean: 0.0,
-                initial_variance: factor.initial_variance,
-            })
-            .collect();
+        // All of a variable's locations share a width, so any one of them shows which it is.
+        let width_indices = DMatrix::from_fn(factors.len(), variables, |j, i| {
+            let mut widths = kernels[j].widths.iter();
+            widths
+                .find(|width| width.locations.contains(&places[i]))
+                .map(|width| width.index)
+        });
         let layout = Layout::new(&components);
         Ok(Self {
             readings: Readings::new(readings)?,
-            basis: Basis::new(&layout, &kernels)?,
+            bases: Bases::new(&layout, &kernels)?,
             carriers: (0..variables)
                 .map(|i| {
                     factors
@@ -140,71 +125,45 @@ impl Model {
                 .collect(),
             design,
             factors,
+            kernels,
+            effects,
             parameters,
             components,
             layout,
             counts,
             means,
             design_means,
+            width_indices,
         })
     }
 
-    /// The log density of the readings, constants included, at one value for each parameter.
+    /// The log density of the readings, constants included. `at` has a value for each parameter,
+    /// and then for each site effect that is not integrated out.
     pub fn log_likelihood(&self, at: &[f64], monitor: &Monitor) -> Result<f64> {
         let mut workspace = Workspace::new(self);
-        self.set(at, &mut workspace)?;
+        self.set(at, &mut workspace.values)?;
         self.factorise(&mut workspace, self.readings.steps(), false, monitor)
     }
 
-    pub(super) fn set(&self, at: &[f64], workspace: &mut Workspace) -> Result<()> {
+    pub(super) fn set(&self, at: &[f64], values: &mut Values) -> Result<()> {
         ensure(
-            at.len() == self.parameters.len(),
+            at.len() == self.parameters.len() + values.effects.len(),
             "each parameter has a value",
         )?;
-        self.assign(at.iter().copied(), &mut workspace.values);
+        self.assign(at.iter().copied(), values);
+        values.effects.copy_from_slice(&at[self.parameters.len()..]);
         Ok(())
     }
-}
 
-impl Target for Model {
-    type Workspace = Workspace;
-
-    fn workspace(&self) -> Workspace {
-        Workspace::new(self)
-    }
-
-    fn guesses(&self) -> Vec<Guess> {
-        let shocks = |factor: usize| (self.components[factor].size * self.readings.steps()) as f64;
-        let guess = |parameter: &Parameter| {
-            // A factor's shocks are seen through noise, so few of them count.
-            let (information, jitter) = match parameter.role {
-                Role::NoiseVariance { variable } => (self.counts[variable], 0.5),
-                Role::FactorVariance { factor } => (shocks(factor) / 50.0, 1.0),
-                Role::Loading { variable, .. } => (self.counts[variable] / 4.0, 0.7),
-                Role::Intercept { variable } | Role::Slope { variable, .. } => {
-                    (self.counts[variable], 0.1)
-                }
-            };
-            Guess {
-                centre: parameter.first_coordinate(),
-                jitter,
-                sd: (1.0 + information).sqrt().recip(),
-            }
-        };
-        self.free().map(|(parameter, _)| guess(parameter)).collect()
-    }
-
-    fn cost(&self) -> f64 {
-        self.layout.cost(self.readings.steps())
-    }
-
-    fn log_density(
+    /// The log density at `x`. Where site effects are given, `place` sets them once the other
+    /// values are known. `account` then returns their log density, and may add to the gradient.
+    pub(super) fn evaluate(
         &self,
         workspace: &mut Workspace,
-        density: Density,
-        x: &[f64],
-        gradient: Option<&mut [f64]>,
+        (density, x, gradient): (Density, &[f64], Option<&mut [f64]>),
         monitor: &Monitor,
+        place: impl FnOnce(&mut Values),
+        account: impl FnOnce(&Values, &mut Values) -> f64,
     ) -> Result<f64> {
         let too_quiet = |((parameter, _), x): ((&Parameter, _), &f64)| {
             matches!(parameter.role, Role::NoiseVariance { .. }) && x.exp() < LEAST_NOISE
@@ -213,6 +172,7 @@ impl Target for Model {
             return Ok(f64::NEG_INFINITY);
         }
         self.assign_coordinates(x, &mut workspace.values);
+        place(&mut workspace.values);
         let mut total = self.factorise(
             workspace,
             self.readings.steps(),
@@ -228,6 +188,7 @@ impl Target for Model {
             gradient: by_value,
             ..
         } = workspace;
+        total += account(values, by_value);
         let with_prior = density == Density::Posterior;
         if with_prior {
             total += self.log_prior(x, values, by_value);
@@ -236,6 +197,42 @@ impl Target for Model {
             self.pull_back((x, with_prior), values, by_value, result);
         }
         Ok(total)
+    }
+}
+
+/// Site effects that are not integrated out count as zero here; [`super::Alternating`] samples them.
+impl Target for Model {
+    type Workspace = Workspace;
+
+    fn workspace(&self) -> Workspace {
+        Workspace::new(self)
+    }
+
+    fn guesses(&self) -> Vec<Guess> {
+        self.free()
+            .map(|(parameter, _)| self.guess(parameter))
+            .collect()
+    }
+
+    fn cost(&self) -> f64 {
+        self.layout.cost(self.readings.steps())
+    }
+
+    fn log_density(
+        &self,
+        workspace: &mut Workspace,
+        density: Density,
+        x: &[f64],
+        gradient: Option<&mut [f64]>,
+        monitor: &Monitor,
+    ) -> Result<f64> {
+        self.evaluate(
+            workspace,
+            (density, x, gradient),
+            monitor,
+            |_| {},
+            |_, _| 0.0,
+        )
     }
 
     fn parameters(&self, x: &[f64]) -> Vec<f64> {

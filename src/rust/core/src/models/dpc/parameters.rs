@@ -1,12 +1,10 @@
-//! The static parameters: their places in the model, and the coordinates that samplers move in.
-//!
-//! Variances move on the log scale. An intercept moves as its distance from the value that makes
-//! the variable's mean match its readings, which removes its ridge with loadings and slopes.
+//! The static parameters, and their places in the model.
 
 use nalgebra::DMatrix;
 
-use super::Model;
-use crate::inference::Prior;
+use super::{Evolution, Model};
+use crate::inference::{Link, Prior};
+use crate::state_space::MAX_ORDER;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Role {
@@ -31,6 +29,35 @@ pub enum Role {
     FactorVariance {
         factor: usize,
     },
+    /// The weight of `x[t-1-lag]` in an autoregression. A factor's weights are all free or all
+    /// fixed. If free, their priors and first guesses are of the partial autocorrelations.
+    Lag {
+        factor: usize,
+        lag: usize,
+    },
+    Period {
+        factor: usize,
+    },
+    /// The standard deviation of a Gaussian kernel.
+    Width {
+        index: usize,
+    },
+    /// The variance over sites of a group of site effects.
+    SiteVariance {
+        variable: usize,
+        group: usize,
+    },
+}
+
+impl Role {
+    pub(super) fn link(self) -> Link {
+        match self {
+            Self::Loading { .. } | Self::Intercept { .. } | Self::Slope { .. } => Link::Linear,
+            Self::Lag { .. } => Link::Correlation,
+            Self::Period { .. } => Link::Above(2.0),
+            _ => Link::Above(0.0),
+        }
+    }
 }
 
 #[derive(Clone, Debug)]
@@ -44,24 +71,7 @@ pub struct Parameter {
     pub scale: f64,
 }
 
-impl Parameter {
-    fn is_variance(&self) -> bool {
-        matches!(
-            self.role,
-            Role::NoiseVariance { .. } | Role::FactorVariance { .. }
-        )
-    }
-
-    pub(super) fn first_coordinate(&self) -> f64 {
-        match self.role {
-            Role::Intercept { .. } => 0.0,
-            _ if self.is_variance() => (self.value / self.scale).ln(),
-            _ => self.value / self.scale,
-        }
-    }
-}
-
-/// A value for everything static. It also holds a gradient, by the logarithm for a variance.
+/// A value for everything static, or a gradient by those values.
 #[derive(Clone, Debug)]
 pub struct Values {
     /// Factors by variables, so that a variable's loadings are adjacent.
@@ -71,6 +81,13 @@ pub struct Values {
     pub slopes: DMatrix<f64>,
     pub noise_variances: Vec<f64>,
     pub factor_variances: Vec<f64>,
+    pub lags: Vec<[f64; MAX_ORDER]>,
+    pub periods: Vec<f64>,
+    pub widths: Vec<f64>,
+    /// Groups by variables.
+    pub site_variances: DMatrix<f64>,
+    /// Site effects, by column and series, where they are not integrated out.
+    pub effects: DMatrix<f64>,
     /// The constant value of each factor that gives its anchor variable's mean reading. States are
     /// computed as departures from it, so that a large offset in the data costs no precision.
     pub levels: Vec<f64>,
@@ -79,23 +96,46 @@ pub struct Values {
 impl Values {
     pub fn zeros(model: &Model) -> Self {
         let (variables, factors) = (model.counts.len(), model.factors.len());
+        let widths = model
+            .parameters
+            .iter()
+            .filter(|p| matches!(p.role, Role::Width { .. }));
+        let columns = model
+            .effects
+            .as_ref()
+            .map_or(0, |effects| effects.groups.len());
+        let given = model.effects.as_ref().filter(|effects| !effects.integrated);
         Self {
             loadings: DMatrix::zeros(factors, variables),
             intercepts: vec![0.0; variables],
             slopes: DMatrix::zeros(model.design.nrows(), variables),
             noise_variances: vec![0.0; variables],
             factor_variances: vec![0.0; factors],
+            lags: vec![[0.0; MAX_ORDER]; factors],
+            periods: vec![0.0; factors],
+            widths: vec![0.0; widths.count()],
+            site_variances: DMatrix::zeros(columns, variables),
+            effects: DMatrix::zeros(columns, given.map_or(0, |effects| effects.count)),
             levels: vec![0.0; factors],
         }
     }
 
     pub fn clear(&mut self) {
-        self.loadings.fill(0.0);
-        self.slopes.fill(0.0);
-        self.intercepts.fill(0.0);
-        self.noise_variances.fill(0.0);
-        self.factor_variances.fill(0.0);
-        self.levels.fill(0.0);
+        for numbers in [
+            self.loadings.as_mut_slice(),
+            self.slopes.as_mut_slice(),
+            self.site_variances.as_mut_slice(),
+            self.effects.as_mut_slice(),
+            self.lags.as_flattened_mut(),
+            &mut self.intercepts,
+            &mut self.noise_variances,
+            &mut self.factor_variances,
+            &mut self.periods,
+            &mut self.widths,
+            &mut self.levels,
+        ] {
+            numbers.fill(0.0);
+        }
     }
 
     pub fn entry(&mut self, role: Role) -> &mut f64 {
@@ -105,6 +145,10 @@ impl Values {
             Role::Slope { variable, column } => &mut self.slopes[(column, variable)],
             Role::NoiseVariance { variable } => &mut self.noise_variances[variable],
             Role::FactorVariance { factor } => &mut self.factor_variances[factor],
+            Role::Lag { factor, lag } => &mut self.lags[factor][lag],
+            Role::Period { factor } => &mut self.periods[factor],
+            Role::Width { index } => &mut self.widths[index],
+            Role::SiteVariance { variable, group } => &mut self.site_variances[(group, variable)],
         }
     }
 
@@ -120,126 +164,47 @@ pub fn column(matrix: &DMatrix<f64>, index: usize) -> &[f64] {
     &matrix.as_slice()[index * matrix.nrows()..][..matrix.nrows()]
 }
 
-impl Model {
-    /// The parameters that are not fixed, in the order of their coordinates.
-    pub(super) fn free(&self) -> impl Iterator<Item = (&Parameter, &Prior)> {
-        self.parameters
-            .iter()
-            .filter_map(|p| Some((p, p.prior.as_ref()?)))
-    }
+#[inline(always)]
+pub fn column_mut(matrix: &mut DMatrix<f64>, index: usize) -> &mut [f64] {
+    let rows = matrix.nrows();
+    &mut matrix.as_mut_slice()[index * rows..][..rows]
+}
 
+impl Model {
     /// Sets `values` from one number for each parameter, fixed or free.
     pub(super) fn assign(&self, numbers: impl IntoIterator<Item = f64>, values: &mut Values) {
         values.clear();
+        for (j, factor) in self.factors.iter().enumerate() {
+            values.loadings[(j, factor.anchor)] = 1.0;
+            if let Evolution::Cycle { period } = factor.evolution {
+                values.periods[j] = period;
+            }
+        }
         for (parameter, number) in self.parameters.iter().zip(numbers) {
             *values.entry(parameter.role) = number;
         }
-        for (j, factor) in self.factors.iter().enumerate() {
-            values.loadings[(j, factor.anchor)] = 1.0;
-        }
         for (variable, carrier) in self.carriers.iter().enumerate() {
             if let Some(j) = *carrier {
-                values.levels[j] = self.unexplained_mean(variable, values);
-            }
-        }
-    }
-
-    /// Sets `values` from a sampler's coordinates.
-    pub(super) fn assign_coordinates(&self, coordinates: &[f64], values: &mut Values) {
-        let mut coordinates = coordinates.iter();
-        let numbers = self.parameters.iter().map(|parameter| {
-            match parameter.prior.as_ref().and_then(|_| coordinates.next()) {
-                None => parameter.value,
-                Some(x) if parameter.is_variance() => parameter.scale * x.exp(),
-                Some(x) => parameter.scale * x,
-            }
-        });
-        self.assign(numbers, values);
-        for (parameter, _) in self.free() {
-            if let Role::Intercept { variable } = parameter.role {
-                values.intercepts[variable] += self.unexplained_mean(variable, values);
+                values.levels[j] =
+                    self.unexplained_mean(variable, values) / self.factors[j].gains[variable];
             }
         }
     }
 
     /// A variable's mean reading, less its covariates and the levels that are set so far.
-    fn unexplained_mean(&self, variable: usize, values: &Values) -> f64 {
+    pub(super) fn unexplained_mean(&self, variable: usize, values: &Values) -> f64 {
         let covariates = values
             .slopes
             .column(variable)
             .dot(&self.design_means.column(variable));
-        let loadings = values.loadings_of(variable).iter();
-        let levels: f64 = loadings
+        let terms = values
+            .loadings_of(variable)
+            .iter()
             .zip(&values.levels)
-            .map(|(f, level)| f * level)
+            .zip(&self.factors);
+        let levels: f64 = terms
+            .map(|((loading, level), f)| loading * level * f.gains[variable])
             .sum();
         self.means[variable] - covariates - levels
-    }
-
-    /// The log prior density of the coordinates. Adds its derivatives to `gradient`.
-    pub(super) fn log_prior(
-        &self,
-        coordinates: &[f64],
-        values: &mut Values,
-        gradient: &mut Values,
-    ) -> f64 {
-        let mut total = 0.0;
-        for ((parameter, prior), x) in self.free().zip(coordinates) {
-            let (density, slope) = match prior {
-                // Its slope is by the coordinate, so `pull_back` adds it.
-                Prior::Centred { .. } => (prior.log_density(parameter.scale * x).0, 0.0),
-                _ => prior.log_density(*values.entry(parameter.role)),
-            };
-            total += density;
-            *gradient.entry(parameter.role) += slope;
-        }
-        total
-    }
-
-    /// The chain rule, from a gradient by the values to one by the coordinates.
-    pub(super) fn pull_back(
-        &self,
-        (coordinates, with_prior): (&[f64], bool),
-        values: &Values,
-        gradient: &mut Values,
-        result: &mut [f64],
-    ) {
-        // Intercepts depend on levels, and each level on those of earlier variables.
-        for (parameter, _) in self.free() {
-            if let Role::Intercept { variable } = parameter.role {
-                self.pull_back_mean(variable, gradient.intercepts[variable], values, gradient);
-            }
-        }
-        for (variable, carrier) in self.carriers.iter().enumerate().rev() {
-            if let Some(j) = *carrier {
-                self.pull_back_mean(variable, gradient.levels[j], values, gradient);
-            }
-        }
-        for (((parameter, prior), x), result) in self.free().zip(coordinates).zip(result) {
-            let mut slope = *gradient.entry(parameter.role);
-            if with_prior && matches!(prior, Prior::Centred { .. }) {
-                slope += prior.log_density(parameter.scale * x).1;
-            }
-            *result = if parameter.is_variance() {
-                slope
-            } else {
-                slope * parameter.scale
-            };
-        }
-    }
-
-    /// Spreads `slope`, the derivative by a variable's unexplained mean, over that mean's terms.
-    fn pull_back_mean(&self, variable: usize, slope: f64, values: &Values, gradient: &mut Values) {
-        (gradient.slopes.column_mut(variable)).axpy(
-            -slope,
-            &self.design_means.column(variable),
-            1.0,
-        );
-        for (j, factor) in self.factors.iter().enumerate() {
-            if self.carriers[variable].is_none() || factor.anchor < variable {
-                gradient.loadings[(j, variable)] -= slope * values.levels[j];
-                gradient.levels[j] -= slope * values.loadings[(j, variable)];
-            }
-        }
     }
 }

@@ -1,16 +1,19 @@
 //! Variables and factors at any place and time, given the readings and the static parameters.
 
+use std::collections::HashMap;
+use std::ops::Range;
+
 use nalgebra::DMatrix;
 use rand::RngExt;
 use rand_distr::StandardNormal;
 
-use super::Model;
-use super::basis::{BATCH, Basis};
-use super::likelihood::Workspace;
+use super::basis::{BATCH, Bases, Basis};
+use super::likelihood::{Evidence, Workspace};
 use super::parameters::{Values, column};
+use super::{Kernel, Model};
 use crate::error::ensure;
-use crate::inference::{Conditional, Predictor, Stream, Wanted};
-use crate::linalg::dot;
+use crate::inference::{Conditional, Predictor, Stream, Wanted, standard_normals};
+use crate::linalg::{Matrix, add_scaled, dot};
 use crate::state_space::{Pass, State};
 use crate::{Monitor, Result};
 
@@ -30,42 +33,80 @@ pub struct Query {
     pub step: isize,
     pub location: usize,
     pub quantity: Quantity,
+    /// Whose site effects a variable has. Numbers past the readings' series stand for new ones.
+    pub series: usize,
+}
+
+/// Queries, with what [`super::Description`] has for readings.
+#[derive(Clone)]
+pub struct Points {
+    /// Sorted by step, and best by location within it.
+    pub queries: Vec<Query>,
+    pub kernels: Vec<Kernel>,
+    /// Whether the kernels' locations are averaged into a single one.
+    pub averaged: bool,
+    pub design: DMatrix<f64>,
+    pub effect_design: DMatrix<f64>,
 }
 
 /// Queries, bound to the model that answers them.
 pub struct Request<'a> {
     model: &'a Model,
-    queries: Vec<Query>,
+    points: Points,
     /// Where each run of queries with the same step and location starts, and the last one ends.
     runs: Vec<usize>,
-    basis: Basis,
-    design: DMatrix<f64>,
+    bases: Bases,
+}
+
+impl Basis {
+    /// The basis whose one location is the mean of some of this one's.
+    pub(super) fn average(&self, locations: Range<usize>) -> Self {
+        let mean = |matrix: &Matrix| {
+            let mut mean = Matrix::zeros(1, matrix.row(0).len());
+            for location in locations.clone() {
+                add_scaled(
+                    mean.row_mut(0),
+                    1.0 / locations.len() as f64,
+                    matrix.row(location),
+                );
+            }
+            mean
+        };
+        Self {
+            weights: mean(&self.weights),
+            totals: mean(&self.totals),
+            locations: 1,
+        }
+    }
 }
 
 impl<'a> Request<'a> {
-    /// `queries` are sorted by step, and best by location within it. `kernels` and `design` are as
-    /// in [`super::Description`], for the queries' own locations and for each query.
-    pub fn new(
-        model: &'a Model,
-        queries: Vec<Query>,
-        kernels: &[DMatrix<f64>],
-        design: DMatrix<f64>,
-    ) -> Result<Self> {
-        let basis = Basis::new(&model.layout, kernels)?;
+    pub fn new(model: &'a Model, points: Points) -> Result<Self> {
+        let bases = Bases::new(&model.layout, &points.kernels)?;
+        let locations = if points.averaged {
+            1
+        } else {
+            bases.basis.locations
+        };
         let known = |query: &Query| {
-            query.location < basis.locations
+            query.location < locations
                 && match query.quantity {
                     Quantity::Signal(i) | Quantity::Response(i) => i < model.counts.len(),
                     Quantity::Factor(j) => j < model.factors.len(),
                 }
         };
+        let (queries, columns) = (
+            &points.queries,
+            model.effects.as_ref().map_or(0, |e| e.groups.len()),
+        );
         ensure(queries.iter().all(known), "queries are of known series")?;
         ensure(
             queries.is_sorted_by_key(|query| query.step),
             "queries are sorted",
         )?;
+        let shapes = [model.design.nrows(), columns].map(|rows| (rows, queries.len()));
         ensure(
-            design.shape() == (model.design.nrows(), queries.len()),
+            [points.design.shape(), points.effect_design.shape()] == shapes,
             "each query has covariates",
         )?;
         let mut runs = vec![0];
@@ -74,72 +115,170 @@ impl<'a> Request<'a> {
         }
         Ok(Self {
             model,
-            queries,
+            points,
             runs,
-            basis,
-            design,
+            bases,
         })
     }
 
-    /// The value of a query, given its location's fields.
-    fn value(&self, index: usize, values: &Values, fields: &[f64]) -> f64 {
-        match self.queries[index].quantity {
-            Quantity::Factor(j) => fields[j],
-            Quantity::Signal(i) | Quantity::Response(i) => {
-                values.intercepts[i]
-                    + dot(column(&values.slopes, i), column(&self.design, index))
-                    + dot(values.loadings_of(i), fields)
+    /// Answers the runs of queries at one time step.
+    fn answer(
+        &self,
+        runs: Range<usize>,
+        (values, basis, state): (&Values, &Basis, &State),
+        evidence: &mut Evidence,
+        result: &mut Conditional,
+    ) {
+        let (model, layout) = (self.model, &self.model.layout);
+        let (moments, corner) = (!result.variances.is_empty(), layout.first_observed);
+        let location = |run: usize| self.points.queries[self.runs[run]].location;
+        let mut fields = vec![0.0; model.factors.len()];
+        if moments {
+            evidence.batch.select(basis, runs.clone().map(location));
+            evidence
+                .batch
+                .project(layout, state.covariance.right(corner, corner), None);
+        }
+        for (b, run) in runs.enumerate() {
+            basis.fields(layout, location(run), &state.mean[corner..], &mut fields);
+            basis.add_levels(location(run), &values.levels, &mut fields);
+            for index in self.runs[run]..self.runs[run + 1] {
+                let covariance = moments.then(|| evidence.batch.covariance(b));
+                let (mean, variance) = match self.points.queries[index].quantity {
+                    Quantity::Factor(j) => (
+                        fields[j],
+                        covariance.map_or(0.0, |c| c[j * fields.len() + j]),
+                    ),
+                    Quantity::Signal(i) | Quantity::Response(i) => {
+                        let loadings = values.loadings_of(i);
+                        let lines = covariance.unwrap_or(&[]).chunks(fields.len()).zip(loadings);
+                        let variance: f64 = lines
+                            .map(|(line, loading)| loading * dot(line, loadings))
+                            .sum();
+                        let regression = dot(
+                            column(&values.slopes, i),
+                            column(&self.points.design, index),
+                        );
+                        let effect = self.known_effect(
+                            (index, i, moments),
+                            (values, basis, state),
+                            evidence,
+                        );
+                        (
+                            values.intercepts[i] + regression + dot(loadings, &fields) + effect.0,
+                            variance + effect.1,
+                        )
+                    }
+                };
+                result.values[index] = mean;
+                if moments {
+                    result.variances[index] = variance.max(0.0);
+                }
             }
         }
     }
 
-    /// The variance of a query without its noise, given the covariance of its location's fields.
-    fn variance(&self, index: usize, values: &Values, covariance: &[f64]) -> f64 {
-        let factors = self.model.factors.len();
-        match self.queries[index].quantity {
-            Quantity::Factor(j) => covariance[j * factors + j],
-            Quantity::Signal(i) | Quantity::Response(i) => {
-                let loadings = values.loadings_of(i);
-                let lines = covariance.chunks(factors).zip(loadings);
-                lines
-                    .map(|(line, loading)| loading * dot(line, loadings))
-                    .sum()
+    /// What the site effects of a series with readings add to a query's mean and variance.
+    fn known_effect(
+        &self,
+        (index, i, moments): (usize, usize, bool),
+        (values, basis, state): (&Values, &Basis, &State),
+        evidence: &mut Evidence,
+    ) -> (f64, f64) {
+        let (query, covariates) = (
+            &self.points.queries[index],
+            column(&self.points.effect_design, index),
+        );
+        match self
+            .model
+            .effects
+            .as_ref()
+            .filter(|effects| query.series < effects.count)
+        {
+            None => (0.0, 0.0),
+            Some(effects) if !effects.integrated => {
+                (dot(column(&values.effects, query.series), covariates), 0.0)
+            }
+            Some(_) => {
+                let term = &mut evidence.term;
+                term.select(self.model, values, (query.series, i), covariates);
+                let mut variance = 0.0;
+                for b in (0..covariates.len()).filter(|_| moments) {
+                    let with_fields =
+                        term.with_fields((self.model, basis), state, query.location, b);
+                    variance +=
+                        2.0 * dot(values.loadings_of(i), with_fields) + term.summand(state, b).1;
+                }
+                (term.mean(state), variance)
             }
         }
     }
 
-    fn noise(&self, index: usize, values: &Values) -> f64 {
-        match self.queries[index].quantity {
-            Quantity::Response(i) => values.noise_variances[i],
-            _ => 0.0,
+    /// Adds what the readings say nothing about: measurement noise, and new series' effects.
+    fn add_unknowns(
+        &self,
+        values: &Values,
+        wanted: Wanted,
+        rng: &mut Stream,
+        result: &mut Conditional,
+    ) {
+        let mut drawn = HashMap::new();
+        for (index, query) in self.points.queries.iter().enumerate() {
+            let (i, noise) = match query.quantity {
+                Quantity::Factor(_) => continue,
+                Quantity::Signal(i) => (i, 0.0),
+                Quantity::Response(i) => (i, values.noise_variances[i]),
+            };
+            let new = self
+                .model
+                .effects
+                .as_ref()
+                .filter(|effects| query.series >= effects.count);
+            let covariates = column(&self.points.effect_design, index);
+            let sds = new.iter().flat_map(|effects| {
+                (covariates.iter().enumerate())
+                    .map(|(b, z)| z * effects.variance(values, i, b).sqrt())
+            });
+            if wanted == Wanted::Moments {
+                result.variances[index] += noise + sds.map(|sd| sd * sd).sum::<f64>();
+            } else {
+                let scores = drawn
+                    .entry(query.series)
+                    .or_insert_with(|| standard_normals(covariates.len(), rng));
+                result.values[index] += sds
+                    .zip(scores.iter())
+                    .map(|(sd, score)| sd * score)
+                    .sum::<f64>()
+                    + noise.sqrt() * rng.sample::<f64, _>(StandardNormal);
+            }
         }
     }
 }
 
 impl Predictor for Request<'_> {
-    type Workspace = Workspace;
+    type Workspace = (Workspace, Bases);
 
-    fn workspace(&self) -> Workspace {
-        Workspace::new(self.model)
+    fn workspace(&self) -> Self::Workspace {
+        (Workspace::new(self.model), self.bases.clone())
     }
 
     fn count(&self) -> usize {
-        self.queries.len()
+        self.points.queries.len()
     }
 
     fn condition(
         &self,
-        workspace: &mut Workspace,
+        (workspace, bases): &mut Self::Workspace,
         parameters: &[f64],
         wanted: Wanted,
         rng: &mut Stream,
         monitor: &Monitor,
     ) -> Result<Conditional> {
-        let (model, layout) = (self.model, &self.model.layout);
-        let first = self.queries.first().map_or(0, |query| query.step);
-        let end = (self.queries.last().map_or(0, |query| query.step + 1))
-            .max(model.readings.steps() as isize);
-        model.set(parameters, workspace)?;
+        let (model, queries) = (self.model, &self.points.queries);
+        let first = queries.first().map_or(0, |query| query.step);
+        let end =
+            (queries.last().map_or(0, |query| query.step + 1)).max(model.readings.steps() as isize);
+        model.set(parameters, &mut workspace.values)?;
         model.factorise(workspace, end as usize, true, monitor)?;
 
         let Workspace {
@@ -150,46 +289,34 @@ impl Predictor for Request<'_> {
             evidence,
             ..
         } = workspace;
-        let moments = wanted == Wanted::Moments;
+        bases.set_widths(&model.layout, &self.points.kernels, &values.widths);
+        let average = self
+            .points
+            .averaged
+            .then(|| bases.basis.average(0..bases.basis.locations));
+        let basis = average.as_ref().unwrap_or(&bases.basis);
         let mut result = Conditional {
             values: vec![0.0; self.count()],
-            variances: vec![0.0; if moments { self.count() } else { 0 }],
+            variances: vec![
+                0.0;
+                if wanted == Wanted::Moments {
+                    self.count()
+                } else {
+                    0
+                }
+            ],
         };
-        let mut fields = vec![0.0; model.factors.len()];
         let mut remaining = self.runs.len() - 1;
-        let visit = |step: isize, state: &State| {
-            let runs = &self.runs[..remaining];
-            let earlier = runs.partition_point(|&start| self.queries[start].step < step);
+        let visit = |step: isize, state: &mut State| {
+            let earlier =
+                self.runs[..remaining].partition_point(|&start| queries[start].step < step);
             for batch in (earlier..remaining).step_by(BATCH) {
-                let batch = batch..remaining.min(batch + BATCH);
-                let location = |run: usize| self.queries[self.runs[run]].location;
-                if moments {
-                    let corner = layout.first_observed;
-                    evidence
-                        .batch
-                        .select(&self.basis, batch.clone().map(location));
-                    evidence
-                        .batch
-                        .project(layout, state.covariance.right(corner, corner));
-                }
-                for (b, run) in batch.enumerate() {
-                    self.basis.fields(
-                        layout,
-                        location(run),
-                        &state.mean[layout.first_observed..],
-                        &mut fields,
-                    );
-                    for (j, field) in fields.iter_mut().enumerate() {
-                        *field += values.levels[j] * self.basis.totals[(location(run), j)];
-                    }
-                    for index in self.runs[run]..self.runs[run + 1] {
-                        result.values[index] = self.value(index, values, &fields);
-                        if moments {
-                            let signal = self.variance(index, values, evidence.batch.covariance(b));
-                            result.variances[index] = signal.max(0.0) + self.noise(index, values);
-                        }
-                    }
-                }
+                self.answer(
+                    batch..remaining.min(batch + BATCH),
+                    (values, basis, state),
+                    evidence,
+                    &mut result,
+                );
             }
             remaining = earlier;
         };
@@ -199,17 +326,15 @@ impl Predictor for Request<'_> {
             Wanted::Draw => Pass::Draw(rng),
         };
         smoother.run(
-            (layout, components),
+            (&model.layout, components),
             filter,
             first..end,
             pass,
             monitor,
             visit,
         )?;
-        if wanted == Wanted::Draw {
-            for (index, value) in result.values.iter_mut().enumerate() {
-                *value += self.noise(index, values).sqrt() * rng.sample::<f64, _>(StandardNormal);
-            }
+        if wanted != Wanted::Means {
+            self.add_unknowns(values, wanted, rng, &mut result);
         }
         Ok(result)
     }

@@ -1,0 +1,127 @@
+//! A move along the ridge between the factors and the site effects.
+//!
+//! Take a column of the effects that is a function `z(t)` of time alone. Adding `d z(t)` to a knot's
+//! path, and taking the same signal out of every site's effect, leaves all readings' means as they
+//! were. Only the priors say how far `d` can go, and it is normal under them, so it is drawn
+//! exactly. Drawing states and effects in turn would creep along these directions.
+
+use nalgebra::{DMatrix, DVector};
+
+use super::likelihood::Workspace;
+use super::{Effects, Model};
+use crate::inference::{Stream, standard_normals};
+use crate::state_space::{Component, MAX_ORDER};
+
+/// `path` holds a series from [`MAX_ORDER`] steps before the first. Returns its initial values less
+/// `mean`, and then its shocks, each over its standard deviation.
+fn whiten<'a>(
+    component: &Component,
+    lags: &'a [f64],
+    path: &'a [f64],
+    mean: f64,
+) -> impl Iterator<Item = f64> + 'a {
+    let (initial, shock) = (
+        component.initial_variance.sqrt().recip(),
+        component.variance.sqrt().recip(),
+    );
+    let before = path[MAX_ORDER - lags.len()..MAX_ORDER]
+        .iter()
+        .map(move |x| (x - mean) * initial);
+    before.chain((MAX_ORDER..path.len()).map(move |t| {
+        let expected: f64 = lags
+            .iter()
+            .zip(path[..t].iter().rev())
+            .map(|(lag, x)| lag * x)
+            .sum();
+        (path[t] - expected) * shock
+    }))
+}
+
+/// Moves the workspace's effects, and `paths`: a column for each observed coordinate. `series` has
+/// each series' location and variable.
+pub fn shift(
+    model: &Model,
+    effects: &Effects,
+    series: &[(usize, usize)],
+    workspace: &mut Workspace,
+    paths: &mut DMatrix<f64>,
+    rng: &mut Stream,
+) {
+    let Workspace {
+        values,
+        components,
+        bases,
+        ..
+    } = workspace;
+    let layout = &model.layout;
+    let movable: Vec<_> = components
+        .iter()
+        .filter_map(|c| Some((c, c.dynamics.lags()?)))
+        .collect();
+    let coordinates: Vec<usize> = movable
+        .iter()
+        .flat_map(|(c, _)| layout.segments[c.segment].clone())
+        .collect();
+    let mut row = vec![0.0; layout.observed()];
+    let mut signals = DMatrix::zeros(coordinates.len(), series.len());
+    for (mut signal, &(location, variable)) in signals.column_iter_mut().zip(series) {
+        bases
+            .basis
+            .signal(layout, location, values.loadings_of(variable), &mut row);
+        signal
+            .iter_mut()
+            .zip(&coordinates)
+            .for_each(|(target, k)| *target = row[*k]);
+    }
+
+    for (b, wave) in effects.waves.iter().enumerate() {
+        let Some(wave) = wave else {
+            continue;
+        };
+        let mut weighted = signals.transpose();
+        for (mut line, &(_, variable)) in weighted.row_iter_mut().zip(series) {
+            line /= effects.variance(values, variable, b);
+        }
+        let mut precision = &signals * &weighted;
+        let mut linear: DVector<f64> = weighted.tr_mul(&values.effects.row(b).transpose());
+        let mut position = 0;
+        for (component, lags) in &movable {
+            let direction: Vec<f64> = whiten(component, lags, wave, 0.0).collect();
+            let stiffness: f64 = direction.iter().map(|d| d * d).sum();
+            for k in layout.segments[component.segment].clone() {
+                let path = whiten(
+                    component,
+                    lags,
+                    super::parameters::column(paths, k),
+                    component.initial_mean,
+                );
+                precision[(position, position)] += stiffness;
+                linear[position] -= path.zip(&direction).map(|(x, d)| x * d).sum::<f64>();
+                position += 1;
+            }
+        }
+        // The precision depends on nothing that moves here, so skipping a move is always valid.
+        let Some(factor) = precision.cholesky() else {
+            continue;
+        };
+        let noise = factor
+            .l_dirty()
+            .tr_solve_lower_triangular_unchecked(&standard_normals(position, rng));
+        let distances = factor.solve(&linear) + noise;
+        for (effect, change) in values
+            .effects
+            .row_mut(b)
+            .iter_mut()
+            .zip(signals.tr_mul(&distances).iter())
+        {
+            *effect -= change;
+        }
+        for (k, distance) in coordinates.iter().zip(distances.iter()) {
+            paths
+                .column_mut(*k)
+                .iter_mut()
+                .zip(wave)
+                .for_each(|(x, z)| *x += distance * z);
+        }
+    }
+}

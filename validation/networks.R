@@ -1,0 +1,85 @@
+# Held-out tasks on real networks. Each gives long `train` and `test` tables. `gaps` hides
+# stretches of time at some sites, and `sites` hides whole sites.
+
+long_form <- function(table, variables, transform = log) {
+  rows <- lapply(variables, function(name) {
+    data.frame(table[c("site", "lon", "lat", "time")], variable = name, value = transform(table[[name]]))
+  })
+  long <- do.call(rbind, rows)
+  long$variable <- factor(long$variable, variables)
+  long[is.finite(long$value), ]
+}
+
+read_lombardy <- function() {
+  daily <- merge(read.csv(real_file("lombardy", "daily-2019.csv")), read.csv(real_file("lombardy", "stations.csv")))
+  daily <- transform(daily, site = station, time = as.Date(date))
+  wide <- function(name) {
+    own <- daily[daily$pollutant == name, ]
+    long_form(`[[<-`(own, name, value = own$value), name)
+  }
+  rbind(wide("pm10"), wide("no2"))
+}
+
+read_colorado <- function(years = 1988:1997) {
+  data <- new.env()
+  utils::data("COmonthlyMet", package = "fields", envir = data)
+  cells <- expand.grid(year = years, month = 1:12, site = seq(1, length(data$CO.id), 4))
+  index <- cbind(match(cells$year, data$CO.years), cells$month, cells$site)
+  table <- data.frame(
+    site = cells$site, lon = data$CO.loc[cells$site, 1], lat = data$CO.loc[cells$site, 2],
+    time = as.Date(ISOdate(cells$year, cells$month, 1)), tmax = data$CO.tmax[index],
+    tmin = data$CO.tmin[index], ppt = sqrt(data$CO.ppt[index])
+  )
+  long_form(table, c("tmax", "tmin", "ppt"), identity)
+}
+
+read_germany <- function(year = 2005) {
+  data <- new.env()
+  utils::data("air", package = "spacetime", envir = data)
+  days <- which(format(data$dates, "%Y") == year)
+  xy <- sp::coordinates(data$stations)
+  table <- data.frame(
+    site = rownames(xy), lon = xy[, 1], lat = xy[, 2], time = rep(data$dates[days], each = nrow(xy)),
+    pm10 = c(data$air[, days]), row.names = NULL
+  )
+  long_form(table, "pm10")
+}
+
+real_networks <- list(
+  castnet_weekly = function() long_form(real_castnet("weekly-2010-2018.csv"), castnet_species),
+  castnet_california = function() {
+    long_form(subset(real_castnet("weekly-california.csv"), time >= "2002-01-01" & time < "2010-01-01"), castnet_species)
+  },
+  castnet_annual = function() {
+    long_form(subset(real_castnet("annual-1990-2020.csv"), lon > -95 & lat > 25 & time < 2020), castnet_species)
+  },
+  lombardy = function() subset(read_lombardy(), time >= "2019-07-01"),
+  colorado = read_colorado,
+  germany = read_germany
+)
+
+hold_out <- function(table, by, seed = 1) {
+  withr::local_seed(seed)
+  sites <- unique(table$site)
+  times <- sort(unique(table$time))
+  hidden <- if (by == "sites") {
+    table$site %in% sample(sites, ceiling(length(sites) / 7))
+  } else {
+    # A tenth of the record at each site, each at a time of its own.
+    start <- runif(length(sites), 0, 0.9)[match(table$site, sites)]
+    position <- (match(table$time, times) - 0.5) / length(times)
+    position > start & position < start + 0.1
+  }
+  list(train = table[!hidden, ], test = table[hidden, ])
+}
+
+# Errors are relative to each variable's spread, so that variables count alike.
+held_out_score <- function(task, fit, ...) {
+  test <- task$test
+  predicted <- suppressWarnings(predict(fit, test[names(test) != "value"], ...))
+  spread <- tapply(task$train$value, task$train$variable, sd)[test$variable]
+  c(
+    error = sqrt(mean(((predicted$mean - test$value) / spread)^2)),
+    coverage = mean(test$value >= predicted$lower & test$value <= predicted$upper)
+  )
+}
