@@ -50,6 +50,7 @@ add_draws <- function(fit, result, names) {
     fit$sampler <- data.frame(
       chain = seq_len(shape[3]),
       kernel = c("independence", "hamiltonian", "alternating")[result$kernel],
+      step_size = replace(result$step_size, result$kernel == 1, NA),
       warmup = result$warmup, acceptance = result$accepted / result$proposed,
       failed = result$failed / result$proposed, modes = result$modes
     )

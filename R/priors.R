@@ -24,7 +24,8 @@
 #' | `period`, `kernel_sd` | log-normal about the value given, with `sdlog` 0.2 and 0.5 |
 #'
 #' Implied values depend on other parameters. They are those at which, with the current loadings
-#' and slopes and with trends that are constant, each variable's mean equals that of its readings.
+#' and slopes and with trends that are constant, each variable's mean equals that of its readings;
+#' the harmonics of `site_mean` count as zero there.
 #' In a `mean` without an intercept, root mean squares take the place of `s` and `sd(x)`.
 #'
 #' Calder's priors are `prior_normal(0, 1000)` and `prior_inv_gamma(0.001, 0.001)`. They are poor

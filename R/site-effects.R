@@ -7,6 +7,7 @@ new_site_effects <- function(formula, data, frame, rows) {
   if (design$intercept) {
     design$labels <- c("", design$labels)
     design$timed <- c(TRUE, design$timed)
+    design$periodic <- c(FALSE, design$periodic)
   }
   if (length(design$labels) == 0) return(NULL)
   design$columns <- with_intercept(design, design$columns)
@@ -58,9 +59,11 @@ effects_description <- function(fit, integrated) {
     shared <- intersect(colnames(exact), colnames(waves))
     waves[, shared] <- exact[, shared]
   }
+  pooled <- match(colnames(waves), colnames(fit$model$mean$columns))
+  pooled[!site$periodic | !site$timed] <- NA
   list(
     design = t(site$columns), groups = site$groups, count = length(site$series), integrated = integrated,
     series = series_of(fit$model, fit$data, readings$site, readings$variable),
-    waves = lapply(seq_along(site$groups), function(b) list(values = if (site$timed[b]) waves[, b]))
+    waves = lapply(seq_along(site$groups), function(b) list(values = if (site$timed[b]) waves[, b], pooled = pooled[b]))
   )
 }

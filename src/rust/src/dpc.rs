@@ -160,6 +160,9 @@ fn effects(fields: &Fields) -> Result<Effects> {
         count: fields.count("count")?,
         integrated: fields.flag("integrated")?,
         waves: fields.each("waves", wave)?,
+        pooled: fields.each("waves", |wave| {
+            Ok(wave.optional("pooled")?.map(|column| column as usize - 1))
+        })?,
     })
 }
 

@@ -67,6 +67,10 @@ pub fn run_chains(target: &impl Target, settings: &Settings, monitor: &Monitor) 
                 Kernel::Alternating => 3,
             }),
         ),
+        (
+            "step_size",
+            run.chains.iter().map(Chain::step_size).collect(),
+        ),
         ("warmup", each(|chain| chain.warmup)),
         ("proposed", each(|chain| chain.proposed)),
         ("accepted", each(|chain| chain.accepted)),

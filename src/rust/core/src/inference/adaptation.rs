@@ -6,7 +6,7 @@ use super::hamiltonian::Hamiltonian;
 use super::modes::map_eigenvalues;
 use super::target::Point;
 
-const ACCEPTANCE: f64 = 0.85;
+const ACCEPTANCE: f64 = 0.82;
 /// The metric is estimated from the stretches between these shares of the warm-up.
 const WINDOWS: [f64; 4] = [0.05, 0.2, 0.45, 0.85];
 /// The current metric counts as this many draws.

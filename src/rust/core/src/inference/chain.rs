@@ -105,6 +105,11 @@ impl Chain {
         })
     }
 
+    /// The leapfrog step, in standard deviations. It is unused by independence proposals.
+    pub fn step_size(&self) -> f64 {
+        self.hamiltonian.step
+    }
+
     pub(super) fn remaining(&self, settings: &Settings) -> usize {
         self.warmup_left + settings.draws * settings.thin - self.sampled
     }
@@ -137,7 +142,7 @@ impl Chain {
                 } = evaluator;
                 redrawn = target.redraw(
                     workspace,
-                    self.point.x.as_slice(),
+                    self.point.x.as_mut_slice(),
                     &mut self.latent,
                     &mut self.rng,
                     monitor,

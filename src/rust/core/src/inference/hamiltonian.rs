@@ -48,15 +48,15 @@ impl Hamiltonian {
     ) -> Result<Transition> {
         // On a normal posterior, a quarter turn gives an independent draw. The occasional short
         // step gets the chain out of places where the usual one is unstable.
-        let duration = FRAC_PI_2 * self.reach * rng.random_range(0.7..1.3);
+        let duration = FRAC_PI_2 * self.reach * rng.random_range(0.6..1.25);
         let longest = self.step
-            * if rng.random_bool(0.08) {
+            * if rng.random_bool(0.05) {
                 rng.random_range(0.15..0.6)
             } else {
                 1.0
             };
-        let steps = ((duration / longest).ceil() as usize).clamp(1, MOST_STEPS);
-        let step = longest.min(duration / steps as f64);
+        let steps = ((duration / longest).round() as usize).clamp(1, MOST_STEPS);
+        let step = longest.min(1.1 * duration / steps as f64);
 
         let mut momentum = standard_normals(point.x.len(), rng);
         let start = point.value - 0.5 * momentum.norm_squared();

@@ -55,11 +55,11 @@ pub trait Target: Sync {
     /// Makes the workspace's density the one given `latent`.
     fn load(&self, _workspace: &mut Self::Workspace, _latent: &[f64]) {}
 
-    /// Redraws the loaded `latent` given `x`, and returns what to keep of it.
+    /// Redraws the loaded `latent`, perhaps along with some of `x`, and returns what to keep of it.
     fn redraw(
         &self,
         _workspace: &mut Self::Workspace,
-        _x: &[f64],
+        _x: &mut [f64],
         _latent: &mut [f64],
         _rng: &mut Stream,
         _monitor: &Monitor,

@@ -33,6 +33,16 @@ impl Warp {
         power: 1.0,
     };
 
+    fn apply(&self, original: f64) -> f64 {
+        let z = (original - self.centre) / self.sd;
+        let power = if z >= 0.0 {
+            self.power
+        } else {
+            2.0 - self.power
+        };
+        self.centre + self.sd * ((power * z.abs().ln_1p()).exp_m1() / power).copysign(z)
+    }
+
     /// For a warped coordinate: the original one, the logarithm of its derivative, and that
     /// logarithm's own derivative.
     fn undo(&self, warped: f64) -> (f64, f64, f64) {
@@ -174,14 +184,19 @@ impl<T: Target> Target for Warped<'_, T> {
     fn redraw(
         &self,
         (workspace, original): &mut Self::Workspace,
-        x: &[f64],
+        x: &mut [f64],
         latent: &mut [f64],
         rng: &mut Stream,
         monitor: &Monitor,
     ) -> Result<Redrawn> {
         self.undo(x, original.as_mut_slice());
-        self.target
-            .redraw(workspace, original.as_slice(), latent, rng, monitor)
+        let redrawn =
+            self.target
+                .redraw(workspace, original.as_mut_slice(), latent, rng, monitor)?;
+        for ((warped, warp), original) in x.iter_mut().zip(&self.warps).zip(original.iter()) {
+            *warped = warp.apply(*original);
+        }
+        Ok(redrawn)
     }
 }
 
@@ -200,6 +215,7 @@ mod tests {
             for y in [-9.0, 0.1, 0.8, 6.0] {
                 let (below, at, above) = (warp.undo(y - 1e-5), warp.undo(y), warp.undo(y + 1e-5));
                 assert!(((above.0 - below.0) / 2e-5 / at.1.exp() - 1.0).abs() < 1e-8);
+                assert!((warp.apply(at.0) - y).abs() < 1e-12);
                 assert!(((above.1 - below.1) / 2e-5 - at.2).abs() < 1e-8);
             }
         }

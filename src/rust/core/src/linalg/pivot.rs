@@ -6,11 +6,11 @@ pub const PANEL: usize = 8;
 pub type Tile = [[f64; PANEL]; PANEL];
 
 /// Factors the lower triangle of `tile` as `L L'`. Returns the inverse of `L` and the logarithm of
-/// the determinant of `scale * tile`, or `None` if the tile is not positive definite.
+/// the determinant of the tile with its rows times `scales`, or `None` if the tile is not positive definite.
 ///
-/// `scale` should bring the pivots near one, as their product is formed before its logarithm.
+/// `scales` should bring the pivots near one, as their product is formed before its logarithm.
 #[inline(always)]
-pub fn inverse_cholesky(mut tile: Tile, scale: f64) -> Option<(Tile, f64)> {
+pub fn inverse_cholesky(mut tile: Tile, scales: &[f64; PANEL]) -> Option<(Tile, f64)> {
     // Row operations on the tile and on an identity matrix. Whole rows vectorise, and the square
     // roots stay off the critical path.
     let mut inverse = [[0.0; PANEL]; PANEL];
@@ -34,7 +34,12 @@ pub fn inverse_cholesky(mut tile: Tile, scale: f64) -> Option<(Tile, f64)> {
             }
         }
     }
-    let log_determinant = pivots.iter().map(|p| p * scale).product::<f64>().ln();
+    let log_determinant = pivots
+        .iter()
+        .zip(scales)
+        .map(|(p, scale)| p * scale)
+        .product::<f64>()
+        .ln();
     if !(pivots.iter().all(|p| *p > 0.0) && log_determinant.is_finite()) {
         return None;
     }

@@ -34,8 +34,8 @@ pub struct Component {
     pub dynamics: Dynamics,
     /// The variance of a shock (Calder's `lambda_nu`).
     pub variance: f64,
-    /// The independent normal prior of each slot before the first time step.
-    pub initial_mean: f64,
+    /// The independent normal prior before the first time step: a mean for each slot and series.
+    pub initial_means: Vec<f64>,
     pub initial_variance: f64,
 }
 

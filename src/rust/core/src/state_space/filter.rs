@@ -66,27 +66,30 @@ impl Filter {
             remap(&mut self.form, &self.before, layout);
             for panel in &layout.shocked {
                 monitor.check()?;
-                self.shock(panel, &components[panel.component])
-                    .ok_or_else(failure)?;
+                self.shock(panel, components).ok_or_else(failure)?;
             }
             remap(&mut self.form, &self.after, layout);
             for panel in &layout.white {
-                for i in panel.range() {
+                for (i, c) in panel.owned() {
                     self.form.row_mut(i).fill(0.0);
-                    self.form[(i, i)] = 1.0 / components[panel.component].variance;
+                    self.form[(i, i)] = 1.0 / components[c].variance;
                 }
             }
             observe(step, &mut self.form);
             for panel in &layout.white {
                 monitor.check()?;
-                self.eliminate(panel, 0.0, components[panel.component].variance)
+                self.eliminate(panel, 0.0, panel.components.map(|c| components[c].variance))
                     .ok_or_else(failure)?;
             }
         }
         let failure = || Error::Factorisation { step: steps };
         for panel in &layout.last {
-            self.eliminate(panel, 0.0, components[panel.component].initial_variance)
-                .ok_or_else(failure)?;
+            self.eliminate(
+                panel,
+                0.0,
+                panel.components.map(|c| components[c].initial_variance),
+            )
+            .ok_or_else(failure)?;
         }
         // What is left is a sum of squares, so a clearly negative value is rounding gone wild.
         let squares = self.form[(0, 0)];
@@ -114,8 +117,9 @@ impl Filter {
                 .extend(transposed(dynamics.undo_before(starts, *size)));
             self.after
                 .extend(transposed(dynamics.undo_after(starts, *size)));
-            let (mean, precision) = (component.initial_mean, 1.0 / component.initial_variance);
-            for i in starts.iter().flat_map(|&start| start..start + size) {
+            let precision = 1.0 / component.initial_variance;
+            let coordinates = starts.iter().flat_map(|&start| start..start + size);
+            for (i, mean) in coordinates.zip(&component.initial_means) {
                 self.form[(i, i)] = precision;
                 self.form[(i, 0)] = -precision * mean;
                 self.form[(0, 0)] += precision * mean * mean;
@@ -124,10 +128,15 @@ impl Filter {
     }
 
     /// Replaces the panel's coordinates by `carry * old + shock`.
-    fn shock(&mut self, panel: &Panel, component: &Component) -> Option<()> {
-        let (carry, variance) = (component.dynamics.carry(), component.variance);
+    fn shock(&mut self, panel: &Panel, components: &[Component]) -> Option<()> {
+        let first = &components[panel.components[0]];
+        let (carry, variance) = (first.dynamics.carry(), first.variance);
         let at = self.cursor;
-        self.eliminate(panel, carry * carry / variance, variance)?;
+        self.eliminate(
+            panel,
+            carry * carry,
+            panel.components.map(|c| components[c].variance),
+        )?;
         if carry == 1.0 {
             return Some(());
         }
@@ -157,8 +166,8 @@ impl Filter {
     }
 
     /// Subtracts `A[., p] S^-1 A[p, .]` from the leading `panel.width` rows, where
-    /// `S = A[p, p] + ridge`, and accounts for a normal density with the given variance.
-    fn eliminate(&mut self, panel: &Panel, ridge: f64, variance: f64) -> Option<()> {
+    /// `S = A[p, p] + ridge / variances`, and accounts for normal densities with those variances.
+    fn eliminate(&mut self, panel: &Panel, ridge: f64, variances: [f64; PANEL]) -> Option<()> {
         let &Panel {
             start,
             count,
@@ -167,7 +176,7 @@ impl Filter {
         } = panel;
         let (inverse, log_determinant) = vectorised(
             #[inline(always)]
-            || inverse_cholesky(self.pivot_block(panel, ridge, 1.0 / variance), variance),
+            || inverse_cholesky(self.pivot_block(panel, ridge, &variances), &variances),
         )?;
         self.log_determinant += log_determinant;
 
@@ -205,16 +214,17 @@ impl Filter {
         Some(())
     }
 
-    /// `A[p, p] + ridge`, completed to a whole tile by a diagonal of `filler`.
+    /// `S`, completed to a whole tile by a diagonal that adds nothing to the log determinant.
     #[inline(always)]
-    fn pivot_block(&self, panel: &Panel, ridge: f64, filler: f64) -> Tile {
+    fn pivot_block(&self, panel: &Panel, ridge: f64, variances: &[f64; PANEL]) -> Tile {
         let mut tile = [[0.0; PANEL]; PANEL];
-        for (a, line) in tile.iter_mut().enumerate() {
+        for (a, (line, precision)) in tile.iter_mut().zip(variances.map(f64::recip)).enumerate() {
             if a < panel.count {
-                line[..=a].copy_from_slice(&self.form.row(panel.start + a)[panel.start..][..=a]);
-                line[a] += ridge;
+                // Entries past the diagonal are never read, and a whole line is the quickest copy.
+                line.copy_from_slice(&self.form.right(panel.start + a, panel.start).0[..PANEL]);
+                line[a] += ridge * precision;
             } else {
-                line[a] = filler;
+                line[a] = precision;
             }
         }
         tile

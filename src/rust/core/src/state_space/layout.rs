@@ -10,10 +10,11 @@ use std::ops::Range;
 use super::{Component, Dynamics};
 use crate::linalg::{PANEL, padded};
 
-/// Up to [`PANEL`] adjacent coordinates of one slot of one component.
+/// Up to [`PANEL`] adjacent coordinates.
 #[derive(Clone, Debug)]
 pub(super) struct Panel {
-    pub component: usize,
+    /// Each coordinate's component. Past `count`, the first repeats.
+    pub components: [usize; PANEL],
     pub start: usize,
     pub count: usize,
     /// The columns of this panel's rows of the factor.
@@ -25,10 +26,42 @@ impl Panel {
         self.start..self.start + self.count
     }
 
+    /// Each coordinate with its component.
+    pub fn owned(&self) -> impl Iterator<Item = (usize, usize)> {
+        self.range().zip(self.components)
+    }
+
     /// The numbers that the filter records for it: an inverted pivot block and the rows.
     pub fn record_length(&self) -> usize {
         PANEL * PANEL + self.count * padded(self.width)
     }
+}
+
+/// Cuts ascending coordinates, each with its component, into panels that are as wide as their start.
+fn panels(
+    coordinates: impl Iterator<Item = (usize, usize)>,
+    can_share: impl Fn(usize, usize) -> bool,
+) -> Vec<Panel> {
+    let mut panels: Vec<Panel> = Vec::new();
+    for (i, c) in coordinates {
+        match panels.last_mut() {
+            Some(open)
+                if open.count < PANEL
+                    && open.range().end == i
+                    && can_share(open.components[0], c) =>
+            {
+                open.components[open.count] = c;
+                open.count += 1;
+            }
+            _ => panels.push(Panel {
+                components: [c; PANEL],
+                start: i,
+                count: 1,
+                width: i,
+            }),
+        }
+    }
+    panels
 }
 
 #[derive(Clone, Debug)]
@@ -78,30 +111,28 @@ impl Layout {
         };
         let persistent = end_of(1);
 
-        let (mut shocked, mut white, mut last) = (Vec::new(), Vec::new(), Vec::new());
-        for (c, component) in components.iter().enumerate() {
-            for (slot, &first) in slots[c].iter().enumerate() {
-                for offset in (0..component.size).step_by(PANEL) {
-                    let panel = |width| Panel {
-                        component: c,
-                        start: first + offset,
-                        count: PANEL.min(component.size - offset),
-                        width,
-                    };
-                    if slot < component.dynamics.shocked_slots() {
-                        shocked.push(panel(persistent));
-                    }
-                    let leaving = if slots_of(c) == 0 {
-                        &mut white
-                    } else {
-                        &mut last
-                    };
-                    leaving.push(panel(first + offset));
-                }
+        let mut owners = vec![(0, 0); end];
+        for (c, starts) in slots.iter().enumerate() {
+            for (slot, &start) in starts.iter().enumerate() {
+                owners[start..start + components[c].size].fill((c, slot));
             }
         }
-        white.sort_by_key(|panel| Reverse(panel.start));
-        last.sort_by_key(|panel| Reverse(panel.start));
+        let owned = |range: Range<usize>| range.map(|i| (i, owners[i].0));
+        let takes_shock =
+            |&(i, c): &(usize, usize)| owners[i].1 < components[c].dynamics.shocked_slots();
+        // A panel that takes shocks has one carry, so an autoregression shares none.
+        let alone = |c: usize| matches!(components[c].dynamics, Dynamics::Autoregressive { .. });
+        let mut shocked = panels(owned(1..persistent).filter(takes_shock), |a, b| {
+            a == b || !(alone(a) || alone(b))
+        });
+        shocked
+            .iter_mut()
+            .for_each(|panel| panel.width = persistent);
+        let [white, last] = [persistent..end, 1..persistent].map(|range| {
+            let mut leaving = panels(owned(range), |_, _| true);
+            leaving.reverse();
+            leaving
+        });
 
         let mut segments: Vec<Range<usize>> = Vec::new();
         for c in (0..components.len()).filter(observed) {

@@ -79,24 +79,16 @@ impl Smoother {
             for panel in layout.white.iter().rev() {
                 monitor.check()?;
                 let outcome = self.restore(panel, filter, &mut pass);
-                let variance = components[panel.component].variance;
-                for a in 0..panel.count {
+                for (a, &c) in panel.components[..panel.count].iter().enumerate() {
                     let square = outcome.mean[a].powi(2) + outcome.covariance[a][a];
-                    self.scores[panel.component].log_variance += 0.5 * (square / variance - 1.0);
+                    self.scores[c].log_variance += 0.5 * (square / components[c].variance - 1.0);
                 }
             }
             visit(time, &mut self.state);
             self.state.remap(&self.after, layout, moments);
             for panel in layout.shocked.iter().rev() {
                 monitor.check()?;
-                let starts = &layout.slots[panel.component];
-                self.unshock(
-                    panel,
-                    &components[panel.component],
-                    starts,
-                    filter,
-                    &mut pass,
-                );
+                self.unshock(panel, (layout, components), filter, &mut pass);
             }
             self.state.remap(&self.before, layout, moments);
         }
@@ -126,11 +118,11 @@ impl Smoother {
         for ((component, starts), score) in
             components.iter().zip(&layout.slots).zip(&mut self.scores)
         {
-            for &start in &starts[..component.dynamics.slots()] {
-                for mean in &self.state.mean[start..start + component.size] {
-                    score.initial_mean +=
-                        (mean - component.initial_mean) / component.initial_variance;
-                }
+            let coordinates = starts
+                .iter()
+                .flat_map(|&start| start..start + component.size);
+            for (i, prior) in coordinates.zip(&component.initial_means) {
+                score.initial_mean += (self.state.mean[i] - prior) / component.initial_variance;
             }
         }
     }
@@ -241,12 +233,12 @@ impl Smoother {
     fn unshock(
         &mut self,
         panel: &Panel,
-        component: &Component,
-        starts: &[usize],
+        (layout, components): (&Layout, &[Component]),
         filter: &Filter,
         pass: &mut Pass,
     ) {
-        let (carry, variance) = (component.dynamics.carry(), component.variance);
+        let first = &components[panel.components[0]];
+        let (carry, variance) = (first.dynamics.carry(), first.variance);
         // With a carry of one the outcome is the shock itself, which stays accurate when tiny.
         // Otherwise it is the old value, which stays accurate when the carry is.
         let is_shock = carry == 1.0;
@@ -263,7 +255,7 @@ impl Smoother {
         }
         let outcome = self.regress(panel, inverse, pass);
         if matches!(pass, Pass::Moments) {
-            self.score_shock(panel, component, starts, &outcome);
+            self.score_shock(panel, (layout, components), carry, &outcome);
         }
         if is_shock {
             self.subtract(panel, &outcome, pass);
@@ -316,15 +308,10 @@ impl Smoother {
     fn score_shock(
         &mut self,
         panel: &Panel,
-        component: &Component,
-        starts: &[usize],
+        (layout, components): (&Layout, &[Component]),
+        carry: f64,
         outcome: &Outcome,
     ) {
-        let (carry, variance) = (component.dynamics.carry(), component.variance);
-        let lags = match component.dynamics {
-            Dynamics::Rotation { .. } => &[],
-            _ => &starts[1..],
-        };
         // The shock is `of_new * new + of_outcome * outcome`, and likewise the old value.
         let (shock, old) = if carry == 1.0 {
             ((0.0, 1.0), (1.0, -1.0))
@@ -332,8 +319,16 @@ impl Smoother {
             ((1.0, -carry), (0.0, 1.0))
         };
         let State { mean, covariance } = &self.state;
-        let score = &mut self.scores[panel.component];
-        for (a, i) in panel.range().enumerate() {
+        for (a, (i, c)) in panel.owned().enumerate() {
+            let (score, starts, variance) = (
+                &mut self.scores[c],
+                &layout.slots[c],
+                components[c].variance,
+            );
+            let lags = match components[c].dynamics {
+                Dynamics::Rotation { .. } => &[],
+                _ => &starts[1..],
+            };
             let shock_mean = shock.0 * mean[i] + shock.1 * outcome.mean[a];
             let with_state = |j: usize| {
                 shock.0 * covariance[(i, j)] + shock.1 * self.cross[(a, j)] + shock_mean * mean[j]

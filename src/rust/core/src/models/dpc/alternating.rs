@@ -9,6 +9,7 @@
 
 use nalgebra::{DMatrix, DVector};
 
+use super::basis::Basis;
 use super::likelihood::Workspace;
 use super::parameters::{Values, column, column_mut};
 use super::shift::shift;
@@ -31,24 +32,23 @@ pub struct Alternating<'a> {
     /// Each series' location and variable.
     series: Vec<(usize, usize)>,
     /// For each series, the products of its effects' columns with themselves, and with its other
-    /// terms: a constant, the covariates and a typical draw of the fields.
+    /// terms: a constant, the covariates and a typical draw of the fields less their origins.
     grams: Vec<DMatrix<f64>>,
     crosses: Vec<DMatrix<f64>>,
-    /// Typical noise variances. Like the fields, they affect only how well chains mix.
+    /// Typical weights and noise variances. Like the fields, they affect only how well chains mix.
+    basis: Basis,
     noise: Vec<f64>,
     guesses: Vec<Guess>,
-    /// The effects' variances, then the totals.
+    /// The effects' variances, the totals and the trends' origins.
     latent: Vec<f64>,
 }
 
 pub struct Scratch {
     inner: Workspace,
     held: Held,
-    /// The coordinates whose factor `inner` has recorded, if it has one for what is held.
-    recorded: Option<Vec<f64>>,
     paths: DMatrix<f64>,
     /// For each series, the products of its effects' columns with its readings less all else, and
-    /// with the drawn fields.
+    /// with the drawn fields, less the trends' initial states.
     leftovers: DMatrix<f64>,
     fields: Vec<DMatrix<f64>>,
 }
@@ -57,6 +57,7 @@ pub struct Scratch {
 struct Held {
     variances: DMatrix<f64>,
     totals: DMatrix<f64>,
+    origins: Vec<f64>,
     /// For each series, the regression of its other terms on its effects' columns.
     shares: Vec<DMatrix<f64>>,
 }
@@ -78,11 +79,12 @@ impl<'a> Alternating<'a> {
             let mut x: Vec<f64> = this.guesses.iter().map(|guess| guess.centre).collect();
             if round > 0 {
                 x = highest_mode(&this, &mut rng, settings.threads, monitor)?;
-                for (guess, centre) in this.guesses.iter_mut().zip(&x) {
-                    (guess.centre, guess.jitter) = (*centre, 0.0);
-                }
             }
-            this.settle(&x, &mut rng, monitor)?;
+            this.settle(&mut x, &mut rng, monitor)?;
+            for (guess, centre) in this.guesses.iter_mut().zip(x) {
+                guess.centre = centre;
+                guess.jitter *= f64::from(round == 0);
+            }
         }
         Ok(this)
     }
@@ -120,13 +122,20 @@ impl<'a> Alternating<'a> {
             &guesses.iter().map(|guess| guess.centre).collect::<Vec<_>>(),
             &mut values,
         );
+        values.origins = model
+            .origin_factors()
+            .map(|j| model.initial_mean(j, &values))
+            .collect();
         let noise = values.noise_variances.clone();
+        let mut bases = model.bases.clone();
+        bases.set_widths(&model.layout, &model.kernels, &values.widths);
         let mut this = Self {
             model,
             effects,
             series,
             grams,
             crosses,
+            basis: bases.basis,
             noise,
             guesses,
             latent: Vec::new(),
@@ -136,7 +145,7 @@ impl<'a> Alternating<'a> {
     }
 
     /// Redraws the effects a few times at `x`, and takes the fields and noise there as typical.
-    fn settle(&mut self, x: &[f64], rng: &mut Stream, monitor: &Monitor) -> Result<()> {
+    fn settle(&mut self, x: &mut [f64], rng: &mut Stream, monitor: &Monitor) -> Result<()> {
         let (mut scratch, mut latent) = (self.workspace(), self.latent.clone());
         let mut fields: Vec<_> = scratch.fields.clone();
         for _ in 0..SETTLING {
@@ -152,6 +161,7 @@ impl<'a> Alternating<'a> {
                 .columns_range_mut(1 + self.model.design.nrows()..)
                 .copy_from(&mean);
         }
+        self.basis.clone_from(&scratch.inner.bases.basis);
         self.noise.clone_from(&scratch.inner.values.noise_variances);
         self.latent = self.hold(&scratch.inner.values);
         Ok(())
@@ -172,14 +182,27 @@ impl<'a> Alternating<'a> {
     }
 
     /// Effects with a small variance can take over little, and get a small share.
-    fn shares(&self, variances: &DMatrix<f64>) -> Vec<DMatrix<f64>> {
-        let share = |(s, &(_, i)): (usize, &(usize, usize))| match self.precision(
-            s,
-            self.noise[i],
-            column(variances, i),
-        ) {
-            Some(precision) => precision.solve(&self.crosses[s]) / self.noise[i],
-            None => &self.crosses[s] * 0.0,
+    fn shares(&self, variances: &DMatrix<f64>, origins: &[f64]) -> Vec<DMatrix<f64>> {
+        let (origins, first) = (
+            self.model.observed_origins(origins),
+            1 + self.model.design.nrows(),
+        );
+        let mut fields = DVector::zeros(self.model.factors.len());
+        let share = |(s, &(location, i)): (usize, &(usize, usize))| {
+            let mut cross = self.crosses[s].clone();
+            self.basis.fields(
+                &self.model.layout,
+                location,
+                &origins,
+                fields.as_mut_slice(),
+            );
+            cross
+                .columns_range_mut(first..)
+                .ger(1.0, &self.crosses[s].column(0), &fields, 1.0);
+            match self.precision(s, self.noise[i], column(variances, i)) {
+                Some(precision) => precision.solve(&cross) / self.noise[i],
+                None => cross * 0.0,
+            }
         };
         self.series.iter().enumerate().map(share).collect()
     }
@@ -203,12 +226,17 @@ impl<'a> Alternating<'a> {
     fn hold(&self, values: &Values) -> Vec<f64> {
         let mut totals = values.effects.clone();
         self.add_shares(
-            &self.shares(&values.site_variances),
+            &self.shares(&values.site_variances, &values.origins),
             values,
             1.0,
             &mut totals,
         );
-        [values.site_variances.as_slice(), totals.as_slice()].concat()
+        [
+            values.site_variances.as_slice(),
+            totals.as_slice(),
+            &values.origins,
+        ]
+        .concat()
     }
 
     fn place(&self, held: &Held, values: &mut Values) {
@@ -217,11 +245,12 @@ impl<'a> Alternating<'a> {
         effects.copy_from(&held.totals);
         self.add_shares(&held.shares, values, -1.0, &mut effects);
         values.effects = effects;
+        values.origins.clone_from(&held.origins);
     }
 
-    /// The effects' log density. Passes the gradient by the effects on to what they depend on.
+    /// The log density of what is held. Passes the gradient by the effects on to what they depend on.
     fn account(&self, held: &Held, values: &Values, gradient: &mut Values) -> f64 {
-        let mut total = 0.0;
+        let mut total = self.model.account_for_origins(values, gradient);
         for (s, (share, &(_, i))) in held.shares.iter().zip(&self.series).enumerate() {
             let slopes = column_mut(&mut gradient.effects, s);
             for (b, (slope, effect)) in slopes
@@ -303,13 +332,24 @@ impl<'a> Alternating<'a> {
                         evidence.residuals[index] - dot(values.loadings_of(i), &here),
                         own,
                     );
-                    bases.basis.add_levels(location, &values.levels, &mut here);
                     for (j, field) in here.iter().enumerate() {
                         add_scaled(column_mut(&mut fields[s], j), *field, own);
                     }
                 }
             },
-        )
+        )?;
+        let initial: Vec<f64> = paths.row(MAX_ORDER - 1).iter().copied().collect();
+        for (s, &(location, _)) in self.series.iter().enumerate() {
+            bases.basis.fields(layout, location, &initial, &mut here);
+            for j in (0..here.len()).filter(|j| model.factors[*j].evolution.is_trend()) {
+                add_scaled(
+                    column_mut(&mut fields[s], j),
+                    -here[j],
+                    column(&self.crosses[s], 0),
+                );
+            }
+        }
+        Ok(())
     }
 
     /// Draws one variance given the states, with its variable's effects integrated out.
@@ -373,9 +413,9 @@ impl Target for Alternating<'_> {
             held: Held {
                 variances: site_variances,
                 totals: effects.clone(),
+                origins: self.model.origin_factors().map(|_| 0.0).collect(),
                 shares: Vec::new(),
             },
-            recorded: None,
             paths: DMatrix::zeros(
                 MAX_ORDER + self.model.readings.steps(),
                 self.model.layout.observed(),
@@ -407,23 +447,14 @@ impl Target for Alternating<'_> {
         gradient: Option<&mut [f64]>,
         monitor: &Monitor,
     ) -> Result<f64> {
-        let Scratch {
-            inner,
-            held,
-            recorded,
-            ..
-        } = scratch;
-        let records = gradient.is_some();
-        *recorded = None;
-        let total = self.model.evaluate(
+        let Scratch { inner, held, .. } = scratch;
+        self.model.evaluate(
             inner,
             (density, x, gradient),
             monitor,
             |values| self.place(held, values),
             |values, gradient| self.account(held, values, gradient),
-        )?;
-        *recorded = (records && total.is_finite()).then(|| x.to_vec());
-        Ok(total)
+        )
     }
 
     fn parameters(&self, x: &[f64]) -> Vec<f64> {
@@ -434,28 +465,28 @@ impl Target for Alternating<'_> {
         self.latent.clone()
     }
 
-    fn load(&self, Scratch { held, recorded, .. }: &mut Scratch, latent: &[f64]) {
-        let (variances, totals) = latent.split_at(held.variances.len());
+    fn load(&self, Scratch { held, .. }: &mut Scratch, latent: &[f64]) {
+        let (variances, rest) = latent.split_at(held.variances.len());
+        let (totals, origins) = rest.split_at(held.totals.len());
         held.variances.copy_from_slice(variances);
         held.totals.copy_from_slice(totals);
-        held.shares = self.shares(&held.variances);
-        *recorded = None;
+        held.origins.copy_from_slice(origins);
+        held.shares = self.shares(&held.variances, origins);
     }
 
     fn redraw(
         &self,
         scratch: &mut Scratch,
-        x: &[f64],
+        x: &mut [f64],
         latent: &mut [f64],
         rng: &mut Stream,
         monitor: &Monitor,
     ) -> Result<Redrawn> {
         let model = self.model;
-        if scratch.recorded.take().as_deref() != Some(x) {
-            model.assign_coordinates(x, &mut scratch.inner.values);
-            self.place(&scratch.held, &mut scratch.inner.values);
-            model.factorise(&mut scratch.inner, model.readings.steps(), true, monitor)?;
-        }
+        model.assign_coordinates(x, &mut scratch.inner.values);
+        self.place(&scratch.held, &mut scratch.inner.values);
+        scratch.inner.values.origins.clear();
+        model.factorise(&mut scratch.inner, model.readings.steps(), true, monitor)?;
         self.draw_states(scratch, rng, monitor)?;
         let Scratch {
             inner,
@@ -474,6 +505,12 @@ impl Target for Alternating<'_> {
         }
         self.draw_effects(&mut inner.values, leftovers, rng);
         shift(model, self.effects, &self.series, inner, paths, rng);
+        for ((parameter, _), x) in model.free().zip(x) {
+            if let Role::Slope { variable, column } = parameter.role {
+                *x = inner.values.slopes[(column, variable)] / parameter.scale;
+            }
+        }
+        model.draw_origins(&mut inner.values, paths, rng);
         latent.copy_from_slice(&self.hold(&inner.values));
         Ok(Redrawn {
             parameters,

@@ -30,6 +30,10 @@ pub enum Evolution {
 }
 
 impl Evolution {
+    pub(super) fn is_trend(self) -> bool {
+        matches!(self, Self::RandomWalk | Self::LocalTrend)
+    }
+
     /// The state-space components that make up the factor, before their parameters are set.
     pub(super) fn dynamics(self) -> Vec<Dynamics> {
         match self {

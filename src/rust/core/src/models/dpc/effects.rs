@@ -28,6 +28,9 @@ pub struct Effects {
     /// For each column that depends on time alone, its value at every step, starting
     /// [`crate::state_space::MAX_ORDER`] steps before the first.
     pub waves: Vec<Option<Vec<f64>>>,
+    /// For each column that is a cosine or sine of time, the same column of the model's design.
+    /// Its mean counts as zero in the levels, so nothing else depends on its slope.
+    pub pooled: Vec<Option<usize>>,
 }
 
 impl Effects {
@@ -37,7 +40,10 @@ impl Effects {
         let indexed =
             self.series.iter().all(|s| *s < self.count) && self.groups.iter().all(|g| *g < columns);
         ensure(
-            columns > 0 && shaped && indexed && self.waves.len() == columns,
+            columns > 0
+                && shaped
+                && indexed
+                && [self.waves.len(), self.pooled.len()] == [columns; 2],
             "site effects match the readings",
         )
     }

@@ -92,6 +92,7 @@ impl Model {
             ..
         } = workspace;
         self.set_dynamics(values, components);
+        self.start_at_origins(values, components);
         bases.set_widths(&self.layout, &self.kernels, &values.widths);
         let basis = &bases.basis;
         evidence.prepare(self, values, basis);
@@ -122,9 +123,10 @@ impl Model {
                 continue;
             };
             component.variance = values.factor_variances[j];
-            component.initial_mean = factor
-                .initial_mean
-                .map_or(0.0, |mean| mean - values.levels[j]);
+            component.initial_variance = factor.initial_variance;
+            component
+                .initial_means
+                .fill(self.initial_mean(j, values) - values.levels[j]);
             match (&mut component.dynamics, factor.evolution) {
                 (Dynamics::SecondOrder { beta }, Evolution::Cycle { .. }) => {
                     *beta = 2.0 * (TAU / values.periods[j]).cos()

@@ -13,6 +13,7 @@ mod gradient;
 mod kernel;
 mod likelihood;
 mod model;
+mod origins;
 mod parameters;
 mod query;
 mod readings;

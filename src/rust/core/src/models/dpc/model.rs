@@ -38,12 +38,12 @@ pub struct Model {
 }
 
 fn components(description: &Description) -> Vec<Component> {
-    let component = |segment, size, dynamics, initial_variance| Component {
+    let component = |segment, size, dynamics: Dynamics, initial_variance| Component {
         segment,
         size,
+        initial_means: vec![0.0; size * dynamics.slots()],
         dynamics,
         variance: 1.0,
-        initial_mean: 0.0,
         initial_variance,
     };
     let mut components = Vec::new();
@@ -104,6 +104,12 @@ impl Model {
             design_means
                 .column_mut(i)
                 .axpy(1.0 / counts[i], &design.column(index), 1.0);
+        }
+        for column in effects
+            .iter()
+            .flat_map(|effects| effects.pooled.iter().flatten())
+        {
+            design_means.row_mut(*column).fill(0.0);
         }
         // All of a variable's locations share a width, so any one of them shows which it is.
         let width_indices = DMatrix::from_fn(factors.len(), variables, |j, i| {

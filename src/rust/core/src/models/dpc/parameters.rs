@@ -88,6 +88,8 @@ pub struct Values {
     pub site_variances: DMatrix<f64>,
     /// Site effects, by column and series, where they are not integrated out.
     pub effects: DMatrix<f64>,
+    /// The trends' origins while those are held, and otherwise empty; see `origins`.
+    pub origins: Vec<f64>,
     /// The constant value of each factor that gives its anchor variable's mean reading. States are
     /// computed as departures from it, so that a large offset in the data costs no precision.
     pub levels: Vec<f64>,
@@ -116,11 +118,13 @@ impl Values {
             widths: vec![0.0; widths.count()],
             site_variances: DMatrix::zeros(columns, variables),
             effects: DMatrix::zeros(columns, given.map_or(0, |effects| effects.count)),
+            origins: Vec::new(),
             levels: vec![0.0; factors],
         }
     }
 
     pub fn clear(&mut self) {
+        self.origins.clear();
         for numbers in [
             self.loadings.as_mut_slice(),
             self.slopes.as_mut_slice(),

@@ -4,12 +4,14 @@
 //! path, and taking the same signal out of every site's effect, leaves all readings' means as they
 //! were. Only the priors say how far `d` can go, and it is normal under them, so it is drawn
 //! exactly. Drawing states and effects in turn would creep along these directions.
+//!
+//! The slope of the same column in the mean can take the effects' place too, so it moves along.
 
 use nalgebra::{DMatrix, DVector};
 
 use super::likelihood::Workspace;
-use super::{Effects, Model};
-use crate::inference::{Stream, standard_normals};
+use super::{Effects, Model, Parameter, Role};
+use crate::inference::{Prior, Stream, standard_normals};
 use crate::state_space::{Component, MAX_ORDER};
 
 /// `path` holds a series from [`MAX_ORDER`] steps before the first. Returns its initial values less
@@ -37,7 +39,20 @@ fn whiten<'a>(
     }))
 }
 
-/// Moves the workspace's effects, and `paths`: a column for each observed coordinate. `series` has
+/// The free slopes of a column of the design: each one's place in the slopes, and its prior.
+fn pooled_slopes(model: &Model, pooled: Option<usize>) -> Vec<((usize, usize), f64, f64)> {
+    let slope = |(parameter, prior): (&Parameter, &Prior)| match (parameter.role, *prior) {
+        (Role::Slope { variable, column }, Prior::Normal { mean, sd })
+            if Some(column) == pooled =>
+        {
+            Some(((column, variable), mean, sd))
+        }
+        _ => None,
+    };
+    model.free().filter_map(slope).collect()
+}
+
+/// Moves the workspace's effects and slopes, and `paths`: a column for each observed coordinate. `series` has
 /// each series' location and variable.
 pub fn shift(
     model: &Model,
@@ -78,6 +93,15 @@ pub fn shift(
         let Some(wave) = wave else {
             continue;
         };
+        let slopes = pooled_slopes(model, effects.pooled[b]);
+        let mut signals = signals
+            .clone()
+            .resize_vertically(coordinates.len() + slopes.len(), 0.0);
+        for (k, &(own, ..)) in slopes.iter().enumerate() {
+            for (s, &(_, variable)) in series.iter().enumerate() {
+                signals[(coordinates.len() + k, s)] = f64::from(own.1 == variable);
+            }
+        }
         let mut weighted = signals.transpose();
         for (mut line, &(_, variable)) in weighted.row_iter_mut().zip(series) {
             line /= effects.variance(values, variable, b);
@@ -93,12 +117,17 @@ pub fn shift(
                     component,
                     lags,
                     super::parameters::column(paths, k),
-                    component.initial_mean,
+                    *component.initial_means.first().unwrap_or(&0.0),
                 );
                 precision[(position, position)] += stiffness;
                 linear[position] -= path.zip(&direction).map(|(x, d)| x * d).sum::<f64>();
                 position += 1;
             }
+        }
+        for &(own, mean, sd) in &slopes {
+            precision[(position, position)] += sd.powi(-2);
+            linear[position] -= (values.slopes[own] - mean) / (sd * sd);
+            position += 1;
         }
         // The precision depends on nothing that moves here, so skipping a move is always valid.
         let Some(factor) = precision.cholesky() else {
@@ -115,6 +144,9 @@ pub fn shift(
             .zip(signals.tr_mul(&distances).iter())
         {
             *effect -= change;
+        }
+        for (&(own, ..), distance) in slopes.iter().zip(distances.iter().skip(coordinates.len())) {
+            values.slopes[own] += distance;
         }
         for (k, distance) in coordinates.iter().zip(distances.iter()) {
             paths

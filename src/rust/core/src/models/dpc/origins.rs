@@ -1,0 +1,101 @@
+//! Holds the trends' starting points while the static parameters move.
+//!
+//! A site's level can come from its own intercept or from the trends' initial states, and the
+//! readings can't tell which. Given the intercepts, whatever share the initial states happen to have
+//! pins the loadings. So each initial state is split into an *origin*, which has nearly all of the
+//! prior variance and is held like a site effect, and a small remainder that is integrated out.
+
+use nalgebra::DMatrix;
+use rand::RngExt;
+use rand_distr::StandardNormal;
+
+use super::Model;
+use super::parameters::Values;
+use crate::inference::Stream;
+use crate::state_space::{Component, MAX_ORDER};
+
+/// The remainder's share of the prior variance.
+const REMAINDER: f64 = 1e-5;
+
+impl Model {
+    /// The components of trends, with their positions.
+    fn trends(&self) -> impl Iterator<Item = (usize, &Component)> {
+        let is_trend = |c: &Component| {
+            self.factors
+                .get(c.segment)
+                .is_some_and(|f| f.evolution.is_trend())
+        };
+        self.components
+            .iter()
+            .enumerate()
+            .filter(move |(_, c)| is_trend(c))
+    }
+
+    /// The factor of each origin. They go by factor, slot and knot.
+    pub(super) fn origin_factors(&self) -> impl Iterator<Item = usize> {
+        self.trends()
+            .flat_map(|(_, c)| std::iter::repeat_n(c.segment, c.size * c.dynamics.slots()))
+    }
+
+    /// The prior mean of a factor's initial state.
+    pub(super) fn initial_mean(&self, factor: usize, values: &Values) -> f64 {
+        self.factors[factor]
+            .initial_mean
+            .unwrap_or(values.levels[factor])
+    }
+
+    /// Centres the trends' initial states on the origins in `values`, if it has any.
+    pub(super) fn start_at_origins(&self, values: &Values, components: &mut [Component]) {
+        let mut origins = values.origins.iter();
+        for (c, own) in self.trends().filter(|_| !values.origins.is_empty()) {
+            components[c].initial_variance = REMAINDER * own.initial_variance;
+            for (mean, origin) in components[c].initial_means.iter_mut().zip(&mut origins) {
+                *mean = origin - values.levels[own.segment];
+            }
+        }
+    }
+
+    /// The origins' log density. It replaces the initial states' dependence on the levels.
+    pub(super) fn account_for_origins(&self, values: &Values, gradient: &mut Values) -> f64 {
+        let mut total = 0.0;
+        gradient.levels.fill(0.0);
+        for (origin, j) in values.origins.iter().zip(self.origin_factors()) {
+            let gap = origin - self.initial_mean(j, values);
+            let slope = gap / ((1.0 - REMAINDER) * self.factors[j].initial_variance);
+            total -= 0.5 * gap * slope;
+            if self.factors[j].initial_mean.is_none() {
+                gradient.levels[j] += slope;
+            }
+        }
+        total
+    }
+
+    /// Draws the origins, given the initial states in `paths`.
+    pub(super) fn draw_origins(&self, values: &mut Values, paths: &DMatrix<f64>, rng: &mut Stream) {
+        values.origins.clear();
+        for (_, component) in self.trends() {
+            let j = component.segment;
+            let sd = (REMAINDER * (1.0 - REMAINDER) * component.initial_variance).sqrt();
+            for slot in 0..component.dynamics.slots() {
+                for k in self.layout.segments[j].clone() {
+                    let state = paths[(MAX_ORDER - 1 - slot, k)] + values.levels[j];
+                    let mean = state + REMAINDER * (self.initial_mean(j, values) - state);
+                    values
+                        .origins
+                        .push(mean + sd * rng.sample::<f64, _>(StandardNormal));
+                }
+            }
+        }
+    }
+
+    /// The origins of the observed slots, as observed coordinates.
+    pub(super) fn observed_origins(&self, origins: &[f64]) -> Vec<f64> {
+        let (mut state, mut rest) = (vec![0.0; self.layout.observed()], origins);
+        for (_, component) in self.trends() {
+            state[self.layout.segments[component.segment].clone()]
+                .copy_from_slice(&rest[..component.size]);
+            rest = &rest[component.size * component.dynamics.slots()..];
+        }
+        state
+    }
+}
