@@ -1,8 +1,11 @@
 //! Hamiltonian Monte Carlo with a dense metric and a random path length.
+//!
+//! A step size that suits the bulk of a posterior can be unstable in its tails. A path that fails
+//! badly is therefore tried again with finer steps, under the rule of delayed rejection.
 
 use std::f64::consts::FRAC_PI_2;
 
-use nalgebra::DMatrix;
+use nalgebra::{DMatrix, DVector};
 use rand::RngExt;
 
 use super::modes::standard_normals;
@@ -14,6 +17,17 @@ const MOST_STEPS: usize = 64;
 /// An energy error beyond this means that the path has left the posterior.
 const DIVERGENCE: f64 = 1000.0;
 
+/// A path whose acceptance probability is below this is tried again, with steps this much finer.
+const UNSTABLE: f64 = 0.01;
+const REFINEMENT: usize = 4;
+
+/// The end of a path, and the logarithm of its Metropolis ratio.
+struct Path {
+    point: Point,
+    momentum: DVector<f64>,
+    gain: f64,
+}
+
 #[derive(Clone, Debug)]
 pub struct Hamiltonian {
     /// A square root of the metric's covariance.
@@ -24,6 +38,7 @@ pub struct Hamiltonian {
 }
 
 pub struct Transition {
+    /// Of accepting the first try.
     pub probability: f64,
     pub accepted: bool,
     pub diverged: bool,
@@ -46,45 +61,68 @@ impl Hamiltonian {
         evaluator: &mut Evaluator<T>,
         rng: &mut Stream,
     ) -> Result<Transition> {
-        // On a normal posterior, a quarter turn gives an independent draw. The occasional short
-        // step gets the chain out of places where the usual one is unstable.
+        // On a normal posterior, a quarter turn gives an independent draw.
         let duration = FRAC_PI_2 * self.reach * rng.random_range(0.6..1.25);
-        let longest = self.step
-            * if rng.random_bool(0.05) {
-                rng.random_range(0.15..0.6)
-            } else {
-                1.0
-            };
-        let steps = ((duration / longest).round() as usize).clamp(1, MOST_STEPS);
-        let step = longest.min(1.1 * duration / steps as f64);
+        let steps = ((duration / self.step).round() as usize).clamp(1, MOST_STEPS);
+        let step = self.step.min(1.1 * duration / steps as f64);
+        let momentum = standard_normals(point.x.len(), rng);
 
-        let mut momentum = standard_normals(point.x.len(), rng);
-        let start = point.value - 0.5 * momentum.norm_squared();
-        let mut current = point.clone();
-        let mut gain = 0.0;
-        for _ in 0..steps {
-            momentum.gemv_tr(0.5 * step, &self.root, &current.gradient, 1.0);
-            current.x.gemv(step, &self.root, &momentum, 1.0);
-            current = evaluator.at(current.x, true)?;
-            momentum.gemv_tr(0.5 * step, &self.root, &current.gradient, 1.0);
-            gain = current.value - 0.5 * momentum.norm_squared() - start;
-            if gain.is_nan() || gain < -DIVERGENCE {
-                return Ok(Transition {
-                    probability: 0.0,
-                    accepted: false,
-                    diverged: true,
-                });
+        let mut path = self.follow(point, momentum.clone(), (step, steps), evaluator)?;
+        let probability = path.gain.exp().min(1.0);
+        let mut accepted = rng.random::<f64>() < probability;
+        if !accepted && probability < UNSTABLE {
+            path = self.follow(
+                point,
+                momentum,
+                (step / REFINEMENT as f64, steps * REFINEMENT),
+                evaluator,
+            )?;
+            if path.gain.is_finite() {
+                // The move back must get as far as a second try too.
+                let back = self
+                    .follow(&path.point, -&path.momentum, (step, steps), evaluator)?
+                    .gain
+                    .exp();
+                let ratio = path.gain.exp() * (1.0 - back) / (1.0 - probability);
+                accepted = back < UNSTABLE && rng.random::<f64>() < ratio;
             }
         }
-        let probability = gain.exp().min(1.0);
-        let accepted = rng.random::<f64>() < probability;
+        let diverged = !path.gain.is_finite();
         if accepted {
-            *point = current;
+            *point = path.point;
         }
         Ok(Transition {
             probability,
             accepted,
-            diverged: false,
+            diverged,
+        })
+    }
+
+    /// Leapfrog steps. A path that diverges has a gain of minus infinity.
+    fn follow<T: Target>(
+        &self,
+        from: &Point,
+        mut momentum: DVector<f64>,
+        (step, steps): (f64, usize),
+        evaluator: &mut Evaluator<T>,
+    ) -> Result<Path> {
+        let start = from.value - 0.5 * momentum.norm_squared();
+        let (mut point, mut gain) = (from.clone(), 0.0);
+        for _ in 0..steps {
+            momentum.gemv_tr(0.5 * step, &self.root, &point.gradient, 1.0);
+            point.x.gemv(step, &self.root, &momentum, 1.0);
+            point = evaluator.at(point.x, true)?;
+            momentum.gemv_tr(0.5 * step, &self.root, &point.gradient, 1.0);
+            gain = point.value - 0.5 * momentum.norm_squared() - start;
+            if gain.is_nan() || gain < -DIVERGENCE {
+                gain = f64::NEG_INFINITY;
+                break;
+            }
+        }
+        Ok(Path {
+            point,
+            momentum,
+            gain,
         })
     }
 }

@@ -1,10 +1,12 @@
-//! Random small networks, over shapes, dynamics and gap patterns.
+//! Random small networks, over shapes, dynamics, kernels, site effects and gap patterns.
 
 use rand::RngExt;
 use stfactor_core::DMatrix;
 use stfactor_core::inference::{Prior, Stream, stream};
-use stfactor_core::models::dpc::{Description, Factor, Model, Parameter, Reading, Role};
-use stfactor_core::state_space::Dynamics;
+use stfactor_core::models::dpc::{
+    Description, Effects, Evolution, Factor, Kernel, Model, Parameter, Reading, Role, Width,
+};
+use stfactor_core::state_space::MAX_ORDER;
 
 pub struct Case {
     pub description: Description,
@@ -25,39 +27,49 @@ impl Case {
         let design = DMatrix::from_fn(covariates, readings.len(), |_, _| {
             rng.random_range(0.0..2.0)
         });
-        let mut factors: Vec<Factor> = Vec::new();
+        let (mut factors, mut kernels): (Vec<Factor>, Vec<Kernel>) = (Vec::new(), Vec::new());
         for _ in 0..rng.random_range(1..=4) {
-            let (dynamics, anchor) = (dynamics(&mut rng), rng.random_range(0..variables));
+            let (evolution, anchor) = (evolution(&mut rng), rng.random_range(0..variables));
             let taken = factors
                 .iter()
                 .any(|f| f.carries_level && f.anchor == anchor);
-            let trend =
-                [Dynamics::RandomWalk, Dynamics::SecondOrder { beta: 2.0 }].contains(&dynamics);
             factors.push(Factor {
-                dynamics,
+                evolution,
                 anchor,
-                carries_level: trend && !taken,
+                carries_level: [Evolution::RandomWalk, Evolution::LocalTrend].contains(&evolution)
+                    && !taken,
+                gains: (0..variables).map(|_| rng.random_range(0.5..2.0)).collect(),
                 initial_mean: rng.random_bool(0.5).then(|| rng.random_range(-1.0..1.0)),
                 initial_variance: rng.random_range(0.3..4.0),
             });
-        }
-        let kernels = (factors.iter())
-            .map(|_| {
-                let knots = [1, 2, 3, 8, 11, 17][rng.random_range(0..6)];
-                DMatrix::from_fn(locations, knots, |_, _| {
+            let knots = [1, 2, 3, 8, 11, 17][rng.random_range(0..6)];
+            let width = rng.random_bool(0.3).then(|| Width {
+                index: 0,
+                locations: (0..locations).collect(),
+                density: rng.random_bool(0.5).then_some(0.2),
+            });
+            kernels.push(Kernel {
+                weights: DMatrix::from_fn(locations, knots, |_, _| {
                     rng.random::<f64>() / (knots as f64).sqrt()
-                })
-            })
-            .collect();
-        let parameters = parameters(&mut rng, &factors, variables, covariates);
-        let description = Description {
+                }),
+                widths: width.into_iter().collect(),
+            });
+        }
+        let effects =
+            (seed % 3 == 1 && locations < 10).then(|| effects(&mut rng, &readings, variables));
+        let mut description = Description {
             variables,
             readings,
             design,
             factors,
             kernels,
-            parameters,
+            effects,
+            parameters: Vec::new(),
         };
+        description.parameters = roles(&description)
+            .into_iter()
+            .map(|role| parameter(&mut rng, role, seed))
+            .collect();
         Self { description, rng }
     }
 
@@ -72,29 +84,34 @@ impl Case {
             .map(|p| p.value)
             .collect()
     }
+
+    /// Kernels like the model's, at other locations.
+    pub fn kernels_at(&mut self, locations: usize) -> Vec<Kernel> {
+        let mut kernels = self.description.kernels.clone();
+        for kernel in &mut kernels {
+            kernel.weights =
+                DMatrix::from_fn(locations, kernel.weights.ncols(), |_, _| self.rng.random());
+            kernel
+                .widths
+                .iter_mut()
+                .for_each(|width| width.locations = (0..locations).collect());
+        }
+        kernels
+    }
 }
 
-fn dynamics(rng: &mut Stream) -> Dynamics {
+fn evolution(rng: &mut Stream) -> Evolution {
     match rng.random_range(0..8) {
-        0 => Dynamics::White,
-        1 | 2 => Dynamics::RandomWalk,
-        3 => Dynamics::SecondOrder { beta: 2.0 },
-        4 => Dynamics::SecondOrder {
-            beta: rng.random_range(-1.9..1.99),
+        0 => Evolution::White,
+        1 | 2 => Evolution::RandomWalk,
+        3 => Evolution::LocalTrend,
+        4 => Evolution::Cycle { period: 7.0 },
+        5 => Evolution::Seasonal {
+            period: rng.random_range(4.0..30.0),
+            harmonics: rng.random_range(1..=2),
         },
-        5 => Dynamics::Rotation {
-            angle: rng.random_range(0.1..3.0),
-        },
-        _ => Dynamics::Autoregressive {
-            coefficients: (0..rng.random_range(1..=3))
-                .map(|_| {
-                    if rng.random_bool(0.2) {
-                        0.0
-                    } else {
-                        rng.random_range(-0.6..0.6)
-                    }
-                })
-                .collect(),
+        _ => Evolution::Autoregressive {
+            order: rng.random_range(1..=3),
         },
     }
 }
@@ -122,16 +139,59 @@ fn readings(rng: &mut Stream, seed: u64, locations: usize, variables: usize) -> 
     readings
 }
 
-fn parameters(
-    rng: &mut Stream,
-    factors: &[Factor],
-    variables: usize,
-    covariates: usize,
-) -> Vec<Parameter> {
-    let mut roles: Vec<Role> = (0..factors.len())
-        .map(|factor| Role::FactorVariance { factor })
-        .collect();
-    for variable in 0..variables {
+/// An intercept, a wave and a covariate for each series, of which the last two share a variance.
+fn effects(rng: &mut Stream, readings: &[Reading], variables: usize) -> Effects {
+    let key = |r: &Reading| r.location as usize * variables + r.variable as usize;
+    let mut keys: Vec<usize> = readings.iter().map(key).collect();
+    keys.sort_unstable();
+    keys.dedup();
+    let steps = MAX_ORDER + readings[readings.len() - 1].step as usize + 1;
+    let waves = [
+        vec![1.0; steps],
+        (0..steps).map(|t| (t as f64).cos()).collect(),
+    ];
+    Effects {
+        design: DMatrix::from_fn(3, readings.len(), |b, n| match waves.get(b) {
+            Some(wave) => wave[MAX_ORDER + readings[n].step as usize],
+            None => rng.random_range(-1.0..1.0),
+        }),
+        groups: vec![0, 1, 1],
+        series: readings
+            .iter()
+            .map(|r| keys.binary_search(&key(r)).unwrap())
+            .collect(),
+        count: keys.len(),
+        integrated: true,
+        waves: waves.into_iter().map(Some).chain([None]).collect(),
+        pooled: vec![None; 3],
+    }
+}
+
+fn roles(
+    Description {
+        variables,
+        design,
+        factors,
+        kernels,
+        effects,
+        ..
+    }: &Description,
+) -> Vec<Role> {
+    let mut roles = Vec::new();
+    for (factor, Factor { evolution, .. }) in factors.iter().enumerate() {
+        roles.push(Role::FactorVariance { factor });
+        match *evolution {
+            Evolution::Cycle { .. } => roles.push(Role::Period { factor }),
+            Evolution::Autoregressive { order } => {
+                roles.extend((0..order).map(|lag| Role::Lag { factor, lag }))
+            }
+            _ => {}
+        }
+    }
+    if kernels.iter().any(|kernel| !kernel.widths.is_empty()) {
+        roles.push(Role::Width { index: 0 });
+    }
+    for variable in 0..*variables {
         roles.push(Role::NoiseVariance { variable });
         if !factors
             .iter()
@@ -139,36 +199,48 @@ fn parameters(
         {
             roles.push(Role::Intercept { variable });
         }
-        roles.extend((0..covariates).map(|column| Role::Slope { variable, column }));
+        roles.extend((0..design.nrows()).map(|column| Role::Slope { variable, column }));
         let loaded = (0..factors.len()).filter(|&j| factors[j].anchor < variable);
         roles.extend(loaded.map(|factor| Role::Loading { variable, factor }));
     }
-    let parameter = |role: Role| {
-        let other = rng.random_bool(0.5);
-        let (prior, value) = match role {
-            Role::NoiseVariance { .. } | Role::FactorVariance { .. } => (
-                if other {
-                    Prior::HalfNormal { sd: 0.8 }
-                } else {
-                    Prior::InverseGamma {
-                        shape: 2.0,
-                        scale: 0.7,
-                    }
-                },
-                rng.random_range(-3.0..0.5_f64).exp(),
-            ),
-            Role::Intercept { .. } if other => (Prior::Centred { sd: 1.3 }, 0.4),
-            _ => (
-                Prior::Normal { mean: 0.2, sd: 1.5 },
-                rng.random_range(-1.5..1.5),
-            ),
-        };
-        Parameter {
-            role,
-            prior: rng.random_bool(0.85).then_some(prior),
-            value,
-            scale: rng.random_range(0.5..2.0),
-        }
+    for variable in (0..*variables).filter(|_| effects.is_some()) {
+        roles.extend([0, 1].map(|group| Role::SiteVariance { variable, group }));
+    }
+    roles
+}
+
+fn parameter(rng: &mut Stream, role: Role, seed: u64) -> Parameter {
+    let other = rng.random_bool(0.5);
+    let (normal, log_normal) = (Prior::Normal { mean: 0.2, sd: 1.5 }, |mean| {
+        Prior::LogNormal { mean, sd: 0.3 }
+    });
+    let (prior, value) = match role {
+        Role::NoiseVariance { .. } | Role::FactorVariance { .. } | Role::SiteVariance { .. } => (
+            if other {
+                Prior::HalfNormal { sd: 0.8 }
+            } else {
+                Prior::InverseGamma {
+                    shape: 2.0,
+                    scale: 0.7,
+                }
+            },
+            rng.random_range(-3.0..0.5_f64).exp(),
+        ),
+        Role::Intercept { .. } if other => (Prior::Centred { sd: 1.3 }, 0.4),
+        Role::Lag { .. } => (normal, f64::from(other) * rng.random_range(-0.6..0.6)),
+        Role::Period { .. } => (log_normal(2.0), rng.random_range(2.2..40.0)),
+        Role::Width { .. } => (log_normal(-0.5), rng.random_range(0.4..1.0)),
+        _ => (normal, rng.random_range(-1.5..1.5)),
     };
-    roles.into_iter().map(parameter).collect()
+    let free = if matches!(role, Role::Lag { .. }) {
+        seed % 5 > 0
+    } else {
+        rng.random_bool(0.85)
+    };
+    Parameter {
+        role,
+        prior: free.then_some(prior),
+        value,
+        scale: rng.random_range(0.5..2.0),
+    }
 }

@@ -3,7 +3,7 @@
 use std::f64::consts::TAU;
 
 use nalgebra::{DMatrix, DVector};
-use stfactor_core::models::dpc::{Description, Quantity, Query, Role};
+use stfactor_core::models::dpc::{Description, Evolution, Kernel, Points, Quantity, Query, Role};
 use stfactor_core::state_space::Dynamics;
 
 /// Times from `-REACH` to `REACH`, where the first step is at zero.
@@ -21,6 +21,9 @@ struct Linear {
     constant: f64,
     weights: Vec<DVector<f64>>,
     noise: f64,
+    /// Whose site effects it has, and their covariates times their standard deviations.
+    series: usize,
+    effects: Vec<f64>,
 }
 
 /// One series as a linear map of independent inputs: its initial values, then its shocks.
@@ -29,6 +32,7 @@ fn path(dynamics: &Dynamics) -> (DMatrix<f64>, usize) {
     let unit = |k: usize| DVector::<f64>::from_fn(3 * times, |i, _| f64::from(i == k));
     let mut x = vec![DVector::zeros(3 * times); times];
     let lags = match dynamics {
+        Dynamics::Constant => unreachable!("no factor is constant"),
         Dynamics::White => vec![],
         Dynamics::RandomWalk => vec![1.0],
         Dynamics::SecondOrder { beta } => vec![*beta, -1.0],
@@ -73,21 +77,61 @@ impl<'a> Dense<'a> {
         };
         let levels = dense.levels();
         for (j, factor) in model.factors.iter().enumerate() {
-            let (map, initial) = path(&factor.dynamics);
-            let inputs = |first: f64, rest: f64| {
-                DVector::from_fn(map.nrows(), |i, _| if i < initial { first } else { rest })
-            };
-            let means = inputs(factor.initial_mean.unwrap_or(levels[j]), 0.0);
-            let variances = inputs(
-                factor.initial_variance,
-                dense.value(Role::FactorVariance { factor: j }),
+            let (mut mean, mut covariance) = (
+                DVector::zeros(2 * REACH + 1),
+                DMatrix::zeros(2 * REACH + 1, 2 * REACH + 1),
             );
-            dense.paths.push((
-                map.tr_mul(&means),
-                map.tr_mul(&DMatrix::from_diagonal(&variances)) * &map,
-            ));
+            for (map, initial) in dense.dynamics(j).iter().map(path) {
+                let inputs = |first: f64, rest: f64| {
+                    DVector::from_fn(map.nrows(), |i, _| if i < initial { first } else { rest })
+                };
+                let variances = inputs(
+                    factor.initial_variance,
+                    dense.value(Role::FactorVariance { factor: j }),
+                );
+                mean += map.tr_mul(&inputs(factor.initial_mean.unwrap_or(levels[j]), 0.0));
+                covariance += map.tr_mul(&DMatrix::from_diagonal(&variances)) * &map;
+            }
+            dense.paths.push((mean, covariance));
         }
         dense
+    }
+
+    /// The independent processes that add up to a factor.
+    fn dynamics(&self, factor: usize) -> Vec<Dynamics> {
+        vec![match self.model.factors[factor].evolution {
+            Evolution::White => Dynamics::White,
+            Evolution::RandomWalk => Dynamics::RandomWalk,
+            Evolution::LocalTrend => Dynamics::SecondOrder { beta: 2.0 },
+            Evolution::Cycle { .. } => Dynamics::SecondOrder {
+                beta: 2.0 * (TAU / self.value(Role::Period { factor })).cos(),
+            },
+            Evolution::Autoregressive { order } => Dynamics::Autoregressive {
+                coefficients: (0..order)
+                    .map(|lag| self.value(Role::Lag { factor, lag }))
+                    .collect(),
+            },
+            Evolution::Seasonal { period, harmonics } => {
+                return (1..=harmonics)
+                    .map(|k| Dynamics::Rotation {
+                        angle: TAU * k as f64 / period,
+                    })
+                    .collect();
+            }
+        }]
+    }
+
+    fn weights(&self, kernel: &Kernel, location: usize) -> DVector<f64> {
+        let row = kernel.weights.row(location).transpose();
+        let Some(width) = kernel.widths.first() else {
+            return row;
+        };
+        let variance = self.value(Role::Width { index: width.index }).powi(2);
+        let bell = row.map(|square| (-square / (2.0 * variance)).exp());
+        &bell
+            * width
+                .density
+                .map_or(1.0 / bell.sum(), |constant| constant / variance)
     }
 
     fn value(&self, role: Role) -> f64 {
@@ -131,7 +175,8 @@ impl<'a> Dense<'a> {
                 .collect();
             means[j] = left.iter().sum::<f64>() / left.len() as f64;
             for factor in 0..factors.len() {
-                system[(j, factor)] = self.value(Role::Loading { variable, factor });
+                system[(j, factor)] = self.value(Role::Loading { variable, factor })
+                    * factors[factor].gains[variable];
             }
         }
         system.lu().solve(&means).unwrap()
@@ -139,11 +184,25 @@ impl<'a> Dense<'a> {
 
     fn linear(
         &self,
-        query: &Query,
-        kernels: &[DMatrix<f64>],
-        design: &DMatrix<f64>,
+        Points {
+            queries,
+            kernels,
+            design,
+            effect_design,
+            ..
+        }: &Points,
         index: usize,
     ) -> Linear {
+        let query = &queries[index];
+        let effects = match (query.quantity, &self.model.effects) {
+            (Quantity::Signal(variable) | Quantity::Response(variable), Some(effects)) => (effects
+                .groups
+                .iter())
+            .zip(&effect_design.column(index))
+            .map(|(&group, z)| z * self.value(Role::SiteVariance { variable, group }).sqrt())
+            .collect(),
+            _ => Vec::new(),
+        };
         let (constant, noise) = match query.quantity {
             Quantity::Factor(_) => (0.0, 0.0),
             Quantity::Signal(variable) | Quantity::Response(variable) => (
@@ -161,12 +220,14 @@ impl<'a> Dense<'a> {
         let weights = kernels
             .iter()
             .enumerate()
-            .map(|(j, k)| loading(j) * k.row(query.location).transpose());
+            .map(|(j, k)| loading(j) * self.weights(k, query.location));
         Linear {
             time: (query.step + REACH as isize) as usize,
             constant,
             weights: weights.collect(),
             noise,
+            series: query.series,
+            effects,
         }
     }
 
@@ -175,18 +236,27 @@ impl<'a> Dense<'a> {
             readings,
             kernels,
             design,
+            effects,
             ..
         } = self.model;
-        let linear = |(index, reading): (usize, &stfactor_core::models::dpc::Reading)| {
-            let quantity = Quantity::Response(reading.variable as usize);
-            let query = Query {
-                step: reading.step as isize,
-                location: reading.location as usize,
-                quantity,
-            };
-            self.linear(&query, kernels, design, index)
+        let queries = readings.iter().enumerate().map(|(index, reading)| Query {
+            step: reading.step as isize,
+            location: reading.location as usize,
+            quantity: Quantity::Response(reading.variable as usize),
+            series: effects.as_ref().map_or(0, |effects| effects.series[index]),
+        });
+        let points = Points {
+            queries: queries.collect(),
+            kernels: kernels.clone(),
+            averaged: false,
+            design: design.clone(),
+            effect_design: effects
+                .as_ref()
+                .map_or(DMatrix::zeros(0, 0), |effects| effects.design.clone()),
         };
-        readings.iter().enumerate().map(linear).collect()
+        (0..readings.len())
+            .map(|index| self.linear(&points, index))
+            .collect()
     }
 
     fn moments(&self, all: &[Linear]) -> (DVector<f64>, DMatrix<f64>) {
@@ -198,9 +268,16 @@ impl<'a> Dense<'a> {
                     .sum::<f64>()
         };
         let covariance = |a: &Linear, b: &Linear| {
-            paths()
-                .map(|(j, path)| a.weights[j].dot(&b.weights[j]) * path.1[(a.time, b.time)])
-                .sum::<f64>()
+            let effects = a
+                .effects
+                .iter()
+                .zip(&b.effects)
+                .map(|(x, y)| x * y)
+                .sum::<f64>();
+            f64::from(a.series == b.series) * effects
+                + paths()
+                    .map(|(j, path)| a.weights[j].dot(&b.weights[j]) * path.1[(a.time, b.time)])
+                    .sum::<f64>()
         };
         (
             DVector::from_iterator(all.len(), all.iter().map(mean)),
@@ -226,20 +303,10 @@ impl<'a> Dense<'a> {
     }
 
     /// The queries' joint distribution given the readings.
-    pub fn condition(
-        &self,
-        queries: &[Query],
-        kernels: &[DMatrix<f64>],
-        design: &DMatrix<f64>,
-    ) -> (DVector<f64>, DMatrix<f64>) {
+    pub fn condition(&self, points: &Points) -> (DVector<f64>, DMatrix<f64>) {
         let mut all = self.readings();
-        let (n, m) = (all.len(), queries.len());
-        all.extend(
-            queries
-                .iter()
-                .enumerate()
-                .map(|(index, query)| self.linear(query, kernels, design, index)),
-        );
+        let (n, m) = (all.len(), points.queries.len());
+        all.extend((0..m).map(|index| self.linear(points, index)));
         let (mean, covariance) = self.moments(&all);
         let cross = covariance.view((0, n), (n, m));
         let gain = covariance

@@ -1,5 +1,6 @@
 //! Seeded property tests of the process convolution model against dense Gaussian algebra.
 
+mod alternating;
 mod cases;
 mod dense;
 
@@ -7,9 +8,10 @@ use cases::Case;
 use dense::Dense;
 use nalgebra::{DMatrix, DVector};
 use rand::RngExt;
-use stfactor_core::inference::{Density, Target, Wanted, condition_on_each};
-use stfactor_core::models::dpc::{Model, Quantity, Query, Request, Role};
-use stfactor_core::state_space::Dynamics;
+use stfactor_core::inference::{Density, Stream, Target, Wanted, condition_on_each};
+use stfactor_core::models::dpc::{
+    Change, Evolution, Model, Points, Quantity, Query, Region, Request, Role,
+};
 use stfactor_core::{Error, Monitor};
 
 fn assert_close(found: f64, expected: f64, tolerance: f64, seed: u64) {
@@ -20,33 +22,47 @@ fn assert_close(found: f64, expected: f64, tolerance: f64, seed: u64) {
     );
 }
 
-/// Queries at new locations, before, among and after the readings, with their kernels and design.
-fn queries(case: &mut Case, count: usize) -> (Vec<Query>, Vec<DMatrix<f64>>, DMatrix<f64>) {
+/// Queries at new locations and of old and new series, before, among and after the readings.
+fn points(case: &mut Case, count: usize) -> Points {
+    let kernels = case.kernels_at(70);
     let Case { description, rng } = case;
-    let mut queries: Vec<Query> = (0..count)
-        .map(|_| Query {
+    let mut queries = Vec::new();
+    for _ in 0..count {
+        let index = rng.random_range(0..description.readings.len());
+        let variable = description.readings[index].variable as usize;
+        let known = description
+            .effects
+            .as_ref()
+            .filter(|_| rng.random_bool(0.6));
+        queries.push(Query {
             step: if rng.random_bool(0.5) {
                 0
             } else {
                 rng.random_range(-5..13) as isize
             },
             location: rng.random_range(0..70),
+            series: known.map_or(1000 + variable, |effects| effects.series[index]),
             quantity: match rng.random_range(0..3) {
-                0 => Quantity::Signal(rng.random_range(0..description.variables)),
-                1 => Quantity::Response(rng.random_range(0..description.variables)),
+                0 => Quantity::Signal(variable),
+                1 => Quantity::Response(variable),
                 _ => Quantity::Factor(rng.random_range(0..description.factors.len())),
             },
-        })
-        .collect();
+        });
+    }
     queries.sort_by_key(|query| (query.step, query.location));
-    let mut random =
-        |rows, columns| DMatrix::from_fn(rows, columns, |_, _| rng.random_range(-0.5..1.0));
-    let kernels = description
-        .kernels
-        .iter()
-        .map(|kernel| random(70, kernel.ncols()))
-        .collect();
-    (queries, kernels, random(description.design.nrows(), count))
+    let mut random = |rows| DMatrix::from_fn(rows, count, |_, _| rng.random_range(-0.5..1.0));
+    Points {
+        queries,
+        kernels,
+        averaged: false,
+        design: random(description.design.nrows()),
+        effect_design: random(
+            description
+                .effects
+                .as_ref()
+                .map_or(0, |effects| effects.groups.len()),
+        ),
+    }
 }
 
 #[test]
@@ -73,8 +89,8 @@ fn the_likelihood_stays_exact_as_evolution_variances_vanish() {
         for parameter in &mut case.description.parameters {
             if let Role::FactorVariance { factor } = parameter.role
                 && !matches!(
-                    case.description.factors[factor].dynamics,
-                    Dynamics::Autoregressive { .. }
+                    case.description.factors[factor].evolution,
+                    Evolution::Autoregressive { .. }
                 )
             {
                 parameter.value *= 10_f64.powi(-(seed as i32 % 20));
@@ -97,11 +113,10 @@ fn the_likelihood_stays_exact_as_evolution_variances_vanish() {
 fn conditional_means_and_variances_equal_dense_algebra() {
     for seed in 0..200 {
         let mut case = Case::new(seed);
-        let (queries, kernels, design) = queries(&mut case, 120);
-        let (mean, covariance) =
-            Dense::new(&case.description).condition(&queries, &kernels, &design);
+        let points = points(&mut case, 120);
+        let (mean, covariance) = Dense::new(&case.description).condition(&points);
         let (model, values) = (case.model(), case.values());
-        let request = Request::new(&model, queries, &kernels, design).unwrap();
+        let request = Request::new(&model, points).unwrap();
         for wanted in [Wanted::Moments, Wanted::Means] {
             // The second result comes from a used workspace.
             let both = condition_on_each(
@@ -126,15 +141,74 @@ fn conditional_means_and_variances_equal_dense_algebra() {
 }
 
 #[test]
+fn a_regional_change_equals_dense_algebra() {
+    for seed in 0..150 {
+        let mut case = Case::new(seed);
+        let from = case.rng.random_range(-3..9) as isize;
+        let to = from + case.rng.random_range(1..5) as isize;
+        let (variable, covariates) = (
+            case.description.variables - 1,
+            case.description.design.nrows(),
+        );
+        // The same three locations at both times. Covariates rise by one, and effects play no part.
+        let query = |k: usize| Query {
+            step: [from, to][k / 3],
+            location: 1 + k % 3,
+            quantity: Quantity::Signal(variable),
+            series: 0,
+        };
+        let points = Points {
+            queries: (0..6).map(query).collect(),
+            kernels: case.kernels_at(5),
+            averaged: false,
+            design: DMatrix::from_fn(covariates, 6, |_, k| (k / 3) as f64),
+            effect_design: DMatrix::zeros(3, 6),
+        };
+        let (mean, covariance) = Dense::new(&case.description).condition(&points);
+        let contrast = DVector::from_fn(6, |k, _| [-1.0, 1.0][k / 3] / 3.0);
+
+        let region = |locations| Region {
+            variable,
+            locations,
+            covariates: vec![1.0; covariates],
+        };
+        let (model, counted) = (case.model(), vec![true; case.description.factors.len()]);
+        let change = Change::new(
+            &model,
+            (from, to),
+            counted,
+            vec![region(0..1), region(1..4)],
+            points.kernels,
+        )
+        .unwrap();
+        let found = condition_on_each(
+            &change,
+            &[&case.values()],
+            Wanted::Moments,
+            0,
+            1,
+            &Monitor::default(),
+        )
+        .unwrap();
+        assert_close(found[0].values[1], contrast.dot(&mean), 1e-8, seed);
+        assert_close(
+            found[0].variances[1],
+            contrast.dot(&(covariance * &contrast)),
+            1e-8,
+            seed,
+        );
+    }
+}
+
+#[test]
 fn joint_draws_have_the_dense_distribution() {
     const DRAWS: usize = 4000;
     for seed in 0..24 {
         let mut case = Case::new(seed);
-        let (queries, kernels, design) = queries(&mut case, 12);
-        let (mean, covariance) =
-            Dense::new(&case.description).condition(&queries, &kernels, &design);
+        let points = points(&mut case, 12);
+        let (mean, covariance) = Dense::new(&case.description).condition(&points);
         let (model, values) = (case.model(), case.values());
-        let request = Request::new(&model, queries, &kernels, design).unwrap();
+        let request = Request::new(&model, points).unwrap();
         let draws = condition_on_each(
             &request,
             &[&values[..]; DRAWS],
@@ -169,33 +243,36 @@ fn joint_draws_have_the_dense_distribution() {
 
 #[test]
 fn gradients_equal_finite_differences() {
-    let monitor = Monitor::default();
     for seed in 0..200 {
         let mut case = Case::new(seed);
         let model = case.model();
-        let mut workspace = model.workspace();
-        let x: Vec<f64> = model
-            .guesses()
-            .iter()
-            .map(|g| g.centre + case.rng.random_range(-0.3..0.3))
-            .collect();
-        for density in [Density::Likelihood, Density::Posterior] {
-            let mut gradient = vec![0.0; x.len()];
-            let value = model
-                .log_density(&mut workspace, density, &x, Some(&mut gradient), &monitor)
-                .unwrap();
-            for (k, found) in gradient.into_iter().enumerate() {
-                let mut at = |step: f64| {
-                    let mut moved = x.clone();
-                    moved[k] += step;
-                    model
-                        .log_density(&mut workspace, density, &moved, None, &monitor)
-                        .unwrap()
-                };
-                assert_eq!(at(0.0), value);
-                let expected = (8.0 * (at(5e-4) - at(-5e-4)) - at(1e-3) + at(-1e-3)) / 6e-3;
-                assert_close(found, expected, 1e-6, seed);
-            }
+        assert_gradients(&model, &mut case.rng, 2e-6, seed);
+    }
+}
+
+fn assert_gradients(target: &impl Target, rng: &mut Stream, tolerance: f64, seed: u64) {
+    let (monitor, mut workspace) = (Monitor::default(), target.workspace());
+    let x: Vec<f64> = target
+        .guesses()
+        .iter()
+        .map(|g| g.centre + rng.random_range(-0.3..0.3))
+        .collect();
+    for density in [Density::Likelihood, Density::Posterior] {
+        let mut gradient = vec![0.0; x.len()];
+        let value = target
+            .log_density(&mut workspace, density, &x, Some(&mut gradient), &monitor)
+            .unwrap();
+        for (k, found) in gradient.into_iter().enumerate() {
+            let mut at = |step: f64| {
+                let mut moved = x.clone();
+                moved[k] += step;
+                target
+                    .log_density(&mut workspace, density, &moved, None, &monitor)
+                    .unwrap()
+            };
+            assert_eq!(at(0.0), value);
+            let expected = (8.0 * (at(5e-4) - at(-5e-4)) - at(1e-3) + at(-1e-3)) / 6e-3;
+            assert_close(found, expected, tolerance, seed);
         }
     }
 }

@@ -1,0 +1,104 @@
+//! Sampling the site effects must give the posterior that integrating them out does.
+
+use stfactor_core::Monitor;
+use stfactor_core::inference::{Prior, Run, Sampler, Settings, sample};
+use stfactor_core::models::dpc::{Alternating, Role};
+use stfactor_core::state_space::MAX_ORDER;
+
+use crate::assert_gradients;
+use crate::cases::Case;
+
+const CHAINS: usize = 24;
+
+fn settings(draws: usize) -> Settings {
+    Settings {
+        chains: CHAINS,
+        draws,
+        warmup: None,
+        thin: 1,
+        seed: 1,
+        threads: 2,
+        sampler: Sampler::Hamiltonian,
+    }
+}
+
+/// A case with site effects, whose wave is also the mean's first covariate if it has one.
+fn with_effects(seed: u64, integrated: bool) -> Option<Case> {
+    let mut case = Case::new(seed);
+    let effects = case.description.effects.as_mut()?;
+    effects.integrated = integrated;
+    if case.description.design.nrows() > 0 {
+        let wave = effects.waves[1].as_ref()?;
+        for (n, reading) in case.description.readings.iter().enumerate() {
+            case.description.design[(0, n)] = wave[MAX_ORDER + reading.step as usize];
+        }
+        effects.pooled[1] = Some(0);
+    }
+    Some(case)
+}
+
+#[test]
+fn gradients_given_the_effects_equal_finite_differences() {
+    for (seed, mut case) in (0..100).filter_map(|seed| Some((seed, with_effects(seed, false)?))) {
+        let model = case.model();
+        let target = Alternating::new(&model, &settings(1), &Monitor::default()).unwrap();
+        // Held origins have a tiny variance, which puts more rounding into the differences.
+        assert_gradients(&target, &mut case.rng, 1e-4, seed);
+    }
+}
+
+/// The mean of a bounded function of each parameter, and its variance between independent chains.
+fn means(run: &Run, count: usize) -> Vec<(f64, f64)> {
+    let of = |k: usize| {
+        let mean = |draws: &[f64]| {
+            draws.chunks(count).map(|x| x[k].atan()).sum::<f64>() / (draws.len() / count) as f64
+        };
+        let means: Vec<f64> = run.chains.iter().map(|chain| mean(&chain.draws)).collect();
+        let mean = means.iter().sum::<f64>() / CHAINS as f64;
+        (
+            mean,
+            means.iter().map(|m| (m - mean).powi(2)).sum::<f64>() / (CHAINS * (CHAINS - 1)) as f64,
+        )
+    };
+    (0..count).map(of).collect()
+}
+
+#[test]
+fn both_routes_give_one_posterior() {
+    let monitor = Monitor::default();
+    for seed in [1, 4, 7, 10] {
+        let [exact, sampled] = [true, false].map(|integrated| {
+            let mut case = with_effects(seed, integrated).unwrap();
+            // A few readings leave loadings with two signs, which is no concern of this test.
+            for parameter in &mut case.description.parameters {
+                if matches!(parameter.role, Role::Loading { .. }) {
+                    parameter.prior = Some(Prior::Normal { mean: 1.0, sd: 0.3 });
+                }
+            }
+            let count = case
+                .description
+                .parameters
+                .iter()
+                .filter(|p| p.prior.is_some())
+                .count();
+            let (model, settings) = (case.model(), settings(250));
+            let run = if integrated {
+                sample(&model, &settings, &monitor)
+            } else {
+                sample(
+                    &Alternating::new(&model, &settings, &monitor).unwrap(),
+                    &settings,
+                    &monitor,
+                )
+            };
+            means(&run.unwrap(), count)
+        });
+        for (k, (a, b)) in exact.iter().zip(&sampled).enumerate() {
+            let error = (a.1 + b.1).sqrt();
+            assert!(
+                error < 0.05 && (a.0 - b.0).abs() < 4.5 * error,
+                "seed {seed}, parameter {k}: {a:?}, {b:?}"
+            );
+        }
+    }
+}
