@@ -40,7 +40,7 @@ check:
 	tools/check.sh
 
 validate: install
-	@tools/setup.sh test
+	@tools/setup.sh validate
 	for study in $(or $(STUDY),$(basename $(notdir $(wildcard validation/study-*.R)))); do \
 	  OPENBLAS_NUM_THREADS=1 Rscript validation/$$study.R || exit 1; \
 	done

@@ -8,8 +8,12 @@ check_given <- function(x, arg = deparse(substitute(x))) {
   if (missing(x)) fail("{.arg {arg}} is missing, and has no default.")
 }
 
+are_numbers <- function(x, lengths) {
+  is.numeric(x) && length(x) %in% lengths && all(is.finite(x))
+}
+
 is_number <- function(x) {
-  is.numeric(x) && length(x) == 1 && is.finite(x)
+  are_numbers(x, 1)
 }
 
 check_number <- function(x, arg = deparse(substitute(x))) {
@@ -31,9 +35,9 @@ check_count <- function(x, least = 1, most = 1e9, arg = deparse(substitute(x))) 
   as.integer(x)
 }
 
-check_level <- function(level) {
+check_level <- function(level, arg = "level") {
   if (!is_number(level) || level <= 0 || level >= 1) {
-    refuse(level, "level", "a number between 0 and 1")
+    refuse(level, arg, "a number between 0 and 1")
   }
   level
 }

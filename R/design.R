@@ -2,7 +2,8 @@
 # nothing of the environment in which the formula was written but the constants that it uses.
 
 # The design of `formula`, with its columns for the readings' `frame`. `rows` are the user's row
-# numbers. For each column, `labels` has its term and `timed` says whether it is of time alone.
+# numbers. For each column, `labels` has its term and `uses` its covariates; `waved` says whether
+# it involves harmonics, and `timed` whether it depends on nothing but time.
 new_design <- function(formula, frame, data, arg, rows) {
   if (!rlang::is_formula(formula, lhs = FALSE)) {
     refuse(formula, arg, "a formula without a left side, such as `~ 1 + elevation`")
@@ -10,7 +11,9 @@ new_design <- function(formula, frame, data, arg, rows) {
   text <- deparse1(formula)
   extracted <- extract_harmonics(formula, data$grid, arg)
   formula <- extracted$formula
-  frame[names(extracted$waves)] <- lapply(extracted$waves, wave_columns, data$grid, data$readings$step)
+  frame[names(extracted$waves)] <- lapply(
+    extracted$waves, wave_columns, data$grid, data$readings$step
+  )
   if ("." %in% all.vars(formula)) fail("{.arg {arg}} must name its covariates, not use {.code .}.")
   environment(formula) <- formula_constants(formula, names(frame), arg)
   needs <- intersect(all.vars(formula), names(frame))
@@ -48,7 +51,10 @@ describe_columns <- function(design, assign, time) {
   periodic <- vapply(uses, function(names) any(names %in% names(design$waves)), NA)
   labels[periodic] <- gsub("(cos|sin)\\(([^)]*)\\)", "\\2", colnames(design$columns)[periodic])
   uses <- lapply(uses, intersect, design$needs)
-  list(labels = labels, uses = uses, periodic = periodic, timed = vapply(uses, function(names) all(names == time), NA))
+  list(
+    names = colnames(design$columns), labels = labels, uses = uses, waved = periodic,
+    timed = vapply(uses, function(names) all(names == time), NA)
+  )
 }
 
 # The columns of a design for other rows, which are at the grid's positions `step`.

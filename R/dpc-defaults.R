@@ -1,3 +1,55 @@
-default_model <- function(data, mean, site_mean, knots) {
-  list(factors = random_walk(), site_mean = site_mean)
+# The model that `fit_dpc()` fits when it is given no factors. Its help page states these rules, and
+# docs/validation.md has the held-out errors behind them.
+
+default_model <- function(data, site_mean, knots, kernel) {
+  variables <- length(data$variables)
+  places <- nrow(unique(site_coordinates(data, monitored_sites(data))))
+  seasons <- visible_periods(data$grid)
+  own <- if (variables > 1) "identity" else "triangular"
+  factors <- random_walk(knots = 1, loadings = own)
+  if (places < 3) {
+    # So few places can't tell weather from noise, nor say how sites differ.
+    for (period in seasons[is.null(site_mean)]) {
+      factors <- factors + cyclic(period, knots = 1, loadings = own)
+    }
+    levels <- if (length(monitored_sites(data)) > 1) ~1
+    return(list(factors = factors, site_mean = site_mean %||% plain_formula(levels)))
+  }
+  counts <- default_knot_counts(data, places)
+  if (counts$local > 1) {
+    local <- if (counts$evolving) random_walk else constant_field
+    factors <- factors + local(knots = counts$local, loadings = own)
+  }
+  factors <- factors + white_noise(
+    min(variables, 6),
+    knots = knots %||% counts$weather, kernel = kernel %||% inverse_distance_kernel()
+  )
+  terms <- c("1", sprintf("harmonics(\"%s\")", seasons))
+  list(factors = factors, site_mean = site_mean %||% plain_formula(stats::reformulate(terms)))
+}
+
+plain_formula <- function(formula) {
+  if (!is.null(formula)) `environment<-`(formula, baseenv())
+}
+
+# The daily and yearly periods that the times resolve, and cover at least twice.
+visible_periods <- function(grid) {
+  steps <- vapply(c("day", "year"), named_period, 0, grid = grid)
+  names(which(steps >= 4 & grid$length >= 2 * steps))
+}
+
+# Time grows with the cube of the state's size, so that size grows with the cube root of the
+# readings in a step. Local trends and weather share it.
+default_knot_counts <- function(data, places) {
+  size <- min(max((2700 * nrow(data$readings) / data$grid$length)^(1 / 3), 50), 90)
+  spare <- size / length(data$variables) - 1
+  year <- named_period(data$grid, "year")
+  # In a short record, a local trend would only follow single sites' seasons.
+  evolving <- !isTRUE(data$grid$length < 2 * year)
+  share <- if (evolving && isTRUE(year > 12)) 1 / 3 else 1 / 2
+  list(
+    evolving = evolving,
+    local = min(round(share * spare), ceiling(places / if (evolving) 4 else 2)),
+    weather = min(max(round((1 - share) * spare), 3), ceiling(places / 2))
+  )
 }

@@ -1,20 +1,25 @@
 # Models that the data can't identify, found before any fitting.
 
-check_identified <- function(model, data, priors) {
-  check_site_mean_identified(model, data, priors)
+# `trusted` names the parameters, or groups, that may rest on the pooling of the site means.
+check_identified <- function(model, data, trusted) {
+  check_site_mean_identified(model, data, trusted)
   check_mean_identified(model, data)
   check_factors_distinct(model)
 }
 
 # Looks at what is left of each column once each series' own regression is taken out of it.
-check_site_mean_identified <- function(model, data, priors) {
+check_site_mean_identified <- function(model, data, trusted) {
   site <- model$site
   if (is.null(site)) {
     return(invisible())
   }
-  series <- split(seq_len(nrow(data$readings)), series_key(data, data$readings$site, data$readings$variable))
+  series <- split(
+    seq_len(nrow(data$readings)), series_key(data, data$readings$site, data$readings$variable)
+  )
   fits <- lapply(series, function(rows) qr(site$columns[rows, , drop = FALSE]))
-  redundant <- Reduce(intersect, lapply(fits, function(fit) fit$pivot[seq_along(fit$pivot) > fit$rank]))
+  redundant <- Reduce(
+    intersect, lapply(fits, function(fit) fit$pivot[seq_along(fit$pivot) > fit$rank])
+  )
   if (length(redundant)) {
     fail(
       "At every site, {quoted(colnames(site$columns)[redundant])} is constant or collinear with the
@@ -23,10 +28,13 @@ check_site_mean_identified <- function(model, data, priors) {
     )
   }
   slopes <- model$parameters[model$parameters$role == "slope" & is_free(model$parameters), ]
-  open <- slopes$index[!slopes$name %in% names(priors) & is.null(priors[["mean"]])]
+  open <- slopes$index[!slopes$name %in% trusted & !"mean" %in% trusted]
   columns <- model$mean$columns[, unique(open), drop = FALSE]
   columns <- columns[, !colnames(columns) %in% colnames(site$columns), drop = FALSE]
-  left <- Reduce(`+`, Map(function(fit, rows) colSums(qr.resid(fit, columns[rows, , drop = FALSE])^2), fits, series))
+  left <- Reduce(
+    `+`,
+    Map(function(fit, rows) colSums(qr.resid(fit, columns[rows, , drop = FALSE])^2), fits, series)
+  )
   absorbed <- colnames(columns)[left <= 1e-20 * colSums(columns^2)]
   if (length(absorbed)) {
     fail(

@@ -16,7 +16,7 @@ dpc_model <- function(data, blocks, mean, site_mean, knots, kernel, priors, fixe
   model$mean$columns <- pooled_columns(model$mean$columns, model$site$columns)
 
   spread <- variable_spreads(data)
-  initial <- initial_states(factors, spread)
+  initial <- initial_states(factors, data, spread)
   parameters <- dpc_parameters(model, data, spread)
   check_parameter_names(
     setdiff(names(priors), names(prior_families)), c(parameters$name, initial$name), "priors"
@@ -47,7 +47,8 @@ dpc_description <- function(fit, integrated = fit$model$integrated) {
 model_sizes <- function(model) {
   knots <- vapply(model$layers, function(layer) nrow(layer$knots), 0)[model$factors$layer]
   list(
-    state = sum(knots * state_slots(model$factors)), shocked = sum(knots * shocked_slots(model$factors)),
+    state = sum(knots * state_slots(model$factors)),
+    shocked = sum(knots * shocked_slots(model$factors)),
     effects = length(model$site$series) * length(model$site$groups)
   )
 }
@@ -62,7 +63,9 @@ integrates_effects <- function(model, steps, method) {
     return(TRUE)
   }
   cheap <- cost(size$state + size$effects) <= max(1e8, 4 * cost(size$state))
-  check_flag(getOption("stfactor.integrate_site_effects", cheap), "options(stfactor.integrate_site_effects)")
+  check_flag(
+    getOption("stfactor.integrate_site_effects", cheap), "options(stfactor.integrate_site_effects)"
+  )
 }
 
 # Each thread keeps the whole factor: a row as long as the state for each shock and step.
@@ -85,10 +88,7 @@ check_memory <- function(model, steps, threads, integrated = model$integrated) {
 format.stfactor_dpc <- function(x, ...) {
   model <- x$model
   layers <- vapply(model$layers, format_layer, "", x$data$geometry)
-  if (length(layers) > 1) {
-    users <- tapply(model$factors$name, model$factors$layer, listing)
-    layers <- paste0(layers, " (", users, ")")
-  }
+  if (length(layers) > 1) layers <- paste0(layers, " (", layer_users(model), ")")
   c(
     "Dynamic factor process convolution model",
     format(x$data),

@@ -27,11 +27,22 @@ factor_sizes <- function(factors, spread) {
 }
 
 # A mean of `NA` centres the state on the level that the readings imply.
-initial_states <- function(factors, spread) {
+initial_states <- function(factors, data, spread) {
+  sd <- factor_sizes(factors, spread) * block_types[factors$type, "initial_sd"]
+  # A trend that does not carry the level is a local departure from one that does. A vague prior
+  # would let it chase each site's own level, and spread that to the places around.
+  local <- factors$trend & !factors$carries_level
+  sd[local] <- 2 * factor_sizes(factors, between_sites(data, spread))[local]
   data.frame(
-    name = parameter_name("initial_state", factors$name), family = "normal", a = NA_real_,
-    b = factor_sizes(factors, spread) * block_types[factors$type, "initial_sd"]
+    name = parameter_name("initial_state", factors$name), family = "normal", a = NA_real_, b = sd
   )
+}
+
+# For each variable, the standard deviation of the sites' means, where there are enough of them.
+between_sites <- function(data, spread) {
+  means <- tapply(transformed_values(data), data$readings[c("site", "variable")], mean)
+  between <- unname(apply(means, 2, stats::sd, na.rm = TRUE))
+  ifelse(colSums(!is.na(means)) < 3, spread, pmax(between, spread / 20))
 }
 
 dpc_parameters <- function(model, data, spread) {
@@ -41,7 +52,8 @@ dpc_parameters <- function(model, data, spread) {
     mean_parameters(model, data, spread),
     parameter_rows(
       parameter_name("noise_var", data$variables), "noise_var",
-      variable = seq_along(spread), scale = spread^2, value = 0.25 * spread^2, family = "half_normal",
+      variable = seq_along(spread), scale = spread^2, value = 0.25 * spread^2,
+      family = "half_normal",
       b = 2 * spread
     ),
     evolution_parameters(model$factors, data, spread, start$period),
@@ -95,7 +107,8 @@ loading_parameters <- function(factors, data, spread, start) {
   size <- factor_sizes(factors, spread)[pairs$factor]
   ratio <- spread[pairs$variable] / (gain * size)
   parameter_rows(
-    parameter_name("loading", data$variables[pairs$variable], factors$name[pairs$factor]), "loading",
+    parameter_name("loading", data$variables[pairs$variable], factors$name[pairs$factor]),
+    "loading",
     variable = pairs$variable, index = pairs$factor, scale = ratio,
     value = start[as.matrix(pairs)] * spread[factors$anchor[pairs$factor]] / (gain * size),
     family = "normal", b = 3 * ratio
@@ -114,9 +127,10 @@ evolution_parameters <- function(factors, data, spread, start) {
   rbind(
     parameter_rows(
       parameter_name("factor_var", factors$name), "factor_var",
-      index = seq_len(nrow(factors)), scale = shock^2, value = shock^2 * block_types[factors$type, "guess"],
+      index = seq_len(nrow(factors)), scale = shock^2,
+      value = shock^2 * block_types[factors$type, "guess"],
       family = "half_normal", b = 2 * shock
-    ),
+    )[factors$type != "constant_field", ],
     parameter_rows(
       parameter_name("ar", factors$name[lagged], sequence(orders)), "ar",
       index = lagged, lag = sequence(orders), scale = 1, value = 0.5 * (sequence(orders) == 1),
@@ -134,11 +148,16 @@ width_parameters <- function(model) {
   rows <- lapply(seq_along(model$layers), function(l) {
     kernels <- Filter(function(kernel) kernel$estimate, model$layers[[l]]$kernels)
     first <- model$factors$name[match(l, model$factors$layer)]
-    label <- if (is.null(names(kernels))) rep(first, length(kernels)) else sprintf("%s,%s", first, names(kernels))
+    label <- if (is.null(names(kernels))) {
+      rep(first, length(kernels))
+    } else {
+      sprintf("%s,%s", first, names(kernels))
+    }
     sd <- unname(vapply(kernels, `[[`, 0, "sd"))
     parameter_rows(
       parameter_name("kernel_sd", label), "kernel_sd",
-      index = unname(vapply(kernels, `[[`, 0, "index")), scale = sd, value = sd, family = "log_normal",
+      index = unname(vapply(kernels, `[[`, 0, "index")), scale = sd, value = sd,
+      family = "log_normal",
       a = log(sd), b = 0.5
     )
   })
@@ -154,7 +173,9 @@ site_parameters <- function(site, data, spread) {
   size <- sqrt(tapply(colMeans(site$columns^2), site$groups, sum))
   scale <- spread[pairs$variable] / as.vector(size)[pairs$group]
   parameter_rows(
-    parameter_name("site_var", paste0(data$variables[pairs$variable], ifelse(label == "", "", ","), label)),
+    parameter_name(
+      "site_var", paste0(data$variables[pairs$variable], ifelse(label == "", "", ","), label)
+    ),
     "site_var",
     variable = pairs$variable, index = pairs$group, scale = scale^2,
     value = scale^2 * ifelse(label == "", 0.2, 0.03), family = "half_normal", b = scale

@@ -27,7 +27,9 @@ rough_estimates <- function(model, data, spread) {
       loadings[, j] <- slopes_on(left, left[, anchor])
       left <- left - outer(left[, anchor], loadings[, j])
     } else {
-      if (factors$estimate[j]) period[j] <- strongest_period(sweep(table, 2, spread, "/"), step, period[j])
+      if (factors$estimate[j]) {
+        period[j] <- strongest_period(sweep(table, 2, spread, "/"), step, period[j])
+      }
       angle <- 2 * pi * step / period[j]
       waves <- rbind(slopes_on(table, cos(angle)), slopes_on(table, sin(angle)))
       loadings[, j] <- slopes_on(waves, waves[, anchor])
@@ -49,6 +51,8 @@ strongest_period <- function(table, step, guess) {
   sums <- rowsum(replace(table, is.na(table), 0), step)
   periods <- guess * exp(seq(-0.4, 0.4, length.out = min(max(16 * max(step) / guess, 41), 2001)))
   periods <- periods[periods > 2.01]
-  power <- vapply(periods, function(period) sum(Mod(exp(2i * pi * unique(step) / period) %*% sums)^2), 0)
+  power <- vapply(
+    periods, function(period) sum(Mod(exp(2i * pi * unique(step) / period) %*% sums)^2), 0
+  )
   periods[which.max(power)]
 }

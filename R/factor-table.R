@@ -3,11 +3,14 @@
 # For each type of block: what it calls its factors; whether they can stand in for an intercept; the
 # sd of their initial states and a first guess at their shocks' variance, relative to their anchor.
 block_types <- data.frame(
-  prefix = c("trend", "local", "cycle", "season", "white", "ar"),
-  trend = c(TRUE, TRUE, FALSE, FALSE, FALSE, FALSE),
-  initial_sd = c(3, 3, 2, 2, 2, 2),
-  guess = c(0.01, 0.01, 0.003, 0.001, 0.2, 0.2),
-  row.names = c("random_walk", "local_trend", "cyclic", "seasonal", "white_noise", "autoregressive")
+  prefix = c("trend", "local", "level", "cycle", "season", "white", "ar"),
+  trend = c(TRUE, TRUE, TRUE, FALSE, FALSE, FALSE, FALSE),
+  initial_sd = c(3, 3, 3, 2, 2, 2, 2),
+  guess = c(0.01, 0.01, NA, 0.003, 0.001, 0.2, 0.2),
+  row.names = c(
+    "random_walk", "local_trend", "constant_field", "cyclic", "seasonal", "white_noise",
+    "autoregressive"
+  )
 )
 
 factor_table <- function(blocks, data) {
@@ -36,13 +39,16 @@ block_rows <- function(block, data) {
   }
   period <- vapply(block$period %||% NA_real_, period_steps, 0, grid = data$grid)
   if (block$type == "seasonal") check_harmonics(block$order, min(period))
-  data.frame(block[c("type", "order", "estimate", "identity")], anchor = seq_len(n), period = period)
+  data.frame(
+    block[c("type", "order", "estimate", "identity")], anchor = seq_len(n), period = period
+  )
 }
 
 check_harmonics <- function(count, period) {
   if (count > period / 2) {
     fail(
-      "A period of {signif(period, 4)} steps has at most {floor(period / 2)} harmonic{?s}, not {count}.",
+      "A period of {signif(period, 4)} steps has at most {floor(period / 2)} harmonic{?s},
+       not {count}.",
       i = "Faster waves can't be told from slower ones. Use fewer."
     )
   }

@@ -7,6 +7,7 @@
 #' |---|---|---|---|
 #' | `random_walk()` | `x[t] = x[t-1] + v` | `trend1`, ... | trends |
 #' | `local_trend()` | `x[t] = 2 x[t-1] - x[t-2] + v` | `local1`, ... | smooth trends |
+#' | `constant_field()` | `x[t] = x[t-1]` | `level1`, ... | levels that differ over space |
 #' | `cyclic()` | `x[t] = 2 cos(2 pi / period) x[t-1] - x[t-2] + v` | `cycle1`, ... | one wave |
 #' | `seasonal()` | a sum of rotating pairs | `season1`, ... | a season of any shape |
 #' | `white_noise()` | `x[t] = v` | `white1`, ... | weather |
@@ -59,6 +60,12 @@ local_trend <- function(n = 1, knots = NULL, kernel = NULL, loadings = "triangul
 
 #' @rdname factors
 #' @export
+constant_field <- function(n = 1, knots = NULL, kernel = NULL, loadings = "triangular") {
+  new_block("constant_field", if (!missing(n)) check_count(n), knots, kernel, loadings)
+}
+
+#' @rdname factors
+#' @export
 white_noise <- function(n = 1, knots = NULL, kernel = NULL, loadings = "triangular") {
   new_block("white_noise", if (!missing(n)) check_count(n), knots, kernel, loadings)
 }
@@ -83,7 +90,9 @@ cyclic <- function(period, estimate = FALSE, knots = NULL, kernel = NULL, loadin
 seasonal <- function(period, harmonics = 1, knots = NULL, kernel = NULL, loadings = "triangular") {
   periods <- check_periods(period)
   n <- if (length(periods) > 1) length(periods)
-  new_block("seasonal", n, knots, kernel, loadings, period = periods, order = check_count(harmonics))
+  new_block(
+    "seasonal", n, knots, kernel, loadings, period = periods, order = check_count(harmonics)
+  )
 }
 
 check_periods <- function(period) {
@@ -105,7 +114,8 @@ check_period <- function(period) {
 }
 
 # An `n` of `NULL` leaves the count to the loadings.
-new_block <- function(type, n, knots, kernel, loadings, period = NULL, order = 1L, estimate = FALSE) {
+new_block <- function(type, n, knots, kernel, loadings, period = NULL, order = 1L,
+                      estimate = FALSE) {
   block <- list(
     type = type, n = n, period = period, order = order, estimate = estimate, knots = knots,
     kernel = if (!is.null(kernel)) as_kernels(kernel),
@@ -139,12 +149,20 @@ format_block <- function(block) {
     order = if (block$type == "autoregressive") block$order,
     harmonics = if (block$type == "seasonal") block$order, estimate = "TRUE"[block$estimate],
     knots = if (is_number(block$knots)) as_text(block$knots) else "..."[!is.null(block$knots)],
-    kernel = "..."[!is.null(block$kernel)], loadings = "\"identity\""[block$identity]
+    kernel = format_kernel_call(block$kernel), loadings = "\"identity\""[block$identity]
   )
   options <- options[options != "1" | names(options) == "knots"]
   first <- if (nzchar(periods)) periods else setdiff(block$n, 1[!block$identity])
   inside <- c(first, sprintf("%s = %s", names(options), options))
   paste0(block$type, "(", paste(inside, collapse = ", "), ")")
+}
+
+format_kernel_call <- function(kernels) {
+  if (identical(kernels, list(inverse_distance_kernel()))) {
+    "inverse_distance_kernel()"
+  } else {
+    "..."[!is.null(kernels)]
+  }
 }
 
 #' @export

@@ -1,16 +1,19 @@
 #' Fit a dynamic factor process convolution model
 #'
-#' Explains several variables at many sites by a few latent fields that evolve in time, such as a
-#' trend and a yearly cycle. Gaps need no filling, and the variables need not share sites or times.
+#' Explains several variables at many sites by a few latent fields that evolve in time, such as
+#' trends, a yearly cycle and the weather. Gaps need no filling, and the variables need not share
+#' sites or times. One variable on its own works too.
 #'
 #' # The model
 #' A transformed reading of variable `i` at place `s` and time step `t` is
-#' \deqn{y_i(s, t) = z(s, t)' \beta_i + \sum_j F_{ij} \sum_m K_m(s)\, x_{jm}(t) + e_i(s, t).}{
-#'   y[i](s, t) = z(s, t)' beta[i] + sum over j, m of F[i,j] K[m](s) x[j,m](t) + e[i](s, t).}
+#' \deqn{y_i(s, t) = z(s, t)' \beta_i + w(s, t)' \gamma_{is} + \sum_j F_{ij} \sum_m K_{jm}(s)\,
+#'   x_{jm}(t) + e_i(s, t).}{y[i](s, t) = z(s, t)' beta[i] + w(s, t)' gamma[i,s] +
+#'   sum over j, m of F[i,j] K[j,m](s) x[j,m](t) + e[i](s, t).}
 #' Here `x[j,m]` is factor `j` at knot `m` (see [factors]), `K` holds the weights of the
-#' [kernel][gaussian_kernel], `F` the loadings and `z` the terms of `mean`. The noise `e` is
-#' independent and normal. The static parameters have these names in [coef()][coef.stfactor_fit],
-#' in the draws, in `fixed` and in [model_priors()]:
+#' [kernel][gaussian_kernel] and `F` the loadings. `w` holds the terms of `site_mean`, and `z` those
+#' of both `mean` and `site_mean`. Each site's departures `gamma` and the noise `e` are independent
+#' and normal about zero. The static parameters have these names in [coef()][coef.stfactor_fit], in
+#' the draws, in `fixed` and in [model_priors()]:
 #'
 #' | Name | Meaning |
 #' |---|---|
@@ -18,14 +21,38 @@
 #' | `mean[so4]`, `mean[so4,elevation]` | an intercept, and a covariate's coefficient |
 #' | `noise_var[so4]` | the variance of `e` |
 #' | `factor_var[trend1]` | the variance of a knot's shock in one time step |
+#' | `ar[ar1,2]` | an autoregression's weight of the second last step |
+#' | `period[cycle1]`, `kernel_sd[white1]` | a period and a kernel's width, if estimated |
+#' | `site_var[so4]`, `site_var[so4,year]` | the variance of `gamma`: an intercept's, and a term's |
+#'
+#' The columns of one term share a `site_var`, as do the cosine and sine of one harmonic.
 #'
 #' A variable that anchors a trend has no intercept, because the trend carries its level. The order
-#' of the variables therefore matters: put first those that show the trends and cycles most clearly.
+#' of the variables matters wherever a block has fewer factors than variables: put first those that
+#' show the factors most clearly. [suggest_factors()] helps.
+#'
+#' # The default model
+#' Without `factors`, the model is one that predicts held-out readings well on real networks, and a
+#' message gives it as code. It has:
+#' * for each variable, a random walk that all sites share;
+#' * for each variable, local random walks on a few knots, or a [constant_field()] if the times span
+#'   less than two years;
+#' * [white_noise()] for the weather, with a factor for each variable (up to 6) and an
+#'   [inverse_distance_kernel()]. `knots` and `kernel`, if given, are for this block;
+#' * unless `site_mean` is given, an intercept for each site, and a yearly or daily harmonic if the
+#'   times cover it twice with at least 4 steps.
+#'
+#' The knots are few enough to keep the state at 50 to 90 numbers. With fewer than three places
+#' there is no local layer or weather, and cycles take the place of the harmonics.
 #'
 #' # Differences from the paper
 #' * The kernel's weights sum to one at each place. The paper does not state its scaling, so its
 #'   fixed evolution variances don't carry over; they are estimated unless `fixed` holds them.
 #' * A variable that anchors only a cycle keeps its intercept, since a cycle can't carry a level.
+#' * Site means are pooled and estimated with all else. Calder's slides fit their phases first, and
+#'   give the rest flat priors.
+#' * The noise is independent between variables, also with identity loadings. A block of white
+#'   noise makes them correlated.
 #' * The default priors follow the scale of the data; see [model_priors()].
 #' * The states `x` are integrated out, where the paper's Gibbs sampler draws them; see
 #'   [mcmc_control()]. The posterior is the same.
@@ -35,17 +62,26 @@
 #' number of knots times factors, and memory with its square. A model that would need more than
 #' `getOption("stfactor.max_gb", 8)` gigabytes is refused.
 #'
+#' A few site coefficients are integrated out with the states. Many are sampled in turn with the
+#' static parameters, which is slower for each draw; the fit then keeps up to 512 draws of them for
+#' predictions. `options(stfactor.integrate_site_effects = TRUE)` or `FALSE` forces the choice.
+#' `method = "ml"` and [logLik()][logLik.stfactor_fit] always integrate them out, at a cost that
+#' grows with the square of their number.
+#'
 #' @param data An object made by [monitor_data()].
-#' @param factors Blocks of [factors] joined with `+`. If left out, the function chooses and says
-#'   what it chose: a trend, and a daily or yearly cycle if the times show one at least twice.
+#' @param factors Blocks of [factors] joined with `+`. If left out, see "The default model".
 #' @param variables Character: the variables to model, in order. `NULL` takes all.
 #' @param mean A formula without a left side, in the data's covariates, coordinates and time. Each
 #'   variable gets its own coefficients.
-#' @param site_mean Must be `NULL`: coefficients per site are not supported.
+#' @param site_mean `NULL`, or a formula like `mean` whose coefficients differ from site to site,
+#'   such as `~ 1 + harmonics("year", 2)`; see [harmonics()]. They are partly pooled, so a new site
+#'   can be predicted. A covariate of `mean` that they can reproduce, such as a site's elevation, is
+#'   refused unless `priors` gives it a prior or `factors` is left out.
 #' @param knots Where the latent series sit: a count, a matrix or data frame with two columns in
-#'   the data's coordinates, or sf points. A count is laid out on a triangular grid that follows the
-#'   sites. `NULL` takes three knots for every five sites, up to 36.
-#' @param kernel An object made by [gaussian_kernel()].
+#'   the data's coordinates, or sf points. A count is placed at the centres of clusters of sites,
+#'   and between the sites if it exceeds them. `NULL` takes three knots for every five sites, up to
+#'   36.
+#' @param kernel A [kernel][gaussian_kernel], or a list of kernels named by variable.
 #' @param errors Must be `"gaussian"`.
 #' @param priors An object made by [model_priors()].
 #' @param fixed `NULL`, or a named numeric vector that holds any static parameters, even all, at the
@@ -56,7 +92,8 @@
 #' @return An object of class `stfactor_dpc` and `stfactor_fit`. It is plain R data, so it can be
 #'   saved with [saveRDS()]. It does not hold the states, which are recomputed when needed.
 #' @seealso [summary()][summary.stfactor_fit], [plot()][plot.stfactor_dpc],
-#'   [predict()][predict.stfactor_fit], [factor_paths()], [factor_loadings()],
+#'   [predict()][predict.stfactor_fit], [trend_change()], [factor_paths()],
+#'   [factor_loadings()], [plot_knots()],
 #'   [fitted()][fitted.stfactor_fit], [simulate()][simulate.stfactor_fit] and
 #'   [as_draws()][as_draws.stfactor_fit].
 #' @references Calder, C. A. (2005). Dynamic factor process convolution models for multivariate
@@ -81,15 +118,18 @@ fit_dpc <- function(data, factors, variables = NULL, mean = ~1, site_mean = NULL
   check_class(control, "stfactor_control", "`mcmc_control()`")
   method <- check_choice(method, c("mcmc", "ml"))
   if (!is.null(variables)) data <- select_variables(data, variables)
-  if (missing(factors) || is.null(factors)) {
-    chosen <- default_model(data, mean, site_mean, knots)
+  automatic <- missing(factors) || is.null(factors)
+  if (automatic) {
+    chosen <- default_model(data, site_mean, knots, if (!missing(kernel)) kernel)
     factors <- chosen$factors
     site_mean <- chosen$site_mean
+    kernel <- gaussian_kernel()
+    tell("Using {.code factors = {format(factors)}} and {.code site_mean = {deparse1(site_mean)}}.")
   }
   check_class(factors, "stfactor_blocks", "blocks such as `random_walk() + cyclic(\"year\")`")
 
   model <- dpc_model(data, factors, mean, site_mean, knots, kernel, priors, fixed)
-  check_identified(model, data, priors)
+  check_identified(model, data, trusted = if (automatic) "mean" else names(priors))
   model$integrated <- integrates_effects(model, data$grid$length, method)
   check_memory(model, data$grid$length, thread_count(control))
   estimate(new_fit("stfactor_dpc", data, model, method, control))

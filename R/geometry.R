@@ -147,13 +147,21 @@ local_map <- function(xy, geometry) {
   )
 }
 
-# The coordinates of sf points, in the geometry's CRS where both are known.
-sf_coordinates <- function(points, geometry, arg) {
+# An sf object's shapes, in the geometry's CRS where both are known.
+sf_in_data_crs <- function(x, geometry) {
   need_package("sf", "to read sf objects")
-  points <- sf::st_geometry(points)
-  if (!all(sf::st_geometry_type(points) == "POINT")) fail("{.arg {arg}} must hold points only.")
-  if (!is.na(geometry$crs) && !is.na(sf::st_crs(points))) {
-    points <- sf::st_transform(points, geometry$crs)
+  shapes <- sf::st_geometry(x)
+  if (is.na(geometry$crs) || is.na(sf::st_crs(shapes))) {
+    shapes
+  } else {
+    sf::st_transform(shapes, geometry$crs)
   }
-  unname(sf::st_coordinates(points)[, 1:2, drop = FALSE])
+}
+
+# The places in an argument: a table with the data's coordinate columns, or with just two columns.
+coordinate_matrix <- function(x, data, arg, expected) {
+  if (all(data$columns$coords %in% colnames(x))) x <- x[, data$columns$coords, drop = FALSE]
+  if (!(is.matrix(x) || is.data.frame(x)) || ncol(x) != 2 || nrow(x) == 0) refuse(x, arg, expected)
+  table <- stats::setNames(as.data.frame(x), paste0(arg, c("[, 1]", "[, 2]")))
+  check_coordinates(table, data$geometry, function(bad) row_listing(which(bad)))
 }

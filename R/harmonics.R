@@ -24,7 +24,7 @@ extract_harmonics <- function(formula, grid, arg) {
     if (!is.call(part)) {
       return(part)
     }
-    if (!identical(part[[1]], quote(harmonics)) && !identical(part[[1]], quote(stfactor::harmonics))) {
+    if (!deparse1(part[[1]]) %in% c("harmonics", "stfactor::harmonics")) {
       return(as.call(lapply(part, swap)))
     }
     part[[1]] <- harmonics

@@ -7,6 +7,9 @@
 #' `gaussian_kernel()` weighs a knot at distance `d` by `exp(-d^2 / (2 sd^2))`. Distances are in km
 #' if the data have a known CRS, and otherwise in the units of the coordinates.
 #'
+#' `inverse_distance_kernel()` weighs it by `1 / sqrt(1 + (d / range)^2)`. Its sharp peak and long
+#' tail give a field with both local and region-wide variation, as weather has.
+#'
 #' Wherever a kernel is asked for, a list of kernels named by variable gives each variable its own,
 #' and a plain function stands for `custom_kernel()` of it.
 #'
@@ -23,6 +26,8 @@
 #' @param estimate `TRUE` or `FALSE`: whether to estimate `sd`, with the value given as the median
 #'   of its default prior. The parameter is named after the first factor that uses the kernel, as in
 #'   `kernel_sd[white1]`, or `kernel_sd[white1,so2]` for one variable's kernel.
+#' @param range A positive number: the width of the peak. `NULL` takes 0.3 times the median distance
+#'   between neighbouring knots.
 #' @param weight A function of a vector of distances, or one with the arguments `dx` and `dy`: how
 #'   far each knot lies east and north of the place. It returns a weight for each.
 #' @return An object of class `stfactor_kernel`, for [fit_dpc()] or a block of [factors].
@@ -34,12 +39,24 @@
 gaussian_kernel <- function(sd = NULL, ratio = 1, angle = 0, normalise = TRUE, estimate = FALSE) {
   shape <- function(x, check, arg) if (is.function(x)) detach_function(x) else check(x, arg)
   if (check_flag(estimate) && (is.function(sd) || (is.function(ratio) && isFALSE(normalise)))) {
-    fail("A kernel whose size varies over space can't be estimated.", i = "Give {.arg sd} as one number.")
+    fail(
+      "A kernel whose size varies over space can't be estimated.",
+      i = "Give {.arg sd} as one number."
+    )
   }
   new_kernel(
-    sd = if (!is.null(sd)) shape(sd, check_positive, "sd"), ratio = shape(ratio, check_positive, "ratio"),
-    angle = shape(angle, check_number, "angle"), normalise = check_flag(normalise), estimate = estimate
+    "gaussian",
+    sd = if (!is.null(sd)) shape(sd, check_positive, "sd"),
+    ratio = shape(ratio, check_positive, "ratio"),
+    angle = shape(angle, check_number, "angle"), normalise = check_flag(normalise),
+    estimate = estimate
   )
+}
+
+#' @rdname gaussian_kernel
+#' @export
+inverse_distance_kernel <- function(range = NULL) {
+  new_kernel("inverse_distance", range = if (!is.null(range)) check_positive(range))
 }
 
 #' @rdname gaussian_kernel
@@ -47,18 +64,21 @@ gaussian_kernel <- function(sd = NULL, ratio = 1, angle = 0, normalise = TRUE, e
 custom_kernel <- function(weight, normalise = TRUE) {
   check_given(weight)
   if (!is.function(weight)) refuse(weight, "weight", "a function")
-  new_kernel(weight = detach_function(weight), normalise = check_flag(normalise), estimate = FALSE)
+  new_kernel("custom", weight = detach_function(weight), normalise = check_flag(normalise))
 }
 
-new_kernel <- function(...) {
-  structure(list(...), class = "stfactor_kernel")
+new_kernel <- function(family, ..., normalise = TRUE, estimate = FALSE) {
+  structure(
+    list(family = family, ..., normalise = normalise, estimate = estimate),
+    class = "stfactor_kernel"
+  )
 }
 
 # A list of one kernel for all variables, or of several named by variable.
 as_kernels <- function(kernel) {
   one <- function(x) {
     if (is.function(x)) x <- custom_kernel(x)
-    check_class(x, "stfactor_kernel", "`gaussian_kernel()` or `custom_kernel()`", "kernel")
+    check_class(x, "stfactor_kernel", "`gaussian_kernel()` or its relatives", "kernel")
   }
   if (!rlang::is_bare_list(kernel)) {
     return(list(one(kernel)))
@@ -74,16 +94,20 @@ is_round <- function(kernel) {
 
 #' @export
 format.stfactor_kernel <- function(x, unit = "", ...) {
-  shown <- function(value, unit = "") if (is.function(value)) "varying" else paste0(signif(value, 3), unit)
-  parts <- if (is.null(x$weight)) {
-    c(
-      "Gaussian kernel",
-      paste0("sd ", "estimated from "[x$estimate], if (is.null(x$sd)) "the knots' spacing" else shown(x$sd, unit)),
-      if (!is_round(x)) c(paste("ratio", shown(x$ratio)), paste("angle", shown(x$angle)))
-    )
-  } else {
-    "custom kernel"
+  shown <- function(value, unit = "") {
+    if (is.numeric(value)) {
+      return(paste0(signif(value, 3), unit))
+    }
+    if (is.null(value)) "automatic" else "varying"
   }
+  parts <- switch(x$family,
+    gaussian = c(
+      "Gaussian kernel", paste0("sd ", "estimated from "[x$estimate], shown(x$sd, unit)),
+      if (!is_round(x)) c(paste("ratio", shown(x$ratio)), paste("angle", shown(x$angle)))
+    ),
+    inverse_distance = c("inverse distance kernel", paste("range", shown(x$range, unit))),
+    custom = "custom kernel"
+  )
   paste(c(parts, "unscaled"[!x$normalise]), collapse = ", ")
 }
 
@@ -99,8 +123,12 @@ kernel_shape <- function(kernel, xy) {
     value <- kernel[[name]]
     if (is.function(value)) {
       value <- blaming(value(xy[, 1], xy[, 2]), paste0("the kernel's `", name, "`"))
-      if (!is.numeric(value) || !length(value) %in% c(1, nrow(xy)) || !all(is.finite(value) & (value > 0 | name == "angle"))) {
-        fail("The kernel's {.arg {name}} must give one {if (name == 'angle') 'finite' else 'positive'} number for each place.")
+      signed <- name == "angle"
+      if (!are_numbers(value, c(1, nrow(xy))) || !all(value > 0 | signed)) {
+        fail(
+          "The kernel's {.arg {name}} must give one {if (signed) 'finite' else 'positive'} number
+           for each place."
+        )
       }
     }
     rep_len(value, nrow(xy))
@@ -121,8 +149,11 @@ kernel_squares <- function(kernel, knots, xy, geometry) {
 
 # Weights by place and knot.
 kernel_weights <- function(kernel, knots, xy, geometry) {
-  if (!is.null(kernel$weight)) {
+  if (kernel$family == "custom") {
     return(custom_weights(kernel, knots, xy, geometry))
+  }
+  if (kernel$family == "inverse_distance") {
+    return(prop.table(1 / sqrt(1 + (distances(xy, knots, geometry) / kernel$range)^2), 1))
   }
   shape <- kernel_shape(kernel, xy)
   squares <- kernel_squares(kernel, knots, xy, geometry) / shape$sd^2
@@ -140,14 +171,15 @@ custom_weights <- function(kernel, knots, xy, geometry) {
     list(c(distances(xy, knots, geometry)))
   }
   weights <- blaming(do.call(kernel$weight, given), "the custom kernel")
-  if (!(is.numeric(weights) || is.logical(weights)) || length(weights) != length(given[[1]]) || !all(is.finite(weights))) {
+  if (!are_numbers(if (is.logical(weights)) +weights else weights, length(given[[1]]))) {
     fail("A custom kernel must take a vector and give one finite weight for each element.")
   }
   weights <- matrix(as.double(weights), nrow(xy))
   bare <- kernel$normalise & rowSums(weights) <= 0
   if (any(bare)) {
     fail(
-      "The custom kernel gives no weight to any knot at {listing(paste0('(', xy[bare, 1], ', ', xy[bare, 2], ')'), 2)}.",
+      "The custom kernel gives no weight to any knot at
+       {listing(paste0('(', xy[bare, 1], ', ', xy[bare, 2], ')'), 2)}.",
       i = "Widen the kernel, or add knots there."
     )
   }

@@ -1,4 +1,4 @@
-# The knots: given by the user, or laid on a grid that follows the network's shape.
+# The knots: given by the user, or placed to follow the network's shape.
 
 max_knots <- 2000
 
@@ -16,65 +16,59 @@ resolve_knots <- function(knots, sites, data) {
 }
 
 given_knots <- function(knots, data) {
-  if (inherits(knots, c("sf", "sfc"))) knots <- sf_coordinates(knots, data$geometry, "knots")
-  if (all(data$columns$coords %in% colnames(knots))) {
-    knots <- knots[, data$columns$coords, drop = FALSE]
+  if (inherits(knots, c("sf", "sfc"))) {
+    points <- sf_in_data_crs(knots, data$geometry)
+    if (!all(sf::st_geometry_type(points) == "POINT")) fail("{.arg knots} must hold points only.")
+    knots <- unname(sf::st_coordinates(points)[, 1:2, drop = FALSE])
   }
-  if (!(is.matrix(knots) || is.data.frame(knots)) || ncol(knots) != 2 || nrow(knots) == 0) {
-    refuse(knots, "knots", "a count, a matrix with two columns of coordinates, or sf points")
-  }
-  check_count(nrow(knots), most = max_knots, arg = "nrow(knots)")
-  table <- stats::setNames(as.data.frame(knots), c("knots[, 1]", "knots[, 2]"))
-  xy <- check_coordinates(table, data$geometry, function(bad) row_listing(which(bad)))
+  xy <- coordinate_matrix(
+    knots, data, "knots", "a count, a matrix with two columns of coordinates, or sf points"
+  )
+  check_count(nrow(xy), most = max_knots, arg = "nrow(knots)")
   if (anyDuplicated(xy)) {
     fail("{.arg knots} repeats a place in {row_listing(which(duplicated(xy)))}.", i = "Keep one.")
   }
   xy
 }
 
-# Takes the widest triangular grid that has `count` points close to sites, and those points of it.
+# The centres of `count` clusters of the distinct sites, by Ward's method. So knots are dense where
+# sites are, and a remote site has one to itself. On real networks these predict better than a grid.
 place_knots <- function(count, sites, geometry) {
   map <- local_map(sites, geometry)
   flat <- map$to(sites)
-  centre <- (apply(flat, 2, min) + apply(flat, 2, max)) / 2
-  flat <- sweep(flat, 2, centre)
-  extent <- 2 * max(abs(flat))
-  if (count == 1) {
-    return(map$back(matrix(centre, 1)))
-  }
-  if (extent == 0) {
+  if (nrow(sites) == 1 && count > 1) {
     fail(
       "All sites are at one place, which can't support {count} knots.", i = "Use {.code knots = 1}."
     )
   }
-  # Once the grid is finer than the network, knots also fill the space between neighbouring sites.
-  between <- min(typical_spacing(flat, resolve_geometry(NA)), extent / 2)
-  spacing <- extent
-  repeat {
-    nodes <- nodes_near(flat, spacing, reach = max(0.65 * spacing, between / 2))
-    if (nrow(nodes) >= count) break
-    spacing <- 0.97 * spacing
+  if (count >= nrow(sites)) {
+    return(map$back(fill_between(flat, count)))
   }
-  chosen <- nodes[seq_len(count), , drop = FALSE]
-  map$back(sweep(chosen[order(chosen[, 2], chosen[, 1]), , drop = FALSE], 2, centre, "+"))
+  cluster <- stats::cutree(
+    stats::hclust(stats::as.dist(relative_distances(flat, flat)), "ward.D2"), count
+  )
+  map$back(unname(rowsum(flat, cluster)) / tabulate(cluster))
 }
 
-# The points of a triangular grid within `reach` of a site, from the most useful to the least: first
-# those that are some site's nearest, then by distance.
-nodes_near <- function(sites, spacing, reach) {
-  height <- sqrt(3) / 2
-  sites <- sites / spacing
-  span <- ceiling(reach / spacing / height) + 1
-  around <- expand.grid(site = seq_len(nrow(sites)), column = -span:span, row = -span:span)
-  row <- round(sites[around$site, 2] / height) + around$row
-  column <- round(sites[around$site, 1]) + around$column + row %% 2 / 2
-  # Rounding makes ties fall the same way in any units.
-  gap <- round(
-    sqrt((column - sites[around$site, 1])^2 + (row * height - sites[around$site, 2])^2), 8
-  )
-  nearest <- gap == stats::ave(gap, around$site, FUN = min)
-  ranked <- order(!nearest, gap, row, column)
-  ranked <- ranked[gap[ranked] <= reach / spacing]
-  ranked <- ranked[!duplicated(complex(real = column[ranked], imaginary = row[ranked]))]
-  spacing * cbind(column[ranked], row[ranked] * height)
+# Rounding makes ties fall the same way in any units.
+relative_distances <- function(from, to) {
+  extent <- max(apply(to, 2, function(x) diff(range(x))), 1e-300)
+  round(distances(from, to, resolve_geometry(NA)) / extent, 9)
+}
+
+# The sites, and then the emptiest places on the lines from each site to its nearest ones.
+fill_between <- function(sites, count) {
+  nearest <- apply(relative_distances(sites, sites), 1, function(gaps) utils::head(order(gaps), 9))
+  pairs <- cbind(c(col(as.matrix(nearest))), c(nearest))
+  parts <- 2 * ceiling(count / nrow(sites)) + 2
+  candidates <- do.call(rbind, lapply(seq_len(parts - 1) / parts, function(share) {
+    share * sites[pairs[, 1], , drop = FALSE] + (1 - share) * sites[pairs[, 2], , drop = FALSE]
+  }))
+  gaps <- row_minima(relative_distances(candidates, sites))
+  while (nrow(sites) < count) {
+    next_knot <- candidates[which.max(gaps), , drop = FALSE]
+    gaps <- pmin(gaps, relative_distances(next_knot, candidates))
+    sites <- rbind(sites, next_knot)
+  }
+  sites
 }

@@ -4,7 +4,10 @@
 # The distinct layers of the blocks, and the layer of each block.
 resolve_layers <- function(blocks, knots, kernel, data) {
   kernels <- as_kernels(kernel)
-  wanted <- lapply(blocks, function(block) list(knots = block$knots %||% knots, kernels = block$kernel %||% kernels))
+  wanted <- lapply(
+    blocks,
+    function(block) list(knots = block$knots %||% knots, kernels = block$kernel %||% kernels)
+  )
   first <- vapply(wanted, function(one) Position(function(other) identical(one, other), wanted), 0)
   layers <- lapply(wanted[unique(first)], function(one) new_layer(one$knots, one$kernels, data))
   index <- 0
@@ -21,7 +24,10 @@ new_layer <- function(knots, kernels, data) {
   if (!is.null(names(kernels))) {
     absent <- setdiff(data$variables, names(kernels))
     if (length(absent)) {
-      fail("{.arg kernel} has no kernel for {quoted(absent)}.", i = "It names {quoted(names(kernels))}.")
+      fail(
+        "{.arg kernel} has no kernel for {quoted(absent)}.",
+        i = "It names {quoted(names(kernels))}."
+      )
     }
     kernels <- kernels[data$variables]
   }
@@ -31,18 +37,26 @@ new_layer <- function(knots, kernels, data) {
 }
 
 settle_width <- function(kernel, knots, sites, geometry) {
-  if (!is.null(kernel$weight)) {
+  spacing <- typical_spacing(knots, geometry)
+  if (kernel$family == "inverse_distance") {
+    kernel$range <- kernel$range %||% (0.3 * replace(spacing, is.na(spacing), 1))
+  }
+  if (kernel$family != "gaussian") {
     return(kernel)
   }
-  spacing <- typical_spacing(knots, geometry)
   if (is.na(spacing)) {
     if (kernel$estimate && kernel$normalise) {
-      fail("A lone knot has all the weight, so its kernel's width can't be estimated.", i = "Add {.arg knots}.")
+      fail(
+        "A lone knot has all the weight, so its kernel's width can't be estimated.",
+        i = "Add {.arg knots}."
+      )
     }
     kernel$sd <- kernel$sd %||% max(distances(sites, knots, geometry), 1e-3)
   } else {
     kernel$sd <- kernel$sd %||% (0.6 * spacing)
-    check_kernel_width(stats::median(kernel_shape(kernel, sites)$sd), spacing, knots, sites, geometry)
+    check_kernel_width(
+      stats::median(kernel_shape(kernel, sites)$sd), spacing, knots, sites, geometry
+    )
   }
   kernel
 }
@@ -85,7 +99,9 @@ layer_weights <- function(layer, xy, variable, geometry) {
     result$weights[rows, ] <- weigh(kernel, layer$knots, xy[rows, , drop = FALSE], geometry)
     if (kernel$estimate) {
       density <- if (kernel$normalise) NA else kernel$ratio / (2 * pi)
-      result$widths <- c(result$widths, list(list(index = kernel$index, locations = rows, density = density)))
+      result$widths <- c(
+        result$widths, list(list(index = kernel$index, locations = rows, density = density))
+      )
     }
   }
   result
@@ -109,7 +125,9 @@ location_of <- function(model, place, variable) {
 
 location_kernels <- function(fit, xy, locations) {
   count <- locations_per_place(fit$model)
-  factor_kernels(fit, xy[(locations - 1) %/% count + 1, , drop = FALSE], (locations - 1) %% count + 1)
+  factor_kernels(
+    fit, xy[(locations - 1) %/% count + 1, , drop = FALSE], (locations - 1) %% count + 1
+  )
 }
 
 # For each variable, the mean sum of its weights over the sites.
@@ -117,10 +135,17 @@ layer_gains <- function(layer, data) {
   sites <- site_coordinates(data, monitored_sites(data))
   gain <- function(kernel) {
     totals <- rowSums(kernel_weights(kernel, layer$knots, sites, data$geometry))
-    if (mean(totals) <= 0) fail("The kernel gives the sites no weight.", i = "Widen it, or move the knots.")
+    if (mean(totals) <= 0) {
+      fail("The kernel gives the sites no weight.", i = "Widen it, or move the knots.")
+    }
     if (kernel$normalise) 1 else mean(totals)
   }
   rep_len(unname(vapply(layer$kernels, gain, 0)), length(data$variables))
+}
+
+# For each layer, the factors that use it.
+layer_users <- function(model) {
+  c(tapply(model$factors$name, model$factors$layer, listing, 3))
 }
 
 format_layer <- function(layer, geometry) {

@@ -4,12 +4,14 @@
 #' posterior around them. A pilot sample then shows how good the approximation is. If it is good,
 #' as it usually is for a large network, it serves as the proposal of an independence Metropolis
 #' sampler. Otherwise the chains run Hamiltonian Monte Carlo, and a chain that sticks under the
-#' first sampler changes to the second. Both sample the exact posterior.
+#' first sampler changes to the second. Both sample the exact posterior. A model with many site
+#' coefficients always uses the second, in turn with draws of those coefficients.
 #'
 #' @param chains Whole number: how many chains.
 #' @param draws Whole number: the draws to keep from each chain.
 #' @param warmup Whole number: the iterations that each chain discards. `NULL` takes 15 for the
-#'   independence sampler and 250 for Hamiltonian Monte Carlo, which tunes itself during them.
+#'   independence sampler and 250 for Hamiltonian Monte Carlo, which tunes itself during them; or
+#'   100 when it takes turns with site coefficients.
 #' @param thin Whole number: the iterations for each kept draw.
 #' @param seed Whole number. `NULL` takes one from R's generator, so [set.seed()] works. On one
 #'   machine, a seed gives the same draws on any number of threads.

@@ -21,7 +21,7 @@ locate_newdata <- function(fit, newdata) {
   first <- !duplicated(place)
   xy <- places$xy[first, , drop = FALSE]
   location <- match(place, place[first])
-  warn_if_far(xy, location, data)
+  warn_if_far(xy, data, function(far) paste("`newdata` in", row_listing(which(far[location]))))
 
   expanded <- newdata_variables(newdata, data)
   rows <- expanded$rows
@@ -42,7 +42,8 @@ number_sites <- function(places, location, data) {
   ifelse(is.na(site), nrow(data$sites) + match(new, unique(new)), site)
 }
 
-newdata_steps <- function(times, grid, column) {
+# Checks that times are of the grid's kind, and reads them if they are text.
+times_like_grid <- function(times, grid, column) {
   if (grid$kind == "datetime" && !is.numeric(times) && !inherits(times, c("POSIXt", "Date"))) {
     # Text is a time on the data's own clock.
     times <- as.POSIXct(format(check_times(times, column)), tz = grid$zone)
@@ -51,10 +52,15 @@ newdata_steps <- function(times, grid, column) {
   if (time_kind(times) != grid$kind) {
     kinds <- c(number = "whole numbers", date = "dates", datetime = "date-times")
     fail(
-      "{.code {column}} in {.arg newdata} must hold {kinds[[grid$kind]]}, as in the data, not
+      "{.code {column}} must hold {kinds[[grid$kind]]}, as in the data, not
        {kinds[[time_kind(times)]]}."
     )
   }
+  times
+}
+
+newdata_steps <- function(times, grid, column) {
+  times <- times_like_grid(times, grid, column)
   distinct <- unique(times)
   own <- match(times, distinct)
   step <- grid_index(grid, distinct, column, function(bad) which(bad[own]))[own]
@@ -112,13 +118,14 @@ check_sites_unmoved <- function(xy, site, data) {
   }
 }
 
-warn_if_far <- function(xy, location, data) {
+# `what(far)` says which of the user's places are at fault.
+warn_if_far <- function(xy, data, what) {
   sites <- site_coordinates(data, monitored_sites(data))
   extent <- max(distances(sites, sites[1, , drop = FALSE], data$geometry))
   far <- extent > 0 & distances(xy, sites[1, , drop = FALSE], data$geometry)[, 1] > 3 * extent
   if (any(far)) {
     caution(
-      "{.arg newdata} lies far outside the network in {row_listing(which(far[location]))}.",
+      "{what(far)} lies far outside the network.",
       i = "Predictions there only repeat the nearest knots. Check the coordinates' order and units."
     )
   }

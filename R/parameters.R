@@ -5,8 +5,8 @@
 #   value                  its fixed value, or where the search starts;
 #   family, a, b           its prior, or the family "fixed".
 
-parameter_rows <- function(name, role, variable = NA, index = NA, lag = NA, scale, value = 0, family,
-                           a = 0, b) {
+parameter_rows <- function(name, role, variable = NA, index = NA, lag = NA, scale, value = 0,
+                           family, a = 0, b) {
   if (length(name) > 0) data.frame(name, role, variable, index, lag, scale, value, family, a, b)
 }
 

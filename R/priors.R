@@ -6,11 +6,12 @@
 #' Defaults are weak, and follow the data's location and scale, so a change of units changes no
 #' conclusion. Below, `s` is the standard deviation of a variable's transformed readings, and
 #' `a` that of the variable which anchors a factor. Under an unscaled kernel, `a` is divided by the
-#' mean sum of the sites' weights.
+#' mean sum of the sites' weights, as is `b`, the standard deviation of the anchor's site means.
 #'
 #' | Parameter | Default |
 #' |---|---|
 #' | `initial_state` of a trend | normal with sd `3 a`, about the anchor's implied level |
+#' | `initial_state` of a further trend with the same anchor | normal about 0 with sd `2 b` |
 #' | `initial_state` of other factors | normal about 0 with sd `2 a` |
 #' | `loading` | normal about 0 with sd `3 s / a` |
 #' | `mean`, an intercept | normal with sd `5 s`, about its implied value |
@@ -65,7 +66,8 @@ model_priors <- function(initial_state = NULL, loading = NULL, mean = NULL, nois
                          kernel_sd = NULL) {
   priors <- list(
     initial_state = initial_state, loading = loading, mean = mean, noise_var = noise_var,
-    factor_var = factor_var, site_var = site_var, ar = ar, period = period, kernel_sd = kernel_sd, ...
+    factor_var = factor_var, site_var = site_var, ar = ar, period = period, kernel_sd = kernel_sd,
+    ...
   )
   priors <- priors[!vapply(priors, is.null, NA)]
   if (length(priors)) check_names(names(priors), "model_priors()")

@@ -70,7 +70,11 @@ query_chunks <- function(queries, ndraws) {
 ask_engine <- function(fit, queries, rows, parameters, wanted, score = 0, seed = 0) {
   locations <- unique(queries$location[rows])
   design <- function(given, own) {
-    if (is.null(given)) matrix(0, NCOL(own) * !is.null(own), length(rows)) else t(given[rows, , drop = FALSE])
+    if (is.null(given)) {
+      matrix(0, NCOL(own) * !is.null(own), length(rows))
+    } else {
+      t(given[rows, , drop = FALSE])
+    }
   }
   ask_about(fit, list(
     task = "predict", wanted = wanted, parameters = parameters, score = score, seed = seed,

@@ -1,15 +1,17 @@
 # The `site_mean` of a model: coefficients for each series (a site and a variable). They are normal
 # about their variable's coefficient in the mean, and the core handles their departures from it.
 
-# `integrated` is decided later, once the model's size is known.
 new_site_effects <- function(formula, data, frame, rows) {
   design <- new_design(formula, frame, data, "site_mean", rows)
   if (design$intercept) {
-    design$labels <- c("", design$labels)
-    design$timed <- c(TRUE, design$timed)
-    design$periodic <- c(FALSE, design$periodic)
+    first <- list(
+      names = "(Intercept)", labels = "", uses = list(character()), waved = FALSE, timed = TRUE
+    )
+    design[names(first)] <- Map(c, first, design[names(first)])
   }
-  if (length(design$labels) == 0) return(NULL)
+  if (length(design$labels) == 0) {
+    return(NULL)
+  }
   design$columns <- with_intercept(design, design$columns)
   design$groups <- match(design$labels, unique(design$labels))
   design$series <- sort(unique(series_key(data, data$readings$site, data$readings$variable)))
@@ -34,12 +36,18 @@ series_of <- function(model, data, site, variable) {
 
 # The mean's columns, and those of the site effects that it lacks.
 pooled_columns <- function(mean, site) {
-  if (is.null(site)) mean else cbind(mean, site[, !colnames(site) %in% c("(Intercept)", colnames(mean)), drop = FALSE])
+  if (is.null(site)) {
+    mean
+  } else {
+    cbind(mean, site[, !colnames(site) %in% c("(Intercept)", colnames(mean)), drop = FALSE])
+  }
 }
 
 # Both designs' columns for other rows.
 model_columns <- function(model, data, frame, step) {
-  site <- if (!is.null(model$site)) with_intercept(model$site, design_columns(model$site, frame, data, step))
+  site <- if (!is.null(model$site)) {
+    with_intercept(model$site, design_columns(model$site, frame, data, step))
+  }
   list(mean = pooled_columns(design_columns(model$mean, frame, data, step), site), site = site)
 }
 
@@ -52,7 +60,9 @@ effects_description <- function(fit, integrated) {
   # A column of time alone is known at steps with readings. Any value serves at the others, and
   # the nearest one keeps the wave smooth.
   steps <- seq(-11, max(readings$step))
-  nearest <- match(unique(readings$step), readings$step)[pmax(findInterval(steps, unique(readings$step)), 1)]
+  nearest <- match(
+    unique(readings$step), readings$step
+  )[pmax(findInterval(steps, unique(readings$step)), 1)]
   waves <- site$columns[nearest, , drop = FALSE]
   for (wave in site$waves) {
     exact <- wave_columns(wave, fit$data$grid, steps)
@@ -60,10 +70,14 @@ effects_description <- function(fit, integrated) {
     waves[, shared] <- exact[, shared]
   }
   pooled <- match(colnames(waves), colnames(fit$model$mean$columns))
-  pooled[!site$periodic | !site$timed] <- NA
+  pooled[!site$waved | !site$timed] <- NA
   list(
-    design = t(site$columns), groups = site$groups, count = length(site$series), integrated = integrated,
+    design = t(site$columns), groups = site$groups, count = length(site$series),
+    integrated = integrated,
     series = series_of(fit$model, fit$data, readings$site, readings$variable),
-    waves = lapply(seq_along(site$groups), function(b) list(values = if (site$timed[b]) waves[, b], pooled = pooled[b]))
+    waves = lapply(
+      seq_along(site$groups),
+      function(b) list(values = if (site$timed[b]) waves[, b], pooled = pooled[b])
+    )
   )
 }

@@ -109,7 +109,10 @@ format_sampler <- function(sampler) {
   if (is.null(sampler)) {
     return(NULL)
   }
-  kernels <- c(independence = "independence Metropolis", hamiltonian = "Hamiltonian Monte Carlo", alternating = "Hamiltonian Monte Carlo in turn with draws of the site means")
+  kernels <- c(
+    independence = "independence Metropolis", hamiltonian = "Hamiltonian Monte Carlo",
+    alternating = "Hamiltonian Monte Carlo in turn with draws of the site means"
+  )
   c(
     paste0(
       "Sampler: ", paste(kernels[unique(sampler$kernel)], collapse = " and "), ", ",

@@ -4,6 +4,7 @@
 \alias{factors}
 \alias{random_walk}
 \alias{local_trend}
+\alias{constant_field}
 \alias{white_noise}
 \alias{autoregressive}
 \alias{cyclic}
@@ -13,6 +14,8 @@
 random_walk(n = 1, knots = NULL, kernel = NULL, loadings = "triangular")
 
 local_trend(n = 1, knots = NULL, kernel = NULL, loadings = "triangular")
+
+constant_field(n = 1, knots = NULL, kernel = NULL, loadings = "triangular")
 
 white_noise(n = 1, knots = NULL, kernel = NULL, loadings = "triangular")
 
@@ -69,6 +72,7 @@ one at each knot, that the kernel smooths into a field. With \code{v} a normal s
    Block \tab Evolution \tab Factor names \tab Suits \cr
    \code{random_walk()} \tab \code{x[t] = x[t-1] + v} \tab \code{trend1}, ... \tab trends \cr
    \code{local_trend()} \tab \verb{x[t] = 2 x[t-1] - x[t-2] + v} \tab \code{local1}, ... \tab smooth trends \cr
+   \code{constant_field()} \tab \code{x[t] = x[t-1]} \tab \code{level1}, ... \tab levels that differ over space \cr
    \code{cyclic()} \tab \verb{x[t] = 2 cos(2 pi / period) x[t-1] - x[t-2] + v} \tab \code{cycle1}, ... \tab one wave \cr
    \code{seasonal()} \tab a sum of rotating pairs \tab \code{season1}, ... \tab a season of any shape \cr
    \code{white_noise()} \tab \code{x[t] = v} \tab \code{white1}, ... \tab weather \cr

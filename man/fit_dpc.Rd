@@ -22,21 +22,24 @@ fit_dpc(
 \arguments{
 \item{data}{An object made by \code{\link[=monitor_data]{monitor_data()}}.}
 
-\item{factors}{Blocks of \link{factors} joined with \code{+}. If left out, the function chooses and says
-what it chose: a trend, and a daily or yearly cycle if the times show one at least twice.}
+\item{factors}{Blocks of \link{factors} joined with \code{+}. If left out, see "The default model".}
 
 \item{variables}{Character: the variables to model, in order. \code{NULL} takes all.}
 
 \item{mean}{A formula without a left side, in the data's covariates, coordinates and time. Each
 variable gets its own coefficients.}
 
-\item{site_mean}{Must be \code{NULL}: coefficients per site are not supported.}
+\item{site_mean}{\code{NULL}, or a formula like \code{mean} whose coefficients differ from site to site,
+such as \code{~ 1 + harmonics("year", 2)}; see \code{\link[=harmonics]{harmonics()}}. They are partly pooled, so a new site
+can be predicted. A covariate of \code{mean} that they can reproduce, such as a site's elevation, is
+refused unless \code{priors} gives it a prior or \code{factors} is left out.}
 
 \item{knots}{Where the latent series sit: a count, a matrix or data frame with two columns in
-the data's coordinates, or sf points. A count is laid out on a triangular grid that follows the
-sites. \code{NULL} takes three knots for every five sites, up to 36.}
+the data's coordinates, or sf points. A count is placed at the centres of clusters of sites,
+and between the sites if it exceeds them. \code{NULL} takes three knots for every five sites, up to
+36.}
 
-\item{kernel}{An object made by \code{\link[=gaussian_kernel]{gaussian_kernel()}}.}
+\item{kernel}{A \link[=gaussian_kernel]{kernel}, or a list of kernels named by variable.}
 
 \item{errors}{Must be \code{"gaussian"}.}
 
@@ -55,27 +58,53 @@ An object of class \code{stfactor_dpc} and \code{stfactor_fit}. It is plain R da
 saved with \code{\link[=saveRDS]{saveRDS()}}. It does not hold the states, which are recomputed when needed.
 }
 \description{
-Explains several variables at many sites by a few latent fields that evolve in time, such as a
-trend and a yearly cycle. Gaps need no filling, and the variables need not share sites or times.
+Explains several variables at many sites by a few latent fields that evolve in time, such as
+trends, a yearly cycle and the weather. Gaps need no filling, and the variables need not share
+sites or times. One variable on its own works too.
 }
 \section{The model}{
 A transformed reading of variable \code{i} at place \code{s} and time step \code{t} is
-\deqn{y_i(s, t) = z(s, t)' \beta_i + \sum_j F_{ij} \sum_m K_m(s)\, x_{jm}(t) + e_i(s, t).}{
-  y[i](s, t) = z(s, t)' beta[i] + sum over j, m of F[i,j] K[m](s) x[j,m](t) + e[i](s, t).}
+\deqn{y_i(s, t) = z(s, t)' \beta_i + w(s, t)' \gamma_{is} + \sum_j F_{ij} \sum_m K_{jm}(s)\,
+  x_{jm}(t) + e_i(s, t).}{y[i](s, t) = z(s, t)' beta[i] + w(s, t)' gamma[i,s] +
+  sum over j, m of F[i,j] K[j,m](s) x[j,m](t) + e[i](s, t).}
 Here \code{x[j,m]} is factor \code{j} at knot \code{m} (see \link{factors}), \code{K} holds the weights of the
-\link[=gaussian_kernel]{kernel}, \code{F} the loadings and \code{z} the terms of \code{mean}. The noise \code{e} is
-independent and normal. The static parameters have these names in \link[=coef.stfactor_fit]{coef()},
-in the draws, in \code{fixed} and in \code{\link[=model_priors]{model_priors()}}:\tabular{ll}{
+\link[=gaussian_kernel]{kernel} and \code{F} the loadings. \code{w} holds the terms of \code{site_mean}, and \code{z} those
+of both \code{mean} and \code{site_mean}. Each site's departures \code{gamma} and the noise \code{e} are independent
+and normal about zero. The static parameters have these names in \link[=coef.stfactor_fit]{coef()}, in
+the draws, in \code{fixed} and in \code{\link[=model_priors]{model_priors()}}:\tabular{ll}{
    Name \tab Meaning \cr
    \code{loading[so4,trend1]} \tab a free entry of \code{F} \cr
    \code{mean[so4]}, \code{mean[so4,elevation]} \tab an intercept, and a covariate's coefficient \cr
    \code{noise_var[so4]} \tab the variance of \code{e} \cr
    \code{factor_var[trend1]} \tab the variance of a knot's shock in one time step \cr
+   \code{ar[ar1,2]} \tab an autoregression's weight of the second last step \cr
+   \code{period[cycle1]}, \code{kernel_sd[white1]} \tab a period and a kernel's width, if estimated \cr
+   \code{site_var[so4]}, \code{site_var[so4,year]} \tab the variance of \code{gamma}: an intercept's, and a term's \cr
 }
 
 
+The columns of one term share a \code{site_var}, as do the cosine and sine of one harmonic.
+
 A variable that anchors a trend has no intercept, because the trend carries its level. The order
-of the variables therefore matters: put first those that show the trends and cycles most clearly.
+of the variables matters wherever a block has fewer factors than variables: put first those that
+show the factors most clearly. \code{\link[=suggest_factors]{suggest_factors()}} helps.
+}
+
+\section{The default model}{
+Without \code{factors}, the model is one that predicts held-out readings well on real networks, and a
+message gives it as code. It has:
+\itemize{
+\item for each variable, a random walk that all sites share;
+\item for each variable, local random walks on a few knots, or a \code{\link[=constant_field]{constant_field()}} if the times span
+less than two years;
+\item \code{\link[=white_noise]{white_noise()}} for the weather, with a factor for each variable (up to 6) and an
+\code{\link[=inverse_distance_kernel]{inverse_distance_kernel()}}. \code{knots} and \code{kernel}, if given, are for this block;
+\item unless \code{site_mean} is given, an intercept for each site, and a yearly or daily harmonic if the
+times cover it twice with at least 4 steps.
+}
+
+The knots are few enough to keep the state at 50 to 90 numbers. With fewer than three places
+there is no local layer or weather, and cycles take the place of the harmonics.
 }
 
 \section{Differences from the paper}{
@@ -83,6 +112,10 @@ of the variables therefore matters: put first those that show the trends and cyc
 \item The kernel's weights sum to one at each place. The paper does not state its scaling, so its
 fixed evolution variances don't carry over; they are estimated unless \code{fixed} holds them.
 \item A variable that anchors only a cycle keeps its intercept, since a cycle can't carry a level.
+\item Site means are pooled and estimated with all else. Calder's slides fit their phases first, and
+give the rest flat priors.
+\item The noise is independent between variables, also with identity loadings. A block of white
+noise makes them correlated.
 \item The default priors follow the scale of the data; see \code{\link[=model_priors]{model_priors()}}.
 \item The states \code{x} are integrated out, where the paper's Gibbs sampler draws them; see
 \code{\link[=mcmc_control]{mcmc_control()}}. The posterior is the same.
@@ -93,6 +126,12 @@ fixed evolution variances don't carry over; they are estimated unless \code{fixe
 Time and memory grow linearly with the number of time steps. Time grows with the cube of the
 number of knots times factors, and memory with its square. A model that would need more than
 \code{getOption("stfactor.max_gb", 8)} gigabytes is refused.
+
+A few site coefficients are integrated out with the states. Many are sampled in turn with the
+static parameters, which is slower for each draw; the fit then keeps up to 512 draws of them for
+predictions. \code{options(stfactor.integrate_site_effects = TRUE)} or \code{FALSE} forces the choice.
+\code{method = "ml"} and \link[=logLik.stfactor_fit]{logLik()} always integrate them out, at a cost that
+grows with the square of their number.
 }
 
 \examples{
@@ -112,7 +151,8 @@ Statistics, The Ohio State University.
 }
 \seealso{
 \link[=summary.stfactor_fit]{summary()}, \link[=plot.stfactor_dpc]{plot()},
-\link[=predict.stfactor_fit]{predict()}, \code{\link[=factor_paths]{factor_paths()}}, \code{\link[=factor_loadings]{factor_loadings()}},
+\link[=predict.stfactor_fit]{predict()}, \code{\link[=trend_change]{trend_change()}}, \code{\link[=factor_paths]{factor_paths()}},
+\code{\link[=factor_loadings]{factor_loadings()}}, \code{\link[=plot_knots]{plot_knots()}},
 \link[=fitted.stfactor_fit]{fitted()}, \link[=simulate.stfactor_fit]{simulate()} and
 \link[=as_draws.stfactor_fit]{as_draws()}.
 }

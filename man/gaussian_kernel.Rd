@@ -2,6 +2,7 @@
 % Please edit documentation in R/kernels.R
 \name{gaussian_kernel}
 \alias{gaussian_kernel}
+\alias{inverse_distance_kernel}
 \alias{custom_kernel}
 \title{Smoothing kernels}
 \usage{
@@ -12,6 +13,8 @@ gaussian_kernel(
   normalise = TRUE,
   estimate = FALSE
 )
+
+inverse_distance_kernel(range = NULL)
 
 custom_kernel(weight, normalise = TRUE)
 }
@@ -34,6 +37,9 @@ Gaussian kernel is the bivariate normal density.}
 of its default prior. The parameter is named after the first factor that uses the kernel, as in
 \code{kernel_sd[white1]}, or \code{kernel_sd[white1,so2]} for one variable's kernel.}
 
+\item{range}{A positive number: the width of the peak. \code{NULL} takes 0.3 times the median distance
+between neighbouring knots.}
+
 \item{weight}{A function of a vector of distances, or one with the arguments \code{dx} and \code{dy}: how
 far each knot lies east and north of the place. It returns a weight for each.}
 }
@@ -48,6 +54,9 @@ of its anchor variable, and can be exactly constant over space.
 \details{
 \code{gaussian_kernel()} weighs a knot at distance \code{d} by \verb{exp(-d^2 / (2 sd^2))}. Distances are in km
 if the data have a known CRS, and otherwise in the units of the coordinates.
+
+\code{inverse_distance_kernel()} weighs it by \code{1 / sqrt(1 + (d / range)^2)}. Its sharp peak and long
+tail give a field with both local and region-wide variation, as weather has.
 
 Wherever a kernel is asked for, a list of kernels named by variable gives each variable its own,
 and a plain function stands for \code{custom_kernel()} of it.

@@ -22,7 +22,8 @@ mcmc_control(
 \item{draws}{Whole number: the draws to keep from each chain.}
 
 \item{warmup}{Whole number: the iterations that each chain discards. \code{NULL} takes 15 for the
-independence sampler and 250 for Hamiltonian Monte Carlo, which tunes itself during them.}
+independence sampler and 250 for Hamiltonian Monte Carlo, which tunes itself during them; or
+100 when it takes turns with site coefficients.}
 
 \item{thin}{Whole number: the iterations for each kept draw.}
 
@@ -48,7 +49,8 @@ A fit first searches for modes from 4 to 32 dispersed starts, and approximates t
 posterior around them. A pilot sample then shows how good the approximation is. If it is good,
 as it usually is for a large network, it serves as the proposal of an independence Metropolis
 sampler. Otherwise the chains run Hamiltonian Monte Carlo, and a chain that sticks under the
-first sampler changes to the second. Both sample the exact posterior.
+first sampler changes to the second. Both sample the exact posterior. A model with many site
+coefficients always uses the second, in turn with draws of those coefficients.
 }
 \examples{
 mcmc_control(chains = 2, draws = 500, seed = 1)

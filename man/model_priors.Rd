@@ -69,9 +69,10 @@ class \code{stfactor_prior}.
 Defaults are weak, and follow the data's location and scale, so a change of units changes no
 conclusion. Below, \code{s} is the standard deviation of a variable's transformed readings, and
 \code{a} that of the variable which anchors a factor. Under an unscaled kernel, \code{a} is divided by the
-mean sum of the sites' weights.\tabular{ll}{
+mean sum of the sites' weights, as is \code{b}, the standard deviation of the anchor's site means.\tabular{ll}{
    Parameter \tab Default \cr
    \code{initial_state} of a trend \tab normal with sd \verb{3 a}, about the anchor's implied level \cr
+   \code{initial_state} of a further trend with the same anchor \tab normal about 0 with sd \verb{2 b} \cr
    \code{initial_state} of other factors \tab normal about 0 with sd \verb{2 a} \cr
    \code{loading} \tab normal about 0 with sd \verb{3 s / a} \cr
    \code{mean}, an intercept \tab normal with sd \verb{5 s}, about its implied value \cr
@@ -87,7 +88,8 @@ mean sum of the sites' weights.\tabular{ll}{
 
 
 Implied values depend on other parameters. They are those at which, with the current loadings
-and slopes and with trends that are constant, each variable's mean equals that of its readings.
+and slopes and with trends that are constant, each variable's mean equals that of its readings;
+the harmonics of \code{site_mean} count as zero there.
 In a \code{mean} without an intercept, root mean squares take the place of \code{s} and \code{sd(x)}.
 
 Calder's priors are \code{prior_normal(0, 1000)} and \code{prior_inv_gamma(0.001, 0.001)}. They are poor

@@ -19,6 +19,7 @@ species <- species[colSums(!is.na(readings[species])) > 0]
 
 writeLines(origin)
 net <- monitor_data(readings, species, crs = 4326, transform = "log")
+# The model of Calder's paper.
 factors <- if (is.numeric(readings$time)) random_walk() else random_walk() + cyclic("year")
 control <- mcmc_control(seed = 1, progress = isatty(stderr()))
 seconds <- system.time(fit <- fit_dpc(net, factors, control = control))[["elapsed"]]

@@ -1,7 +1,7 @@
 #!/bin/sh
 # Makes sure that Rust, R and the R packages for a purpose are there. On Debian and Ubuntu it
 # installs what is missing; elsewhere it says what to install.
-#   tools/setup.sh use|test|check|bench
+#   tools/setup.sh use|test|check|validate|bench
 set -eu
 
 least_rust=1.89
@@ -10,12 +10,13 @@ programs=""
 case "${1:-use}" in
   use) ;;
   test) r_packages="$r_packages callr rjags sf testthat" ;;
+  validate) r_packages="$r_packages callr fields rjags sf sp spacetime testthat" ;;
   bench) r_packages="$r_packages Matrix" ;;
   check)
-    r_packages="$r_packages callr knitr lintr rjags rmarkdown roxygen2 sf testthat"
+    r_packages="$r_packages callr fields knitr lintr rjags rmarkdown roxygen2 sf testthat"
     programs="pandoc qpdf"
     ;;
-  *) echo "usage: $0 use|test|check|bench" >&2; exit 2 ;;
+  *) echo "usage: $0 use|test|check|validate|bench" >&2; exit 2 ;;
 esac
 
 has() { command -v "$1" >/dev/null 2>&1; }

@@ -3,7 +3,9 @@
 
 long_form <- function(table, variables, transform = log) {
   rows <- lapply(variables, function(name) {
-    data.frame(table[c("site", "lon", "lat", "time")], variable = name, value = transform(table[[name]]))
+    data.frame(
+      table[c("site", "lon", "lat", "time")], variable = name, value = transform(table[[name]])
+    )
   })
   long <- do.call(rbind, rows)
   long$variable <- factor(long$variable, variables)
@@ -11,7 +13,10 @@ long_form <- function(table, variables, transform = log) {
 }
 
 read_lombardy <- function() {
-  daily <- merge(read.csv(real_file("lombardy", "daily-2019.csv")), read.csv(real_file("lombardy", "stations.csv")))
+  daily <- merge(
+    read.csv(real_file("lombardy", "daily-2019.csv")),
+    read.csv(real_file("lombardy", "stations.csv"))
+  )
   daily <- transform(daily, site = station, time = as.Date(date))
   wide <- function(name) {
     own <- daily[daily$pollutant == name, ]
@@ -39,7 +44,8 @@ read_germany <- function(year = 2005) {
   days <- which(format(data$dates, "%Y") == year)
   xy <- sp::coordinates(data$stations)
   table <- data.frame(
-    site = rownames(xy), lon = xy[, 1], lat = xy[, 2], time = rep(data$dates[days], each = nrow(xy)),
+    site = rownames(xy), lon = xy[, 1], lat = xy[, 2],
+    time = rep(data$dates[days], each = nrow(xy)),
     pm10 = c(data$air[, days]), row.names = NULL
   )
   long_form(table, "pm10")
@@ -48,10 +54,16 @@ read_germany <- function(year = 2005) {
 real_networks <- list(
   castnet_weekly = function() long_form(real_castnet("weekly-2010-2018.csv"), castnet_species),
   castnet_california = function() {
-    long_form(subset(real_castnet("weekly-california.csv"), time >= "2002-01-01" & time < "2010-01-01"), castnet_species)
+    long_form(
+      subset(real_castnet("weekly-california.csv"), time >= "2002-01-01" & time < "2010-01-01"),
+      castnet_species
+    )
   },
   castnet_annual = function() {
-    long_form(subset(real_castnet("annual-1990-2020.csv"), lon > -95 & lat > 25 & time < 2020), castnet_species)
+    long_form(
+      subset(real_castnet("annual-1990-2020.csv"), lon > -95 & lat > 25 & time < 2020),
+      castnet_species
+    )
   },
   lombardy = function() subset(read_lombardy(), time >= "2019-07-01"),
   colorado = read_colorado,

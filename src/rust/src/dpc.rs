@@ -114,6 +114,7 @@ fn factor(fields: &Fields) -> Result<Factor> {
     let (period, order) = (fields.number("period")?, fields.count("order")?);
     Ok(Factor {
         evolution: match fields.text("type")?.as_str() {
+            "constant_field" => Evolution::Constant,
             "white_noise" => Evolution::White,
             "random_walk" => Evolution::RandomWalk,
             "local_trend" => Evolution::LocalTrend,

@@ -101,7 +101,8 @@ impl Case {
 }
 
 fn evolution(rng: &mut Stream) -> Evolution {
-    match rng.random_range(0..8) {
+    match rng.random_range(0..9) {
+        8 => Evolution::Constant,
         0 => Evolution::White,
         1 | 2 => Evolution::RandomWalk,
         3 => Evolution::LocalTrend,
@@ -179,7 +180,7 @@ fn roles(
 ) -> Vec<Role> {
     let mut roles = Vec::new();
     for (factor, Factor { evolution, .. }) in factors.iter().enumerate() {
-        roles.push(Role::FactorVariance { factor });
+        roles.extend((*evolution != Evolution::Constant).then_some(Role::FactorVariance { factor }));
         match *evolution {
             Evolution::Cycle { .. } => roles.push(Role::Period { factor }),
             Evolution::Autoregressive { order } => {

@@ -101,7 +101,7 @@ impl<'a> Dense<'a> {
     fn dynamics(&self, factor: usize) -> Vec<Dynamics> {
         vec![match self.model.factors[factor].evolution {
             Evolution::White => Dynamics::White,
-            Evolution::RandomWalk => Dynamics::RandomWalk,
+            Evolution::Constant | Evolution::RandomWalk => Dynamics::RandomWalk,
             Evolution::LocalTrend => Dynamics::SecondOrder { beta: 2.0 },
             Evolution::Cycle { .. } => Dynamics::SecondOrder {
                 beta: 2.0 * (TAU / self.value(Role::Period { factor })).cos(),

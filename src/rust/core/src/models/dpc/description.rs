@@ -12,6 +12,7 @@ use crate::state_space::{Dynamics, MAX_ORDER};
 /// How a factor's series evolve.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Evolution {
+    Constant,
     White,
     RandomWalk,
     LocalTrend,
@@ -31,14 +32,14 @@ pub enum Evolution {
 
 impl Evolution {
     pub(super) fn is_trend(self) -> bool {
-        matches!(self, Self::RandomWalk | Self::LocalTrend)
+        matches!(self, Self::Constant | Self::RandomWalk | Self::LocalTrend)
     }
 
     /// The state-space components that make up the factor, before their parameters are set.
     pub(super) fn dynamics(self) -> Vec<Dynamics> {
         match self {
             Self::White => vec![Dynamics::White],
-            Self::RandomWalk => vec![Dynamics::RandomWalk],
+            Self::Constant | Self::RandomWalk => vec![Dynamics::RandomWalk],
             Self::LocalTrend | Self::Cycle { .. } => vec![Dynamics::SecondOrder { beta: 2.0 }],
             Self::Autoregressive { order } => vec![Dynamics::Autoregressive {
                 coefficients: vec![0.0; order],

@@ -180,8 +180,11 @@ impl Model {
         values.clear();
         for (j, factor) in self.factors.iter().enumerate() {
             values.loadings[(j, factor.anchor)] = 1.0;
-            if let Evolution::Cycle { period } = factor.evolution {
-                values.periods[j] = period;
+            match factor.evolution {
+                Evolution::Cycle { period } => values.periods[j] = period,
+                // The filter stays exact for a random walk whose shocks are lost in rounding.
+                Evolution::Constant => values.factor_variances[j] = 1e-20 * factor.initial_variance,
+                _ => {}
             }
         }
         for (parameter, number) in self.parameters.iter().zip(numbers) {

@@ -1,0 +1,104 @@
+# Points that cover a region evenly. A polygon is a list of rings, each a matrix of vertices.
+
+# About how many points stand for a region.
+region_points <- 1000
+
+# A named list with a matrix of points for each region.
+resolve_regions <- function(region, data) {
+  if (is.null(region)) {
+    sites <- unique(site_coordinates(data, monitored_sites(data)))
+    sites <- near_network(sites, data)
+    hull <- list(sites[grDevices::chull(sites), , drop = FALSE])
+    # Sites on one line enclose nothing, so the line stands for the region.
+    return(list(network = even_points(hull, data$geometry) %||% along_line(sites)))
+  }
+  polygons <- if (inherits(region, c("sf", "sfc"))) {
+    sf_polygons(region, data)
+  } else {
+    plain_polygons(region, data)
+  }
+  Map(polygons, names(polygons), f = function(rings, name) {
+    points <- even_points(lapply(rings, near_network, data), data$geometry)
+    if (is.null(points)) {
+      fail(
+        "The region {.code {name}} encloses no area.", i = "Give its outline's corners in order."
+      )
+    }
+    warn_if_far(points, data, function(far) paste0("The region `", name, "`"))
+    points
+  })
+}
+
+plain_polygons <- function(region, data) {
+  if (!rlang::is_bare_list(region)) region <- list(region)
+  if (length(region) == 0) fail("{.arg region} is empty.")
+  polygons <- lapply(region, function(outline) {
+    list(
+      coordinate_matrix(outline, data, "region", "sf polygons, or a matrix of an outline's corners")
+    )
+  })
+  stats::setNames(polygons, ifelse(rlang::have_name(region), names(region), seq_along(region)))
+}
+
+# Each feature is a region, named by the first column of text.
+sf_polygons <- function(region, data) {
+  shapes <- sf_in_data_crs(region, data$geometry)
+  sound <- !sf::st_is_empty(shapes) & grepl("POLYGON", sf::st_geometry_type(shapes))
+  if (length(shapes) == 0 || !all(sound)) {
+    fail("{.arg region} must hold polygons only, and none that is empty.")
+  }
+  polygons <- lapply(shapes, function(shape) {
+    rings <- if (inherits(shape, "MULTIPOLYGON")) {
+      unlist(shape, recursive = FALSE)
+    } else {
+      unclass(shape)
+    }
+    lapply(rings, function(ring) ring[, 1:2])
+  })
+  text <- if (inherits(region, "sf")) Find(function(x) is.character(x) || is.factor(x), region)
+  stats::setNames(polygons, as.character(text %||% seq_along(polygons)))
+}
+
+# Longitudes within half a turn of the network's, so that an outline can cross the date line.
+near_network <- function(xy, data) {
+  if (data$geometry$lonlat) {
+    xy[, 1] <- (xy[, 1] - data$sites[[2]][1] + 180) %% 360 + data$sites[[2]][1] - 180
+  }
+  xy
+}
+
+along_line <- function(sites) {
+  ends <- sites[order(sites[, 1], sites[, 2])[c(1, nrow(sites))], ]
+  share <- (seq_len(region_points) - 0.5) / region_points
+  outer(1 - share, ends[1, ]) + outer(share, ends[2, ])
+}
+
+# The centres of equal cells that lie inside; `NULL` if there are none. Cells that are even in
+# longitude and in the sine of latitude have equal areas on the globe.
+even_points <- function(rings, geometry) {
+  corners <- do.call(rbind, rings)
+  height <- if (geometry$lonlat) function(y) sinpi(y / 180) else identity
+  spread <- function(range, count) range[1] + diff(range) * (seq_len(count) - 0.5) / count
+  side <- sqrt(region_points)
+  repeat {
+    xs <- spread(range(corners[, 1]), ceiling(side))
+    ys <- spread(height(range(corners[, 2])), ceiling(side))
+    if (geometry$lonlat) ys <- asin(ys) * 180 / pi
+    points <- do.call(
+      rbind, lapply(ys, function(y) cbind(xs, y)[is_inside(xs, y, rings), , drop = FALSE])
+    )
+    if (nrow(points) >= 0.8 * region_points || side > 1000) break
+    side <- side * min(sqrt(region_points / max(nrow(points), 1)), 4)
+  }
+  if (nrow(points) > 0) unname(points)
+}
+
+# A point is inside if the outlines cross its row an odd number of times to its left.
+is_inside <- function(xs, y, rings) {
+  crossings <- unlist(lapply(rings, function(from) {
+    to <- from[c(seq_len(nrow(from))[-1], 1), , drop = FALSE]
+    at <- from[, 1] + (y - from[, 2]) * (to[, 1] - from[, 1]) / (to[, 2] - from[, 2])
+    at[(from[, 2] > y) != (to[, 2] > y)]
+  }))
+  findInterval(xs, sort(crossings)) %% 2 == 1
+}

@@ -1,0 +1,132 @@
+#' The regional change between two times
+#'
+#' How much each variable's trend has changed, averaged evenly over a region and not over where the
+#' monitors happen to stand.
+#'
+#' The trend is made of the [random_walk()] and [local_trend()] factors, and of any terms of `mean`
+#' in time and coordinates alone. Cycles, harmonics, weather and other covariates are left out, so
+#' the result does not depend on the season of the two times. The average is taken on the
+#' transformed scale: for a logged variable, the result is the change in the region's geometric
+#' mean.
+#'
+#' @inheritParams factor_paths
+#' @param from,to Two times of the data's kind, the earlier first. A time between the steps of the
+#'   grid stands for the nearest step. Outside the readings' span the trend is extrapolated, with a
+#'   warning.
+#' @param region `NULL` for the convex hull of the monitored sites. Otherwise sf polygons, of which
+#'   each feature is a region and the first text column names them; or a matrix with the corners of
+#'   an outline in the data's coordinates; or a named list of such matrices.
+#' @return A data frame with a row for each variable, within each `region` if those are given. It
+#'   has `variable`, the times `from` and `to` that were used, `mean`, `sd`, `median`, `lower`,
+#'   `upper` and `unit`. The unit is `"percent"` for a logged variable, `"original"` for one without
+#'   a transform, and `"sqrt"` for a change in the square root.
+#' @examples
+#' net <- monitor_data(simulated_network(), c("so2", "so4"), transform = "log")
+#' fit <- fit_dpc(net, random_walk() + cyclic("year"), method = "ml")
+#' trend_change(fit, as.Date("2015-01-06"), as.Date("2018-12-25"))
+#'
+#' west <- cbind(lon = c(-88, -82, -82, -88), lat = c(35, 35, 43, 43))
+#' trend_change(fit, "2015-01-06", "2018-12-25", region = list(west = west))
+#' @export
+trend_change <- function(fit, from, to, region = NULL, level = 0.95, ndraws = 200) {
+  check_fit_class(fit)
+  data <- fit$data
+  steps <- c(nearest_step(from, data$grid, "from"), nearest_step(to, data$grid, "to"))
+  check_change(fit, steps)
+  regions <- resolve_regions(region, data)
+  result <- lapply(regions, change_within, fit, steps, check_level(level), check_count(ndraws))
+  result <- do.call(rbind, c(result, make.row.names = FALSE))
+  if (is.null(region)) {
+    result
+  } else {
+    cbind(region = rep(names(regions), each = length(data$variables)), result)
+  }
+}
+
+nearest_step <- function(time, grid, arg) {
+  check_given(time, arg)
+  if (length(time) != 1 && !inherits(time, "POSIXlt")) refuse(time, arg, "one time")
+  time <- as.numeric(times_like_grid(time, grid, arg))
+  ends <- as.numeric(grid_times(grid, c(1, 101)))
+  near <- round(1 + 100 * (time - ends[1]) / diff(ends)) + -2:2
+  near[which.min(abs(as.numeric(grid_times(grid, near)) - time))]
+}
+
+check_change <- function(fit, steps) {
+  grid <- fit$data$grid
+  if (steps[1] >= steps[2]) fail("{.arg from} must be at least one time step before {.arg to}.")
+  if (any(abs(steps) > grid$length + 1e5)) {
+    fail("{.arg from} or {.arg to} is over 100,000 steps from the data.")
+  }
+  moving <- fit$model$factors$type %in% c("random_walk", "local_trend")
+  if (!any(moving) && length(trend_columns(fit)) == 0) {
+    fail(
+      "The model has no trend.", i = "Fit it with {.fn random_walk} or {.fn local_trend} factors."
+    )
+  }
+  if (steps[1] < 1 || steps[2] > grid$length) {
+    caution(
+      "The readings span {grid_times(grid, 1)} to {grid_times(grid, grid$length)}, so
+       this change is partly an extrapolation."
+    )
+  }
+}
+
+# The columns of the mean that are terms in time, and perhaps in coordinates, but not harmonics.
+trend_columns <- function(fit) {
+  columns <- fit$data$columns
+  of_design <- function(design) {
+    in_time <- function(uses) {
+      columns$time %in% uses && all(uses %in% c(columns$time, columns$coords))
+    }
+    design$names[vapply(design$uses, in_time, NA) & !design$waved]
+  }
+  intersect(
+    colnames(fit$model$mean$columns), c(of_design(fit$model$mean), of_design(fit$model$site))
+  )
+}
+
+# The change in the points' mean of each column of the mean.
+covariate_change <- function(fit, xy, steps) {
+  counted <- colnames(fit$model$mean$columns) %in% trend_columns(fit)
+  if (!any(counted)) {
+    return(numeric(length(counted)))
+  }
+  # Other covariates don't count, so any reading's will do.
+  frame <- take_rows(reading_frame(fit$data), rep(1, nrow(xy)))
+  frame[fit$data$columns$coords] <- list(xy[, 1], xy[, 2])
+  at <- function(step) {
+    frame[[fit$data$columns$time]] <- grid_times(fit$data$grid, step)
+    colMeans(model_columns(fit$model, fit$data, frame, rep(step, nrow(xy)))$mean)
+  }
+  counted * (at(steps[2]) - at(steps[1]))
+}
+
+change_within <- function(xy, fit, steps, level, ndraws) {
+  data <- fit$data
+  variables <- seq_along(data$variables)
+  # The core gets the points once for each kernel that the variables have.
+  copies <- locations_per_place(fit$model)
+  covariates <- covariate_change(fit, xy, steps)
+  logged <- unname(data$transform == "log")
+  request <- list(
+    task = "change", wanted = "summary", parameters = parameter_draws(fit, ndraws), seed = 0,
+    score = stats::qnorm((1 + level) / 2), from = steps[1], to = steps[2],
+    counted = fit$model$factors$trend,
+    transform = match(ifelse(logged, "log", "identity"), transforms),
+    kernels = factor_kernels(
+      fit, xy[rep(seq_len(nrow(xy)), copies), ], rep(seq_len(copies), each = nrow(xy))
+    ),
+    regions = lapply(variables, function(i) {
+      last <- min(i, copies) * nrow(xy)
+      list(variable = i, first = last - nrow(xy) + 1, last = last, covariates = covariates)
+    })
+  )
+  summary <- as.data.frame(ask_about(fit, request, last_step = steps[2]))
+  summary[logged, ] <- 100 * sweep(summary[logged, ], 2, summary_columns != "sd")
+  times <- grid_times(data$grid, steps)
+  data.frame(
+    variable = factor(data$variables, data$variables), from = times[1], to = times[2], summary,
+    unit = unname(c(identity = "original", log = "percent", sqrt = "sqrt")[data$transform])
+  )
+}
