@@ -41,7 +41,24 @@ new_design <- function(formula, frame, data, arg, rows) {
     waves = extracted$waves, levels = levels, contrasts = attr(columns, "contrasts"),
     intercept = attr(terms, "intercept") == 1, columns = covariate_columns(columns, rows)
   )
+  check_rows_stand_alone(design, frame, data)
   c(design, describe_columns(design, attr(columns, "assign"), data$columns$time))
+}
+
+# A term such as `I(time - min(time))` would mean something else in every table of new rows.
+check_rows_stand_alone <- function(design, frame, data) {
+  for (row in c(1, nrow(frame))) {
+    alone <- design_columns(design, take_rows(frame, row), data, data$readings$step[row])
+    together <- design$columns[row, ]
+    differs <- abs(alone - together) > 1e-6 * (abs(together) + 1e-3)
+    if (any(differs)) {
+      fail(
+        "{quoted(colnames(alone)[differs])} depends on the table's other rows, so it can't be
+         computed for new ones.",
+        i = "Write its constants into {.arg {design$arg}} as numbers, or use {.fn scale}."
+      )
+    }
+  }
 }
 
 # A wave's cosine and sine share a label, as do the columns of any other term.

@@ -9,21 +9,26 @@ default_model <- function(data, site_mean, knots, kernel) {
   factors <- random_walk(knots = 1, loadings = own)
   if (places < 3) {
     # So few places can't tell weather from noise, nor say how sites differ.
-    for (period in seasons[is.null(site_mean)]) {
+    for (period in if (is.null(site_mean)) seasons) {
       factors <- factors + cyclic(period, knots = 1, loadings = own)
     }
     levels <- if (length(monitored_sites(data)) > 1) ~1
     return(list(factors = factors, site_mean = site_mean %||% plain_formula(levels)))
   }
   counts <- default_knot_counts(data, places)
-  if (counts$local > 1) {
+  # A short record can't tell many weather factors apart, nor any from the trends.
+  weather <- min(variables, 6, data$grid$length %/% 40)
+  if (counts$local > 1 || (weather == 0 && !is.null(knots))) {
     local <- if (counts$evolving) random_walk else constant_field
-    factors <- factors + local(knots = counts$local, loadings = own)
+    given <- if (weather == 0) list(knots = knots, kernel = kernel)
+    factors <- factors + local(
+      knots = given$knots %||% counts$local, kernel = given$kernel, loadings = own
+    )
   }
-  factors <- factors + white_noise(
-    min(variables, 6),
-    knots = knots %||% counts$weather, kernel = kernel %||% inverse_distance_kernel()
-  )
+  if (weather > 0) {
+    knots <- knots %||% counts$weather
+    factors <- factors + white_noise(weather, knots, kernel %||% inverse_distance_kernel())
+  }
   terms <- c("1", sprintf("harmonics(\"%s\")", seasons))
   list(factors = factors, site_mean = site_mean %||% plain_formula(stats::reformulate(terms)))
 }

@@ -13,7 +13,7 @@ dpc_model <- function(data, blocks, mean, site_mean, knots, kernel, priors, fixe
     mean = new_design(mean, frame, data, "mean", rows),
     site = if (!is.null(site_mean)) new_site_effects(site_mean, data, frame, rows)
   )
-  model$mean$columns <- pooled_columns(model$mean$columns, model$site$columns)
+  model$mean$columns <- pooled_columns(model$mean, model$site)
 
   spread <- variable_spreads(data)
   initial <- initial_states(factors, data, spread)
@@ -62,7 +62,7 @@ integrates_effects <- function(model, steps, method) {
   if (method == "ml" || size$effects == 0 || !any(moving)) {
     return(TRUE)
   }
-  cheap <- cost(size$state + size$effects) <= max(1e8, 4 * cost(size$state))
+  cheap <- cost(size$state + size$effects) <= max(2e7, 4 * cost(size$state))
   check_flag(
     getOption("stfactor.integrate_site_effects", cheap), "options(stfactor.integrate_site_effects)"
   )

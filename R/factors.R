@@ -15,7 +15,8 @@
 #'
 #' In `seasonal()`, the pair of harmonic `k` turns by `2 pi k / period` in each step, and each of
 #' its members takes a shock. The factor is the sum of the pairs' first members, and all its shocks
-#' have one variance. The weights of `autoregressive()` are estimated, and always stationary.
+#' have one variance. The weights of `autoregressive()` are stationary when
+#' they are estimated; `fixed` can set any.
 #'
 #' # Loadings
 #' Each block has its own unit lower-triangular loadings. The first variable anchors the block's

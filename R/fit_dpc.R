@@ -25,7 +25,8 @@
 #' | `period[cycle1]`, `kernel_sd[white1]` | a period and a kernel's width, if estimated |
 #' | `site_var[so4]`, `site_var[so4,year]` | the variance of `gamma`: an intercept's, and a term's |
 #'
-#' The columns of one term share a `site_var`, as do the cosine and sine of one harmonic.
+#' The columns of one term share a `site_var`, as do the cosine and sine of one harmonic. If
+#' `site_mean` has an intercept, its covariates are taken about their means over the readings.
 #'
 #' A variable that anchors a trend has no intercept, because the trend carries its level. The order
 #' of the variables matters wherever a block has fewer factors than variables: put first those that
@@ -37,13 +38,14 @@
 #' * for each variable, a random walk that all sites share;
 #' * for each variable, local random walks on a few knots, or a [constant_field()] if the times span
 #'   less than two years;
-#' * [white_noise()] for the weather, with a factor for each variable (up to 6) and an
-#'   [inverse_distance_kernel()]. `knots` and `kernel`, if given, are for this block;
+#' * [white_noise()] for the weather, with an [inverse_distance_kernel()] and a factor for each
+#'   variable, but at most 6, and at most one for every 40 time steps;
 #' * unless `site_mean` is given, an intercept for each site, and a yearly or daily harmonic if the
 #'   times cover it twice with at least 4 steps.
 #'
-#' The knots are few enough to keep the state at 50 to 90 numbers. With fewer than three places
-#' there is no local layer or weather, and cycles take the place of the harmonics.
+#' `knots` and `kernel`, if given, are for the last of these blocks. Otherwise the knots are few
+#' enough to keep the state at 50 to 90 numbers. With fewer than three places there is no local
+#' layer or weather, and cycles take the place of the harmonics.
 #'
 #' # Differences from the paper
 #' * The kernel's weights sum to one at each place. The paper does not state its scaling, so its

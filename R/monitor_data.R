@@ -104,6 +104,14 @@ check_roles <- function(x, values, time, site, coords, variable) {
   if (anyDuplicated(named)) {
     fail("{quoted(unique(named[duplicated(named)]))} can't play two parts in one table.")
   }
+  taken <- intersect(
+    c(time, site, coords), c(summary_columns, "variable", "factor", "knot", "draws")
+  )
+  if (length(taken)) {
+    fail(
+      "Results have a column {quoted(taken)} of their own.", i = "Rename that column of {.arg x}."
+    )
+  }
   for (role in setdiff(names(columns), "coords")) {
     check_columns(x, columns[[role]], "x", paste0("Name the right one with `", role, "`."))
   }

@@ -8,26 +8,27 @@ locate_newdata <- function(fit, newdata) {
   step <- newdata_steps(newdata[[time]], data$grid, time)
   places <- newdata_places(newdata, data)
 
-  frame <- newdata
-  frame[[time]] <- grid_times(data$grid, step)
-  frame[data$columns$coords] <- list(places$xy[, 1], places$xy[, 2])
-  if (!all(is.na(places$site))) {
-    absent <- setdiff(names(data$sites), names(frame))
-    frame[absent] <- take_rows(data$sites[absent], places$site)
-  }
-  columns <- model_columns(fit$model, data, frame, step)
-
   place <- complex(real = places$xy[, 1], imaginary = places$xy[, 2])
   first <- !duplicated(place)
   xy <- places$xy[first, , drop = FALSE]
   location <- match(place, place[first])
   warn_if_far(xy, data, function(far) paste("`newdata` in", row_listing(which(far[location]))))
+  site <- number_sites(places, location, data)
+
+  frame <- newdata
+  frame[[time]] <- grid_times(data$grid, step)
+  frame[data$columns$coords] <- list(places$xy[, 1], places$xy[, 2])
+  if (any(site <= nrow(data$sites))) {
+    absent <- setdiff(names(data$sites), names(frame))
+    frame[absent] <- take_rows(data$sites[absent], site)
+  }
+  columns <- model_columns(fit$model, data, frame, step)
 
   expanded <- newdata_variables(newdata, data)
   rows <- expanded$rows
   list(
     table = expanded$table, variable = expanded$variable, step = step[rows],
-    place = location[rows], site = number_sites(places, location, data)[rows], xy = xy,
+    place = location[rows], site = site[rows], xy = xy,
     columns = lapply(columns, function(own) own[rows, , drop = FALSE])
   )
 }

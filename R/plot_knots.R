@@ -25,7 +25,7 @@ plot_knots <- function(x, knots = NULL, kernel = gaussian_kernel()) {
     layers <- fitted_layers(x)
     titles <- paste0(layer_users(x$model), "\n", vapply(layers, format_layer, "", data$geometry))
   }
-  titles <- gsub("(knots, |; )", "\\1\n", titles)
+  titles <- gsub("(kernel,|;) ", "\\1\n", titles)
   by_layer <- function(f) {
     parts <- Map(
       function(layer, title) cbind(f(layer), layer = title), layers, factor(titles, titles)

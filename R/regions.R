@@ -12,6 +12,7 @@ resolve_regions <- function(region, data) {
     # Sites on one line enclose nothing, so the line stands for the region.
     return(list(network = even_points(hull, data$geometry) %||% along_line(sites)))
   }
+  if (inherits(region, "sfg")) region <- sf::st_sfc(region)
   polygons <- if (inherits(region, c("sf", "sfc"))) {
     sf_polygons(region, data)
   } else {

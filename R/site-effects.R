@@ -4,6 +4,8 @@
 new_site_effects <- function(formula, data, frame, rows) {
   design <- new_design(formula, frame, data, "site_mean", rows)
   if (design$intercept) {
+    # The coefficients are independent, so the intercept must not lie far off at a covariate's zero.
+    design$centres <- colMeans(design$columns) * !design$waved
     first <- list(
       names = "(Intercept)", labels = "", uses = list(character()), waved = FALSE, timed = TRUE
     )
@@ -19,7 +21,11 @@ new_site_effects <- function(formula, data, frame, rows) {
 }
 
 with_intercept <- function(design, columns) {
-  if (design$intercept) cbind("(Intercept)" = rep(1, nrow(columns)), columns) else columns
+  if (design$intercept) {
+    cbind("(Intercept)" = rep(1, nrow(columns)), sweep(columns, 2, design$centres))
+  } else {
+    columns
+  }
 }
 
 series_key <- function(data, site, variable) {
@@ -34,13 +40,16 @@ series_of <- function(model, data, site, variable) {
   ifelse(is.na(known), length(model$site$series) + key, known)
 }
 
-# The mean's columns, and those of the site effects that it lacks.
+# The mean's columns, and those of the site effects that add something to them and to a constant.
 pooled_columns <- function(mean, site) {
   if (is.null(site)) {
-    mean
-  } else {
-    cbind(mean, site[, !colnames(site) %in% c("(Intercept)", colnames(mean)), drop = FALSE])
+    return(mean$columns)
   }
+  extra <- setdiff(site$names, c("(Intercept)", mean$names))
+  columns <- cbind(mean$columns, site$columns[, extra, drop = FALSE])
+  columns[, !colnames(columns) %in% intersect(
+    extra, redundant_columns(columns, constant = TRUE)
+  ), drop = FALSE]
 }
 
 # Both designs' columns for other rows.
@@ -48,7 +57,8 @@ model_columns <- function(model, data, frame, step) {
   site <- if (!is.null(model$site)) {
     with_intercept(model$site, design_columns(model$site, frame, data, step))
   }
-  list(mean = pooled_columns(design_columns(model$mean, frame, data, step), site), site = site)
+  both <- cbind(design_columns(model$mean, frame, data, step), site)
+  list(mean = both[, colnames(model$mean$columns), drop = FALSE], site = site)
 }
 
 effects_description <- function(fit, integrated) {

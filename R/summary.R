@@ -5,8 +5,8 @@
 #' less), or more than 2% of the proposals broke down.
 #'
 #' A maximum-likelihood fit has standard errors in `sd` and Wald intervals, on the log scale for
-#' variances. A variance that the likelihood can't tell from zero is marked as on the boundary, and
-#' has no such interval.
+#' variances and widths. One that the likelihood can't tell from zero is marked as on the boundary,
+#' and has no such interval.
 #'
 #' @param object A fit from [fit_dpc()].
 #' @param level A number between 0 and 1: the probability of the central interval.
@@ -50,7 +50,11 @@ parameter_summary <- function(fit, level) {
   if (any(free)) table$sd[free] <- sqrt(diag(vcov(fit)))
   tails <- c(1 - level, 1 + level) / 2
   if (fit$method == "ml") {
-    return(wald_intervals(table, is_variance(parameters), stats::qnorm(tails[2])))
+    return(
+      wald_intervals(
+        table, is_variance(parameters) | parameters$role == "kernel_sd", stats::qnorm(tails[2])
+      )
+    )
   }
   if (any(free)) {
     table[free, c("median", "lower", "upper")] <- t(

@@ -4,10 +4,10 @@
 #' monitors happen to stand.
 #'
 #' The trend is made of the [random_walk()] and [local_trend()] factors, and of any terms of `mean`
-#' in time and coordinates alone. Cycles, harmonics, weather and other covariates are left out, so
-#' the result does not depend on the season of the two times. The average is taken on the
+#' in time, alone or with coordinates. Cycles, [harmonics()], weather and other covariates are left
+#' out, so the result does not depend on the season of the two times. The average is taken on the
 #' transformed scale: for a logged variable, the result is the change in the region's geometric
-#' mean.
+#' mean. A maximum-likelihood fit treats its estimates as known, a slope in time included.
 #'
 #' @inheritParams factor_paths
 #' @param from,to Two times of the data's kind, the earlier first. A time between the steps of the
@@ -76,14 +76,19 @@ check_change <- function(fit, steps) {
 trend_columns <- function(fit) {
   columns <- fit$data$columns
   of_design <- function(design) {
-    in_time <- function(uses) {
-      columns$time %in% uses && all(uses %in% c(columns$time, columns$coords))
+    timed <- vapply(design$uses, function(uses) columns$time %in% uses, NA) & !design$waved
+    mixed <- timed & lengths(lapply(design$uses, setdiff, c(columns$time, columns$coords))) > 0
+    if (any(mixed)) {
+      fail(
+        "The trend depends on a covariate through {quoted(design$names[mixed])}, and a region has no
+         one value for that.",
+        i = "Use {.fn predict} with {.code draws = TRUE}, at places whose covariates you know."
+      )
     }
-    design$names[vapply(design$uses, in_time, NA) & !design$waved]
+    design$names[timed]
   }
-  intersect(
-    colnames(fit$model$mean$columns), c(of_design(fit$model$mean), of_design(fit$model$site))
-  )
+  designs <- c(list(fit$model$mean), if (!is.null(fit$model$site)) list(fit$model$site))
+  intersect(colnames(fit$model$mean$columns), unlist(lapply(designs, of_design)))
 }
 
 # The change in the points' mean of each column of the mean.

@@ -82,7 +82,8 @@ one at each knot, that the kernel smooths into a field. With \code{v} a normal s
 
 In \code{seasonal()}, the pair of harmonic \code{k} turns by \verb{2 pi k / period} in each step, and each of
 its members takes a shock. The factor is the sum of the pairs' first members, and all its shocks
-have one variance. The weights of \code{autoregressive()} are estimated, and always stationary.
+have one variance. The weights of \code{autoregressive()} are stationary when
+they are estimated; \code{fixed} can set any.
 }
 \section{Loadings}{
 Each block has its own unit lower-triangular loadings. The first variable anchors the block's

@@ -83,7 +83,8 @@ the draws, in \code{fixed} and in \code{\link[=model_priors]{model_priors()}}:\t
 }
 
 
-The columns of one term share a \code{site_var}, as do the cosine and sine of one harmonic.
+The columns of one term share a \code{site_var}, as do the cosine and sine of one harmonic. If
+\code{site_mean} has an intercept, its covariates are taken about their means over the readings.
 
 A variable that anchors a trend has no intercept, because the trend carries its level. The order
 of the variables matters wherever a block has fewer factors than variables: put first those that
@@ -97,14 +98,15 @@ message gives it as code. It has:
 \item for each variable, a random walk that all sites share;
 \item for each variable, local random walks on a few knots, or a \code{\link[=constant_field]{constant_field()}} if the times span
 less than two years;
-\item \code{\link[=white_noise]{white_noise()}} for the weather, with a factor for each variable (up to 6) and an
-\code{\link[=inverse_distance_kernel]{inverse_distance_kernel()}}. \code{knots} and \code{kernel}, if given, are for this block;
+\item \code{\link[=white_noise]{white_noise()}} for the weather, with an \code{\link[=inverse_distance_kernel]{inverse_distance_kernel()}} and a factor for each
+variable, but at most 6, and at most one for every 40 time steps;
 \item unless \code{site_mean} is given, an intercept for each site, and a yearly or daily harmonic if the
 times cover it twice with at least 4 steps.
 }
 
-The knots are few enough to keep the state at 50 to 90 numbers. With fewer than three places
-there is no local layer or weather, and cycles take the place of the harmonics.
+\code{knots} and \code{kernel}, if given, are for the last of these blocks. Otherwise the knots are few
+enough to keep the state at 50 to 90 numbers. With fewer than three places there is no local
+layer or weather, and cycles take the place of the harmonics.
 }
 
 \section{Differences from the paper}{

@@ -26,8 +26,8 @@ less), or more than 2\% of the proposals broke down.
 }
 \details{
 A maximum-likelihood fit has standard errors in \code{sd} and Wald intervals, on the log scale for
-variances. A variance that the likelihood can't tell from zero is marked as on the boundary, and
-has no such interval.
+variances and widths. One that the likelihood can't tell from zero is marked as on the boundary,
+and has no such interval.
 }
 \examples{
 net <- monitor_data(simulated_network(), "so2", transform = "log")

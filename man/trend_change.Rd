@@ -34,10 +34,10 @@ monitors happen to stand.
 }
 \details{
 The trend is made of the \code{\link[=random_walk]{random_walk()}} and \code{\link[=local_trend]{local_trend()}} factors, and of any terms of \code{mean}
-in time and coordinates alone. Cycles, harmonics, weather and other covariates are left out, so
-the result does not depend on the season of the two times. The average is taken on the
+in time, alone or with coordinates. Cycles, \code{\link[=harmonics]{harmonics()}}, weather and other covariates are left
+out, so the result does not depend on the season of the two times. The average is taken on the
 transformed scale: for a logged variable, the result is the change in the region's geometric
-mean.
+mean. A maximum-likelihood fit treats its estimates as known, a slope in time included.
 }
 \examples{
 net <- monitor_data(simulated_network(), c("so2", "so4"), transform = "log")

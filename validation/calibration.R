@@ -1,19 +1,21 @@
 # Simulation-based calibration. Parameters come from the prior and readings from the model, so each
 # true value's rank among posterior draws is uniform if, and only if, the fits are calibrated.
 
-# The ranks, from 0 to 99, of the static parameters and of two signals, for one data set.
-calibration_ranks <- function(seed, sites, steps, sampler) {
+# The ranks, from 0 to 99, of the static parameters and of three signals, for one data set.
+calibration_ranks <- function(seed, model, sites, steps, sampler = "auto", integrate = NULL) {
+  options(stfactor.integrate_site_effects = integrate)
   set.seed(seed)
-  spec <- small_spec()
+  spec <- model()
   readings <- gappy_layout(
     sites, steps, spec$variables, c("scattered", "misaligned")[1 + seed %% 2]
   )
   hidden <- data.frame(
     site = "new", x = 0.5, y = 0.5, time = c(steps %/% 2, steps + 2), variable = "b", z = 1
   )
-  moments <- dense_moments(spec, rbind(readings, hidden), rep(c(TRUE, FALSE), c(nrow(readings), 2)))
+  hidden <- rbind(hidden, transform(readings[1, ], time = steps - 1))
+  moments <- dense_moments(spec, rbind(readings, hidden), rep(c(TRUE, FALSE), c(nrow(readings), 3)))
   values <- moments$mean + c(crossprod(chol(moments$covariance), rnorm(length(moments$mean))))
-  readings$value <- head(values, -2)
+  readings$value <- head(values, -3)
 
   control <- mcmc_control(
     chains = 3, draws = 33, thin = 10, seed = seed, threads = 1, sampler = sampler
@@ -21,7 +23,7 @@ calibration_ranks <- function(seed, sites, steps, sampler) {
   fit <- fit_spec(spec, readings, small_priors(), control = control)
   signals <- predict(fit, hidden, type = "signal", draws = TRUE, ndraws = 99)$draws
   draws <- cbind(as.matrix(coda::as.mcmc.list(fit))[, names(spec$values)], t(signals))
-  truth <- c(spec$values, interpolation = tail(values, 2)[1], forecast = tail(values, 1))
+  truth <- c(spec$values, setNames(tail(values, 3), c("new place", "forecast", "known site")))
   setNames(colSums(sweep(draws, 2, truth, "<")), names(truth))
 }
 
@@ -50,8 +52,11 @@ calibrate <- function(sets, ...) {
   )
 }
 
-# The small design is far from normal. On the larger one the independence sampler is forced.
+# The small design is far from normal. On the larger one the independence sampler is forced. The
+# last two have two layers and site means, which are integrated out or sampled.
 calibration_designs <- list(
-  small = list(sets = 400, sites = 5, steps = 14, sampler = "auto"),
-  larger = list(sets = 200, sites = 10, steps = 40, sampler = "independence")
+  small = list(sets = 300, model = small_spec, sites = 5, steps = 14),
+  larger = list(sets = 200, model = small_spec, sites = 10, steps = 40, sampler = "independence"),
+  integrated = list(sets = 200, model = layered_spec, sites = 5, steps = 14, integrate = TRUE),
+  sampled = list(sets = 200, model = layered_spec, sites = 5, steps = 14, integrate = FALSE)
 )

@@ -5,8 +5,7 @@ bugs <- list(
   list(
     name = "an inverse gamma prior without its Jacobian", design = "small",
     file = "inference/prior.rs",
-    from = "(-shape * value.ln() - scale / value, scale / value - shape)",
-    to = "(-(shape + 1.0) * value.ln() - scale / value, scale / value - shape - 1.0)"
+    from = "let power = shape + 1.0;", to = "let power = shape + 2.0;"
   ),
   list(
     name = "a Metropolis ratio without the proposal's density", design = "larger",

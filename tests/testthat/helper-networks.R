@@ -31,9 +31,13 @@ spec_parameters <- function(spec, covariate = TRUE) {
   }, names(anchors), anchors)
   c(
     unlist(loadings, use.names = FALSE),
-    sprintf("mean[%s]", setdiff(variables, variables[anchors[grepl("^trend", names(anchors))]])),
+    sprintf(
+      "mean[%s]",
+      setdiff(variables, variables[anchors[grepl("^(trend|local|level)", names(anchors))]])
+    ),
     if (covariate) sprintf("mean[%s,z]", variables),
-    sprintf("noise_var[%s]", variables), sprintf("factor_var[%s]", names(anchors))
+    sprintf("noise_var[%s]", variables),
+    sprintf("factor_var[%s]", grep("^level", names(anchors), invert = TRUE, value = TRUE))
   )
 }
 
@@ -80,24 +84,54 @@ small_spec <- function() {
     knots = cbind(c(0.2, 0.8, 0.5), c(0.3, 0.3, 0.8))
   )
   names <- spec_parameters(spec)
-  prior <- function(name) {
-    switch(sub("\\[.*", "", name),
-      loading = rnorm(1, 0.5, 1),
-      mean = rnorm(1, 0, 1),
-      noise_var = 1 / rgamma(1, shape = 3, rate = 0.6),
-      factor_var = rnorm(1, 0, 0.3)^2
-    )
-  }
-  spec$values <- vapply(names, prior, 0)
+  spec$values <- vapply(names, prior_draw, 0)
   spec
+}
+
+prior_draw <- function(name) {
+  switch(sub("\\[.*", "", name),
+    loading = rnorm(1, 0.5, 1),
+    mean = rnorm(1, 0, 1),
+    noise_var = 1 / rgamma(1, shape = 3, rate = 0.6),
+    factor_var = rnorm(1, 0, 0.3)^2,
+    site_var = rnorm(1, 0, 0.5)^2
+  )
 }
 
 small_priors <- function() {
   model_priors(
     prior_normal(0.5, 1),
     loading = prior_normal(0.5, 1), mean = prior_normal(0, 1),
-    noise_var = prior_inv_gamma(3, 0.6), factor_var = prior_half_normal(0.3)
+    noise_var = prior_inv_gamma(3, 0.6), factor_var = prior_half_normal(0.3),
+    site_var = prior_half_normal(0.5)
   )
+}
+
+# A coarse trend and fine white noise behind two variables, with a level and a wave for each site.
+# Its `values` come from `small_priors()`.
+layered_spec <- function() {
+  fine <- list(knots = cbind(c(0.2, 0.8, 0.2, 0.8), c(0.2, 0.2, 0.8, 0.8)), sd = 0.3)
+  waves <- function(points) {
+    cbind("cos(6)" = cospi(points$time / 3), "sin(6)" = sinpi(points$time / 3))
+  }
+  spec <- list(
+    variables = c("a", "b"), knots = cbind(c(0.25, 0.75), 0.5), sd = 0.4, initial = c(0.5, 1),
+    blocks = random_walk() + white_noise(knots = fine$knots, kernel = gaussian_kernel(fine$sd)),
+    factors = list(
+      trend1 = list(lags = 1, anchor = 1),
+      white1 = list(
+        lags = numeric(), anchor = 1, weights = function(points) dense_kernel(fine, points)
+      )
+    ),
+    site_mean = ~ 1 + harmonics(6), terms = waves,
+    site = function(points) `colnames<-`(cbind(1, waves(points)), c("", "6", "6"))
+  )
+  names <- c(
+    spec_parameters(spec), sprintf("mean[%s,%s(6)]", c("a", "b"), rep(c("cos", "sin"), each = 2)),
+    sprintf("site_var[%s]", c("a", "b", "a,6", "b,6"))
+  )
+  spec$values <- vapply(names, prior_draw, 0)
+  spec
 }
 
 as_network <- function(readings, variables = sort(unique(readings$variable)), ...) {
@@ -111,7 +145,8 @@ fit_spec <- function(spec, readings,
   withCallingHandlers(
     fit_dpc(
       as_network(readings, spec$variables, transform = transform), spec$blocks,
-      mean = ~z, knots = spec$knots, kernel = gaussian_kernel(spec$sd), priors = priors, ...
+      mean = spec$mean %||% ~z, site_mean = spec$site_mean, knots = spec$knots,
+      kernel = spec$kernel %||% gaussian_kernel(spec$sd), priors = priors, ...
     ),
     # Random knots often suit the kernel poorly, which is no concern of these tests.
     stfactor_warning = function(w) {
@@ -143,4 +178,33 @@ expect_refusal <- function(code, ...) {
   error <- testthat::expect_error(code, class = "stfactor_error")
   message <- gsub("\\s+", " ", conditionMessage(error))
   for (text in c(...)) testthat::expect_match(message, text, fixed = TRUE)
+}
+
+# Checks a fit with all parameters fixed against dense algebra: its likelihood, and predictions at
+# known sites and new places, among and after the readings.
+expect_dense_model <- function(spec, seed = 1) {
+  withr::local_seed(seed)
+  readings <- dense_simulate(
+    spec, gappy_layout(5, 9, spec$variables, c("scattered", "misaligned")[1 + seed %% 2])
+  )
+  fit <- fit_spec(spec, readings, fixed = spec$values)
+  testthat::expect_setequal(names(coef(fit)), names(spec$values))
+  testthat::expect_lt(abs(logLik(fit) - dense_log_likelihood(spec, readings)), 1e-8)
+  points <- readings[sample(nrow(readings), 12), c("site", "x", "y", "z", "time", "variable")]
+  points[1:5, c("site", "x", "y")] <- list("new", 0.4, 0.6)
+  points$time <- sample(13, 12, replace = TRUE)
+  points$variable <- sample(spec$variables, 12, replace = TRUE)
+  found <- predict(fit, points)
+  expected <- dense_condition(spec, readings, points, noisy = TRUE)
+  testthat::expect_lt(max(abs(found$mean - expected$mean), abs(found$sd^2 - expected$sd^2)), 1e-8)
+  invisible(list(fit = fit, readings = readings))
+}
+
+# Two variables on three knots with the given blocks, and random values but for those in `values`.
+block_spec <- function(blocks, factors, values = NULL, variables = c("a", "b"), ...) {
+  withr::local_seed(1)
+  spec <- utils::modifyList(small_spec()[c("knots", "sd", "initial")], list(...))
+  spec <- c(spec, list(variables = variables, blocks = blocks, factors = factors))
+  spec$values <- c(vapply(spec_parameters(spec), prior_draw, 0), values)
+  spec
 }

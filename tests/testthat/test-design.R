@@ -53,6 +53,7 @@ test_that("a mean that can't be fitted is refused with its cause", {
   expect_refusal(fit_mean(~ no_such_function(lat)), "no_such_function")
   expect_refusal(fit_mean(~ offset(lat)), "offset")
   expect_refusal(fit_mean(~ I(1 / (lat - lat))), "not finite")
+  expect_refusal(fit_mean(~ I(lat - min(lat))), "other rows")
   expect_refusal(fit_mean(~gappy, table), "`gappy` is missing in row 2000")
   expect_refusal(fit_mean(~only, table), "one level")
   expect_refusal(fit_mean(~ elevation + feet, table), "`feet`", "collinear")

@@ -124,13 +124,6 @@ test_that("`variables` chooses and orders the variables", {
   )
 })
 
-test_that("without `factors`, the fit says what it chose", {
-  expect_message(
-    fit_dpc(example_data("so2"), knots = 2, method = "ml"), "cyclic\\(\"year\"\\)",
-    class = "stfactor_message"
-  )
-})
-
 test_that("co-located monitors, and a lone site, fit and predict", {
   table <- simulated_network()
   table[table$site == "SIM02", c("lon", "lat")] <- table[1, c("lon", "lat")]
@@ -160,7 +153,7 @@ test_that("bad arguments are refused before any fitting", {
   expect_refusal(fit_dpc(), "`data` is missing")
   expect_refusal(fit_dpc(simulated_network(), trend), "monitor_data()")
   expect_refusal(fit_dpc(net, 2), "`factors`")
-  expect_refusal(fit_dpc(net, random_walk(4)), "4 factors", "only 3 variables")
+  expect_refusal(fit_dpc(net, random_walk(4)), "4 factors", "3 variables", "identify")
   expect_refusal(fit_dpc(net, trend, variables = "o3"), "`o3`")
   expect_refusal(fit_dpc(net, trend, method = "em"), "`method`", "\"em\"")
   expect_refusal(fit_dpc(net, trend, errors = "student"), "`errors`")

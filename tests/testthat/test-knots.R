@@ -9,9 +9,10 @@ test_that("a count gives that many knots, near the sites of any network", {
     for (count in c(2, 7, 18, 60)) {
       knots <- place_knots(count, sites, planar)
       expect_identical(dim(unique(knots)), c(as.integer(count), 2L))
-      reach <- max(typical_spacing(knots, planar), typical_spacing(sites, planar))
-      expect_lt(max(row_minima(distances(knots, sites, planar))), reach)
-      expect_lt(max(row_minima(distances(sites, knots, planar))), 1.3 * reach)
+      expect_true(
+        all(t(knots) >= apply(sites, 2, min) - 1e-9 & t(knots) <= apply(sites, 2, max) + 1e-9)
+      )
+      expect_lt(max(row_minima(distances(sites, knots, planar))), max(dist(sites)) / sqrt(count))
     }
   }
 })
@@ -34,4 +35,9 @@ test_that("bad knots are refused", {
   expect_refusal(fit(matrix(1:9, 3)), "two columns")
   expect_refusal(fit(cbind(c(-80, NA), 40)), "row 2")
   expect_refusal(fit(cbind(c(-80, -80), 40)), "repeats a place in row 2")
+})
+
+test_that("knots follow clusters, and a remote site gets its own", {
+  sites <- cbind(c(0, 0.2, 0, 0.2, 5, 5.4, 40), c(0, 0, 0.2, 0.2, 1, 1, 9))
+  expect_equal(place_knots(3, sites, resolve_geometry(NA)), cbind(c(0.1, 5.2, 40), c(0.1, 1, 9)))
 })

@@ -104,6 +104,7 @@ test_that("bad sites and arguments are refused by name", {
   expect_refusal(network(values = c("a", "so2")), "`so2`", "`values`")
   expect_refusal(network(values = c("a", "a")), "twice")
   expect_refusal(network(values = "time"), "two parts")
+  expect_refusal(network(transform(wide(), sd = time), time = "sd"), "`sd`", "Rename")
   expect_refusal(network(time = "week"), "`week`", "`time`")
   expect_refusal(network(coords = c("x", "y")), "`x`, `y`", "`coords`")
   expect_refusal(network(coords = "lon"), "two columns")

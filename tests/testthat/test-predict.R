@@ -109,8 +109,9 @@ test_that("known sites take covariates from the site table, even without reading
   week <- as.Date("2016-01-05")
   expect_equal(
     predict(fit, data.frame(site = "SIM07", time = week))$mean,
-    predict(fit, data.frame(sites[7, -1], time = week))$mean
+    predict(fit, data.frame(sites[7, 2:3], time = week))$mean
   )
+  expect_refusal(predict(fit, data.frame(lon = -80, lat = 40, time = week)), "`elevation`")
 })
 
 test_that("chunks change no result", {

@@ -33,3 +33,16 @@ test_that("the search finds the same maximum among California's modes from any s
   }, 0)
   expect_lt(diff(range(tops)), 1e-3)
 })
+
+test_that("the default's changes from 1990 to 2000 are those of a site-and-year regression", {
+  annual <- eastern_castnet()$annual
+  regression <- vapply(castnet_species, function(name) {
+    100 * expm1(coef(lm(log(annual[[name]]) ~ site + factor(time), annual))[["factor(time)2000"]])
+  }, 0)
+  fit <- suppressMessages(
+    fit_dpc(example_data(castnet_species, annual), control = mcmc_control(2, 200, seed = 1))
+  )
+  found <- trend_change(fit, 1990, 2000)
+  expect_true(all(found$lower < regression & regression < found$upper))
+  expect_lt(max(found$sd), 5)
+})

@@ -114,7 +114,13 @@ fn numbers(value: &Robj) -> Option<Vec<f64>> {
             value
                 .as_logical_slice()?
                 .iter()
-                .map(|x| f64::from(x.is_true()))
+                .map(|x| {
+                    if x.is_na() {
+                        f64::NAN
+                    } else {
+                        f64::from(x.is_true())
+                    }
+                })
                 .collect(),
         ),
         _ => None,

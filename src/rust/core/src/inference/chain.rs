@@ -30,6 +30,11 @@ impl Kernel {
         !matches!(self, Self::Independence { .. })
     }
 
+    /// Draws that depend on redrawn unknowns are correlated anyway, so long paths gain them less.
+    fn reach(self) -> f64 {
+        if self == Self::Alternating { 0.7 } else { 1.0 }
+    }
+
     fn default_warmup(self) -> usize {
         match self {
             Self::Independence { .. } => 15,
@@ -100,7 +105,7 @@ impl Chain {
             latent: evaluator.target.first_latent(),
             bulk: Vec::new(),
             rng,
-            hamiltonian: Hamiltonian::new(normal.root.clone()),
+            hamiltonian: Hamiltonian::new(normal.root.clone(), kernel.reach()),
             adaptation: Adaptation::new(warmup, kernel == Kernel::Alternating),
         })
     }

@@ -33,7 +33,8 @@ pub struct Hamiltonian {
     /// A square root of the metric's covariance.
     pub root: DMatrix<f64>,
     pub step: f64,
-    /// The posterior's largest standard deviation under the metric.
+    /// Scales the paths' length. It is the posterior's largest standard deviation under the metric,
+    /// once that is known.
     pub reach: f64,
 }
 
@@ -45,13 +46,9 @@ pub struct Transition {
 }
 
 impl Hamiltonian {
-    pub fn new(root: DMatrix<f64>) -> Self {
+    pub fn new(root: DMatrix<f64>, reach: f64) -> Self {
         let step = (root.nrows() as f64).powf(-0.25);
-        Self {
-            root,
-            step,
-            reach: 1.0,
-        }
+        Self { root, step, reach }
     }
 
     /// Moves `point`, which must have its gradient.

@@ -17,7 +17,8 @@ pub struct Filter {
     /// The quadratic form. Only its lower triangle has meaning.
     form: Matrix,
     rows: Matrix,
-    /// The factor, panel after panel: `L^-1` with `S = L L'`, then `L^-1 A[p, .]`.
+    /// The factor: for each panel, `L^-1` with `S = L L'`, then `L^-1 A[p, .]`. The last panel comes
+    /// first, so that a backward sweep reads memory in the order that the processor expects.
     pub(super) record: Buffer,
     cursor: usize,
     keep: bool,
@@ -60,6 +61,7 @@ impl Filter {
         };
         self.record.grow(length)?;
         self.keep = keep;
+        self.cursor = if keep { length } else { 0 };
         self.begin(layout, components);
         for step in 0..steps {
             let failure = || Error::Factorisation { step: step + 1 };
@@ -102,7 +104,6 @@ impl Filter {
 
     /// Sets the form to the prior of the initial state.
     fn begin(&mut self, layout: &Layout, components: &[Component]) {
-        self.cursor = 0;
         self.log_determinant = 0.0;
         self.form.clear();
         self.before.clear();
@@ -131,7 +132,6 @@ impl Filter {
     fn shock(&mut self, panel: &Panel, components: &[Component]) -> Option<()> {
         let first = &components[panel.components[0]];
         let (carry, variance) = (first.dynamics.carry(), first.variance);
-        let at = self.cursor;
         self.eliminate(
             panel,
             carry * carry,
@@ -141,7 +141,7 @@ impl Filter {
             return Some(());
         }
         // The new rows are `carry / q * S^-1 A[p, .]`, with one `carry` fewer in the pivot block.
-        let (inverse, factor) = self.record[at..].split_at(PANEL * PANEL);
+        let (inverse, factor) = self.record[self.cursor..].split_at(PANEL * PANEL);
         multiply(
             self.rows.output(0),
             Update::Assign,
@@ -179,6 +179,9 @@ impl Filter {
             || inverse_cholesky(self.pivot_block(panel, ridge, &variances), &variances),
         )?;
         self.log_determinant += log_determinant;
+        if self.keep {
+            self.cursor -= panel.record_length();
+        }
 
         let rows = if width > start {
             self.gather(panel);
@@ -208,9 +211,6 @@ impl Filter {
             Right(factor, stride),
             Shape::lower(0, width, count),
         );
-        if self.keep {
-            self.cursor += panel.record_length();
-        }
         Some(())
     }
 

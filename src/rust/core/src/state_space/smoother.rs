@@ -71,7 +71,7 @@ impl Smoother {
         mut visit: impl FnMut(isize, &mut State),
     ) -> Result<()> {
         let moments = matches!(pass, Pass::Moments);
-        self.begin(layout, components, times.end as usize);
+        self.begin(layout, components);
         for panel in layout.last.iter().rev() {
             self.restore(panel, filter, &mut pass);
         }
@@ -102,8 +102,8 @@ impl Smoother {
         Ok(())
     }
 
-    fn begin(&mut self, layout: &Layout, components: &[Component], steps: usize) {
-        self.cursor = layout.record_length(steps);
+    fn begin(&mut self, layout: &Layout, components: &[Component]) {
+        self.cursor = 0;
         self.state.mean[0] = 1.0;
         self.scores.fill(Score::default());
         self.before.clear();
@@ -129,8 +129,8 @@ impl Smoother {
 
     /// Takes the panel off the record, sets `weights` to `sign * S^-1 A[p, .]`, and returns `L^-1`.
     fn load<'a>(&mut self, panel: &Panel, sign: f64, filter: &'a Filter) -> &'a [f64] {
-        self.cursor -= panel.record_length();
         let (inverse, factor) = filter.record[self.cursor..].split_at(PANEL * PANEL);
+        self.cursor += panel.record_length();
         let signed: [f64; PANEL * PANEL] = std::array::from_fn(|i| sign * inverse[i]);
         multiply(
             self.weights.output(0),

@@ -180,7 +180,8 @@ fn roles(
 ) -> Vec<Role> {
     let mut roles = Vec::new();
     for (factor, Factor { evolution, .. }) in factors.iter().enumerate() {
-        roles.extend((*evolution != Evolution::Constant).then_some(Role::FactorVariance { factor }));
+        roles
+            .extend((*evolution != Evolution::Constant).then_some(Role::FactorVariance { factor }));
         match *evolution {
             Evolution::Cycle { .. } => roles.push(Role::Period { factor }),
             Evolution::Autoregressive { order } => {
