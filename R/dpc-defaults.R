@@ -46,12 +46,12 @@ visible_periods <- function(grid) {
 # Time grows with the cube of the state's size, so that size grows with the cube root of the
 # readings in a step. Local trends and weather share it.
 default_knot_counts <- function(data, places) {
-  size <- min(max((2700 * nrow(data$readings) / data$grid$length)^(1 / 3), 50), 90)
+  size <- min(max((1500 * nrow(data$readings) / data$grid$length)^(1 / 3), 45), 90)
   spare <- size / length(data$variables) - 1
   year <- named_period(data$grid, "year")
   # In a short record, a local trend would only follow single sites' seasons.
   evolving <- !isTRUE(data$grid$length < 2 * year)
-  share <- if (evolving && isTRUE(year > 12)) 1 / 3 else 1 / 2
+  share <- if (!evolving) 0.6 else if (isTRUE(year > 12)) 0.25 else 0.5
   list(
     evolving = evolving,
     local = min(round(share * spare), ceiling(places / if (evolving) 4 else 2)),

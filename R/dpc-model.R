@@ -43,6 +43,21 @@ dpc_description <- function(fit, integrated = fit$model$integrated) {
   )
 }
 
+# The description for estimating the static parameters, which needs no knot's own value. White noise
+# is the same under any rotation of its knots, so it needs no more of them than there are sites.
+estimation_description <- function(fit) {
+  description <- dpc_description(fit)
+  white <- fit$model$factors$type == "white_noise"
+  description$kernels[white] <- lapply(description$kernels[white], function(kernel) {
+    if (length(kernel$widths) == 0 && ncol(kernel$weights) > nrow(kernel$weights)) {
+      parts <- svd(kernel$weights, nv = 0)
+      kernel$weights <- sweep(parts$u, 2, parts$d, "*")
+    }
+    kernel
+  })
+  description
+}
+
 # The model's sizes in the core: the state, the part of it that takes shocks, and the site effects.
 model_sizes <- function(model) {
   knots <- vapply(model$layers, function(layer) nrow(layer$knots), 0)[model$factors$layer]

@@ -34,7 +34,7 @@ estimate <- function(fit) {
     request <- c(task = fit$method, unclass(control))
     request$warmup <- control$warmup %||% NA_real_
     request$threads <- thread_count(control)
-    run_engine(dpc_description(fit), request, control$progress)
+    run_engine(estimation_description(fit), request, control$progress)
   } else {
     # There is nothing to estimate, but the fixed values must be usable.
     logLik(fit)

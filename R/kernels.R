@@ -26,7 +26,7 @@
 #' @param estimate `TRUE` or `FALSE`: whether to estimate `sd`, with the value given as the median
 #'   of its default prior. The parameter is named after the first factor that uses the kernel, as in
 #'   `kernel_sd[white1]`, or `kernel_sd[white1,so2]` for one variable's kernel.
-#' @param range A positive number: the width of the peak. `NULL` takes 0.3 times the median distance
+#' @param range A positive number: the width of the peak. `NULL` takes 0.2 times the median distance
 #'   between neighbouring knots.
 #' @param weight A function of a vector of distances, or one with the arguments `dx` and `dy`: how
 #'   far each knot lies east and north of the place. It returns a weight for each.

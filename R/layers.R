@@ -39,7 +39,7 @@ new_layer <- function(knots, kernels, data) {
 settle_width <- function(kernel, knots, sites, geometry) {
   spacing <- typical_spacing(knots, geometry)
   if (kernel$family == "inverse_distance") {
-    kernel$range <- kernel$range %||% (0.3 * replace(spacing, is.na(spacing), 1))
+    kernel$range <- kernel$range %||% (0.2 * replace(spacing, is.na(spacing), 1))
   }
   if (kernel$family != "gaussian") {
     return(kernel)

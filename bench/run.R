@@ -1,82 +1,68 @@
-# Times the main job beside CHOLMOD, on a simulated network of the size of Calder's analysis:
-# 55 sites, 572 weeks, 5 variables, 34 knots, a trend and a cycle. Run it on a quiet machine.
+# Times fits beside CHOLMOD, each in a process of its own. Run it on a quiet machine, with the
+# names of some cases or with none for all.
 library(stfactor)
+source("bench/paper-size.R")
 
-weeks <- 572
-period <- 52.18
-truth <- list(
-  loadings = cbind(c(1, 0.3, 0.15, 0.65, -0.1), c(1, -0.65, -0.85, -1.35, 1.75)),
-  noise_var = c(0.3, 0.4, 0.35, 0.2, 1.6), factor_var = c(1e-2, 1e-4),
-  lags = list(1, c(2 * cos(2 * pi / period), -1))
-)
+control <- function(draws) mcmc_control(draws = draws, seed = 1, threads = 2)
 
-set.seed(1)
-knots <- as.matrix(expand.grid(x = 1:6, y = 1:6))[-c(1, 36), ]
-sites <- cbind(x = runif(55, 1, 6), y = runif(55, 1, 6))
-kernel <- prop.table(exp(-as.matrix(dist(rbind(sites, knots)))[1:55, -(1:55)]^2 / 2), 1)
-fields <- vapply(1:2, function(j) {
-  shocks <- matrix(rnorm(weeks * 34, sd = sqrt(truth$factor_var[j])), weeks)
-  lags <- truth$lags[[j]]
-  paths <- apply(shocks, 2, stats::filter, lags, "recursive", init = rep(0.5, length(lags)))
-  c(paths %*% t(kernel))
-}, numeric(weeks * 55))
-table <- data.frame(
-  site = rep(1:55, each = weeks), sites[rep(1:55, each = weeks), ], time = 1:weeks
-)
-noise <- rnorm(5 * nrow(table), sd = rep(sqrt(truth$noise_var), each = nrow(table)))
-values <- fields %*% t(truth$loadings) + noise
-# A third of the sites open late; whole samples and single readings go missing throughout.
-values[(table$site <= 18 & table$time < 25 * table$site) | runif(nrow(table)) < 0.03, ] <- NA
-values[runif(length(values)) < 0.005] <- NA
-table[letters[1:5]] <- values
-
-# The joint precision of all states, which a Gibbs sampler factorises in each sweep.
-precision <- local({
-  evolution <- lapply(1:2, function(j) {
-    weights <- c(1, -truth$lags[[j]])
-    shocks <- Matrix::bandSparse(
-      weeks, k = 1 - seq_along(weights), diagonals = lapply(weights, rep, weeks)
-    )
-    own <- Matrix::Diagonal(x = rep(1:2 == j, each = 34) / truth$factor_var[j])
-    Matrix::drop0(Matrix::kronecker(Matrix::t(shocks) %*% shocks, own))
-  })
-  rows <- kronecker(truth$loadings / sqrt(truth$noise_var), kernel)
-  seen <- split(!is.na(values), table$time)
-  readings <- Matrix::bdiag(lapply(seen, function(now) crossprod(rows[now, ])))
-  Matrix::forceSymmetric(evolution[[1]] + evolution[[2]] + readings)
-})
-
-seconds <- function(code) system.time(code)[["elapsed"]]
-cholmod_draw <- function() {
-  symbolic <- Matrix::Cholesky(precision, super = TRUE, LDL = FALSE)
-  z <- rnorm(nrow(precision))
-  median(replicate(9, seconds({
-    factor <- Matrix::update(symbolic, precision)
-    Matrix::solve(factor, Matrix::solve(factor, z, system = "L") + z, system = "Lt")
-  })))
+# The model of Calder's slides, on 42 of the sites: a level and two harmonics at each, two trends on
+# 30 knots, and two factors of white noise on 55.
+multiresolution <- function() {
+  data <- table[table$site > 13, ]
+  xy <- sites[-(1:13), ]
+  layer <- function(knots, evolve) {
+    kernel <- prop.table(exp(-as.matrix(dist(rbind(xy, knots)))[1:42, -(1:42)]^2 / 0.72), 1)
+    replicate(2, c(evolve(matrix(rnorm(weeks * nrow(knots)), weeks)) %*% t(kernel)))
+  }
+  coarse <- as.matrix(expand.grid(1:6, seq(1, 6, length.out = 5)))
+  fine <- as.matrix(expand.grid(seq(1, 6, length.out = 8), seq(1, 6, length.out = 7)))[-1, ]
+  trends <- layer(coarse, function(shocks) apply(0.07 * shocks, 2, cumsum))
+  weather <- layer(fine, function(shocks) 0.6 * shocks)
+  angle <- 2 * pi * data$time / period
+  terms <- cbind(1, cos(angle), sin(angle), cos(2 * angle), sin(2 * angle))
+  own <- function() {
+    matrix(rnorm(210, c(1, 0.4, 0.2, 0.1, 0), c(0.4, 0.15, 0.15, 0.06, 0.06)), 42, byrow = TRUE)
+  }
+  signal <- replicate(5, rowSums(terms * own()[data$site - 13, ])) +
+    trends %*% rbind(c(1, 0.1, 0.6, 0.2, 0), c(0, 1, 0.6, 0.8, 1)) +
+    weather %*% rbind(c(1, 0.4, 0.5, 0.6, 0.2), c(0, 1, 0.4, 0.3, -0.5))
+  data[letters[1:5]] <- 0 * data[letters[1:5]] + signal + rnorm(length(signal), sd = 0.3)
+  fit_dpc(
+    monitor_data(data, letters[1:5], coords = c("x", "y"), crs = NA),
+    random_walk(2, knots = coarse) + white_noise(2, knots = fine),
+    site_mean = ~ 1 + harmonics(period, 2), kernel = gaussian_kernel(0.6), control = control(500)
+  )
 }
 
 net <- monitor_data(table, letters[1:5], coords = c("x", "y"), crs = NA)
-unit <- cholmod_draw()
-control <- mcmc_control(draws = 500, seed = 1, threads = 2)
-fitting <- seconds(
-  fit <- fit_dpc(
-    net, random_walk() + cyclic(period), knots = knots, kernel = gaussian_kernel(1),
-    control = control
-  )
+paper <- function(factors, ...) {
+  fit_dpc(net, factors, knots = knots, kernel = gaussian_kernel(1), control = control(500), ...)
+}
+cases <- list(
+  paper = function() paper(random_walk() + cyclic(period)),
+  site_means = function() paper(random_walk(), site_mean = ~ 1 + harmonics(period, 2)),
+  multiresolution = multiresolution
 )
-unit <- mean(c(unit, cholmod_draw()))
-ess <- min(summary(fit)$ess_bulk)
-peak <- if (file.exists("/proc/self/status")) {
-  grep("VmHWM", readLines("/proc/self/status"), value = TRUE)
+
+measure <- function(name) {
+  fitting <- seconds(fit <- cases[[name]]())
+  status <- if (file.exists("/proc/self/status")) readLines("/proc/self/status")
+  peak <- as.numeric(gsub("\\D", "", grep("VmHWM", status, value = TRUE)))[1] / 1000
+  unit <- cholmod_draw()
+  found <- summary(fit)
+  cat(sprintf(
+    "%s: %.0f s = %.0f x CHOLMOD's %.3f s; ESS %.0f (%s), R-hat %.3f; peak %.0f MB, fit %.0f MB\n",
+    name, fitting, fitting / unit, unit, min(found$ess_bulk),
+    found$parameter[which.min(found$ess_bulk)],
+    max(found$rhat), peak, object.size(fit) / 1e6
+  ))
 }
 
-cat(sprintf("Readings:                     %d\n", nobs(fit)))
-cat(sprintf("One CHOLMOD draw of states:   %.3f s\n", unit))
-cat(sprintf("Fit, 4 x 500 draws:           %.1f s\n", fitting))
-cat(sprintf("Worst effective sample size:  %.0f\n", ess))
-cat(sprintf("Effective draws per CHOLMOD:  %.1f\n", ess * unit / fitting))
-cat(sprintf("Fit object:                   %.1f MB\n", object.size(fit) / 1e6))
-cat(sprintf("Peak memory, with CHOLMOD's:  %.0f MB\n", as.numeric(gsub("\\D", "", peak)) / 1000))
-cat(sprintf("factor_paths():               %.1f s\n", seconds(factor_paths(fit))))
-cat(sprintf("predict(), all sites, weeks:  %.1f s\n", seconds(predict(fit))))
+chosen <- commandArgs(trailingOnly = TRUE)
+if (length(chosen) == 1) {
+  measure(chosen)
+} else {
+  for (name in if (length(chosen)) chosen else names(cases)) {
+    stopifnot(system2("Rscript", c("bench/run.R", name)) == 0)
+  }
+}

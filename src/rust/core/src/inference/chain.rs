@@ -32,7 +32,7 @@ impl Kernel {
 
     /// Draws that depend on redrawn unknowns are correlated anyway, so long paths gain them less.
     fn reach(self) -> f64 {
-        if self == Self::Alternating { 0.7 } else { 1.0 }
+        if self == Self::Alternating { 0.75 } else { 1.0 }
     }
 
     fn default_warmup(self) -> usize {

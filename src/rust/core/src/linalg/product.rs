@@ -82,9 +82,9 @@ impl Shape {
 ///
 /// # Panics
 /// If an operand is too short for `shape`, with its rows padded to whole vectors.
-#[inline]
+#[inline(always)]
 pub fn multiply(output: Output, update: Update, left: Left, right: Right, shape: Shape) {
-    Arch::new().dispatch(Product::checked(output, update, left, right, shape));
+    Arch::new().dispatch(&mut Product::checked(output, update, left, right, shape));
 }
 
 struct Product<'a> {
@@ -212,11 +212,12 @@ impl<'a> Product<'a> {
     }
 }
 
-impl WithSimd for Product<'_> {
+// By reference: copying the operands' descriptions stalls small products.
+impl WithSimd for &mut Product<'_> {
     type Output = ();
 
     #[inline(always)]
-    fn with_simd<S: Simd>(mut self, simd: S) {
+    fn with_simd<S: Simd>(self, simd: S) {
         assert!(padded(1).is_multiple_of(S::F64_LANES));
         if self.update == Update::Subtract {
             self.run::<S, true>(simd);
@@ -264,7 +265,7 @@ mod tests {
             };
             for set in instruction_sets() {
                 let mut c = before.clone();
-                set.dispatch(Product::checked(
+                set.dispatch(&mut Product::checked(
                     c.output(0),
                     update,
                     left,
