@@ -1,6 +1,7 @@
 #!/bin/sh
 # Builds the source package from the files that git knows, and runs R CMD check on it. Any error or
 # warning fails, and so does a note from the analysis of the R code, or a stale help page.
+# The tests are left to `make test`.
 set -eu
 
 work=$(mktemp -d)
@@ -13,8 +14,8 @@ cd "$work"
 R CMD build stfactor
 # Without the network, the look-up of dependency cycles would only wait and warn.
 echo 'options(repos = character())' > profile
-R_PROFILE_USER="$work/profile" _R_CHECK_LIMIT_CORES_=true R CMD check --no-manual stfactor_*.tar.gz || {
-  tail -n 60 stfactor.Rcheck/00install.out stfactor.Rcheck/tests/*.fail >&2 || true
+R_PROFILE_USER="$work/profile" _R_CHECK_LIMIT_CORES_=true R CMD check --no-manual --no-tests stfactor_*.tar.gz || {
+  tail -n 60 stfactor.Rcheck/00install.out >&2 || true
   exit 1
 }
 if grep -E 'WARNING|possible problems .*NOTE' stfactor.Rcheck/00check.log; then

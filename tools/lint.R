@@ -1,6 +1,7 @@
 # Lints all R code. Tests and studies are checked with the helpers that they run with.
 library(testthat)
-for (helper in c(Sys.glob("tests/testthat/helper-*.R"), "validation/common.R")) source(helper)
+source("validation/common.R")
+source("validation/networks.R")
 
 # lintr does not look into cli's message templates, so it takes their variables for unused.
 used_in_template <- function(lint) {

@@ -9,7 +9,7 @@ verdict <- function(passed, ...) {
 
 # Two forked workers, each of which should use one thread.
 in_parallel <- function(x, f) {
-  results <- parallel::mclapply(x, f, mc.cores = 2)
+  results <- parallel::mclapply(x, f, mc.cores = 2, mc.preschedule = length(x) > 50)
   for (result in results) if (inherits(result, "try-error")) stop(result)
   results
 }

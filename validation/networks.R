@@ -1,5 +1,4 @@
-# Held-out tasks on real networks. Each gives long `train` and `test` tables. `gaps` hides
-# stretches of time at some sites, and `sites` hides whole sites.
+# Real networks as long tables, and readings held out of them.
 
 long_form <- function(table, variables, transform = log) {
   rows <- lapply(variables, function(name) {
@@ -70,26 +69,23 @@ real_networks <- list(
   germany = read_germany
 )
 
-hold_out <- function(table, by, seed = 1) {
+# Hides a seventh of the sites, and at each other site a tenth of the record, at a time of its own.
+hold_out <- function(table, seed = 1) {
   withr::local_seed(seed)
   sites <- unique(table$site)
   times <- sort(unique(table$time))
-  hidden <- if (by == "sites") {
-    table$site %in% sample(sites, ceiling(length(sites) / 7))
-  } else {
-    # A tenth of the record at each site, each at a time of its own.
-    start <- runif(length(sites), 0, 0.9)[match(table$site, sites)]
-    position <- (match(table$time, times) - 0.5) / length(times)
-    position > start & position < start + 0.1
-  }
-  list(train = table[!hidden, ], test = table[hidden, ])
+  absent <- table$site %in% sample(sites, ceiling(length(sites) / 7))
+  start <- runif(length(sites), 0, 0.9)[match(table$site, sites)]
+  position <- (match(table$time, times) - 0.5) / length(times)
+  gap <- !absent & position > start & position < start + 0.1
+  train <- table[!absent & !gap, ]
+  list(train = train, gaps = table[gap & table$site %in% train$site, ], sites = table[absent, ])
 }
 
 # Errors are relative to each variable's spread, so that variables count alike.
-held_out_score <- function(task, fit, ...) {
-  test <- task$test
-  predicted <- suppressWarnings(predict(fit, test[names(test) != "value"], ...))
-  spread <- tapply(task$train$value, task$train$variable, sd)[test$variable]
+held_out_score <- function(train, test, fit) {
+  predicted <- suppressWarnings(predict(fit, test[names(test) != "value"]))
+  spread <- tapply(train$value, train$variable, sd)[test$variable]
   c(
     error = sqrt(mean(((predicted$mean - test$value) / spread)^2)),
     coverage = mean(test$value >= predicted$lower & test$value <= predicted$upper)

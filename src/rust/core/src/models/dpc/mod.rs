@@ -17,7 +17,6 @@ mod origins;
 mod parameters;
 mod query;
 mod readings;
-mod shift;
 
 pub use alternating::Alternating;
 pub use change::{Change, Region};

@@ -4,6 +4,7 @@
 //! readings can't tell which. Given the intercepts, whatever share the initial states happen to have
 //! pins the loadings. So each initial state is split into an *origin*, which has nearly all of the
 //! prior variance and is held like a site effect, and a small remainder that is integrated out.
+//! Origins count from the prior mean, so they follow the levels as the loadings move.
 
 use nalgebra::DMatrix;
 use rand::RngExt;
@@ -31,10 +32,11 @@ impl Model {
             .filter(move |(_, c)| is_trend(c))
     }
 
-    /// The factor of each origin. They go by factor, slot and knot.
-    pub(super) fn origin_factors(&self) -> impl Iterator<Item = usize> {
+    /// How many origins there are. They go by factor, slot and knot.
+    pub(super) fn origin_count(&self) -> usize {
         self.trends()
-            .flat_map(|(_, c)| std::iter::repeat_n(c.segment, c.size * c.dynamics.slots()))
+            .map(|(_, component)| component.initial_means.len())
+            .sum()
     }
 
     /// The prior mean of a factor's initial state.
@@ -44,30 +46,23 @@ impl Model {
             .unwrap_or(values.levels[factor])
     }
 
+    /// What a trend's prior mean adds to a variable for each unit of its loading.
+    pub(super) fn starting_level(&self, factor: usize, variable: usize, values: &Values) -> f64 {
+        let own = &self.factors[factor];
+        f64::from(own.evolution.is_trend())
+            * own.gains[variable]
+            * self.initial_mean(factor, values)
+    }
+
     /// Centres the trends' initial states on the origins in `values`, if it has any.
     pub(super) fn start_at_origins(&self, values: &Values, components: &mut [Component]) {
         let mut origins = values.origins.iter();
         for (c, own) in self.trends().filter(|_| !values.origins.is_empty()) {
             components[c].initial_variance = REMAINDER * own.initial_variance;
             for (mean, origin) in components[c].initial_means.iter_mut().zip(&mut origins) {
-                *mean = origin - values.levels[own.segment];
+                *mean += origin;
             }
         }
-    }
-
-    /// The origins' log density. It replaces the initial states' dependence on the levels.
-    pub(super) fn account_for_origins(&self, values: &Values, gradient: &mut Values) -> f64 {
-        let mut total = 0.0;
-        gradient.levels.fill(0.0);
-        for (origin, j) in values.origins.iter().zip(self.origin_factors()) {
-            let gap = origin - self.initial_mean(j, values);
-            let slope = gap / ((1.0 - REMAINDER) * self.factors[j].initial_variance);
-            total -= 0.5 * gap * slope;
-            if self.factors[j].initial_mean.is_none() {
-                gradient.levels[j] += slope;
-            }
-        }
-        total
     }
 
     /// Draws the origins, given the initial states in `paths`.
@@ -79,7 +74,7 @@ impl Model {
             for slot in 0..component.dynamics.slots() {
                 for k in self.layout.segments[j].clone() {
                     let state = paths[(MAX_ORDER - 1 - slot, k)] + values.levels[j];
-                    let mean = state + REMAINDER * (self.initial_mean(j, values) - state);
+                    let mean = (1.0 - REMAINDER) * (state - self.initial_mean(j, values));
                     values
                         .origins
                         .push(mean + sd * rng.sample::<f64, _>(StandardNormal));

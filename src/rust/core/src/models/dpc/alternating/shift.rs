@@ -9,9 +9,10 @@
 
 use nalgebra::{DMatrix, DVector};
 
-use super::likelihood::Workspace;
-use super::{Effects, Model, Parameter, Role};
 use crate::inference::{Prior, Stream, standard_normals};
+use crate::models::dpc::likelihood::Workspace;
+use crate::models::dpc::parameters::column;
+use crate::models::dpc::{Effects, Model, Parameter, Role};
 use crate::state_space::{Component, MAX_ORDER};
 
 /// `path` holds a series from [`MAX_ORDER`] steps before the first. Returns its initial values less
@@ -53,11 +54,11 @@ fn pooled_slopes(model: &Model, pooled: Option<usize>) -> Vec<((usize, usize), f
 }
 
 /// Moves the workspace's effects and slopes, and `paths`: a column for each observed coordinate. `series` has
-/// each series' location and variable.
+/// each series' location and variable. Only the first `columns` of the effects move.
 pub fn shift(
     model: &Model,
     effects: &Effects,
-    series: &[(usize, usize)],
+    (series, columns): (&[(usize, usize)], usize),
     workspace: &mut Workspace,
     paths: &mut DMatrix<f64>,
     rng: &mut Stream,
@@ -89,7 +90,7 @@ pub fn shift(
             .for_each(|(target, k)| *target = row[*k]);
     }
 
-    for (b, wave) in effects.waves.iter().enumerate() {
+    for (b, wave) in effects.waves.iter().enumerate().take(columns) {
         let Some(wave) = wave else {
             continue;
         };
@@ -116,7 +117,7 @@ pub fn shift(
                 let path = whiten(
                     component,
                     lags,
-                    super::parameters::column(paths, k),
+                    column(paths, k),
                     *component.initial_means.first().unwrap_or(&0.0),
                 );
                 precision[(position, position)] += stiffness;

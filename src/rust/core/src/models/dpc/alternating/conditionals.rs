@@ -1,0 +1,181 @@
+//! Exact draws of the states, the effects and their variances, each given the rest.
+
+use nalgebra::{DMatrix, DVector};
+
+use super::{Alternating, Scratch};
+use crate::inference::{Prior, Stream, slice_sample, standard_normals};
+use crate::linalg::{add_scaled, dot};
+use crate::models::dpc::likelihood::Workspace;
+use crate::models::dpc::parameters::{Values, column, column_mut};
+use crate::state_space::{MAX_ORDER, Pass};
+use crate::{Monitor, Result};
+
+impl Alternating<'_> {
+    /// The Cholesky factor of the precision of a series' effects, given all else.
+    pub(super) fn precision(
+        &self,
+        s: usize,
+        noise: f64,
+        variances: &[f64],
+    ) -> Option<nalgebra::Cholesky<f64, nalgebra::Dyn>> {
+        let mut precision = &self.grams[s] / noise;
+        for (b, &group) in self.effects.groups.iter().enumerate() {
+            precision[(b, b)] += 1.0 / variances[group];
+        }
+        precision.cholesky()
+    }
+
+    /// Draws the states, and fills the scratch's paths, leftovers and fields.
+    pub(super) fn draw_states(
+        &self,
+        scratch: &mut Scratch,
+        rng: &mut Stream,
+        monitor: &Monitor,
+    ) -> Result<()> {
+        let (model, layout) = (self.model, &self.model.layout);
+        let Scratch {
+            inner,
+            paths,
+            leftovers,
+            fields,
+            ..
+        } = scratch;
+        let Workspace {
+            values,
+            components,
+            bases,
+            filter,
+            smoother,
+            evidence,
+            ..
+        } = inner;
+        // The residuals have the current effects taken out, so those go back in.
+        for (s, gram) in self.grams.iter().enumerate() {
+            leftovers
+                .column_mut(s)
+                .gemv(1.0, gram, &values.effects.column(s), 0.0);
+            fields[s].fill(0.0);
+        }
+        let mut here = vec![0.0; model.factors.len()];
+        let times = -(MAX_ORDER as isize)..model.readings.steps() as isize;
+        smoother.run(
+            (layout, components),
+            filter,
+            times,
+            Pass::Draw(rng),
+            monitor,
+            |step, state| {
+                let observed = &state.mean[layout.first_observed..];
+                let mut row = paths.row_mut((step + MAX_ORDER as isize) as usize);
+                row.iter_mut()
+                    .zip(observed)
+                    .for_each(|(target, x)| *target = *x);
+                for index in usize::try_from(step).map_or(0..0, |step| model.readings.at(step)) {
+                    let (s, own) = (
+                        self.effects.series[index],
+                        column(&self.effects.design, index),
+                    );
+                    let (location, i) = self.series[s];
+                    bases.basis.fields(layout, location, observed, &mut here);
+                    add_scaled(
+                        column_mut(leftovers, s),
+                        evidence.residuals[index] - dot(values.loadings_of(i), &here),
+                        own,
+                    );
+                    for (j, field) in here.iter().enumerate() {
+                        add_scaled(column_mut(&mut fields[s], j), *field, own);
+                    }
+                }
+            },
+        )?;
+        let initial: Vec<f64> = paths.row(MAX_ORDER - 1).iter().copied().collect();
+        for (s, &(location, _)) in self.series.iter().enumerate() {
+            bases.basis.fields(layout, location, &initial, &mut here);
+            for j in (0..here.len()).filter(|j| model.factors[*j].evolution.is_trend()) {
+                add_scaled(
+                    column_mut(&mut fields[s], j),
+                    -here[j],
+                    column(&self.crosses[s], 0),
+                );
+            }
+        }
+        Ok(())
+    }
+
+    /// Draws one variance given the states, with its variable's effects integrated out.
+    pub(super) fn draw_variance(
+        &self,
+        (variable, group, prior): (usize, usize, &Prior),
+        values: &mut Values,
+        leftovers: &DMatrix<f64>,
+        rng: &mut Stream,
+    ) {
+        let noise = values.noise_variances[variable];
+        let mut variances = column(&values.site_variances, variable).to_vec();
+        let columns = self.effects.groups.iter().filter(|g| **g == group).count() as f64;
+        let log_variance = slice_sample(variances[group].ln(), 1.5, rng, |log_variance| {
+            variances[group] = log_variance.exp();
+            let mut total = prior.log_density(variances[group]).0 + log_variance;
+            for s in (0..self.series.len()).filter(|s| self.series[*s].1 == variable) {
+                let Some(precision) = self.precision(s, noise, &variances) else {
+                    return f64::NEG_INFINITY;
+                };
+                let linear = leftovers.column(s) / noise;
+                total += 0.5
+                    * (linear.dot(&precision.solve(&linear))
+                        - precision.ln_determinant()
+                        - columns * log_variance);
+            }
+            total
+        });
+        values.site_variances[(group, variable)] = log_variance.exp();
+    }
+
+    /// Draws one variance given its effects.
+    pub(super) fn draw_variance_given_effects(
+        &self,
+        (variable, group, prior): (usize, usize, &Prior),
+        values: &mut Values,
+        rng: &mut Stream,
+    ) {
+        let own = (values.effects.column_iter().zip(&self.series))
+            .filter(|(_, series)| series.1 == variable);
+        let (mut count, mut squares) = (0.0, 0.0);
+        for (effects, _) in own {
+            for (effect, _) in effects
+                .iter()
+                .zip(&self.effects.groups)
+                .filter(|(_, g)| **g == group)
+            {
+                count += 1.0;
+                squares += effect * effect;
+            }
+        }
+        let variance = &mut values.site_variances[(group, variable)];
+        let log_density =
+            |x: f64| prior.log_density(x.exp()).0 + x - 0.5 * (count * x + squares * (-x).exp());
+        *variance = slice_sample(variance.ln(), 1.5, rng, log_density).exp();
+    }
+
+    pub(super) fn draw_effects(
+        &self,
+        values: &mut Values,
+        leftovers: &DMatrix<f64>,
+        rng: &mut Stream,
+    ) {
+        for (s, &(_, i)) in self.series.iter().enumerate() {
+            let noise = values.noise_variances[i];
+            if let Some(precision) = self.precision(s, noise, column(&values.site_variances, i)) {
+                let scores = standard_normals(self.effects.groups.len(), rng);
+                let mean: DVector<f64> = precision.solve(&(leftovers.column(s) / noise));
+                values.effects.set_column(
+                    s,
+                    &(mean
+                        + precision
+                            .l_dirty()
+                            .tr_solve_lower_triangular_unchecked(&scores)),
+                );
+            }
+        }
+    }
+}
