@@ -36,6 +36,7 @@ autoplot.stfactor_dpc <- function(object, over = c("sites", "knots"), level = 0.
     mapping <- ggplot2::aes(y = .data[[column]], linetype = names(lines)[!!kind])
     ggplot2::geom_line(mapping, colour = colour, linewidth = width)
   }
+  rows <- min(nlevels(paths$factor), 5)
   band <- paste0(100 * level, "% interval of the average")
   plot <- ggplot2::ggplot(paths, ggplot2::aes(.data$time)) +
     ggplot2::geom_ribbon(ggplot2::aes(ymin = .data$lower, ymax = .data$upper, fill = !!band)) +
@@ -43,7 +44,7 @@ autoplot.stfactor_dpc <- function(object, over = c("sites", "knots"), level = 0.
     line("third", 2, "grey35", 0.3) +
     line("mean", 1, "#004488", 0.5)
   plot +
-    ggplot2::facet_wrap("factor", ncol = 1, scales = "free_y") +
+    ggplot2::facet_wrap("factor", nrow = rows, scales = "free_y", dir = "v") +
     ggplot2::scale_fill_manual(NULL, values = "#B7D3EE") +
     ggplot2::scale_linetype_manual(NULL, values = lines) +
     ggplot2::labs(x = if (object$data$grid$kind == "number") object$data$columns$time, y = NULL) +

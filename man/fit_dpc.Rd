@@ -105,7 +105,7 @@ times cover it twice with at least 4 steps.
 }
 
 \code{knots} and \code{kernel}, if given, are for the last of these blocks. Otherwise the knots are few
-enough to keep the state at 50 to 90 numbers. With fewer than three places there is no local
+enough to keep the state at 45 to 90 numbers. With fewer than three places there is no local
 layer or weather, and cycles take the place of the harmonics.
 }
 

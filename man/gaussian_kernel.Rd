@@ -37,7 +37,7 @@ Gaussian kernel is the bivariate normal density.}
 of its default prior. The parameter is named after the first factor that uses the kernel, as in
 \code{kernel_sd[white1]}, or \code{kernel_sd[white1,so2]} for one variable's kernel.}
 
-\item{range}{A positive number: the width of the peak. \code{NULL} takes 0.3 times the median distance
+\item{range}{A positive number: the width of the peak. \code{NULL} takes 0.2 times the median distance
 between neighbouring knots.}
 
 \item{weight}{A function of a vector of distances, or one with the arguments \code{dx} and \code{dy}: how

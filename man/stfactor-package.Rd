@@ -6,7 +6,7 @@
 \alias{stfactor-package}
 \title{stfactor: Factor Models for Multivariate Space-Time Data}
 \description{
-Finds the common trends and cycles behind several variables that a network of monitors measures with gaps, such as air pollutants, and predicts them where and when nobody measured. Fits Calder's dynamic factor process convolution model by Markov chain Monte Carlo or maximum likelihood, with the latent states integrated out in a 'Rust' core.
+Finds the common trends and cycles behind several variables that a network of monitors measures with gaps, such as air pollutants, and predicts them where and when nobody measured. Fits Calder's dynamic factor process convolution models by Markov chain Monte Carlo or maximum likelihood, with the latent states integrated out in a 'Rust' core.
 }
 \section{Conditions}{
 

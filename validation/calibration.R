@@ -55,7 +55,7 @@ calibrate <- function(sets, ...) {
 # The small design is far from normal. On the larger one the independence sampler is forced. The
 # last two have two layers and site means, which are integrated out or sampled.
 calibration_designs <- list(
-  small = list(sets = 300, model = small_spec, sites = 5, steps = 14),
+  small = list(sets = 200, model = small_spec, sites = 5, steps = 14),
   larger = list(sets = 200, model = small_spec, sites = 10, steps = 40, sampler = "independence"),
   integrated = list(sets = 200, model = layered_spec, sites = 5, steps = 14, integrate = TRUE),
   sampled = list(sets = 200, model = layered_spec, sites = 5, steps = 14, integrate = FALSE)

@@ -1,4 +1,4 @@
-# Held-out error and coverage on real networks: the default model beside simpler ones. Chains are
+# Held-out error and coverage on real networks: the default model beside the paper's. Chains are
 # short, which adds a little noise to each figure.
 source("validation/common.R")
 source("validation/networks.R")
@@ -6,7 +6,6 @@ source("validation/networks.R")
 control <- mcmc_control(chains = 1, draws = 40, warmup = 20, seed = 1, threads = 1)
 models <- list(
   default = function(net) fit_dpc(net, control = control),
-  gaussian = function(net) fit_dpc(net, kernel = gaussian_kernel(), control = control),
   paper = function(net) {
     factors <- if (is.numeric(as.data.frame(net)$time)) {
       random_walk()

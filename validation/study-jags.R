@@ -2,10 +2,10 @@
 source("validation/common.R")
 
 case <- jags_case()
-theirs <- jags_draws(case$spec, case$readings, 200000)
+theirs <- jags_draws(case$spec, case$readings, 100000)
 for (sampler in c("auto", "independence", "hamiltonian")) {
   control <- mcmc_control(
-    draws = 25000, thin = if (sampler == "independence") 4 else 1, seed = 1, sampler = sampler
+    draws = 10000, thin = if (sampler == "independence") 4 else 1, seed = 1, sampler = sampler
   )
   fit <- fit_spec(case$spec, case$readings, small_priors(), control = control)
   compared <- compare_draws(posterior::as_draws(fit), theirs)

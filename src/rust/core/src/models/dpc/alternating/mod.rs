@@ -289,9 +289,12 @@ impl Target for Alternating<'_> {
             .map(|(variable, group, _)| inner.values.site_variances[(group, variable)])
             .collect();
         for ((parameter, _), x) in model.free().zip(x) {
-            if let Role::Slope { variable, column } = parameter.role {
-                *x = inner.values.slopes[(column, variable)] / parameter.scale;
-            }
+            let centre = match parameter.role {
+                Role::Slope { .. } => 0.0,
+                Role::Intercept { variable } => model.unexplained_mean(variable, &inner.values),
+                _ => continue,
+            };
+            *x = (*inner.values.entry(parameter.role) - centre) / parameter.scale;
         }
         model.draw_origins(&mut inner.values, paths, rng);
         latent.copy_from_slice(&self.hold(&inner.values));

@@ -5,13 +5,13 @@
 //! were. Only the priors say how far `d` can go, and it is normal under them, so it is drawn
 //! exactly. Drawing states and effects in turn would creep along these directions.
 //!
-//! The slope of the same column in the mean can take the effects' place too, so it moves along.
+//! The coefficient of the same column in the mean can take the effects' place too, so it moves along.
 
 use nalgebra::{DMatrix, DVector};
 
 use crate::inference::{Prior, Stream, standard_normals};
 use crate::models::dpc::likelihood::Workspace;
-use crate::models::dpc::parameters::column;
+use crate::models::dpc::parameters::{Values, column};
 use crate::models::dpc::{Effects, Model, Parameter, Role};
 use crate::state_space::{Component, MAX_ORDER};
 
@@ -40,20 +40,36 @@ fn whiten<'a>(
     }))
 }
 
-/// The free slopes of a column of the design: each one's place in the slopes, and its prior.
-fn pooled_slopes(model: &Model, pooled: Option<usize>) -> Vec<((usize, usize), f64, f64)> {
-    let slope = |(parameter, prior): (&Parameter, &Prior)| match (parameter.role, *prior) {
-        (Role::Slope { variable, column }, Prior::Normal { mean, sd })
-            if Some(column) == pooled =>
-        {
-            Some(((column, variable), mean, sd))
+/// The mean's free coefficients of the effects' column `b`: each one's variable and role, and its
+/// prior's mean and standard deviation.
+fn pooled_coefficients(
+    model: &Model,
+    effects: &Effects,
+    b: usize,
+    values: &Values,
+) -> Vec<(usize, Role, f64, f64)> {
+    let constant = effects.waves[b].iter().flatten().all(|z| *z == 1.0);
+    let coefficient = |(parameter, prior): (&Parameter, &Prior)| {
+        let variable = match parameter.role {
+            Role::Slope { variable, column } if Some(column) == effects.pooled[b] => variable,
+            Role::Intercept { variable } if constant => variable,
+            _ => return None,
+        };
+        match *prior {
+            Prior::Normal { mean, sd } => Some((variable, parameter.role, mean, sd)),
+            Prior::Centred { sd } => Some((
+                variable,
+                parameter.role,
+                model.unexplained_mean(variable, values),
+                sd,
+            )),
+            _ => None,
         }
-        _ => None,
     };
-    model.free().filter_map(slope).collect()
+    model.free().filter_map(coefficient).collect()
 }
 
-/// Moves the workspace's effects and slopes, and `paths`: a column for each observed coordinate. `series` has
+/// Moves the workspace's effects and mean, and `paths`: a column for each observed coordinate. `series` has
 /// each series' location and variable. Only the first `columns` of the effects move.
 pub fn shift(
     model: &Model,
@@ -94,13 +110,13 @@ pub fn shift(
         let Some(wave) = wave else {
             continue;
         };
-        let slopes = pooled_slopes(model, effects.pooled[b]);
+        let pooled = pooled_coefficients(model, effects, b, values);
         let mut signals = signals
             .clone()
-            .resize_vertically(coordinates.len() + slopes.len(), 0.0);
-        for (k, &(own, ..)) in slopes.iter().enumerate() {
+            .resize_vertically(coordinates.len() + pooled.len(), 0.0);
+        for (k, &(own, ..)) in pooled.iter().enumerate() {
             for (s, &(_, variable)) in series.iter().enumerate() {
-                signals[(coordinates.len() + k, s)] = f64::from(own.1 == variable);
+                signals[(coordinates.len() + k, s)] = f64::from(own == variable);
             }
         }
         let mut weighted = signals.transpose();
@@ -125,9 +141,9 @@ pub fn shift(
                 position += 1;
             }
         }
-        for &(own, mean, sd) in &slopes {
+        for &(_, role, mean, sd) in &pooled {
             precision[(position, position)] += sd.powi(-2);
-            linear[position] -= (values.slopes[own] - mean) / (sd * sd);
+            linear[position] -= (*values.entry(role) - mean) / (sd * sd);
             position += 1;
         }
         // The precision depends on nothing that moves here, so skipping a move is always valid.
@@ -146,8 +162,10 @@ pub fn shift(
         {
             *effect -= change;
         }
-        for (&(own, ..), distance) in slopes.iter().zip(distances.iter().skip(coordinates.len())) {
-            values.slopes[own] += distance;
+        for (&(_, role, ..), distance) in
+            pooled.iter().zip(distances.iter().skip(coordinates.len()))
+        {
+            *values.entry(role) += distance;
         }
         for (k, distance) in coordinates.iter().zip(distances.iter()) {
             paths
