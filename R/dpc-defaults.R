@@ -2,35 +2,36 @@
 # docs/validation.md has the held-out errors behind them.
 
 default_model <- function(data, site_mean, knots, kernel) {
-  variables <- length(data$variables)
   places <- nrow(unique(site_coordinates(data, monitored_sites(data))))
   seasons <- visible_periods(data$grid)
-  own <- if (variables > 1) "identity" else "triangular"
-  factors <- random_walk(knots = 1, loadings = own)
+  own <- if (length(data$variables) > 1) "identity" else "triangular"
   if (places < 3) {
-    # So few places can't tell weather from noise, nor say how sites differ.
-    for (period in if (is.null(site_mean)) seasons) {
-      factors <- factors + cyclic(period, knots = 1, loadings = own)
-    }
-    levels <- if (length(monitored_sites(data)) > 1) ~1
-    return(list(factors = factors, site_mean = site_mean %||% plain_formula(levels)))
+    # So few places can't tell weather from noise, nor say how sites' seasons differ.
+    blocks <- lapply(if (is.null(site_mean)) seasons, cyclic, knots = 1, loadings = own)
+    chosen <- if (length(monitored_sites(data)) > 1) ~1
+  } else {
+    blocks <- spatial_blocks(data, default_knot_counts(data, places), own, knots, kernel)
+    chosen <- stats::reformulate(c("1", sprintf("harmonics(\"%s\")", seasons)))
   }
-  counts <- default_knot_counts(data, places)
+  list(
+    factors = Reduce(`+`, blocks, random_walk(knots = 1, loadings = own)),
+    site_mean = site_mean %||% plain_formula(chosen)
+  )
+}
+
+# The local trends and the weather. The user's knots and kernel go to the last of them.
+spatial_blocks <- function(data, counts, loadings, knots, kernel) {
+  local <- if (counts$evolving) random_walk else constant_field
   # A short record can't tell many weather factors apart, nor any from the trends.
-  weather <- min(variables, 6, data$grid$length %/% 40)
-  if (counts$local > 1 || (weather == 0 && !is.null(knots))) {
-    local <- if (counts$evolving) random_walk else constant_field
-    given <- if (weather == 0) list(knots = knots, kernel = kernel)
-    factors <- factors + local(
-      knots = given$knots %||% counts$local, kernel = given$kernel, loadings = own
-    )
+  weather <- min(length(data$variables), 6, data$grid$length %/% 40)
+  if (weather == 0) {
+    knots <- knots %||% if (counts$local > 1) counts$local
+    return(if (!is.null(knots)) list(local(knots = knots, kernel = kernel, loadings = loadings)))
   }
-  if (weather > 0) {
-    knots <- knots %||% counts$weather
-    factors <- factors + white_noise(weather, knots, kernel %||% inverse_distance_kernel())
-  }
-  terms <- c("1", sprintf("harmonics(\"%s\")", seasons))
-  list(factors = factors, site_mean = site_mean %||% plain_formula(stats::reformulate(terms)))
+  c(
+    if (counts$local > 1) list(local(knots = counts$local, loadings = loadings)),
+    list(white_noise(weather, knots %||% counts$weather, kernel %||% inverse_distance_kernel()))
+  )
 }
 
 plain_formula <- function(formula) {

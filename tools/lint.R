@@ -2,6 +2,7 @@
 library(testthat)
 source("validation/common.R")
 source("validation/networks.R")
+source("bench/paper-size.R")
 
 # lintr does not look into cli's message templates, so it takes their variables for unused.
 used_in_template <- function(lint) {

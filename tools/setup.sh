@@ -13,7 +13,7 @@ case "${1:-use}" in
   validate) r_packages="$r_packages callr fields rjags sf sp spacetime testthat" ;;
   bench) r_packages="$r_packages Matrix" ;;
   check)
-    r_packages="$r_packages callr fields knitr lintr rjags rmarkdown roxygen2 sf testthat"
+    r_packages="$r_packages callr fields knitr lintr Matrix rjags rmarkdown roxygen2 sf testthat"
     programs="pandoc qpdf"
     ;;
   *) echo "usage: $0 use|test|check|validate|bench" >&2; exit 2 ;;

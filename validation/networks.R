@@ -16,7 +16,7 @@ read_lombardy <- function() {
     read.csv(real_file("lombardy", "daily-2019.csv")),
     read.csv(real_file("lombardy", "stations.csv"))
   )
-  daily <- transform(daily, site = station, time = as.Date(date))
+  daily[c("site", "time")] <- list(daily$station, as.Date(daily$date))
   wide <- function(name) {
     own <- daily[daily$pollutant == name, ]
     long_form(`[[<-`(own, name, value = own$value), name)

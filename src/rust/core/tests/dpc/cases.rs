@@ -235,7 +235,7 @@ fn parameter(rng: &mut Stream, role: Role, seed: u64) -> Parameter {
         _ => (normal, rng.random_range(-1.5..1.5)),
     };
     let free = if matches!(role, Role::Lag { .. }) {
-        seed % 5 > 0
+        !seed.is_multiple_of(5)
     } else {
         rng.random_bool(0.85)
     };
