@@ -47,6 +47,10 @@
 #' enough to keep the state at 45 to 90 numbers. With fewer than three places there is no local
 #' layer or weather, and cycles take the place of the harmonics.
 #'
+#' The default's weather has no layer of its own for the whole region, so the shared random walks
+#' take up some region-wide weather. For a [trend_change()] that is free of it, add
+#' `white_noise(knots = 1)` blocks as `vignette("real-network")` does.
+#'
 #' # Differences from the paper
 #' * The kernel's weights sum to one at each place. The paper does not state its scaling, so its
 #'   fixed evolution variances don't carry over; they are estimated unless `fixed` holds them.

@@ -21,8 +21,10 @@ writeLines(origin)
 net <- monitor_data(readings, species, crs = 4326, transform = "log")
 # The model of Calder's paper.
 factors <- if (is.numeric(readings$time)) random_walk() else random_walk() + cyclic("year")
+# Few enough that no knot rests on one short-lived site, and wanders off once that site closes.
+knots <- ceiling(length(unique(readings$site)) / 4)
 control <- mcmc_control(seed = 1, progress = isatty(stderr()))
-seconds <- system.time(fit <- fit_dpc(net, factors, control = control))[["elapsed"]]
+seconds <- system.time(fit <- fit_dpc(net, factors, knots = knots, control = control))[["elapsed"]]
 print(summary(fit))
 cat(sprintf("The fit took %.1f s.\n", seconds))
 

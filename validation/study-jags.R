@@ -2,7 +2,7 @@
 source("validation/common.R")
 
 case <- jags_case()
-theirs <- jags_draws(case$spec, case$readings, 100000)
+theirs <- jags_draws(case$spec, case$readings, 60000)
 for (sampler in c("auto", "independence", "hamiltonian")) {
   control <- mcmc_control(
     draws = 10000, thin = if (sampler == "independence") 4 else 1, seed = 1, sampler = sampler

@@ -3,8 +3,9 @@ source("validation/common.R")
 
 bugs <- list(
   list(
-    name = "an inverse gamma prior without its Jacobian", design = "small",
-    file = "inference/prior.rs", from = "let power = shape + 1.0;", to = "let power = shape + 2.0;"
+    name = "a Metropolis ratio without the proposal's density", design = "larger",
+    file = "inference/chain.rs", from = "point.value - proposal.log_density(&point.x)",
+    to = "point.value"
   )
 )
 

@@ -37,7 +37,6 @@ jags_model <- "model {
 
 # Iterations by chains by parameters, under the package's names.
 jags_draws <- function(spec, readings, iterations) {
-  rjags::load.module("glm", quiet = TRUE)
   data <- list(
     knots = nrow(spec$knots), steps = max(readings$time), count = nrow(readings),
     beta = spec$factors$cycle1$lags[1], kernel = dense_kernel(spec, readings),
