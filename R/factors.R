@@ -75,7 +75,8 @@ white_noise <- function(n = 1, knots = NULL, kernel = NULL, loadings = "triangul
 #' @export
 autoregressive <- function(n = 1, order = 1, knots = NULL, kernel = NULL, loadings = "triangular") {
   n <- if (!missing(n)) check_count(n)
-  new_block("autoregressive", n, knots, kernel, loadings, order = check_count(order, most = 12))
+  order <- check_count(order, most = max_order)
+  new_block("autoregressive", n, knots, kernel, loadings, order = order)
 }
 
 #' @rdname factors
@@ -95,6 +96,9 @@ seasonal <- function(period, harmonics = 1, knots = NULL, kernel = NULL, loading
     "seasonal", n, knots, kernel, loadings, period = periods, order = check_count(harmonics)
   )
 }
+
+# The core's `MAX_ORDER`.
+max_order <- 12
 
 check_periods <- function(period) {
   check_given(period)

@@ -47,9 +47,9 @@
 #' enough to keep the state at 45 to 90 numbers. With fewer than three places there is no local
 #' layer or weather, and cycles take the place of the harmonics.
 #'
-#' The default's weather has no layer of its own for the whole region, so the shared random walks
-#' take up some region-wide weather. For a [trend_change()] that is free of it, add
-#' `white_noise(knots = 1)` blocks as `vignette("real-network")` does.
+#' The shared random walks follow lasting region-wide weather as well as the trend; a further layer
+#' of weather on one knot hardly changes that. For daily or weekly data, give [trend_change()] a
+#' `window` of a year.
 #'
 #' # Differences from the paper
 #' * The kernel's weights sum to one at each place. The paper does not state its scaling, so its

@@ -69,7 +69,7 @@ effects_description <- function(fit, integrated) {
   readings <- fit$data$readings
   # A column of time alone is known at steps with readings. Any value serves at the others, and
   # the nearest one keeps the wave smooth.
-  steps <- seq(-11, max(readings$step))
+  steps <- seq(1 - max_order, max(readings$step))
   nearest <- match(
     unique(readings$step), readings$step
   )[pmax(findInterval(steps, unique(readings$step)), 1)]

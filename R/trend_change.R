@@ -13,6 +13,9 @@
 #' @param from,to Two times of the data's kind, the earlier first. A time between the steps of the
 #'   grid stands for the nearest step. Outside the readings' span the trend is extrapolated, with a
 #'   warning.
+#' @param window A whole number of time steps, or `"day"`, `"week"` or `"year"`. The trend is
+#'   averaged over a window of this length about each of the two times. A random walk also follows
+#'   spells of unusual weather, so for daily or weekly data a `"year"` gives a steadier statement.
 #' @param region `NULL` for the convex hull of the monitored sites. Otherwise sf polygons, of which
 #'   each feature is a region and the first text column names them; or a matrix with the corners of
 #'   an outline in the data's coordinates; or a named list of such matrices.
@@ -24,18 +27,21 @@
 #' net <- monitor_data(simulated_network(), c("so2", "so4"), transform = "log")
 #' fit <- fit_dpc(net, random_walk() + cyclic("year"), method = "ml")
 #' trend_change(fit, as.Date("2015-01-06"), as.Date("2018-12-25"))
+#' trend_change(fit, "2015-07-07", "2018-07-03", window = "year")
 #'
 #' west <- cbind(lon = c(-88, -82, -82, -88), lat = c(35, 35, 43, 43))
 #' trend_change(fit, "2015-01-06", "2018-12-25", region = list(west = west))
 #' @export
-trend_change <- function(fit, from, to, region = NULL, level = 0.95, ndraws = 200) {
+trend_change <- function(fit, from, to, region = NULL, window = 1, level = 0.95, ndraws = 200) {
   check_fit_class(fit)
   data <- fit$data
   steps <- c(nearest_step(from, data$grid, "from"), nearest_step(to, data$grid, "to"))
-  check_change(fit, steps)
+  windows <- outer(window_offsets(window, data$grid), steps, "+")
+  check_change(fit, windows)
   regions <- resolve_regions(region, data)
-  result <- lapply(regions, change_within, fit, steps, check_level(level), check_count(ndraws))
+  result <- lapply(regions, change_within, fit, windows, check_level(level), check_count(ndraws))
   result <- do.call(rbind, c(result, make.row.names = FALSE))
+  result[c("from", "to")] <- as.list(grid_times(data$grid, steps))
   if (is.null(region)) {
     result
   } else {
@@ -52,9 +58,24 @@ nearest_step <- function(time, grid, arg) {
   near[which.min(abs(as.numeric(grid_times(grid, near)) - time))]
 }
 
+# A window's steps, counted from its middle one.
+window_offsets <- function(window, grid) {
+  if (is.character(window)) {
+    window <- named_period(grid, check_choice(window, c("day", "week", "year")))
+    if (is.na(window)) {
+      fail("The times are plain numbers, so {.arg window} must be a number of time steps.")
+    }
+    window <- max(round(window), 1)
+  }
+  seq_len(check_count(window, most = 1e5)) - 1 - window %/% 2
+}
+
+# `steps` has a column for each of the two windows.
 check_change <- function(fit, steps) {
   grid <- fit$data$grid
-  if (steps[1] >= steps[2]) fail("{.arg from} must be at least one time step before {.arg to}.")
+  if (steps[1, 1] >= steps[1, 2]) {
+    fail("{.arg from} must be at least one time step before {.arg to}.")
+  }
   if (any(abs(steps) > grid$length + 1e5)) {
     fail("{.arg from} or {.arg to} is over 100,000 steps from the data.")
   }
@@ -64,7 +85,7 @@ check_change <- function(fit, steps) {
       "The model has no trend.", i = "Fit it with {.fn random_walk} or {.fn local_trend} factors."
     )
   }
-  if (steps[1] < 1 || steps[2] > grid$length) {
+  if (min(steps) < 1 || max(steps) > grid$length) {
     caution(
       "The readings span {grid_times(grid, 1)} to {grid_times(grid, grid$length)}, so
        this change is partly an extrapolation."
@@ -104,7 +125,8 @@ covariate_change <- function(fit, xy, steps) {
     frame[[fit$data$columns$time]] <- grid_times(fit$data$grid, step)
     colMeans(model_columns(fit$model, fit$data, frame, rep(step, nrow(xy)))$mean)
   }
-  counted * (at(steps[2]) - at(steps[1]))
+  counted * Reduce(`+`, Map(function(from, to) at(to) - at(from), steps[, 1], steps[, 2])) /
+    nrow(steps)
 }
 
 change_within <- function(xy, fit, steps, level, ndraws) {
@@ -116,8 +138,8 @@ change_within <- function(xy, fit, steps, level, ndraws) {
   logged <- unname(data$transform == "log")
   request <- list(
     task = "change", wanted = "summary", parameters = parameter_draws(fit, ndraws), seed = 0,
-    score = stats::qnorm((1 + level) / 2), from = steps[1], to = steps[2],
-    counted = fit$model$factors$trend,
+    score = stats::qnorm((1 + level) / 2), from = steps[1, 1], to = steps[1, 2],
+    window = nrow(steps), counted = fit$model$factors$trend,
     transform = match(ifelse(logged, "log", "identity"), transforms),
     kernels = factor_kernels(
       fit, xy[rep(seq_len(nrow(xy)), copies), ], rep(seq_len(copies), each = nrow(xy))
@@ -127,11 +149,10 @@ change_within <- function(xy, fit, steps, level, ndraws) {
       list(variable = i, first = last - nrow(xy) + 1, last = last, covariates = covariates)
     })
   )
-  summary <- as.data.frame(ask_about(fit, request, last_step = steps[2]))
+  summary <- as.data.frame(ask_about(fit, request, last_step = max(steps)))
   summary[logged, ] <- 100 * sweep(summary[logged, ], 2, summary_columns != "sd")
-  times <- grid_times(data$grid, steps)
   data.frame(
-    variable = factor(data$variables, data$variables), from = times[1], to = times[2], summary,
+    variable = factor(data$variables, data$variables), from = NA, to = NA, summary,
     unit = unname(c(identity = "original", log = "percent", sqrt = "sqrt")[data$transform])
   )
 }

@@ -30,7 +30,7 @@ multiresolution <- function() {
   fit_dpc(
     monitor_data(data, letters[1:5], coords = c("x", "y"), crs = NA),
     random_walk(2, knots = coarse) + white_noise(2, knots = fine),
-    site_mean = ~ 1 + harmonics(period, 2), kernel = gaussian_kernel(0.6), control = control(450)
+    site_mean = ~ 1 + harmonics(period, 2), kernel = gaussian_kernel(0.6), control = control(250)
   )
 }
 

@@ -108,9 +108,9 @@ times cover it twice with at least 4 steps.
 enough to keep the state at 45 to 90 numbers. With fewer than three places there is no local
 layer or weather, and cycles take the place of the harmonics.
 
-The default's weather has no layer of its own for the whole region, so the shared random walks
-take up some region-wide weather. For a \code{\link[=trend_change]{trend_change()}} that is free of it, add
-\code{white_noise(knots = 1)} blocks as \code{vignette("real-network")} does.
+The shared random walks follow lasting region-wide weather as well as the trend; a further layer
+of weather on one knot hardly changes that. For daily or weekly data, give \code{\link[=trend_change]{trend_change()}} a
+\code{window} of a year.
 }
 
 \section{Differences from the paper}{

@@ -4,7 +4,15 @@
 \alias{trend_change}
 \title{The regional change between two times}
 \usage{
-trend_change(fit, from, to, region = NULL, level = 0.95, ndraws = 200)
+trend_change(
+  fit,
+  from,
+  to,
+  region = NULL,
+  window = 1,
+  level = 0.95,
+  ndraws = 200
+)
 }
 \arguments{
 \item{fit}{A fit from \code{\link[=fit_dpc]{fit_dpc()}}.}
@@ -16,6 +24,10 @@ warning.}
 \item{region}{\code{NULL} for the convex hull of the monitored sites. Otherwise sf polygons, of which
 each feature is a region and the first text column names them; or a matrix with the corners of
 an outline in the data's coordinates; or a named list of such matrices.}
+
+\item{window}{A whole number of time steps, or \code{"day"}, \code{"week"} or \code{"year"}. The trend is
+averaged over a window of this length about each of the two times. A random walk also follows
+spells of unusual weather, so for daily or weekly data a \code{"year"} gives a steadier statement.}
 
 \item{level}{A number between 0 and 1: the probability of the central interval.}
 
@@ -43,6 +55,7 @@ mean. A maximum-likelihood fit treats its estimates as known, a slope in time in
 net <- monitor_data(simulated_network(), c("so2", "so4"), transform = "log")
 fit <- fit_dpc(net, random_walk() + cyclic("year"), method = "ml")
 trend_change(fit, as.Date("2015-01-06"), as.Date("2018-12-25"))
+trend_change(fit, "2015-07-07", "2018-07-03", window = "year")
 
 west <- cbind(lon = c(-88, -82, -82, -88), lat = c(35, 35, 43, 43))
 trend_change(fit, "2015-01-06", "2018-12-25", region = list(west = west))

@@ -27,6 +27,20 @@ test_that("the change is the trend's, averaged evenly, with the dense variance",
   expect_identical(found$unit, c("original", "original"))
 })
 
+test_that("a window averages the trend about both times", {
+  fit <- example_fit()
+  times <- as.Date(c("2015-08-04", "2018-01-02"))
+  change <- function(shift, ...) trend_change(fit, times[1] + shift, times[2] + shift, ndraws = 1, ...)
+  logged <- function(table) log1p(table$median / 100)
+  single <- lapply(c(-14, -7, 0, 7), change)
+  expect_equal(logged(change(0, window = 4)), rowMeans(sapply(single, logged)))
+  expect_identical(change(0, window = "year"), change(0, window = 52))
+  expect_identical(change(0, window = 4)[c("from", "to")], change(0)[c("from", "to")])
+  expect_warning(change(-70, window = "year"), "extrapolation", class = "stfactor_warning")
+  expect_refusal(change(0, window = "month"), "`window` must be one of")
+  expect_refusal(change(0, window = 0), "`window` must be a whole number")
+})
+
 test_that("a logged variable's change is in percent, and clustered monitors don't tilt it", {
   withr::local_seed(1)
   places <- rbind(cbind(runif(20, 0, 0.1), runif(20)), as.matrix(expand.grid(0:4 / 4, 0:2 / 2)))

@@ -56,6 +56,7 @@ pub fn task(model: &Fields, request: &Fields) -> Result<Task> {
             let steps = (
                 request.number("from")? as isize - 1,
                 request.number("to")? as isize - 1,
+                request.number("window")? as isize,
             );
             let counted = request
                 .numbers("counted")?

@@ -5,8 +5,8 @@ use stfactor_core::inference::{
 };
 use stfactor_core::{Error, Monitor, Result};
 
-/// A log density of two coordinates, differentiated numerically.
-struct Plane(fn(f64, f64) -> f64);
+/// A log density of two coordinates, differentiated numerically, and its latent numbers.
+struct Plane(fn(f64, f64) -> f64, &'static [f64]);
 
 impl Target for Plane {
     type Workspace = ();
@@ -47,16 +47,27 @@ impl Target for Plane {
     fn parameters(&self, x: &[f64]) -> Vec<f64> {
         x.to_vec()
     }
+
+    fn first_latent(&self) -> Vec<f64> {
+        self.1.to_vec()
+    }
 }
 
-const NORMAL: Plane = Plane(|a, b| -0.5 * ((a - 1.0).powi(2) / 4.0 + (b - 3.0 * a).powi(2) / 0.01));
+const NORMAL: Plane = Plane(
+    |a, b| -0.5 * ((a - 1.0).powi(2) / 4.0 + (b - 3.0 * a).powi(2) / 0.01),
+    &[],
+);
 /// `exp(a)` is gamma with shape 1/2, as a variance near zero is, and `b` is normal about `a`.
-const SKEWED: Plane = Plane(|a, b| 0.5 * a - a.exp() - 0.5 * (b - a).powi(2));
-const BANANA: Plane = Plane(|a, b| -0.5 * (a * a + (b - a * a).powi(2) / 0.25));
+const SKEWED: Plane = Plane(|a, b| 0.5 * a - a.exp() - 0.5 * (b - a).powi(2), &[]);
+const BANANA: Plane = Plane(|a, b| -0.5 * (a * a + (b - a * a).powi(2) / 0.25), &[]);
 /// A quarter of the mass lies about `a = -4`, and the rest about `a = 4`.
-const TWO_MODES: Plane = Plane(|a, b| {
-    ((-2.0 * (a + 4.0).powi(2)).exp() + 1.5 * (-0.5 * (a - 4.0).powi(2)).exp()).ln() - 0.5 * b * b
-});
+const TWO_MODES: Plane = Plane(
+    |a, b| {
+        ((-2.0 * (a + 4.0).powi(2)).exp() + 1.5 * (-0.5 * (a - 4.0).powi(2)).exp()).ln()
+            - 0.5 * b * b
+    },
+    &[],
+);
 
 fn settings(sampler: Sampler, draws: usize) -> Settings {
     Settings {
@@ -125,6 +136,14 @@ fn a_curved_ridge_is_left_to_hamiltonian_paths() {
     );
     assert_mean(&run, |_, b| b, 1.0);
     assert_mean(&run, |a, b| (b - a * a).powi(2), 0.25);
+}
+
+#[test]
+fn momentum_that_persists_keeps_the_posterior() {
+    let banana = run(&Plane(BANANA.0, &[0.0]), &settings(Sampler::Auto, 30_000));
+    assert_eq!(banana.chains[0].kernel, Kernel::Alternating);
+    assert_mean(&banana, |_, b| b, 1.0);
+    assert_mean(&banana, |a, b| (b - a * a).powi(2), 0.25);
 }
 
 #[test]
@@ -203,7 +222,7 @@ fn the_optimiser_finds_a_maximum_and_its_curvature() {
 #[test]
 fn a_density_without_a_start_is_an_error() {
     let result = sample(
-        &Plane(|_, _| f64::NAN),
+        &Plane(|_, _| f64::NAN, &[]),
         &settings(Sampler::Auto, 10),
         &Monitor::default(),
     );

@@ -30,9 +30,13 @@ impl Kernel {
         !matches!(self, Self::Independence { .. })
     }
 
-    /// Draws that depend on redrawn unknowns are correlated anyway, so long paths gain them less.
-    fn reach(self) -> f64 {
-        if self == Self::Alternating { 0.75 } else { 1.0 }
+    /// The paths' reach and persistence. Short paths let the latent unknowns be redrawn often.
+    fn stride(self) -> (f64, f64) {
+        if self == Self::Alternating {
+            (0.75, 0.8)
+        } else {
+            (1.0, 0.0)
+        }
     }
 
     fn default_warmup(self) -> usize {
@@ -104,8 +108,8 @@ impl Chain {
             point,
             latent: evaluator.target.first_latent(),
             bulk: Vec::new(),
+            hamiltonian: Hamiltonian::new(normal.root.clone(), kernel.stride(), &mut rng),
             rng,
-            hamiltonian: Hamiltonian::new(normal.root.clone(), kernel.reach()),
             adaptation: Adaptation::new(warmup, kernel == Kernel::Alternating),
         })
     }

@@ -2,6 +2,8 @@
 //!
 //! A step size that suits the bulk of a posterior can be unstable in its tails. A path that fails
 //! badly is therefore tried again with finer steps, under the rule of delayed rejection.
+//!
+//! Paths can be short if each keeps part of the last one's momentum (Horowitz's partial refreshment).
 
 use std::f64::consts::FRAC_PI_2;
 
@@ -36,6 +38,9 @@ pub struct Hamiltonian {
     /// Scales the paths' length. It is the posterior's largest standard deviation under the metric,
     /// once that is known.
     pub reach: f64,
+    /// The correlation of a path's first momentum with the one that the last path left.
+    persistence: f64,
+    momentum: DVector<f64>,
 }
 
 pub struct Transition {
@@ -46,14 +51,20 @@ pub struct Transition {
 }
 
 impl Hamiltonian {
-    pub fn new(root: DMatrix<f64>, reach: f64) -> Self {
+    pub fn new(root: DMatrix<f64>, (reach, persistence): (f64, f64), rng: &mut Stream) -> Self {
         let step = (root.nrows() as f64).powf(-0.25);
-        Self { root, step, reach }
+        Self {
+            momentum: standard_normals(root.nrows(), rng),
+            root,
+            step,
+            reach,
+            persistence,
+        }
     }
 
     /// Moves `point`, which must have its gradient.
     pub fn advance<T: Target>(
-        &self,
+        &mut self,
         point: &mut Point,
         evaluator: &mut Evaluator<T>,
         rng: &mut Stream,
@@ -62,7 +73,8 @@ impl Hamiltonian {
         let duration = FRAC_PI_2 * self.reach * rng.random_range(0.6..1.25);
         let steps = ((duration / self.step).round() as usize).clamp(1, MOST_STEPS);
         let step = self.step.min(1.1 * duration / steps as f64);
-        let momentum = standard_normals(point.x.len(), rng);
+        let fresh = (1.0 - self.persistence.powi(2)).sqrt() * standard_normals(point.x.len(), rng);
+        let momentum = self.persistence * &self.momentum + fresh;
 
         let mut path = self.follow(point, momentum.clone(), (step, steps), evaluator)?;
         let probability = path.gain.exp().min(1.0);
@@ -70,7 +82,7 @@ impl Hamiltonian {
         if !accepted && probability < UNSTABLE {
             path = self.follow(
                 point,
-                momentum,
+                momentum.clone(),
                 (step / REFINEMENT as f64, steps * REFINEMENT),
                 evaluator,
             )?;
@@ -86,7 +98,9 @@ impl Hamiltonian {
         }
         let diverged = !path.gain.is_finite();
         if accepted {
-            *point = path.point;
+            (*point, self.momentum) = (path.point, path.momentum);
+        } else {
+            self.momentum = -momentum;
         }
         Ok(Transition {
             probability,

@@ -21,12 +21,13 @@ use rand::SeedableRng;
 pub use chain::{Chain, Kernel};
 pub use estimate::{Estimate, maximise_likelihood};
 pub use mixture::{Summary, Transform};
-pub(crate) use modes::{highest_mode, standard_normals};
+pub(crate) use modes::{highest_mode, scores, standard_normals};
 pub use prediction::{Conditional, Predictor, Wanted, condition_on_each, summarise};
 pub use prior::{Link, Prior};
 pub use runner::{Run, Sampler, Settings, sample};
 pub(crate) use slice::slice_sample;
 pub use target::{Density, Guess, Redrawn, Target};
+pub(crate) use workers::Workers;
 
 /// A stream of random numbers.
 pub type Stream = rand_xoshiro::Xoshiro256PlusPlus;

@@ -49,6 +49,12 @@ pub fn standard_normals(count: usize, rng: &mut Stream) -> DVector<f64> {
     DVector::from_fn(count, |_, _| rng.sample(StandardNormal))
 }
 
+/// Standard normals, or without a stream their means.
+pub fn scores(count: usize, rng: &mut Option<&mut Stream>) -> DVector<f64> {
+    rng.as_mut()
+        .map_or_else(|| DVector::zeros(count), |rng| standard_normals(count, rng))
+}
+
 /// Applies `f` to the eigenvalues of a nearly symmetric matrix.
 pub fn map_eigenvalues(matrix: &DMatrix<f64>, f: impl Fn(f64) -> f64) -> DMatrix<f64> {
     let mut eigen = SymmetricEigen::new((matrix + matrix.transpose()) / 2.0);
@@ -150,19 +156,15 @@ pub fn find_modes<T: Target>(
     }
 }
 
-/// Roughly where the posterior is highest.
+/// A rough approximation of the posterior where it is highest.
 pub fn highest_mode<T: Target>(
     target: &T,
     rng: &mut Stream,
     threads: usize,
     monitor: &Monitor,
-) -> Result<Vec<f64>> {
+) -> Result<Normal> {
     let problem = Problem::new(target, Density::Posterior, threads, monitor)?;
-    Ok(find_modes(&problem, 0.05, rng)?[0]
-        .top
-        .x
-        .as_slice()
-        .to_vec())
+    Ok(find_modes(&problem, 0.05, rng)?.swap_remove(0).normal)
 }
 
 /// Measures the curvature where an ascent ended, and climbs on if that shows more to gain: BFGS

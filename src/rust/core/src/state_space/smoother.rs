@@ -20,7 +20,6 @@ pub struct Score {
     pub log_variance: f64,
     /// By the weight of each lag: `beta`, or an autoregression's coefficients.
     pub coefficients: [f64; MAX_ORDER],
-    pub initial_mean: f64,
 }
 
 pub struct Smoother {
@@ -92,7 +91,6 @@ impl Smoother {
             }
             self.state.remap(&self.before, layout, moments);
         }
-        self.score_initial_means(layout, components);
         for time in (times.start..0).rev() {
             monitor.check()?;
             self.state
@@ -114,17 +112,18 @@ impl Smoother {
         }
     }
 
-    fn score_initial_means(&mut self, layout: &Layout, components: &[Component]) {
-        for ((component, starts), score) in
-            components.iter().zip(&layout.slots).zip(&mut self.scores)
-        {
-            let coordinates = starts
-                .iter()
-                .flat_map(|&start| start..start + component.size);
-            for (i, prior) in coordinates.zip(&component.initial_means) {
-                score.initial_mean += (self.state.mean[i] - prior) / component.initial_variance;
-            }
-        }
+    /// After a sweep to the first step: the log-likelihood's derivative by each initial mean of
+    /// component `c`.
+    pub fn initial_scores(
+        &self,
+        layout: &Layout,
+        components: &[Component],
+        c: usize,
+    ) -> impl Iterator<Item = f64> {
+        let component = &components[c];
+        let coordinates = (layout.slots[c].iter()).flat_map(|&start| start..start + component.size);
+        (coordinates.zip(&component.initial_means))
+            .map(|(i, prior)| (self.state.mean[i] - prior) / component.initial_variance)
     }
 
     /// Takes the panel off the record, sets `weights` to `sign * S^-1 A[p, .]`, and returns `L^-1`.

@@ -146,26 +146,28 @@ fn a_regional_change_equals_dense_algebra() {
         let mut case = Case::new(seed);
         let from = case.rng.random_range(-3..9) as isize;
         let to = from + case.rng.random_range(1..5) as isize;
+        let window = 1 + seed as usize % 4;
+        let half = 3 * window;
         let (variable, covariates) = (
             case.description.variables - 1,
             case.description.design.nrows(),
         );
-        // The same three locations at both times. Covariates rise by one, and effects play no part.
+        // The same three locations in both windows. Covariates rise by one, and effects play no part.
         let query = |k: usize| Query {
-            step: [from, to][k / 3],
+            step: [from, to][k / half] + (k % half / 3) as isize,
             location: 1 + k % 3,
             quantity: Quantity::Signal(variable),
             series: 0,
         };
         let points = Points {
-            queries: (0..6).map(query).collect(),
+            queries: (0..2 * half).map(query).collect(),
             kernels: case.kernels_at(5),
             averaged: false,
-            design: DMatrix::from_fn(covariates, 6, |_, k| (k / 3) as f64),
-            effect_design: DMatrix::zeros(3, 6),
+            design: DMatrix::from_fn(covariates, 2 * half, |_, k| (k / half) as f64),
+            effect_design: DMatrix::zeros(3, 2 * half),
         };
         let (mean, covariance) = Dense::new(&case.description).condition(&points);
-        let contrast = DVector::from_fn(6, |k, _| [-1.0, 1.0][k / 3] / 3.0);
+        let contrast = DVector::from_fn(2 * half, |k, _| [-1.0, 1.0][k / half] / half as f64);
 
         let region = |locations| Region {
             variable,
@@ -175,7 +177,7 @@ fn a_regional_change_equals_dense_algebra() {
         let (model, counted) = (case.model(), vec![true; case.description.factors.len()]);
         let change = Change::new(
             &model,
-            (from, to),
+            (from, to, window as isize),
             counted,
             vec![region(0..1), region(1..4)],
             points.kernels,

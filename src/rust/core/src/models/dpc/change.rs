@@ -1,4 +1,4 @@
-//! The change in a variable's regional mean between two time steps.
+//! The change in a variable's regional mean between two windows of time steps.
 
 use std::ops::Range;
 
@@ -8,7 +8,7 @@ use super::parameters::column;
 use super::{Kernel, Model};
 use crate::error::ensure;
 use crate::inference::{Conditional, Predictor, Stream, Wanted};
-use crate::linalg::dot;
+use crate::linalg::{add_scaled, dot};
 use crate::state_space::Pass;
 use crate::{Monitor, Result};
 
@@ -23,8 +23,8 @@ pub struct Region {
 
 pub struct Change<'a> {
     model: &'a Model,
-    /// The earlier step and the later one.
-    steps: (isize, isize),
+    /// The first steps of the earlier window and the later one, and their length.
+    steps: (isize, isize, isize),
     /// Which factors count.
     counted: Vec<bool>,
     regions: Vec<Region>,
@@ -35,7 +35,7 @@ pub struct Change<'a> {
 impl<'a> Change<'a> {
     pub fn new(
         model: &'a Model,
-        steps: (isize, isize),
+        steps: (isize, isize, isize),
         counted: Vec<bool>,
         regions: Vec<Region>,
         kernels: Vec<Kernel>,
@@ -49,7 +49,7 @@ impl<'a> Change<'a> {
         };
         ensure(regions.iter().all(known), "regions are of known series")?;
         ensure(
-            steps.0 < steps.1 && counted.len() == model.factors.len(),
+            steps.0 < steps.1 && steps.2 > 0 && counted.len() == model.factors.len(),
             "a change has two times and its factors",
         )?;
         Ok(Self {
@@ -83,8 +83,12 @@ impl Predictor for Change<'_> {
         _: &mut Stream,
         monitor: &Monitor,
     ) -> Result<Conditional> {
-        let (model, layout, (from, to)) = (self.model, &self.model.layout, self.steps);
-        let times = from..(to + 1).max(model.readings.steps() as isize);
+        let (model, layout, (from, to, window)) = (self.model, &self.model.layout, self.steps);
+        let times = from..(to + window).max(model.readings.steps() as isize);
+        let share = |step: isize| {
+            let within = |first: isize| f64::from((first..first + window).contains(&step));
+            (within(to) - within(from)) / window as f64
+        };
         model.set(parameters, &mut workspace.values)?;
         model.factorise(workspace, times.end as usize, true, monitor)?;
         let Workspace {
@@ -117,7 +121,8 @@ impl Predictor for Change<'_> {
             values: self.regions.iter().map(regression).collect(),
             variances: vec![0.0; self.count()],
         };
-        let mut with_later = Vec::new();
+        // For each region, and each step that counts: the state's covariance with that step's term.
+        let mut with_terms = vec![Vec::new(); self.count()];
         smoother.run(
             (layout, components),
             filter,
@@ -125,26 +130,21 @@ impl Predictor for Change<'_> {
             Pass::Moments,
             monitor,
             |step, state| {
-                for (r, weights) in weights
-                    .iter()
-                    .enumerate()
-                    .filter(|_| step == from || step == to)
-                {
+                for (r, weights) in weights.iter().enumerate().filter(|_| share(step) != 0.0) {
                     let covariances: Vec<f64> = (0..layout.size)
-                        .map(|k| dot(state.covariance.row(k), weights))
+                        .map(|k| share(step) * dot(state.covariance.row(k), weights))
                         .collect();
-                    result.values[r] +=
-                        dot(weights, &state.mean) * if step == to { 1.0 } else { -1.0 };
-                    result.variances[r] += dot(weights, &covariances);
-                    if step == to {
-                        with_later.push(covariances);
-                    }
+                    result.values[r] += share(step) * dot(weights, &state.mean);
+                    result.variances[r] += share(step) * dot(weights, &covariances);
+                    with_terms[r].push(covariances);
                 }
             },
         )?;
-        for ((weights, covariances), variance) in
-            weights.iter().zip(&with_later).zip(&mut result.variances)
+        // A sweep of means carries back the state's covariance with all later terms.
+        for ((weights, with_terms), variance) in
+            weights.iter().zip(&with_terms).zip(&mut result.variances)
         {
+            let mut with_terms = with_terms.iter();
             smoother.run(
                 (layout, components),
                 filter,
@@ -152,13 +152,17 @@ impl Predictor for Change<'_> {
                 Pass::Means,
                 monitor,
                 |step, state| {
-                    if step == to {
-                        state.mean.copy_from_slice(covariances);
-                    } else if step == from {
-                        *variance = (*variance - 2.0 * dot(weights, &state.mean)).max(0.0);
+                    if step == times.end - 1 {
+                        state.mean.fill(0.0);
+                    }
+                    if share(step) != 0.0 {
+                        *variance += 2.0 * share(step) * dot(weights, &state.mean);
+                        let own = with_terms.next().expect("both sweeps visit the same steps");
+                        add_scaled(&mut state.mean, 1.0, own);
                     }
                 },
             )?;
+            *variance = variance.max(0.0);
         }
         Ok(result)
     }

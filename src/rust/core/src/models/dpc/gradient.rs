@@ -11,7 +11,7 @@ use super::likelihood::{Evidence, Workspace};
 use super::parameters::{Values, column, column_mut};
 use super::{Effects, Evolution, Model};
 use crate::linalg::{Matrix, add_scaled, dot, vectorised};
-use crate::state_space::{Pass, Smoother, State};
+use crate::state_space::{Component, Pass, Smoother, State};
 use crate::{Monitor, Result};
 
 /// Sums over the time steps that a backward sweep has passed. Like the gradient's own terms, they
@@ -285,13 +285,21 @@ impl Model {
         for i in 0..self.counts.len() {
             sums.finish(self, values, i, gradient);
         }
-        self.add_scores(smoother, values, gradient);
+        self.add_scores((smoother, components), values, gradient);
+        if !values.origins.is_empty() {
+            self.score_origins((smoother, components), gradient);
+        }
         Ok(())
     }
 
     /// The derivatives by the parameters of the dynamics.
-    fn add_scores(&self, smoother: &Smoother, values: &Values, gradient: &mut Values) {
-        for (score, component) in smoother.scores.iter().zip(&self.components) {
+    fn add_scores(
+        &self,
+        (smoother, components): (&Smoother, &[Component]),
+        values: &Values,
+        gradient: &mut Values,
+    ) {
+        for (c, (score, component)) in smoother.scores.iter().zip(components).enumerate() {
             let j = component.segment;
             let Some(factor) = self.factors.get(j) else {
                 continue;
@@ -304,7 +312,9 @@ impl Model {
                     score.coefficients[0] * 2.0 * angle.sin() * angle / values.periods[j];
             }
             if factor.initial_mean.is_none() {
-                gradient.levels[j] += score.initial_mean;
+                gradient.levels[j] += smoother
+                    .initial_scores(&self.layout, components, c)
+                    .sum::<f64>();
             }
         }
     }

@@ -161,14 +161,13 @@ impl Model {
         Ok(())
     }
 
-    /// The log density at `x`. Where site effects are given, `place` sets them once the other
-    /// values are known. `account` then returns their log density, and may add to the gradient.
+    /// The log density at `x`, whose values the workspace has. `account` returns the log density of
+    /// any site effects that are given, and may add to the gradient.
     pub(super) fn evaluate(
         &self,
         workspace: &mut Workspace,
         (density, x, gradient): (Density, &[f64], Option<&mut [f64]>),
         monitor: &Monitor,
-        place: impl FnOnce(&mut Values),
         account: impl FnOnce(&Values, &mut Values) -> f64,
     ) -> Result<f64> {
         let too_quiet = |((parameter, _), x): ((&Parameter, _), &f64)| {
@@ -177,8 +176,6 @@ impl Model {
         if self.free().zip(x).any(too_quiet) {
             return Ok(f64::NEG_INFINITY);
         }
-        self.assign_coordinates(x, &mut workspace.values);
-        place(&mut workspace.values);
         let mut total = self.factorise(
             workspace,
             self.readings.steps(),
@@ -232,13 +229,8 @@ impl Target for Model {
         gradient: Option<&mut [f64]>,
         monitor: &Monitor,
     ) -> Result<f64> {
-        self.evaluate(
-            workspace,
-            (density, x, gradient),
-            monitor,
-            |_| {},
-            |_, _| 0.0,
-        )
+        self.assign_coordinates(x, &mut workspace.values);
+        self.evaluate(workspace, (density, x, gradient), monitor, |_, _| 0.0)
     }
 
     fn parameters(&self, x: &[f64]) -> Vec<f64> {

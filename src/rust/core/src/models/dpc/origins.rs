@@ -6,14 +6,14 @@
 //! prior variance and is held like a site effect, and a small remainder that is integrated out.
 //! Origins count from the prior mean, so they follow the levels as the loadings move.
 
+use std::ops::Range;
+
 use nalgebra::DMatrix;
-use rand::RngExt;
-use rand_distr::StandardNormal;
 
 use super::Model;
 use super::parameters::Values;
-use crate::inference::Stream;
-use crate::state_space::{Component, MAX_ORDER};
+use crate::inference::{Stream, scores};
+use crate::state_space::{Component, MAX_ORDER, Smoother};
 
 /// The remainder's share of the prior variance.
 const REMAINDER: f64 = 1e-5;
@@ -65,32 +65,60 @@ impl Model {
         }
     }
 
-    /// Draws the origins, given the initial states in `paths`.
-    pub(super) fn draw_origins(&self, values: &mut Values, paths: &DMatrix<f64>, rng: &mut Stream) {
+    /// The positions of a factor's origins, those of its observed slot first. Only trends have any.
+    pub(super) fn origins_of(&self, factor: usize) -> Range<usize> {
+        let up_to = |end: usize| {
+            let earlier = self.trends().filter(|(_, c)| c.segment < end);
+            earlier.map(|(_, c)| c.initial_means.len()).sum()
+        };
+        up_to(factor)..up_to(factor + 1)
+    }
+
+    /// Draws the origins given the initial states in `paths`, or without `rng` takes their mean.
+    pub(super) fn draw_origins(
+        &self,
+        values: &mut Values,
+        paths: &DMatrix<f64>,
+        mut rng: Option<&mut Stream>,
+    ) {
         values.origins.clear();
         for (_, component) in self.trends() {
             let j = component.segment;
             let sd = (REMAINDER * (1.0 - REMAINDER) * component.initial_variance).sqrt();
             for slot in 0..component.dynamics.slots() {
-                for k in self.layout.segments[j].clone() {
+                let scores = scores(component.size, &mut rng);
+                for (k, score) in self.layout.segments[j].clone().zip(&scores) {
                     let state = paths[(MAX_ORDER - 1 - slot, k)] + values.levels[j];
                     let mean = (1.0 - REMAINDER) * (state - self.initial_mean(j, values));
-                    values
-                        .origins
-                        .push(mean + sd * rng.sample::<f64, _>(StandardNormal));
+                    values.origins.push(mean + sd * score);
                 }
             }
         }
     }
 
-    /// The origins of the observed slots, as observed coordinates.
-    pub(super) fn observed_origins(&self, origins: &[f64]) -> Vec<f64> {
-        let (mut state, mut rest) = (vec![0.0; self.layout.observed()], origins);
-        for (_, component) in self.trends() {
-            state[self.layout.segments[component.segment].clone()]
-                .copy_from_slice(&rest[..component.size]);
-            rest = &rest[component.size * component.dynamics.slots()..];
+    /// Sets the likelihood's gradient by the origins, after a backward sweep from held ones.
+    pub(super) fn score_origins(
+        &self,
+        (smoother, components): (&Smoother, &[Component]),
+        gradient: &mut Values,
+    ) {
+        for (c, _) in self.trends() {
+            let scores = smoother.initial_scores(&self.layout, components, c);
+            gradient.origins.extend(scores);
         }
-        state
+    }
+
+    /// The origins' log prior density. Adds its gradient.
+    pub(super) fn account_for_origins(&self, values: &Values, gradient: &mut Values) -> f64 {
+        gradient.origins.resize(values.origins.len(), 0.0);
+        let mut total = 0.0;
+        for (_, component) in self.trends() {
+            for k in self.origins_of(component.segment) {
+                let scaled = values.origins[k] / ((1.0 - REMAINDER) * component.initial_variance);
+                total -= 0.5 * values.origins[k] * scaled;
+                gradient.origins[k] -= scaled;
+            }
+        }
+        total
     }
 }

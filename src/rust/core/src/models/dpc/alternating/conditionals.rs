@@ -1,9 +1,10 @@
-//! Exact draws of the states, the effects and their variances, each given the rest.
+//! Exact draws of the states, the effects and their variances, each given the rest. Without a
+//! stream of random numbers, a draw is replaced by its mean.
 
 use nalgebra::{DMatrix, DVector};
 
 use super::{Alternating, Scratch};
-use crate::inference::{Prior, Stream, slice_sample, standard_normals};
+use crate::inference::{Prior, Stream, scores, slice_sample};
 use crate::linalg::{add_scaled, dot};
 use crate::models::dpc::likelihood::Workspace;
 use crate::models::dpc::parameters::{Values, column, column_mut};
@@ -25,11 +26,11 @@ impl Alternating<'_> {
         precision.cholesky()
     }
 
-    /// Draws the states, and fills the scratch's paths, leftovers and fields.
+    /// Draws the states, with their origins, and fills the scratch's paths and leftovers.
     pub(super) fn draw_states(
         &self,
         scratch: &mut Scratch,
-        rng: &mut Stream,
+        rng: Option<&mut Stream>,
         monitor: &Monitor,
     ) -> Result<()> {
         let (model, layout) = (self.model, &self.model.layout);
@@ -37,9 +38,10 @@ impl Alternating<'_> {
             inner,
             paths,
             leftovers,
-            fields,
             ..
         } = scratch;
+        inner.values.origins.clear();
+        model.factorise(inner, model.readings.steps(), true, monitor)?;
         let Workspace {
             values,
             components,
@@ -54,7 +56,6 @@ impl Alternating<'_> {
             leftovers
                 .column_mut(s)
                 .gemv(1.0, gram, &values.effects.column(s), 0.0);
-            fields[s].fill(0.0);
         }
         let mut here = vec![0.0; model.factors.len()];
         let times = -(MAX_ORDER as isize)..model.readings.steps() as isize;
@@ -62,7 +63,7 @@ impl Alternating<'_> {
             (layout, components),
             filter,
             times,
-            Pass::Draw(rng),
+            rng.map_or(Pass::Means, Pass::Draw),
             monitor,
             |step, state| {
                 let observed = &state.mean[layout.first_observed..];
@@ -82,24 +83,9 @@ impl Alternating<'_> {
                         evidence.residuals[index] - dot(values.loadings_of(i), &here),
                         own,
                     );
-                    for (j, field) in here.iter().enumerate() {
-                        add_scaled(column_mut(&mut fields[s], j), *field, own);
-                    }
                 }
             },
-        )?;
-        let initial: Vec<f64> = paths.row(MAX_ORDER - 1).iter().copied().collect();
-        for (s, &(location, _)) in self.series.iter().enumerate() {
-            bases.basis.fields(layout, location, &initial, &mut here);
-            for j in (0..here.len()).filter(|j| model.factors[*j].evolution.is_trend()) {
-                add_scaled(
-                    column_mut(&mut fields[s], j),
-                    -here[j],
-                    column(&self.crosses[s], 0),
-                );
-            }
-        }
-        Ok(())
+        )
     }
 
     /// Draws one variance given the states, with its variable's effects integrated out.
@@ -157,16 +143,12 @@ impl Alternating<'_> {
         *variance = slice_sample(variance.ln(), 1.5, rng, log_density).exp();
     }
 
-    pub(super) fn draw_effects(
-        &self,
-        values: &mut Values,
-        leftovers: &DMatrix<f64>,
-        rng: &mut Stream,
-    ) {
+    pub(super) fn draw_effects(&self, scratch: &mut Scratch, mut rng: Option<&mut Stream>) {
+        let (values, leftovers) = (&mut scratch.inner.values, &scratch.leftovers);
         for (s, &(_, i)) in self.series.iter().enumerate() {
             let noise = values.noise_variances[i];
             if let Some(precision) = self.precision(s, noise, column(&values.site_variances, i)) {
-                let scores = standard_normals(self.effects.groups.len(), rng);
+                let scores = scores(self.effects.groups.len(), &mut rng);
                 let mean: DVector<f64> = precision.solve(&(leftovers.column(s) / noise));
                 values.effects.set_column(
                     s,

@@ -4,6 +4,7 @@
 //! states, the effects' variances with the effects integrated out, the effects, and a shift of both.
 
 mod conditionals;
+mod drift;
 mod shift;
 mod totals;
 
@@ -17,8 +18,12 @@ use crate::error::ensure;
 use crate::inference::{Density, Guess, Redrawn, Settings, Stream, Target, highest_mode, stream};
 use crate::state_space::MAX_ORDER;
 use crate::{Error, Monitor, Result};
-use shift::shift;
-use totals::beyond_trends;
+use totals::Held;
+
+/// Searches for a mode alternate with redraws of the effects, until one moves no coordinate by more
+/// than this many standard deviations. A drift that was measured further off would mislead.
+const ARRIVED: f64 = 2.5;
+const MOST_SEARCHES: usize = 12;
 
 /// Redraws that settle the effects after each search for a mode.
 const SETTLING: usize = 8;
@@ -33,14 +38,14 @@ pub struct Alternating<'a> {
     /// Each series' location and variable.
     series: Vec<(usize, usize)>,
     /// For each series, the products of its effects' columns with themselves, and with its other
-    /// terms: a constant, the covariates and a typical draw of the fields less their origins.
+    /// terms: a constant, the covariates, and the [`drift`] of the rest by each coordinate.
     grams: Vec<DMatrix<f64>>,
     crosses: Vec<DMatrix<f64>>,
-    /// Typical weights, noise variances and [`beyond_trends`]. Like the fields, they affect only
+    /// Typical weights and noise variances, and the origins' drift. They affect only
     /// how well chains mix.
     basis: Basis,
     noise: Vec<f64>,
-    beyond_trends: DMatrix<f64>,
+    origin_drift: DMatrix<f64>,
     guesses: Vec<Guess>,
     /// The effects' variances, the totals and the trends' origins.
     latent: Vec<f64>,
@@ -50,20 +55,8 @@ pub struct Scratch {
     inner: Workspace,
     held: Held,
     paths: DMatrix<f64>,
-    /// For each series, the products of its effects' columns with its readings less all else, and
-    /// with the drawn fields, less the trends' initial states.
+    /// For each series, the products of its effects' columns with its readings less all else.
     leftovers: DMatrix<f64>,
-    fields: Vec<DMatrix<f64>>,
-}
-
-/// The loaded latent numbers.
-struct Held {
-    variances: DMatrix<f64>,
-    totals: DMatrix<f64>,
-    origins: Vec<f64>,
-    /// For each series, the regression of its other terms, and then of its origins, on its
-    /// effects' columns.
-    shares: Vec<DMatrix<f64>>,
 }
 
 impl<'a> Alternating<'a> {
@@ -71,16 +64,24 @@ impl<'a> Alternating<'a> {
     pub fn new(model: &'a Model, settings: &Settings, monitor: &Monitor) -> Result<Self> {
         let mut this = Self::at_first_guess(model)?;
         let mut rng = stream(!settings.seed, 0);
-        for round in 0..3 {
-            let mut x: Vec<f64> = this.guesses.iter().map(|guess| guess.centre).collect();
-            if round > 0 {
-                x = highest_mode(&this, &mut rng, settings.threads, monitor)?;
+        let mut x: Vec<f64> = this.guesses.iter().map(|guess| guess.centre).collect();
+        this.settle(&mut x, &mut rng, monitor)?;
+        for round in 0..MOST_SEARCHES {
+            for (guess, centre) in this.guesses.iter_mut().zip(&x) {
+                guess.centre = *centre;
             }
-            this.settle(&mut x, &mut rng, monitor)?;
-            for (guess, centre) in this.guesses.iter_mut().zip(x) {
-                guess.centre = centre;
-                guess.jitter *= f64::from(round == 0);
+            let mode = highest_mode(&this, &mut rng, settings.threads, monitor)?;
+            let far = |(k, before): (usize, &f64)| {
+                (mode.mean[k] - before).abs() > ARRIVED * mode.root.row(k).norm()
+            };
+            let arrived = round > 0 && !x.iter().enumerate().any(far);
+            this.guesses.iter_mut().for_each(|guess| guess.jitter = 0.0);
+            if arrived {
+                break;
             }
+            x.copy_from_slice(mode.mean.as_slice());
+            let values = this.settle(&mut x, &mut rng, monitor)?;
+            this.measure_drift(&values, &x, settings.threads, monitor)?;
         }
         Ok(this)
     }
@@ -99,10 +100,11 @@ impl<'a> Alternating<'a> {
                 .all(|wave| wave.len() == steps),
             "waves span the steps",
         )?;
+        let guesses = model.guesses();
         let mut series = vec![(0, 0); effects.count];
         let mut grams = vec![DMatrix::zeros(columns, columns); effects.count];
         let mut crosses =
-            vec![DMatrix::zeros(columns, 1 + covariates + model.factors.len()); effects.count];
+            vec![DMatrix::zeros(columns, 1 + covariates + guesses.len()); effects.count];
         for (index, (reading, &s)) in model.readings.all.iter().zip(&effects.series).enumerate() {
             let own = effects.design.column(index);
             series[s] = (reading.location as usize, reading.variable as usize);
@@ -112,12 +114,9 @@ impl<'a> Alternating<'a> {
                 .columns_mut(1, covariates)
                 .ger(1.0, &own, &model.design.column(index), 1.0);
         }
-        let guesses = model.guesses();
         let mut values = Values::zeros(model);
-        model.assign_coordinates(
-            &guesses.iter().map(|guess| guess.centre).collect::<Vec<_>>(),
-            &mut values,
-        );
+        let x: Vec<f64> = guesses.iter().map(|guess| guess.centre).collect();
+        model.assign_coordinates(&x, &mut values);
         values.origins = vec![0.0; model.origin_count()];
         let noise = values.noise_variances.clone();
         let mut bases = model.bases.clone();
@@ -130,36 +129,26 @@ impl<'a> Alternating<'a> {
             crosses,
             basis: bases.basis,
             noise,
-            beyond_trends: beyond_trends(model, &values),
+            origin_drift: DMatrix::zeros(values.origins.len(), x.len()),
             guesses,
             latent: Vec::new(),
         };
-        this.latent = this.hold(&values);
+        this.latent = this.hold(&values, &x);
         Ok(this)
     }
 
-    /// Redraws the effects a few times at `x`, and takes the fields and noise there as typical.
-    fn settle(&mut self, x: &mut [f64], rng: &mut Stream, monitor: &Monitor) -> Result<()> {
+    /// Redraws the effects a few times at `x`, and takes the weights and noise there as typical.
+    fn settle(&mut self, x: &mut [f64], rng: &mut Stream, monitor: &Monitor) -> Result<Values> {
         let (mut scratch, mut latent) = (self.workspace(), self.latent.clone());
-        let mut fields: Vec<_> = scratch.fields.clone();
         for _ in 0..SETTLING {
             self.redraw(&mut scratch, x, &mut latent, rng, monitor)?;
             self.load(&mut scratch, &latent);
-            fields
-                .iter_mut()
-                .zip(&scratch.fields)
-                .for_each(|(mean, one)| *mean += one / SETTLING as f64);
         }
-        for (cross, mean) in self.crosses.iter_mut().zip(fields) {
-            cross
-                .columns_range_mut(1 + self.model.design.nrows()..)
-                .copy_from(&mean);
-        }
-        self.beyond_trends = beyond_trends(self.model, &scratch.inner.values);
-        self.basis.clone_from(&scratch.inner.bases.basis);
-        self.noise.clone_from(&scratch.inner.values.noise_variances);
-        self.latent = self.hold(&scratch.inner.values);
-        Ok(())
+        let Workspace { values, bases, .. } = scratch.inner;
+        self.basis = bases.basis;
+        self.noise.clone_from(&values.noise_variances);
+        self.latent = self.hold(&values, x);
+        Ok(values)
     }
 }
 
@@ -168,31 +157,15 @@ impl Target for Alternating<'_> {
 
     fn workspace(&self) -> Scratch {
         let inner = Workspace::new(self.model);
-        let Values {
-            site_variances,
-            effects,
-            ..
-        } = inner.values.clone();
-        let mut scratch = Scratch {
-            held: Held {
-                variances: site_variances,
-                totals: effects.clone(),
-                origins: vec![0.0; self.model.origin_count()],
-                shares: Vec::new(),
-            },
+        Scratch {
+            held: self.unpack(&self.latent),
             paths: DMatrix::zeros(
                 MAX_ORDER + self.model.readings.steps(),
                 self.model.layout.observed(),
             ),
-            fields: vec![
-                DMatrix::zeros(effects.nrows(), self.model.factors.len());
-                effects.ncols()
-            ],
-            leftovers: effects,
+            leftovers: inner.values.effects.clone(),
             inner,
-        };
-        self.load(&mut scratch, &self.latent);
-        scratch
+        }
     }
 
     fn guesses(&self) -> Vec<Guess> {
@@ -208,17 +181,21 @@ impl Target for Alternating<'_> {
         scratch: &mut Scratch,
         density: Density,
         x: &[f64],
-        gradient: Option<&mut [f64]>,
+        mut gradient: Option<&mut [f64]>,
         monitor: &Monitor,
     ) -> Result<f64> {
         let Scratch { inner, held, .. } = scratch;
-        self.model.evaluate(
+        self.place(held, x, &mut inner.values);
+        let value = self.model.evaluate(
             inner,
-            (density, x, gradient),
+            (density, x, gradient.as_deref_mut()),
             monitor,
-            |values| self.place(held, values),
             |values, gradient| self.account(held, values, gradient),
-        )
+        )?;
+        if let Some(result) = gradient {
+            self.follow_drift(held, &inner.gradient, result);
+        }
+        Ok(value)
     }
 
     fn parameters(&self, x: &[f64]) -> Vec<f64> {
@@ -229,13 +206,8 @@ impl Target for Alternating<'_> {
         self.latent.clone()
     }
 
-    fn load(&self, Scratch { held, .. }: &mut Scratch, latent: &[f64]) {
-        let (variances, rest) = latent.split_at(held.variances.len());
-        let (totals, origins) = rest.split_at(held.totals.len());
-        held.variances.copy_from_slice(variances);
-        held.totals.copy_from_slice(totals);
-        held.origins.copy_from_slice(origins);
-        held.shares = self.shares(&held.variances, origins);
+    fn load(&self, scratch: &mut Scratch, latent: &[f64]) {
+        scratch.held = self.unpack(latent);
     }
 
     fn redraw(
@@ -247,17 +219,8 @@ impl Target for Alternating<'_> {
         monitor: &Monitor,
     ) -> Result<Redrawn> {
         let model = self.model;
-        model.assign_coordinates(x, &mut scratch.inner.values);
-        self.place(&scratch.held, &mut scratch.inner.values);
-        scratch.inner.values.origins.clear();
-        model.factorise(&mut scratch.inner, model.readings.steps(), true, monitor)?;
-        self.draw_states(scratch, rng, monitor)?;
-        let Scratch {
-            inner,
-            paths,
-            leftovers,
-            ..
-        } = scratch;
+        self.place(&scratch.held, x, &mut scratch.inner.values);
+        self.draw_states(scratch, Some(rng), monitor)?;
         let variances = model
             .parameters
             .iter()
@@ -268,27 +231,20 @@ impl Target for Alternating<'_> {
                 _ => None,
             });
         for own in variances.clone() {
-            self.draw_variance(own, &mut inner.values, leftovers, rng);
+            self.draw_variance(own, &mut scratch.inner.values, &scratch.leftovers, rng);
         }
-        self.draw_effects(&mut inner.values, leftovers, rng);
+        self.draw_effects(scratch, Some(rng));
         for round in 0..SHIFTS {
-            let columns = if round == 0 { usize::MAX } else { 1 };
-            shift(
-                model,
-                self.effects,
-                (&self.series, columns),
-                inner,
-                paths,
-                rng,
-            );
+            self.shift(scratch, if round == 0 { usize::MAX } else { 1 }, Some(rng));
             for own in variances.clone() {
-                self.draw_variance_given_effects(own, &mut inner.values, rng);
+                self.draw_variance_given_effects(own, &mut scratch.inner.values, rng);
             }
         }
+        let Scratch { inner, paths, .. } = scratch;
         let parameters = variances
             .map(|(variable, group, _)| inner.values.site_variances[(group, variable)])
             .collect();
-        for ((parameter, _), x) in model.free().zip(x) {
+        for ((parameter, _), x) in model.free().zip(x.iter_mut()) {
             let centre = match parameter.role {
                 Role::Slope { .. } => 0.0,
                 Role::Intercept { variable } => model.unexplained_mean(variable, &inner.values),
@@ -296,8 +252,8 @@ impl Target for Alternating<'_> {
             };
             *x = (*inner.values.entry(parameter.role) - centre) / parameter.scale;
         }
-        model.draw_origins(&mut inner.values, paths, rng);
-        latent.copy_from_slice(&self.hold(&inner.values));
+        model.draw_origins(&mut inner.values, paths, Some(rng));
+        latent.copy_from_slice(&self.hold(&inner.values, x));
         Ok(Redrawn {
             parameters,
             bulk: inner.values.effects.as_slice().to_vec(),

@@ -9,7 +9,8 @@
 
 use nalgebra::{DMatrix, DVector};
 
-use crate::inference::{Prior, Stream, standard_normals};
+use super::{Alternating, Scratch};
+use crate::inference::{Prior, Stream, scores};
 use crate::models::dpc::likelihood::Workspace;
 use crate::models::dpc::parameters::{Values, column};
 use crate::models::dpc::{Effects, Model, Parameter, Role};
@@ -69,110 +70,113 @@ fn pooled_coefficients(
     model.free().filter_map(coefficient).collect()
 }
 
-/// Moves the workspace's effects and mean, and `paths`: a column for each observed coordinate. `series` has
-/// each series' location and variable. Only the first `columns` of the effects move.
-pub fn shift(
-    model: &Model,
-    effects: &Effects,
-    (series, columns): (&[(usize, usize)], usize),
-    workspace: &mut Workspace,
-    paths: &mut DMatrix<f64>,
-    rng: &mut Stream,
-) {
-    let Workspace {
-        values,
-        components,
-        bases,
-        ..
-    } = workspace;
-    let layout = &model.layout;
-    let movable: Vec<_> = components
-        .iter()
-        .filter_map(|c| Some((c, c.dynamics.lags()?)))
-        .collect();
-    let coordinates: Vec<usize> = movable
-        .iter()
-        .flat_map(|(c, _)| layout.segments[c.segment].clone())
-        .collect();
-    let mut row = vec![0.0; layout.observed()];
-    let mut signals = DMatrix::zeros(coordinates.len(), series.len());
-    for (mut signal, &(location, variable)) in signals.column_iter_mut().zip(series) {
-        bases
-            .basis
-            .signal(layout, location, values.loadings_of(variable), &mut row);
-        signal
-            .iter_mut()
-            .zip(&coordinates)
-            .for_each(|(target, k)| *target = row[*k]);
-    }
+impl Alternating<'_> {
+    /// Moves the first `columns` of the effects, with the paths and the mean. Without random numbers it
+    /// moves to the highest point, and leaves the mean as it is.
+    pub(super) fn shift(
+        &self,
+        scratch: &mut Scratch,
+        columns: usize,
+        mut rng: Option<&mut Stream>,
+    ) {
+        let (model, effects, series) = (self.model, self.effects, &self.series);
+        let Scratch { inner, paths, .. } = scratch;
+        let Workspace {
+            values,
+            components,
+            bases,
+            ..
+        } = inner;
+        let layout = &model.layout;
+        let movable: Vec<_> = components
+            .iter()
+            .filter_map(|c| Some((c, c.dynamics.lags()?)))
+            .collect();
+        let coordinates: Vec<usize> = movable
+            .iter()
+            .flat_map(|(c, _)| layout.segments[c.segment].clone())
+            .collect();
+        let mut row = vec![0.0; layout.observed()];
+        let mut signals = DMatrix::zeros(coordinates.len(), series.len());
+        for (mut signal, &(location, variable)) in signals.column_iter_mut().zip(series) {
+            bases
+                .basis
+                .signal(layout, location, values.loadings_of(variable), &mut row);
+            signal
+                .iter_mut()
+                .zip(&coordinates)
+                .for_each(|(target, k)| *target = row[*k]);
+        }
 
-    for (b, wave) in effects.waves.iter().enumerate().take(columns) {
-        let Some(wave) = wave else {
-            continue;
-        };
-        let pooled = pooled_coefficients(model, effects, b, values);
-        let mut signals = signals
-            .clone()
-            .resize_vertically(coordinates.len() + pooled.len(), 0.0);
-        for (k, &(own, ..)) in pooled.iter().enumerate() {
-            for (s, &(_, variable)) in series.iter().enumerate() {
-                signals[(coordinates.len() + k, s)] = f64::from(own == variable);
+        for (b, wave) in effects.waves.iter().enumerate().take(columns) {
+            let Some(wave) = wave else {
+                continue;
+            };
+            let mut pooled = pooled_coefficients(model, effects, b, values);
+            pooled.retain(|_| rng.is_some());
+            let mut signals = signals
+                .clone()
+                .resize_vertically(coordinates.len() + pooled.len(), 0.0);
+            for (k, &(own, ..)) in pooled.iter().enumerate() {
+                for (s, &(_, variable)) in series.iter().enumerate() {
+                    signals[(coordinates.len() + k, s)] = f64::from(own == variable);
+                }
             }
-        }
-        let mut weighted = signals.transpose();
-        for (mut line, &(_, variable)) in weighted.row_iter_mut().zip(series) {
-            line /= effects.variance(values, variable, b);
-        }
-        let mut precision = &signals * &weighted;
-        let mut linear: DVector<f64> = weighted.tr_mul(&values.effects.row(b).transpose());
-        let mut position = 0;
-        for (component, lags) in &movable {
-            let direction: Vec<f64> = whiten(component, lags, wave, 0.0).collect();
-            let stiffness: f64 = direction.iter().map(|d| d * d).sum();
-            for k in layout.segments[component.segment].clone() {
-                let path = whiten(
-                    component,
-                    lags,
-                    column(paths, k),
-                    *component.initial_means.first().unwrap_or(&0.0),
-                );
-                precision[(position, position)] += stiffness;
-                linear[position] -= path.zip(&direction).map(|(x, d)| x * d).sum::<f64>();
+            let mut weighted = signals.transpose();
+            for (mut line, &(_, variable)) in weighted.row_iter_mut().zip(series) {
+                line /= effects.variance(values, variable, b);
+            }
+            let mut precision = &signals * &weighted;
+            let mut linear: DVector<f64> = weighted.tr_mul(&values.effects.row(b).transpose());
+            let mut position = 0;
+            for (component, lags) in &movable {
+                let direction: Vec<f64> = whiten(component, lags, wave, 0.0).collect();
+                let stiffness: f64 = direction.iter().map(|d| d * d).sum();
+                for k in layout.segments[component.segment].clone() {
+                    let path = whiten(
+                        component,
+                        lags,
+                        column(paths, k),
+                        *component.initial_means.first().unwrap_or(&0.0),
+                    );
+                    precision[(position, position)] += stiffness;
+                    linear[position] -= path.zip(&direction).map(|(x, d)| x * d).sum::<f64>();
+                    position += 1;
+                }
+            }
+            for &(_, role, mean, sd) in &pooled {
+                precision[(position, position)] += sd.powi(-2);
+                linear[position] -= (*values.entry(role) - mean) / (sd * sd);
                 position += 1;
             }
-        }
-        for &(_, role, mean, sd) in &pooled {
-            precision[(position, position)] += sd.powi(-2);
-            linear[position] -= (*values.entry(role) - mean) / (sd * sd);
-            position += 1;
-        }
-        // The precision depends on nothing that moves here, so skipping a move is always valid.
-        let Some(factor) = precision.cholesky() else {
-            continue;
-        };
-        let noise = factor
-            .l_dirty()
-            .tr_solve_lower_triangular_unchecked(&standard_normals(position, rng));
-        let distances = factor.solve(&linear) + noise;
-        for (effect, change) in values
-            .effects
-            .row_mut(b)
-            .iter_mut()
-            .zip(signals.tr_mul(&distances).iter())
-        {
-            *effect -= change;
-        }
-        for (&(_, role, ..), distance) in
-            pooled.iter().zip(distances.iter().skip(coordinates.len()))
-        {
-            *values.entry(role) += distance;
-        }
-        for (k, distance) in coordinates.iter().zip(distances.iter()) {
-            paths
-                .column_mut(*k)
+            // The precision depends on nothing that moves here, so skipping a move is always valid.
+            let Some(factor) = precision.cholesky() else {
+                continue;
+            };
+            let noise = factor
+                .l_dirty()
+                .tr_solve_lower_triangular_unchecked(&scores(position, &mut rng));
+            let distances = factor.solve(&linear) + noise;
+            for (effect, change) in values
+                .effects
+                .row_mut(b)
                 .iter_mut()
-                .zip(wave)
-                .for_each(|(x, z)| *x += distance * z);
+                .zip(signals.tr_mul(&distances).iter())
+            {
+                *effect -= change;
+            }
+            for (&(_, role, ..), distance) in
+                pooled.iter().zip(distances.iter().skip(coordinates.len()))
+            {
+                *values.entry(role) += distance;
+            }
+            for (k, distance) in coordinates.iter().zip(distances.iter()) {
+                paths
+                    .column_mut(*k)
+                    .iter_mut()
+                    .zip(wave)
+                    .for_each(|(x, z)| *x += distance * z);
+            }
         }
     }
 }
