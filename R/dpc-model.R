@@ -18,14 +18,25 @@ dpc_model <- function(data, blocks, mean, site_mean, knots, kernel, priors, fixe
   spread <- variable_spreads(data)
   initial <- initial_states(factors, data, spread)
   parameters <- dpc_parameters(model, data, spread)
-  check_parameter_names(
-    setdiff(names(priors), names(prior_families)), c(parameters$name, initial$name), "priors"
-  )
+  check_prior_names(priors, c(parameters$name, initial$name))
   initial <- apply_priors(initial, priors)
   model$factors$initial_mean <- initial$a
   model$factors$initial_sd <- initial$b
   model$parameters <- apply_fixed(apply_priors(parameters, priors), fixed)
+  check_lags_fixed_together(model$parameters)
   model
+}
+
+# Free weights move as partial autocorrelations, each of which changes all of them.
+check_lags_fixed_together <- function(parameters) {
+  lags <- parameters[parameters$role == "ar", ]
+  open <- is_free(lags) & lags$index %in% lags$index[!is_free(lags)]
+  if (any(open)) {
+    fail(
+      "{.arg fixed} must hold all of an autoregression's weights or none.",
+      i = "Add {quoted(lags$name[open])}."
+    )
+  }
 }
 
 # `integrated` says whether the core integrates the site effects out, or is given their values.
@@ -34,7 +45,7 @@ dpc_description <- function(fit, integrated = fit$model$integrated) {
   readings <- fit$data$readings
   locations <- seq_len(nrow(fit$data$sites) * locations_per_place(model))
   list(
-    variables = length(fit$data$variables), step = readings$step,
+    family = "dpc", variables = length(fit$data$variables), step = readings$step,
     location = location_of(model, readings$site, readings$variable),
     variable = readings$variable, value = transformed_values(fit$data),
     design = t(model$mean$columns), factors = as_records(model$factors),
@@ -84,19 +95,14 @@ integrates_effects <- function(model, steps, method) {
 }
 
 # Each thread keeps the whole factor: a row as long as the state for each shock and step.
-check_memory <- function(model, steps, threads, integrated = model$integrated) {
+check_dpc_memory <- function(model, steps, threads, integrated = model$integrated) {
   size <- model_sizes(model)
   width <- size$state + integrated * size$effects + 16
-  gigabytes <- 8e-9 * threads * width * (steps * (size$shocked + 8) + 5 * width)
-  limit <- check_positive(getOption("stfactor.max_gb", 8), "options(stfactor.max_gb)")
-  if (gigabytes > limit) {
-    fail(
-      "{with_commas(steps)} time steps of a state of {width - 16} numbers need about
-       {signif(gigabytes, 2)} GB on {threads} thread{?s}, over the limit of {limit} GB.",
-      i = "Use fewer knots, factors, site coefficients, time steps or threads, or raise
-           {.code options(stfactor.max_gb)}."
-    )
-  }
+  check_memory(
+    8 * threads * width * (steps * (size$shocked + 8) + 5 * width), threads,
+    paste(with_commas(steps), "time steps of a state of", width - 16, "numbers"),
+    "knots, factors, site coefficients"
+  )
 }
 
 #' @export

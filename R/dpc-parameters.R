@@ -60,12 +60,7 @@ dpc_parameters <- function(model, data, spread) {
     width_parameters(model),
     site_parameters(model$site, data, spread)
   )
-  if (anyDuplicated(table$name)) {
-    fail(
-      "Two parameters would both be called {quoted(table$name[duplicated(table$name)])}.",
-      i = "Rename a variable or a covariate."
-    )
-  }
+  check_distinct_names(table)
   rownames(table) <- NULL
   table
 }

@@ -13,8 +13,11 @@ block_types <- data.frame(
   )
 )
 
-factor_table <- function(blocks, data) {
-  rows <- lapply(seq_along(blocks), function(b) cbind(block_rows(blocks[[b]], data), block = b))
+# A block can have `most` factors.
+factor_table <- function(blocks, data, most = length(data$variables)) {
+  rows <- lapply(seq_along(blocks), function(b) {
+    cbind(block_rows(blocks[[b]], data, most), block = b)
+  })
   table <- do.call(rbind, rows)
   number <- stats::ave(table$anchor, table$type, FUN = seq_along)
   table$name <- paste0(block_types[table$type, "prefix"], number)
@@ -23,8 +26,7 @@ factor_table <- function(blocks, data) {
   table
 }
 
-block_rows <- function(block, data) {
-  variables <- length(data$variables)
+block_rows <- function(block, data, variables) {
   n <- block$n %||% if (block$identity) variables else 1
   if (n > variables || (block$identity && n < variables)) {
     fail(

@@ -1,20 +1,22 @@
 #' The factors over time
 #'
-#' A factor is on the transformed scale of the variable that anchors it.
+#' A factor of [fit_sdfm()] is one series, in units of its shocks unless it has an anchor site.
 #'
+#' A factor of [fit_dpc()] is a field, on the transformed scale of the variable that anchors it.
 #' The readings determine a factor's smoothed field at the sites much better than its series at
 #' the knots. Where kernels overlap widely, neighbouring knots can take large values of opposite
 #' sign that cancel in the field.
 #'
-#' @param fit A fit from [fit_dpc()].
-#' @param over String. `"sites"` gives the smoothed field at the monitored sites, under the anchor's
+#' @param fit A fit from [fit_dpc()] or [fit_sdfm()].
+#' @param over String, for [fit_dpc()]. `"sites"` gives the smoothed field at the monitored sites, under the anchor's
 #'   kernel. `"knots"` gives the latent series themselves, as in Calder (2005).
-#' @param average `TRUE` for the mean over those places, with the uncertainty of that mean.
+#' @param average For [fit_dpc()]: `TRUE` for the mean over those places, with the uncertainty of that mean.
 #'   `FALSE` for each place's own path.
 #' @inheritParams predict.stfactor_fit
 #' @return A data frame with a row for each factor and time, and for each place unless they are
 #'   averaged. Its columns are `factor`, the data's time column, the site or `knot` with its
-#'   coordinates, and `mean`, `sd`, `median`, `lower` and `upper`.
+#'   coordinates, and `mean`, `sd`, `median`, `lower` and `upper`. For [fit_sdfm()], `variable`
+#'   comes first.
 #' @examples
 #' net <- monitor_data(simulated_network(), c("so2", "so4"), transform = "log")
 #' fit <- fit_dpc(net, random_walk() + cyclic("year"), method = "ml")
@@ -24,8 +26,27 @@
 factor_paths <- function(fit, over = c("sites", "knots"), average = TRUE, level = 0.95,
                          ndraws = 200) {
   check_fit_class(fit)
-  places <- path_places(fit, check_choice(over, c("sites", "knots")))
-  queries <- path_queries(fit, places, check_flag(average))
+  over <- check_choice(over, c("sites", "knots"))
+  family_of(fit)$paths(fit, over, check_flag(average), level, ndraws)
+}
+
+sdfm_paths <- function(fit, over, average, level, ndraws) {
+  if (over != "sites" || !average) {
+    fail(
+      "The factors of {.fn fit_sdfm} are the same everywhere, so {.arg over} and {.arg average}
+       don't apply.",
+      i = "{.fn factor_loadings} shows how strongly each site follows them."
+    )
+  }
+  queries <- factor_queries(fit)
+  table <- factor_columns(fit, queries$side, queries$index)
+  table[[fit$data$columns$time]] <- grid_times(fit$data$grid, queries$step)
+  cbind(table, summarise_queries(fit, queries, level, ndraws))
+}
+
+dpc_paths <- function(fit, over, average, level, ndraws) {
+  places <- path_places(fit, over)
+  queries <- path_queries(fit, places, average)
   names <- fit$model$factors$name
   table <- data.frame(factor = factor(names, names)[queries$index])
   table[[fit$data$columns$time]] <- grid_times(fit$data$grid, queries$step)

@@ -1,7 +1,9 @@
 #' Latent factors
 #'
-#' Blocks of factors for [fit_dpc()], joined with `+`. Each factor is a set of independent series,
-#' one at each knot, that the kernel smooths into a field. With `v` a normal shock:
+#' Blocks of factors, joined with `+`. In [fit_dpc()] each factor is a set of independent series, one
+#' at each knot, that the kernel smooths into a field. In [fit_sdfm()] it is a single series, and
+#' `knots`, `kernel`, `loadings`, `estimate` and `constant_field()` don't apply. With `v` a normal
+#' shock:
 #'
 #' | Block | Evolution | Factor names | Suits |
 #' |---|---|---|---|
@@ -19,7 +21,7 @@
 #' they are estimated; `fixed` can set any.
 #'
 #' # Loadings
-#' Each block has its own unit lower-triangular loadings. The first variable anchors the block's
+#' In [fit_dpc()], each block has its own unit lower-triangular loadings. The first variable anchors the block's
 #' first factor with a loading of one, the second variable anchors the second, and so on; a
 #' variable does not load on the block's later factors. So a block has at most as many factors as
 #' there are variables. `cyclic(c(52, 26))` is one block, whose second cycle does not reach the

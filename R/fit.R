@@ -15,8 +15,16 @@ new_fit <- function(class, data, model, method, control) {
   structure(fit, class = c(class, "stfactor_fit"))
 }
 
-check_fit_class <- function(fit, class = "stfactor_dpc") {
-  check_class(fit, class, "`fit_dpc()`", "fit")
+# `what` needs so many `bytes`, and `parts` says what to use fewer of.
+check_memory <- function(bytes, threads, what, parts) {
+  limit <- check_positive(getOption("stfactor.max_gb", 8), "options(stfactor.max_gb)")
+  if (bytes > 1e9 * limit) {
+    fail(
+      "{what} need about {signif(bytes / 1e9, 2)} GB on {threads} thread{?s}, over the limit of
+       {limit} GB.",
+      i = "Use fewer {parts}, time steps or threads, or raise {.code options(stfactor.max_gb)}."
+    )
+  }
 }
 
 free_names <- function(fit) {
@@ -34,7 +42,7 @@ estimate <- function(fit) {
     request <- c(task = fit$method, unclass(control))
     request$warmup <- control$warmup %||% NA_real_
     request$threads <- thread_count(control)
-    run_engine(estimation_description(fit), request, control$progress)
+    run_engine(family_of(fit)$estimation(fit), request, control$progress)
   } else {
     # There is nothing to estimate, but the fixed values must be usable.
     logLik(fit)
@@ -47,13 +55,8 @@ add_draws <- function(fit, result, names) {
   shape <- c(length(names), fit$control$draws, fit$control$chains)
   fit$draws <- aperm(array(result$draws, shape, list(names, NULL, NULL)), c(2, 3, 1))
   if (length(names)) {
-    fit$sampler <- data.frame(
-      chain = seq_len(shape[3]),
-      kernel = c("independence", "hamiltonian", "alternating")[result$kernel],
-      step_size = replace(result$step_size, result$kernel == 1, NA),
-      warmup = result$warmup, acceptance = result$accepted / result$proposed,
-      failed = result$failed / result$proposed, modes = result$modes
-    )
+    fit$sampler <- sampler_table(result)
+    fit <- family_of(fit)$tidy(fit)
   }
   if (length(result$bulk)) {
     kept <- seq(result$bulk_stride, shape[2], by = result$bulk_stride)
@@ -61,6 +64,21 @@ add_draws <- function(fit, result, names) {
     fit$effects <- list(rows = rows, values = matrix(result$bulk, ncol = length(rows)))
   }
   fit
+}
+
+# Sweeps have no step size, and no one proposal to accept.
+sampler_table <- function(result) {
+  table <- data.frame(
+    chain = seq_along(result$warmup), kernel = "gibbs", step_size = NA_real_,
+    warmup = result$warmup, acceptance = NA_real_, failed = 0, modes = NA_real_
+  )
+  if (!is.null(result$kernel)) {
+    table$kernel <- c("independence", "hamiltonian", "alternating")[result$kernel]
+    table$step_size <- replace(result$step_size, result$kernel == 1, NA)
+    table[c("acceptance", "failed")] <- lapply(result[c("accepted", "failed")], `/`, result$proposed)
+    table$modes <- result$modes
+  }
+  table
 }
 
 add_ml_estimate <- function(fit, result, names) {
@@ -110,8 +128,13 @@ format_method <- function(fit) {
 
 #' @export
 print.stfactor_fit <- function(x, digits = 3, ...) {
-  writeLines(c(format(x), "", if (x$method == "ml") "Estimates:" else "Posterior means:"))
-  print(noquote(format_numbers(coef(x), digits)), right = TRUE)
+  if (any(x$model$parameters$detail)) {
+    count <- with_commas(nrow(x$model$parameters))
+    writeLines(c(format(x), "", paste("There are", count, "static parameters; see summary().")))
+  } else {
+    writeLines(c(format(x), "", if (x$method == "ml") "Estimates:" else "Posterior means:"))
+    print(noquote(format_numbers(coef(x), digits)), right = TRUE)
+  }
   invisible(x)
 }
 

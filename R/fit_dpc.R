@@ -137,6 +137,6 @@ fit_dpc <- function(data, factors, variables = NULL, mean = ~1, site_mean = NULL
   model <- dpc_model(data, factors, mean, site_mean, knots, kernel, priors, fixed)
   check_identified(model, data, trusted = if (automatic) "mean" else names(priors))
   model$integrated <- integrates_effects(model, data$grid$length, method)
-  check_memory(model, data$grid$length, thread_count(control))
+  check_dpc_memory(model, data$grid$length, thread_count(control))
   estimate(new_fit("stfactor_dpc", data, model, method, control))
 }

@@ -82,6 +82,11 @@ unit_vectors <- function(lonlat) {
   cbind(cos(angle[, 2]) * cos(angle[, 1]), cos(angle[, 2]) * sin(angle[, 1]), sin(angle[, 2]))
 }
 
+# Coordinates whose straight-line distances are in the geometry's unit: chords on the globe.
+cartesian <- function(xy, geometry) {
+  if (geometry$lonlat) earth_radius * unit_vectors(xy) else xy * if (is.na(geometry$km)) 1 else geometry$km
+}
+
 # Distances between the rows of two coordinate matrices: along great circles on the globe.
 distances <- function(from, to, geometry) {
   straight <- function(a, b) {

@@ -1,11 +1,13 @@
 #' Log-likelihood of a fit
 #'
-#' The log density of the transformed readings, with all latent states and site coefficients
-#' integrated out and all constants included. It has no Jacobian for the transform, so compare only
+#' The log density of the transformed readings, with all latent states integrated out and all
+#' constants included. The site coefficients of [fit_dpc()] are integrated out too; the loadings and
+#' levels of [fit_sdfm()] are static parameters, and its density is of both variables.
+#' It has no Jacobian for the transform, so compare only
 #' fits of the same readings under the same transforms. The states before the first time step
 #' follow the `initial_state` of [model_priors()].
 #'
-#' @param object A fit from [fit_dpc()].
+#' @param object A fit from [fit_dpc()] or [fit_sdfm()].
 #' @param at A named numeric vector of static parameters. Those that it leaves out keep their
 #'   values in `coef(object)`.
 #' @param ... Must be empty.
@@ -22,8 +24,7 @@ logLik.stfactor_fit <- function(object, at = coef(object), ...) {
   check_no_dots(...)
   check_parameter_values(at, object$model$parameters, "at")
   request <- list(task = "log_likelihood", at = replace(coef(object), names(at), at))
-  check_memory(object$model, 1, threads = 1, integrated = TRUE)
-  value <- run_engine(dpc_description(object, integrated = TRUE), request)$value
+  value <- run_engine(family_of(object)$likelihood(object), request)$value
   structure(value, df = length(free_names(object)), nobs = nobs(object), class = "logLik")
 }
 

@@ -1,6 +1,8 @@
 #' Settings of the sampler
 #'
-#' A fit first searches for modes from 4 to 32 dispersed starts, and approximates the
+#' [fit_sdfm()] runs Gibbs sweeps from random starts.
+#'
+#' [fit_dpc()] first searches for modes from 4 to 32 dispersed starts, and approximates the
 #' posterior around them. A pilot sample then shows how good the approximation is. If it is good,
 #' as it usually is for a large network, it serves as the proposal of an independence Metropolis
 #' sampler. Otherwise the chains run Hamiltonian Monte Carlo, and a chain that sticks under the
@@ -11,7 +13,7 @@
 #' @param draws Whole number: the draws to keep from each chain.
 #' @param warmup Whole number: the iterations that each chain discards. `NULL` takes 15 for the
 #'   independence sampler and 250 for Hamiltonian Monte Carlo, which tunes itself during them; or
-#'   100 when it takes turns with site coefficients.
+#'   100 when it takes turns with site coefficients; and 1000 for Gibbs sweeps.
 #' @param thin Whole number: the iterations for each kept draw.
 #' @param seed Whole number. `NULL` takes one from R's generator, so [set.seed()] works. On one
 #'   machine, a seed gives the same draws on any number of threads.
@@ -19,7 +21,7 @@
 #'   [predict()][predict.stfactor_fit]. `NULL` takes one per core, up to 8.
 #' @param progress `TRUE` or `FALSE`: whether to show a progress bar with the time left.
 #' @param checkpoint Must be `NULL`: checkpoints are not supported.
-#' @param sampler String. `"auto"` chooses as described above; `"independence"` and
+#' @param sampler String, for [fit_dpc()]. `"auto"` chooses as described above; `"independence"` and
 #'   `"hamiltonian"` force the choice.
 #' @return An object of class `stfactor_control`. With `method = "ml"`, only `seed`, `threads` and
 #'   `progress` matter.

@@ -1,6 +1,7 @@
 #' Describe a monitoring network's readings
 #'
-#' Checks a table of readings and puts it on a regular time grid, ready for [fit_dpc()].
+#' Checks a table of readings and puts it on a regular time grid, ready for [fit_dpc()] or
+#' [fit_sdfm()].
 #'
 #' Rows may come in any order. A missing value and an absent row mean the same, so the grid runs
 #' from the first reading to the last; periods without readings in between stay on it. A site
@@ -118,12 +119,17 @@ check_roles <- function(x, values, time, site, coords, variable) {
   columns
 }
 
-# The data with only some variables, in the given order. The grid starts at their first reading.
-select_variables <- function(data, variables) {
+match_variables <- function(data, variables) {
   unknown <- setdiff(check_names(variables), data$variables)
   if (length(unknown)) {
     fail("The data have no variable {quoted(unknown)}.", i = "They have {quoted(data$variables)}.")
   }
+  match(variables, data$variables)
+}
+
+# The data with only some variables, in the given order. The grid starts at their first reading.
+select_variables <- function(data, variables) {
+  match_variables(data, variables)
   readings <- data$readings
   readings$variable <- match(data$variables, variables)[readings$variable]
   readings <- sort_readings(readings[!is.na(readings$variable), ])

@@ -1,36 +1,49 @@
 # From the `newdata` of `predict()` to steps, places, variables and covariates.
 
-locate_newdata <- function(fit, newdata) {
+# `arg` names the table in messages, and `rows` has the user's number of each of its rows.
+locate_newdata <- function(fit, newdata, arg = "newdata", rows = seq_len(nrow(newdata))) {
   data <- fit$data
   time <- data$columns$time
-  if (nrow(newdata) == 0) fail("{.arg newdata} has no rows.")
-  check_columns(newdata, time, "newdata", "It needs times under the data's own column name.")
-  step <- newdata_steps(newdata[[time]], data$grid, time)
-  places <- newdata_places(newdata, data)
-
-  place <- complex(real = places$xy[, 1], imaginary = places$xy[, 2])
-  first <- !duplicated(place)
-  xy <- places$xy[first, , drop = FALSE]
-  location <- match(place, place[first])
-  warn_if_far(xy, data, function(far) paste("`newdata` in", row_listing(which(far[location]))))
-  site <- number_sites(places, location, data)
-
-  frame <- newdata
-  frame[[time]] <- grid_times(data$grid, step)
-  frame[data$columns$coords] <- list(places$xy[, 1], places$xy[, 2])
-  if (any(site <= nrow(data$sites))) {
-    absent <- setdiff(names(data$sites), names(frame))
-    frame[absent] <- take_rows(data$sites[absent], site)
-  }
-  columns <- model_columns(fit$model, data, frame, step)
+  check_columns(newdata, time, arg, "It needs times under the data's own column name.")
+  places <- locate_places(data, newdata, arg, rows)
+  step <- newdata_steps(newdata[[time]], data$grid, time, rows)
+  places$frame[[time]] <- grid_times(data$grid, step)
+  columns <- family_of(fit)$columns(fit, places$frame, step, places$site)
 
   expanded <- newdata_variables(newdata, data)
   rows <- expanded$rows
   list(
     table = expanded$table, variable = expanded$variable, step = step[rows],
-    place = location[rows], site = site[rows], xy = xy,
+    place = places$place[rows], site = places$site[rows], xy = places$xy,
     columns = lapply(columns, function(own) own[rows, , drop = FALSE])
   )
+}
+
+check_free_columns <- function(newdata, added) {
+  taken <- intersect(added, names(newdata))
+  if (length(taken)) {
+    fail("{.arg newdata} has a column {quoted(taken)}, which the result needs.", i = "Rename it.")
+  }
+}
+
+# Each row's `site` and `place`, which is a row of `xy`, and a `frame` with what is known of both.
+locate_places <- function(data, newdata, arg = "newdata", rows = seq_len(nrow(newdata))) {
+  if (nrow(newdata) == 0) fail("{.arg {arg}} has no rows.")
+  places <- newdata_places(newdata, data, arg, rows)
+  place <- complex(real = places$xy[, 1], imaginary = places$xy[, 2])
+  first <- !duplicated(place)
+  xy <- places$xy[first, , drop = FALSE]
+  location <- match(place, place[first])
+  warn_if_far(xy, data, function(far) paste0("`", arg, "` in ", row_listing(rows[far[location]])))
+  site <- number_sites(places, location, data)
+
+  frame <- newdata
+  frame[data$columns$coords] <- list(places$xy[, 1], places$xy[, 2])
+  if (any(site <= nrow(data$sites))) {
+    absent <- setdiff(names(data$sites), names(frame))
+    frame[absent] <- take_rows(data$sites[absent], site)
+  }
+  list(frame = frame, xy = xy, place = location, site = site)
 }
 
 # Each row's site. New ones, told apart by id and place, get numbers past the site table.
@@ -44,12 +57,12 @@ number_sites <- function(places, location, data) {
 }
 
 # Checks that times are of the grid's kind, and reads them if they are text.
-times_like_grid <- function(times, grid, column) {
+times_like_grid <- function(times, grid, column, rows = seq_along(times)) {
   if (grid$kind == "datetime" && !is.numeric(times) && !inherits(times, c("POSIXt", "Date"))) {
     # Text is a time on the data's own clock.
-    times <- as.POSIXct(format(check_times(times, column)), tz = grid$zone)
+    times <- as.POSIXct(format(check_times(times, column, rows)), tz = grid$zone)
   }
-  times <- check_times(times, column)
+  times <- check_times(times, column, rows)
   if (time_kind(times) != grid$kind) {
     kinds <- c(number = "whole numbers", date = "dates", datetime = "date-times")
     fail(
@@ -60,15 +73,15 @@ times_like_grid <- function(times, grid, column) {
   times
 }
 
-newdata_steps <- function(times, grid, column) {
-  times <- times_like_grid(times, grid, column)
+newdata_steps <- function(times, grid, column, rows) {
+  times <- times_like_grid(times, grid, column, rows)
   distinct <- unique(times)
   own <- match(times, distinct)
-  step <- grid_index(grid, distinct, column, function(bad) which(bad[own]))[own]
+  step <- grid_index(grid, distinct, column, function(bad) rows[bad[own]])[own]
   bad <- step < -1e5 | step > grid$length + 1e5
   if (any(bad)) {
     fail(
-      "{.code {column}} is over 100,000 steps from the data in {row_listing(which(bad))}:
+      "{.code {column}} is over 100,000 steps from the data in {row_listing(rows[bad])}:
        {listing(unique(times[bad]), 3)}.",
       i = "Look for a mistyped time."
     )
@@ -77,13 +90,11 @@ newdata_steps <- function(times, grid, column) {
 }
 
 # Each row's coordinates, and its row of the site table if it has a known id.
-newdata_places <- function(newdata, data) {
+newdata_places <- function(newdata, data, arg, rows) {
   coords <- data$columns$coords
   id <- names(data$sites)[1]
   if (!id %in% names(newdata) || any(coords %in% names(newdata))) {
-    check_columns(
-      newdata, coords, "newdata", paste0("It needs both coordinates, or ids in `", id, "`.")
-    )
+    check_columns(newdata, coords, arg, paste0("It needs both coordinates, or ids in `", id, "`."))
   }
   ids <- if (id %in% names(newdata)) as_text(newdata[[id]]) else rep(NA, nrow(newdata))
   site <- match(ids, data$sites[[1]])
@@ -98,13 +109,13 @@ newdata_places <- function(newdata, data) {
     )
   }
   given[blank, ] <- own[blank, ]
-  xy <- check_coordinates(given, data$geometry, function(bad) row_listing(which(bad)))
-  check_sites_unmoved(xy, site, data)
+  xy <- check_coordinates(given, data$geometry, function(bad) row_listing(rows[bad]))
+  check_sites_unmoved(xy, site, data, arg, rows)
   list(xy = xy, site = site, ids = ids)
 }
 
 # A known id must be where the data have it, give or take rounding.
-check_sites_unmoved <- function(xy, site, data) {
+check_sites_unmoved <- function(xy, site, data, arg, rows) {
   known <- site_coordinates(data)
   slack <- 1e-3 * max(apply(known, 2, function(x) diff(range(x))), 1e-3)
   gap <- abs(xy - known[site, , drop = FALSE])
@@ -112,8 +123,8 @@ check_sites_unmoved <- function(xy, site, data) {
   moved <- which(gap[, 1] > slack | gap[, 2] > slack)
   if (length(moved)) {
     fail(
-      "{.arg newdata} puts {site_listing(data$sites[[1]][site[moved]])} somewhere else than the
-       data do ({row_listing(moved)}).",
+      "{.arg {arg}} puts {site_listing(data$sites[[1]][site[moved]])} somewhere else than the
+       data do ({row_listing(rows[moved])}).",
       i = "Use a new id for a new place."
     )
   }
@@ -127,7 +138,7 @@ warn_if_far <- function(xy, data, what) {
   if (any(far)) {
     caution(
       "{what(far)} lies far outside the network.",
-      i = "Predictions there only repeat the nearest knots. Check the coordinates' order and units."
+      i = "The readings say little about such a place. Check the coordinates' order and units."
     )
   }
 }

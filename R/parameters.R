@@ -20,7 +20,21 @@ is_free <- function(parameters) {
 }
 
 is_variance <- function(parameters) {
-  parameters$role %in% c("noise_var", "factor_var", "site_var")
+  parameters$role %in% c("noise_var", "factor_var", "site_var", "loading_var", "level_var")
+}
+
+check_distinct_names <- function(parameters) {
+  repeated <- parameters$name[duplicated(parameters$name)]
+  if (length(repeated)) {
+    fail(
+      "Two parameters would both be called {quoted(repeated)}.",
+      i = "Rename a variable, a site or a covariate."
+    )
+  }
+}
+
+check_prior_names <- function(priors, known) {
+  check_parameter_names(setdiff(names(priors), names(prior_families)), known, "priors")
 }
 
 check_parameter_names <- function(names, known, arg) {
@@ -30,7 +44,7 @@ check_parameter_names <- function(names, known, arg) {
     fail(
       "{.arg {arg}} names {quoted(unknown)}, which this model does not have.",
       i = "It has {quoted(if (length(alike)) alike else known, 20)}.",
-      i = if (any(parameter_group(unknown) %in% c("loading", "mean"))) {
+      i = if (any(parameter_group(unknown) %in% c("loading", "mean")) && !"noise_median" %in% parameter_group(known)) {
         "A factor's anchor has a loading of one, and a trend's anchor has no intercept."
       }
     )
@@ -54,11 +68,11 @@ check_parameter_values <- function(values, parameters, arg) {
     )
   }
   role <- parameters$role[match(names(values), parameters$name)]
-  bad <- (role == "period" & values <= 2) | (role == "kernel_sd" & values <= 0)
+  bad <- (role == "period" & values <= 2) | (grepl("_(sd|range|nugget|median|spread)$", role) & values <= 0)
   if (any(bad)) {
     fail(
       "{.arg {arg}} has {listing(values[bad])} for {quoted(names(values)[bad])}.",
-      i = "A period must be above 2, and a kernel's sd above 0."
+      i = "A period must be above 2, and a width, range, nugget or spread above 0."
     )
   }
   values
@@ -69,14 +83,6 @@ apply_fixed <- function(parameters, fixed) {
     rows <- match(names(check_parameter_values(fixed, parameters, "fixed")), parameters$name)
     parameters$value[rows] <- fixed
     parameters$family[rows] <- "fixed"
-  }
-  lags <- parameters[parameters$role == "ar", ]
-  open <- is_free(lags) & lags$index %in% lags$index[!is_free(lags)]
-  if (any(open)) {
-    fail(
-      "{.arg fixed} must hold all of an autoregression's weights or none.",
-      i = "Add {quoted(lags$name[open])}."
-    )
   }
   parameters
 }

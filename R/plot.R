@@ -36,20 +36,37 @@ autoplot.stfactor_dpc <- function(object, over = c("sites", "knots"), level = 0.
     mapping <- ggplot2::aes(y = .data[[column]], linetype = names(lines)[!!kind])
     ggplot2::geom_line(mapping, colour = colour, linewidth = width)
   }
-  rows <- min(nlevels(paths$factor), 5)
-  band <- paste0(100 * level, "% interval of the average")
-  plot <- ggplot2::ggplot(paths, ggplot2::aes(.data$time)) +
+  path_plot(
+    paths, object$data, paste0(100 * level, "% interval of the average"),
+    list(
+      line("first", 2, "grey35", 0.3), line("third", 2, "grey35", 0.3), line("mean", 1, "#004488", 0.5),
+      ggplot2::scale_linetype_manual(NULL, values = lines)
+    )
+  )
+}
+
+# A panel for each `factor` of `paths`: a band that is called `band`, under `lines`.
+path_plot <- function(paths, data, band, lines = NULL) {
+  ggplot2::ggplot(paths, ggplot2::aes(.data$time, .data$mean)) +
     ggplot2::geom_ribbon(ggplot2::aes(ymin = .data$lower, ymax = .data$upper, fill = !!band)) +
-    line("first", 2, "grey35", 0.3) +
-    line("third", 2, "grey35", 0.3) +
-    line("mean", 1, "#004488", 0.5)
-  plot +
-    ggplot2::facet_wrap("factor", nrow = rows, scales = "free_y", dir = "v") +
+    (lines %||% ggplot2::geom_line(colour = "#004488", linewidth = 0.4)) +
+    ggplot2::facet_wrap("factor", nrow = min(nlevels(paths$factor), 5), scales = "free_y", dir = "v") +
     ggplot2::scale_fill_manual(NULL, values = "#B7D3EE") +
-    ggplot2::scale_linetype_manual(NULL, values = lines) +
-    ggplot2::labs(x = if (object$data$grid$kind == "number") object$data$columns$time, y = NULL) +
-    ggplot2::theme_bw() +
+    ggplot2::labs(x = if (data$grid$kind == "number") data$columns$time, y = NULL) +
+    plain_theme()
+}
+
+plain_theme <- function() {
+  ggplot2::theme_bw() +
     ggplot2::theme(legend.position = "bottom", panel.grid.minor = ggplot2::element_blank())
+}
+
+# The axes of a map, on which a kilometre is as long both ways.
+map_layers <- function(data) {
+  list(
+    ggplot2::coord_fixed(if (data$geometry$lonlat) 1 / cospi(mean(data$sites[[3]]) / 180) else 1),
+    ggplot2::labs(x = data$columns$coords[1], y = data$columns$coords[2]), plain_theme()
+  )
 }
 
 # "trend1, in units of log so2".

@@ -51,10 +51,8 @@ plot_knots <- function(x, knots = NULL, kernel = gaussian_kernel()) {
     ggplot2::scale_shape_manual(NULL, values = c(Site = 16, Knot = 3)) +
     ggplot2::scale_colour_manual(NULL, values = c(Site = "grey15", Knot = "#BB5566")) +
     ggplot2::facet_wrap("layer") +
-    ggplot2::coord_fixed(if (data$geometry$lonlat) 1 / cospi(mean(sites[, 2]) / 180) else 1) +
-    ggplot2::labs(x = data$columns$coords[1], y = data$columns$coords[2], linetype = NULL) +
-    ggplot2::theme_bw() +
-    ggplot2::theme(legend.position = "bottom", panel.grid.minor = ggplot2::element_blank())
+    ggplot2::labs(linetype = NULL) +
+    map_layers(data)
 }
 
 # A fit's layers, with estimated widths at their estimates.

@@ -13,10 +13,20 @@
 #' site, and its intervals allow for how much sites differ. Coordinates without an id count as a
 #' known site if exactly one stands there.
 #'
-#' @param object A fit from [fit_dpc()].
+#' # Coupled models
+#' A fit from [fit_sdfm()] predicts either variable, given all readings of both. So a prediction is
+#' conditional on the predictor wherever the data or `given` hold it, and unconditional elsewhere.
+#' At a place without readings the loadings are kriged and the noise variance is that of a random
+#' site. Given the static parameters, such a prediction counts as normal with its exact mean and
+#' variance; `draws` are exact, and can have up to 2,000 such places.
+#'
+#' `given` updates the factors and leaves the static parameters as they are. For a site that is new
+#' to the predictor, a few sweeps of the sampler draw its own loadings and noise variance.
+#'
+#' @param object A fit from [fit_dpc()] or [fit_sdfm()].
 #' @param newdata A data frame under the column names of the fit's data. It needs times on the
 #'   data's grid, which may lie before, among or after the readings; coordinates or known site
-#'   ids; and the covariates of `mean`. An unknown id with coordinates is a new place. Known sites
+#'   ids; and the covariates of `mean` or `loading_mean`. An unknown id with coordinates is a new place. Known sites
 #'   take covariates from the `sites` table of [monitor_data()] if `newdata` lacks them.
 #'
 #'   With a variable column (the data's own, or `variable`), each row gives one row. Without one,
@@ -30,6 +40,10 @@
 #' @param ndraws Whole number: how many posterior draws of the static parameters to use. The time
 #'   taken is proportional to it.
 #' @param ... Must be empty.
+#' @param given For [fit_sdfm()]: `NULL`, or further readings of the predictor in their original
+#'   units. It is a data frame with times and places as in `newdata`, and the readings in a column
+#'   named after the predictor or in the data's column of values; or an object made by
+#'   [monitor_data()].
 #' @return `newdata` in its own order, with a variable column and the columns `mean`, `sd`,
 #'   `median`, `lower` and `upper`, in the data's original units. With `draws = TRUE`, the column
 #'   `draws` is a matrix with a column for each draw.
@@ -46,17 +60,18 @@
 #' quantile(colMeans(predict(fit, year, draws = TRUE)$draws), c(0.025, 0.5, 0.975))
 #' @export
 predict.stfactor_fit <- function(object, newdata = NULL, type = c("response", "signal"),
-                                 level = 0.95, draws = FALSE, ndraws = 200, ...) {
+                                 level = 0.95, draws = FALSE, ndraws = 200, ..., given = NULL) {
   check_no_dots(...)
   type <- check_choice(type, c("response", "signal"))
   check_flag(draws)
-  newdata <- if (is.null(newdata)) default_newdata(object) else check_table(newdata)
-  taken <- intersect(c(summary_columns, if (draws) "draws"), names(newdata))
-  if (length(taken)) {
-    fail("{.arg newdata} has a column {quoted(taken)}, which the result needs.", i = "Rename it.")
+  if (!is.null(given)) {
+    if (!inherits(object, "stfactor_sdfm")) fail("Only a fit from {.fn fit_sdfm} can take {.arg given}.")
+    object <- with_given(object, given)
   }
+  newdata <- if (is.null(newdata)) default_newdata(object) else check_table(newdata)
+  check_free_columns(newdata, c(summary_columns, if (draws) "draws"))
   points <- locate_newdata(object, newdata)
-  queries <- variable_queries(object, type, points)
+  queries <- family_of(object)$queries(object, type, points)
   result <- points$table
   result[summary_columns] <- summarise_queries(object, queries, level, ndraws)
   if (draws) result$draws <- draw_queries(object, queries, ndraws)

@@ -4,7 +4,7 @@
 #'
 #' # Defaults
 #' Defaults are weak, and follow the data's location and scale, so a change of units changes no
-#' conclusion. Below, `s` is the standard deviation of a variable's transformed readings, and
+#' conclusion. These are the defaults of [fit_dpc()]; [fit_sdfm()] lists its own. Below, `s` is the standard deviation of a variable's transformed readings, and
 #' `a` that of the variable which anchors a factor. Under an unscaled kernel, `a` is divided by the
 #' mean sum of the sites' weights, as is `b`, the standard deviation of the anchor's site means.
 #'
@@ -47,7 +47,10 @@
 #'   time steps, cut off at 2) and kernel width (cut off at 0).
 #' @param meanlog,sdlog Numbers: the mean and the standard deviation of the logarithm.
 #' @param ... Priors for single parameters, under their names in [coef()][coef.stfactor_fit], or
-#'   under a name such as `initial_state[trend1]`. They take precedence.
+#'   under a name such as `initial_state[trend1]`. They take precedence. The further groups of
+#'   [fit_sdfm()] come here too: `loading_mean`, `loading_link` and `coupling` take a normal prior;
+#'   variances an inverse gamma or half-normal one; ranges and nuggets an inverse gamma or log-normal
+#'   one; `noise_median` any of those three, and `noise_spread` a log-normal one.
 #' @param sd A positive number: the standard deviation of the normal distribution. In
 #'   `prior_half_normal()`, the square root of the variance is the absolute value of such a normal.
 #' @param shape,scale Positive numbers. The density of a variance `v` is proportional to
@@ -80,7 +83,12 @@ prior_families <- list(
   initial_state = "normal", loading = "normal", mean = "normal",
   noise_var = c("inv_gamma", "half_normal"), factor_var = c("inv_gamma", "half_normal"),
   site_var = c("inv_gamma", "half_normal"), ar = "normal", period = c("log_normal", "normal"),
-  kernel_sd = c("log_normal", "normal")
+  kernel_sd = c("log_normal", "normal"), loading_mean = "normal", loading_link = "normal",
+  coupling = "normal", loading_var = c("inv_gamma", "half_normal"),
+  level_var = c("inv_gamma", "half_normal"), loading_range = c("inv_gamma", "log_normal"),
+  level_range = c("inv_gamma", "log_normal"), loading_nugget = c("inv_gamma", "log_normal"),
+  level_nugget = c("inv_gamma", "log_normal"),
+  noise_median = c("inv_gamma", "half_normal", "log_normal"), noise_spread = "log_normal"
 )
 
 # "loading" for "loading[so4,trend1]".
@@ -159,9 +167,9 @@ print.stfactor_priors <- function(x, ...) {
 
 # Puts the user's priors in place of the defaults in `family`, `a` and `b` of a table with `name`.
 apply_priors <- function(table, priors) {
-  for (i in seq_len(nrow(table))) {
-    prior <- priors[[table$name[i]]] %||% priors[[parameter_group(table$name[i])]]
-    if (!is.null(prior)) table[i, names(prior)] <- unclass(prior)
+  for (name in names(priors)[order(grepl("[", names(priors), fixed = TRUE))]) {
+    rows <- table$name == name | parameter_group(table$name) == name
+    if (any(rows)) table[rows, names(priors[[name]])] <- unclass(priors[[name]])
   }
   table
 }

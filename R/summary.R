@@ -8,13 +8,14 @@
 #' variances and widths. One that the likelihood can't tell from zero is marked as on the boundary,
 #' and has no such interval.
 #'
-#' @param object A fit from [fit_dpc()].
+#' @param object A fit from [fit_dpc()] or [fit_sdfm()].
 #' @param level A number between 0 and 1: the probability of the central interval.
 #' @param ... Must be empty.
 #' @return A data frame of class `stfactor_summary` with a row for each static parameter:
 #'   `parameter`, `mean`, `sd`, `median`, `lower`, `upper` and `fixed`. MCMC adds the
 #'   rank-normalised `rhat`, `ess_bulk` and `ess_tail` of the posterior package; maximum likelihood
-#'   adds `boundary`.
+#'   adds `boundary`. For [fit_sdfm()], printing gathers the many parameters of single sites and of
+#'   pairs of factors into a line for each group.
 #' @examples
 #' net <- monitor_data(simulated_network(), "so2", transform = "log")
 #' summary(fit_dpc(net, random_walk() + cyclic("year"), control = mcmc_control(seed = 1)))
@@ -33,6 +34,7 @@ summary.stfactor_fit <- function(object, level = 0.95, ...) {
   structure(
     table,
     class = c("stfactor_summary", "data.frame"),
+    detail = object$model$parameters$name[object$model$parameters$detail],
     header = format(object), footer = c(paste0("Intervals hold ", 100 * level, "%."), footer)
   )
 }
@@ -47,21 +49,20 @@ parameter_summary <- function(fit, level) {
     parameter = parameters$name, mean = value, sd = 0, median = value, lower = value,
     upper = value, fixed = !free
   )
-  if (any(free)) table$sd[free] <- sqrt(diag(vcov(fit)))
-  tails <- c(1 - level, 1 + level) / 2
   if (fit$method == "ml") {
-    return(
-      wald_intervals(
-        table, is_variance(parameters) | parameters$role == "kernel_sd", stats::qnorm(tails[2])
-      )
-    )
+    if (any(free)) table$sd[free] <- sqrt(diag(vcov(fit)))
+    positive <- is_variance(parameters) | parameters$role == "kernel_sd"
+    return(wald_intervals(table, positive, stats::qnorm((1 + level) / 2)))
   }
-  if (any(free)) {
-    table[free, c("median", "lower", "upper")] <- t(
-      apply(free_draws(fit), 2, stats::quantile, c(0.5, tails))
-    )
-  }
+  if (any(free)) table[free, summary_columns] <- summarise_columns(free_draws(fit), level)
   table
+}
+
+# The five summary columns, for each column of draws.
+summarise_columns <- function(draws, level) {
+  quantiles <- apply(draws, 2, stats::quantile, c(0.5, (1 - level) / 2, (1 + level) / 2), names = FALSE)
+  table <- data.frame(colMeans(draws), apply(draws, 2, stats::sd), t(quantiles), row.names = NULL)
+  stats::setNames(table, summary_columns)
 }
 
 wald_intervals <- function(table, variance, score) {
@@ -104,14 +105,22 @@ warn_if_unconverged <- function(table, fit) {
     x = if (failed > 0.02) {
       "{round(100 * failed)}% of the proposals diverged or could not be evaluated."
     },
-    i = "Ask {.fn mcmc_control} for more {.arg draws}. If that doesn't help, use fewer factors, or
-         put first the variables that show the trends and cycles most clearly."
+    i = "Ask {.fn mcmc_control} for more {.arg draws}. If that doesn't help, use fewer factors.",
+    i = if (inherits(fit, "stfactor_dpc")) {
+      "Put first the variables that show the trends and cycles most clearly."
+    } else {
+      "Predictions don't depend on which factor is which, so they are sound once the noise variances
+       have converged."
+    }
   )
 }
 
 format_sampler <- function(sampler) {
   if (is.null(sampler)) {
     return(NULL)
+  }
+  if (sampler$kernel[1] == "gibbs") {
+    return(paste0("Sampler: Gibbs sweeps, after a warm-up of ", with_commas(sampler$warmup[1]), "."))
   }
   kernels <- c(
     independence = "independence Metropolis", hamiltonian = "Hamiltonian Monte Carlo",
@@ -131,6 +140,29 @@ print.stfactor_summary <- function(x, digits = 3, ...) {
   if (is.null(attr(x, "header")) || !all(c("parameter", "fixed", summary_columns) %in% names(x))) {
     return(NextMethod())
   }
+  writeLines(c(attr(x, "header"), ""))
+  hidden <- x$parameter %in% attr(x, "detail") & any(!x$parameter %in% attr(x, "detail"))
+  print(noquote(format_estimates(as.data.frame(x)[!hidden, ], digits)), right = TRUE)
+  if (any(hidden)) {
+    writeLines(c("", "Also in the table, with the worst diagnostics of each group:"))
+    print(noquote(format_groups(as.data.frame(x)[hidden, ])), right = TRUE)
+  }
+  writeLines(c("", attr(x, "footer")))
+  invisible(x)
+}
+
+format_groups <- function(x) {
+  group <- factor(parameter_group(x$parameter), unique(parameter_group(x$parameter)))
+  worst <- function(values, f, format) {
+    tapply(values, group, function(own) if (all(is.na(own))) "" else sprintf(format, f(own, na.rm = TRUE)))
+  }
+  cbind(
+    count = c(table(group)), rhat = worst(x$rhat, max, "%.3f"),
+    ess_bulk = worst(x$ess_bulk, min, "%.0f"), ess_tail = worst(x$ess_tail, min, "%.0f")
+  )
+}
+
+format_estimates <- function(x, digits) {
   shown <- lapply(x[c("mean", "sd", "lower", "upper")], format_numbers, digits)
   if (is.null(x$rhat)) {
     names(shown)[1:2] <- c("estimate", "se")
@@ -143,8 +175,5 @@ print.stfactor_summary <- function(x, digits = 3, ...) {
   shown[x$fixed, 2] <- "fixed"
   shown[x$boundary %||% FALSE, 2] <- "boundary"
   rownames(shown) <- x$parameter
-  writeLines(c(attr(x, "header"), ""))
-  print(noquote(shown), right = TRUE)
-  writeLines(c("", attr(x, "footer")))
-  invisible(x)
+  shown
 }

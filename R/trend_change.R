@@ -9,6 +9,7 @@
 #' transformed scale: for a logged variable, the result is the change in the region's geometric
 #' mean. A maximum-likelihood fit treats its estimates as known, a slope in time included.
 #'
+#' @param fit A fit from [fit_dpc()].
 #' @inheritParams factor_paths
 #' @param from,to Two times of the data's kind, the earlier first. A time between the steps of the
 #'   grid stands for the nearest step. Outside the readings' span the trend is extrapolated, with a
@@ -33,7 +34,7 @@
 #' trend_change(fit, "2015-01-06", "2018-12-25", region = list(west = west))
 #' @export
 trend_change <- function(fit, from, to, region = NULL, window = 1, level = 0.95, ndraws = 200) {
-  check_fit_class(fit)
+  check_fit_class(fit, "stfactor_dpc")
   data <- fit$data
   steps <- c(nearest_step(from, data$grid, "from"), nearest_step(to, data$grid, "to"))
   windows <- outer(window_offsets(window, data$grid), steps, "+")

@@ -10,7 +10,7 @@
 \method{as.mcmc.list}{stfactor_fit}(x, ...)
 }
 \arguments{
-\item{x}{A fit from \code{\link[=fit_dpc]{fit_dpc()}} with \code{method = "mcmc"}.}
+\item{x}{A fit by MCMC, from \code{\link[=fit_dpc]{fit_dpc()}} or \code{\link[=fit_sdfm]{fit_sdfm()}}.}
 
 \item{...}{Must be empty.}
 }

@@ -10,7 +10,7 @@
 \method{vcov}{stfactor_fit}(object, ...)
 }
 \arguments{
-\item{object}{A fit from \code{\link[=fit_dpc]{fit_dpc()}}.}
+\item{object}{A fit from \code{\link[=fit_dpc]{fit_dpc()}} or \code{\link[=fit_sdfm]{fit_sdfm()}}.}
 
 \item{...}{Must be empty.}
 }

@@ -4,22 +4,32 @@
 \alias{factor_loadings}
 \title{How strongly each variable follows each factor}
 \usage{
-factor_loadings(fit, level = 0.95)
+factor_loadings(fit, level = 0.95, newdata = NULL, ndraws = 200)
 }
 \arguments{
-\item{fit}{A fit from \code{\link[=fit_dpc]{fit_dpc()}}.}
+\item{fit}{A fit from \code{\link[=fit_dpc]{fit_dpc()}} or \code{\link[=fit_sdfm]{fit_sdfm()}}.}
 
 \item{level}{A number between 0 and 1: the probability of the central interval.}
+
+\item{newdata}{For \code{\link[=fit_sdfm]{fit_sdfm()}}: \code{NULL} for each variable's sites, or a data frame of places, with
+coordinates or known site ids and the covariates of \code{loading_mean}.}
+
+\item{ndraws}{Whole number: how many posterior draws of the static parameters to use. The time
+taken is proportional to it.}
 }
 \value{
 A data frame with a row for each variable and factor: \code{variable}, \code{factor}, \code{mean},
 \code{sd}, \code{median}, \code{lower}, \code{upper}, and \code{fixed}, which marks the ones and zeros that identify the
-factors and any loading that the fit held fixed.
+factors and any loading that the fit held fixed. For \code{\link[=fit_sdfm]{fit_sdfm()}} there is a row for each
+place too, with the site and its coordinates, or the columns of \code{newdata}, after \code{factor}.
 }
 \description{
 A loading is the change in a transformed variable for a unit change in a factor. For logged
 variables, a loading of 0.6 on a trend means that a 10\% fall in the trend's anchor goes with a
 fall of about 6\% in that variable.
+}
+\details{
+In \code{\link[=fit_sdfm]{fit_sdfm()}} each site has its own loadings, and they can be kriged to any place.
 }
 \examples{
 net <- monitor_data(simulated_network(), c("so2", "so4", "no3"), transform = "log")

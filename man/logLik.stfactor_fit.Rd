@@ -10,7 +10,7 @@
 \method{nobs}{stfactor_fit}(object, ...)
 }
 \arguments{
-\item{object}{A fit from \code{\link[=fit_dpc]{fit_dpc()}}.}
+\item{object}{A fit from \code{\link[=fit_dpc]{fit_dpc()}} or \code{\link[=fit_sdfm]{fit_sdfm()}}.}
 
 \item{at}{A named numeric vector of static parameters. Those that it leaves out keep their
 values in \code{coef(object)}.}
@@ -22,8 +22,10 @@ An object of class \code{logLik}, whose degrees of freedom count the free parame
 \code{nobs()} returns the number of readings.
 }
 \description{
-The log density of the transformed readings, with all latent states and site coefficients
-integrated out and all constants included. It has no Jacobian for the transform, so compare only
+The log density of the transformed readings, with all latent states integrated out and all
+constants included. The site coefficients of \code{\link[=fit_dpc]{fit_dpc()}} are integrated out too; the loadings and
+levels of \code{\link[=fit_sdfm]{fit_sdfm()}} are static parameters, and its density is of both variables.
+It has no Jacobian for the transform, so compare only
 fits of the same readings under the same transforms. The states before the first time step
 follow the \code{initial_state} of \code{\link[=model_priors]{model_priors()}}.
 }

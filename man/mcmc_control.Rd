@@ -23,7 +23,7 @@ mcmc_control(
 
 \item{warmup}{Whole number: the iterations that each chain discards. \code{NULL} takes 15 for the
 independence sampler and 250 for Hamiltonian Monte Carlo, which tunes itself during them; or
-100 when it takes turns with site coefficients.}
+100 when it takes turns with site coefficients; and 1000 for Gibbs sweeps.}
 
 \item{thin}{Whole number: the iterations for each kept draw.}
 
@@ -37,7 +37,7 @@ machine, a seed gives the same draws on any number of threads.}
 
 \item{checkpoint}{Must be \code{NULL}: checkpoints are not supported.}
 
-\item{sampler}{String. \code{"auto"} chooses as described above; \code{"independence"} and
+\item{sampler}{String, for \code{\link[=fit_dpc]{fit_dpc()}}. \code{"auto"} chooses as described above; \code{"independence"} and
 \code{"hamiltonian"} force the choice.}
 }
 \value{
@@ -45,7 +45,10 @@ An object of class \code{stfactor_control}. With \code{method = "ml"}, only \cod
 \code{progress} matter.
 }
 \description{
-A fit first searches for modes from 4 to 32 dispersed starts, and approximates the
+\code{\link[=fit_sdfm]{fit_sdfm()}} runs Gibbs sweeps from random starts.
+}
+\details{
+\code{\link[=fit_dpc]{fit_dpc()}} first searches for modes from 4 to 32 dispersed starts, and approximates the
 posterior around them. A pilot sample then shows how good the approximation is. If it is good,
 as it usually is for a large network, it serves as the proposal of an independence Metropolis
 sampler. Otherwise the chains run Hamiltonian Monte Carlo, and a chain that sticks under the

@@ -42,7 +42,10 @@ coefficient. In \code{prior_normal()}, \code{mean} is a number: the prior's mean
 variance of the measurement noise, of a factor's shocks, and of a coefficient over the sites.}
 
 \item{...}{Priors for single parameters, under their names in \link[=coef.stfactor_fit]{coef()}, or
-under a name such as \code{initial_state[trend1]}. They take precedence.}
+under a name such as \code{initial_state[trend1]}. They take precedence. The further groups of
+\code{\link[=fit_sdfm]{fit_sdfm()}} come here too: \code{loading_mean}, \code{loading_link} and \code{coupling} take a normal prior;
+variances an inverse gamma or half-normal one; ranges and nuggets an inverse gamma or log-normal
+one; \code{noise_median} any of those three, and \code{noise_spread} a log-normal one.}
 
 \item{ar}{\code{NULL} or a normal prior, cut off at -1 and 1, for each partial autocorrelation of an
 autoregression. For order 1 that is the weight itself.}
@@ -67,7 +70,7 @@ class \code{stfactor_prior}.
 }
 \section{Defaults}{
 Defaults are weak, and follow the data's location and scale, so a change of units changes no
-conclusion. Below, \code{s} is the standard deviation of a variable's transformed readings, and
+conclusion. These are the defaults of \code{\link[=fit_dpc]{fit_dpc()}}; \code{\link[=fit_sdfm]{fit_sdfm()}} lists its own. Below, \code{s} is the standard deviation of a variable's transformed readings, and
 \code{a} that of the variable which anchors a factor. Under an unscaled kernel, \code{a} is divided by the
 mean sum of the sites' weights, as is \code{b}, the standard deviation of the anchor's site means.\tabular{ll}{
    Parameter \tab Default \cr

@@ -68,7 +68,8 @@ An object of class \code{monitor_data}. \code{as.data.frame()} gives its reading
 original units, sorted by time, site and variable.
 }
 \description{
-Checks a table of readings and puts it on a regular time grid, ready for \code{\link[=fit_dpc]{fit_dpc()}}.
+Checks a table of readings and puts it on a regular time grid, ready for \code{\link[=fit_dpc]{fit_dpc()}} or
+\code{\link[=fit_sdfm]{fit_sdfm()}}.
 }
 \details{
 Rows may come in any order. A missing value and an absent row mean the same, so the grid runs

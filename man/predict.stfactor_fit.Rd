@@ -11,15 +11,16 @@
   level = 0.95,
   draws = FALSE,
   ndraws = 200,
-  ...
+  ...,
+  given = NULL
 )
 }
 \arguments{
-\item{object}{A fit from \code{\link[=fit_dpc]{fit_dpc()}}.}
+\item{object}{A fit from \code{\link[=fit_dpc]{fit_dpc()}} or \code{\link[=fit_sdfm]{fit_sdfm()}}.}
 
 \item{newdata}{A data frame under the column names of the fit's data. It needs times on the
 data's grid, which may lie before, among or after the readings; coordinates or known site
-ids; and the covariates of \code{mean}. An unknown id with coordinates is a new place. Known sites
+ids; and the covariates of \code{mean} or \code{loading_mean}. An unknown id with coordinates is a new place. Known sites
 take covariates from the \code{sites} table of \code{\link[=monitor_data]{monitor_data()}} if \code{newdata} lacks them.
 
 With a variable column (the data's own, or \code{variable}), each row gives one row. Without one,
@@ -38,6 +39,11 @@ of several rows such as an annual mean. They use R's random numbers.}
 taken is proportional to it.}
 
 \item{...}{Must be empty.}
+
+\item{given}{For \code{\link[=fit_sdfm]{fit_sdfm()}}: \code{NULL}, or further readings of the predictor in their original
+units. It is a data frame with times and places as in \code{newdata}, and the readings in a column
+named after the predictor or in the data's column of values; or an object made by
+\code{\link[=monitor_data]{monitor_data()}}.}
 }
 \value{
 \code{newdata} in its own order, with a variable column and the columns \code{mean}, \code{sd},
@@ -59,6 +65,17 @@ With a \code{site_mean}, a known site has its own coefficients. A new place has 
 site, and its intervals allow for how much sites differ. Coordinates without an id count as a
 known site if exactly one stands there.
 }
+\section{Coupled models}{
+A fit from \code{\link[=fit_sdfm]{fit_sdfm()}} predicts either variable, given all readings of both. So a prediction is
+conditional on the predictor wherever the data or \code{given} hold it, and unconditional elsewhere.
+At a place without readings the loadings are kriged and the noise variance is that of a random
+site. Given the static parameters, such a prediction counts as normal with its exact mean and
+variance; \code{draws} are exact, and can have up to 2,000 such places.
+
+\code{given} updates the factors and leaves the static parameters as they are. For a site that is new
+to the predictor, a few sweeps of the sampler draw its own loadings and noise variance.
+}
+
 \examples{
 net <- monitor_data(simulated_network(), c("so2", "so4"), transform = "log")
 fit <- fit_dpc(net, random_walk() + cyclic("year"), control = mcmc_control(draws = 200))

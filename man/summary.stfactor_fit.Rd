@@ -7,7 +7,7 @@
 \method{summary}{stfactor_fit}(object, level = 0.95, ...)
 }
 \arguments{
-\item{object}{A fit from \code{\link[=fit_dpc]{fit_dpc()}}.}
+\item{object}{A fit from \code{\link[=fit_dpc]{fit_dpc()}} or \code{\link[=fit_sdfm]{fit_sdfm()}}.}
 
 \item{level}{A number between 0 and 1: the probability of the central interval.}
 
@@ -17,7 +17,8 @@
 A data frame of class \code{stfactor_summary} with a row for each static parameter:
 \code{parameter}, \code{mean}, \code{sd}, \code{median}, \code{lower}, \code{upper} and \code{fixed}. MCMC adds the
 rank-normalised \code{rhat}, \code{ess_bulk} and \code{ess_tail} of the posterior package; maximum likelihood
-adds \code{boundary}.
+adds \code{boundary}. For \code{\link[=fit_sdfm]{fit_sdfm()}}, printing gathers the many parameters of single sites and of
+pairs of factors into a line for each group.
 }
 \description{
 Summarises each static parameter, and warns if the chains can't be trusted: when an R-hat is

@@ -88,6 +88,11 @@ impl Fields {
         }
     }
 
+    /// A matrix of R's indices, counted from zero.
+    pub fn index_matrix(&self, name: &str) -> Result<DMatrix<usize>> {
+        Ok(self.matrix(name)?.map(|index| (index - 1.0) as usize))
+    }
+
     /// Converts each element of a list of lists.
     pub fn each<T>(&self, name: &str, convert: impl Fn(&Self) -> Result<T>) -> Result<Vec<T>> {
         self.list(name)?

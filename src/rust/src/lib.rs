@@ -7,6 +7,7 @@
 mod dpc;
 mod fields;
 mod job;
+mod sdfm;
 mod tasks;
 
 use std::panic::{AssertUnwindSafe, catch_unwind};
@@ -43,7 +44,12 @@ fn with_job(
 #[extendr]
 fn job_start(model: Robj, request: Robj) -> Robj {
     guarded(|| {
-        let task = dpc::task(&Fields::new(&model)?, &Fields::new(&request)?)?;
+        let (model, request) = (Fields::new(&model)?, Fields::new(&request)?);
+        let task = match model.text("family")?.as_str() {
+            "dpc" => dpc::task(&model, &request),
+            "sdfm" => sdfm::task(&model, &request),
+            _ => Err(fields::invalid("family")),
+        }?;
         Ok(ExternalPtr::new(Job::start(task)?).into())
     })
 }

@@ -1,8 +1,8 @@
 //! The tasks that every model shares: their settings from R, and their results for R.
 
 use stfactor_core::inference::{
-    Chain, Kernel, Predictor, Prior, Sampler, Settings, Summary, Target, Transform, Wanted,
-    condition_on_each, maximise_likelihood, sample, summarise,
+    Chain, Gibbs, Kernel, Predictor, Prior, Sampler, Settings, Summary, Target, Transform, Wanted,
+    condition_on_each, maximise_likelihood, sample, sample_by_sweeps, summarise,
 };
 use stfactor_core::{DMatrix, Monitor, Result};
 
@@ -14,6 +14,7 @@ pub fn prior(fields: &Fields) -> Result<Option<Prior>> {
     let (a, b) = (fields.number("a")?, fields.number("b")?);
     Ok(Some(match fields.text("family")?.as_str() {
         "fixed" => return Ok(None),
+        "pooled" => Prior::Flat,
         "normal" => Prior::Normal { mean: a, sd: b },
         "centred" => Prior::Centred { sd: b },
         "log_normal" => Prior::LogNormal { mean: a, sd: b },
@@ -77,6 +78,13 @@ pub fn run_chains(target: &impl Target, settings: &Settings, monitor: &Monitor) 
         ("failed", each(|chain| chain.failed)),
         ("modes", vec![run.modes as f64]),
     ])
+}
+
+pub fn run_sweeps(model: &impl Gibbs, settings: &Settings, monitor: &Monitor) -> Result<Results> {
+    let chains = sample_by_sweeps(model, settings, monitor)?;
+    let warmup = chains.iter().map(|chain| chain.warmup as f64).collect();
+    let draws = chains.into_iter().flat_map(|chain| chain.draws).collect();
+    Ok(vec![("draws", draws), ("warmup", warmup)])
 }
 
 pub fn run_optimiser(

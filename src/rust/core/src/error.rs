@@ -8,6 +8,8 @@ pub enum Error {
     /// `step` counts from one.
     #[error("the factorisation lost all precision at time step {step}")]
     Factorisation { step: usize },
+    #[error("the draw of {0} lost all precision")]
+    Degenerate(&'static str),
     #[error("the density is not finite at any starting point")]
     NoStart,
     #[error("could not allocate {megabytes} MB")]

@@ -7,6 +7,7 @@ pub mod inference;
 mod linalg;
 pub mod models;
 mod monitor;
+mod spatial;
 pub mod state_space;
 
 pub use error::{Error, Result};

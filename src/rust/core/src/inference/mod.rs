@@ -1,11 +1,14 @@
-//! Optimisation, sampling and posterior summaries, for any model that gives a log density.
+//! Optimisation, sampling and posterior summaries, for any model that gives a log density or a sweep.
 
 mod adaptation;
+mod basis_change;
 mod chain;
 mod estimate;
+mod gibbs;
 mod hamiltonian;
 mod mixture;
 mod modes;
+mod normal;
 mod optimiser;
 mod prediction;
 mod prior;
@@ -13,20 +16,26 @@ mod proposal;
 mod runner;
 mod slice;
 mod target;
+mod turns;
+mod walk;
 mod warp;
 mod workers;
 
 use rand::SeedableRng;
 
+pub(crate) use basis_change::{BasisChange, Ridges};
 pub use chain::{Chain, Kernel};
 pub use estimate::{Estimate, maximise_likelihood};
+pub use gibbs::{Gibbs, GibbsChain, Warmup, sample_by_sweeps};
 pub use mixture::{Summary, Transform};
 pub(crate) use modes::{highest_mode, scores, standard_normals};
+pub(crate) use normal::Quadratic;
 pub use prediction::{Conditional, Predictor, Wanted, condition_on_each, summarise};
 pub use prior::{Link, Prior};
 pub use runner::{Run, Sampler, Settings, sample};
 pub(crate) use slice::slice_sample;
 pub use target::{Density, Guess, Redrawn, Target};
+pub(crate) use walk::Walk;
 pub(crate) use workers::Workers;
 
 /// A stream of random numbers.

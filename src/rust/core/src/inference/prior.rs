@@ -3,6 +3,8 @@
 /// A prior is cut off at the bounds of its parameter.
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Prior {
+    /// Nothing but what the model's hierarchy says.
+    Flat,
     Normal {
         mean: f64,
         sd: f64,
@@ -30,6 +32,7 @@ impl Prior {
     /// The log density at `value`, up to a constant, and its derivative.
     pub fn log_density(&self, value: f64) -> (f64, f64) {
         match *self {
+            Self::Flat => (0.0, 0.0),
             Self::Normal { mean, sd } => {
                 let z = (value - mean) / sd;
                 (-0.5 * z * z, -z / sd)
@@ -51,6 +54,11 @@ impl Prior {
                 (-0.5 * (square.ln() + square), -0.5 * (1.0 + square) / value)
             }
         }
+    }
+
+    /// The log density of a positive parameter's logarithm, up to a constant.
+    pub fn of_logarithm(&self, logarithm: f64) -> f64 {
+        self.log_density(logarithm.exp()).0 + logarithm
     }
 }
 

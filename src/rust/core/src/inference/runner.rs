@@ -1,16 +1,13 @@
 //! Chooses a kernel for the posterior at hand, and runs the chains in parallel.
 
-use std::collections::VecDeque;
-use std::sync::{Mutex, PoisonError};
-use std::time::{Duration, Instant};
-
 use super::modes::{find_modes, widen};
 use super::optimiser::ascend;
 use super::proposal::Proposal;
+use super::turns::take_turns;
 use super::warp::Warped;
 use super::workers::Problem;
 use super::{Chain, Density, Kernel, Stream, Target, streams};
-use crate::{Monitor, Result, Stage};
+use crate::{Monitor, Result};
 
 /// The search for a mode stops when a step would gain less log density than this.
 const TOLERANCE: f64 = 2e-3;
@@ -20,8 +17,6 @@ const PILOT: usize = 100;
 const CHEAP: f64 = 4e6;
 /// The most draws, over all chains, whose bulky unknowns are kept.
 const BULK_DRAWS: usize = 512;
-/// Chains take turns of this length, so that they finish together on any number of threads.
-const TURN: Duration = Duration::from_millis(50);
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Sampler {
@@ -92,8 +87,15 @@ pub fn sample<T: Target>(target: &T, settings: &Settings, monitor: &Monitor) -> 
         streams.take(settings.chains).enumerate().collect(),
         |evaluator, own| Chain::start(own, kernel, &proposal, settings, evaluator),
     )?;
+    let chains = take_turns(
+        (&problem.workers, monitor),
+        chains,
+        || warped.workspace(),
+        |chain| chain.remaining(settings),
+        |chain, workspace| chain.iterate(&proposal, settings, &mut problem.evaluator(workspace)),
+    )?;
     Ok(Run {
-        chains: take_turns(&problem, chains, &proposal, settings)?,
+        chains,
         modes: modes.len(),
     })
 }
@@ -124,38 +126,4 @@ fn choose_kernel<T: Target>(
         0.45.. => Kernel::Independence { tries: 2 + least },
         _ => Kernel::Hamiltonian,
     })
-}
-
-fn take_turns<T: Target>(
-    problem: &Problem<T>,
-    chains: Vec<Chain>,
-    proposal: &Proposal,
-    settings: &Settings,
-) -> Result<Vec<Chain>> {
-    let total = chains.iter().map(|chain| chain.remaining(settings)).sum();
-    problem.monitor.begin(Stage::Sample, total);
-    let threads = settings.threads.clamp(1, chains.len().max(1));
-    let queue = Mutex::new(chains.into_iter().enumerate().collect::<VecDeque<_>>());
-    let waiting = || queue.lock().unwrap_or_else(PoisonError::into_inner);
-    let finished = problem.map((0..threads).collect(), |evaluator, _| {
-        let mut finished = Vec::new();
-        loop {
-            let Some((index, mut chain)) = waiting().pop_front() else {
-                return Ok(finished);
-            };
-            let began = Instant::now();
-            while chain.remaining(settings) > 0 && began.elapsed() < TURN {
-                chain.iterate(proposal, settings, evaluator)?;
-                problem.monitor.tick();
-            }
-            if chain.remaining(settings) > 0 {
-                waiting().push_back((index, chain));
-            } else {
-                finished.push((index, chain));
-            }
-        }
-    })?;
-    let mut finished: Vec<_> = finished.into_iter().flatten().collect();
-    finished.sort_by_key(|(index, _)| *index);
-    Ok(finished.into_iter().map(|(_, chain)| chain).collect())
 }

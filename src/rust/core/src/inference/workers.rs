@@ -69,23 +69,19 @@ impl<'a, T: Target> Problem<'a, T> {
         })
     }
 
+    pub fn evaluator<'b>(&'b self, workspace: &'b mut T::Workspace) -> Evaluator<'b, T> {
+        Evaluator {
+            target: self.target,
+            workspace,
+            density: self.density,
+            monitor: self.monitor,
+        }
+    }
+
     pub fn with<R>(&self, task: impl FnOnce(&mut Evaluator<T>) -> R) -> R {
-        let Self {
-            target,
-            density,
-            monitor,
-            ..
-        } = *self;
         self.workers.lend(
-            || target.workspace(),
-            |workspace| {
-                task(&mut Evaluator {
-                    target,
-                    workspace,
-                    density,
-                    monitor,
-                })
-            },
+            || self.target.workspace(),
+            |workspace| task(&mut self.evaluator(workspace)),
         )
     }
 

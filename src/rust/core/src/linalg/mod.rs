@@ -1,14 +1,18 @@
-//! Small dense kernels. They write into the caller's buffers and never allocate.
+//! Small dense kernels, which write into the caller's buffers, and the matrices built on them.
 
+mod banded;
 mod matrix;
 mod mix;
 mod pivot;
 mod product;
+mod tall;
 
+pub use banded::Banded;
 pub use matrix::{Buffer, Matrix, padded};
 pub use mix::{MAX_SLOTS, Mix};
 pub use pivot::{PANEL, Tile, inverse_cholesky};
 pub use product::{Left, Output, Right, Shape, Update, multiply};
+pub use tall::Tall;
 
 /// Runs `body` compiled for the widest instruction set of this processor. Mark the closure and
 /// whatever it calls `#[inline(always)]`.

@@ -1,3 +1,4 @@
 //! The model families.
 
 pub mod dpc;
+pub mod sdfm;

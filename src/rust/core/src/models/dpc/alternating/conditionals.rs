@@ -101,7 +101,7 @@ impl Alternating<'_> {
         let columns = self.effects.groups.iter().filter(|g| **g == group).count() as f64;
         let log_variance = slice_sample(variances[group].ln(), 1.5, rng, |log_variance| {
             variances[group] = log_variance.exp();
-            let mut total = prior.log_density(variances[group]).0 + log_variance;
+            let mut total = prior.of_logarithm(log_variance);
             for s in (0..self.series.len()).filter(|s| self.series[*s].1 == variable) {
                 let Some(precision) = self.precision(s, noise, &variances) else {
                     return f64::NEG_INFINITY;
@@ -138,8 +138,7 @@ impl Alternating<'_> {
             }
         }
         let variance = &mut values.site_variances[(group, variable)];
-        let log_density =
-            |x: f64| prior.log_density(x.exp()).0 + x - 0.5 * (count * x + squares * (-x).exp());
+        let log_density = |x: f64| prior.of_logarithm(x) - 0.5 * (count * x + squares * (-x).exp());
         *variance = slice_sample(variance.ln(), 1.5, rng, log_density).exp();
     }
 

@@ -1,0 +1,46 @@
+# Queries of a process convolution model. Besides what all queries have, they hold
+#   index             for each query, its variable or factor;
+#   kernels           a function from locations to each factor's weights there;
+#   averaged          `TRUE` if the one location is the mean of those that `kernels` gives;
+#   columns, series   for variables: `model_columns()` and `series_of()` of the queries.
+
+ask_dpc <- function(fit, queries, rows, request) {
+  locations <- unique(queries$location[rows])
+  design <- function(given, own) {
+    if (is.null(given)) {
+      matrix(0, NCOL(own) * !is.null(own), length(rows))
+    } else {
+      t(given[rows, , drop = FALSE])
+    }
+  }
+  ask_about(fit, c(request, list(
+    step = queries$step[rows], index = queries$index[rows],
+    location = match(queries$location[rows], locations), kernels = queries$kernels(locations),
+    averaged = isTRUE(queries$averaged), series = queries$series[rows] %||% rep(1, length(rows)),
+    design = design(queries$columns$mean, fit$model$mean$columns),
+    effect_design = design(queries$columns$site, fit$model$site$columns)
+  )), last_step = max(queries$step[rows]))
+}
+
+# Runs a request that reaches as far as `last_step`.
+ask_about <- function(fit, request, last_step) {
+  check_dpc_memory(fit$model, max(fit$data$grid$length, last_step), thread_count(fit$control))
+  run_on_fit(fit, dpc_description(fit), request)
+}
+
+dpc_queries <- function(fit, quantity, points) {
+  list(
+    quantity = quantity, step = points$step, index = points$variable, columns = points$columns,
+    location = location_of(fit$model, points$place, points$variable),
+    series = series_of(fit$model, fit$data, points$site, points$variable),
+    kernels = function(locations) location_kernels(fit, points$xy, locations),
+    transform = unname(fit$data$transform)[points$variable]
+  )
+}
+
+dpc_reading_points <- function(fit) {
+  c(fit$data$readings, list(
+    place = fit$data$readings$site, xy = site_coordinates(fit$data),
+    columns = list(mean = fit$model$mean$columns, site = fit$model$site$columns)
+  ))
+}

@@ -1,0 +1,42 @@
+# What the shared verbs need from each family of models, as a list of functions of a fit:
+#   estimation, likelihood   the core's description of the model, for each purpose;
+#   tidy                     the fit with its draws in their final form;
+#   columns(frame, step, site)  a list of matrices, with the covariates of rows to predict;
+#   queries(quantity, points)   queries of variables at what `locate_newdata()` gives;
+#   readings                 the same points for the readings;
+#   ask(queries, rows, request) the core's answer to some of the queries;
+#   paths, loadings          the tables of `factor_paths()` and `factor_loadings()`;
+#   targets                  the variables that the model is meant to predict.
+family_of <- function(fit) {
+  switch(class(fit)[1], stfactor_dpc = dpc_family(), stfactor_sdfm = sdfm_family())
+}
+
+# The function that makes each class of fit.
+fit_makers <- c(stfactor_dpc = "`fit_dpc()`", stfactor_sdfm = "`fit_sdfm()`")
+
+check_fit_class <- function(fit, classes = names(fit_makers)) {
+  check_class(fit, classes, paste(fit_makers[classes], collapse = " or "), "fit")
+}
+
+dpc_family <- function() {
+  list(
+    estimation = estimation_description,
+    likelihood = function(fit) {
+      check_dpc_memory(fit$model, 1, threads = 1, integrated = TRUE)
+      dpc_description(fit, integrated = TRUE)
+    },
+    tidy = identity,
+    columns = function(fit, frame, step, site) model_columns(fit$model, fit$data, frame, step),
+    queries = dpc_queries, readings = dpc_reading_points, ask = ask_dpc,
+    paths = dpc_paths, loadings = dpc_loadings, targets = function(fit) fit$data$variables
+  )
+}
+
+sdfm_family <- function() {
+  list(
+    estimation = sdfm_description, likelihood = sdfm_description, tidy = relabel_factors,
+    columns = place_columns, queries = sdfm_queries, readings = sdfm_reading_points,
+    ask = ask_sdfm, paths = sdfm_paths, loadings = sdfm_loadings,
+    targets = function(fit) fit$data$variables[1]
+  )
+}

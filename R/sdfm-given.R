@@ -1,0 +1,114 @@
+# The `given` of `predict()`: further readings of the predictor, added to a copy of the fit. Sites
+# that are new to the predictor get parameters of their own, in `model$unseen`.
+
+with_given <- function(fit, given) {
+  data <- fit$data
+  if (length(data$variables) == 1) {
+    fail(
+      "{.arg given} holds readings of the predictor, but this fit has none.",
+      i = "Name a {.arg predictor} in {.fn fit_sdfm}."
+    )
+  }
+  readings <- given_readings(given, data)
+  points <- locate_newdata(fit, readings$table, "given", readings$rows)
+  fit <- add_given_sites(fit, points)
+  site <- ifelse(points$site > nrow(data$sites), nrow(data$sites) + new_site_ranks(points, data), points$site)
+  added <- data.frame(variable = 2L, value = readings$value, row = NA, step = points$step, site = site)
+  fit$data$readings <- rbind(data$readings, unrepeated(added, data, readings$rows))
+  fit$data$grid$length <- max(data$grid$length, added$step)
+  add_unseen_parameters(fit)
+}
+
+# The rows of `given` that have a reading, as a `table` with a variable column, and their `value`.
+given_readings <- function(given, data) {
+  predictor <- data$variables[2]
+  if (inherits(given, "monitor_data")) given <- given_table(given, data)
+  given <- check_table(given)
+  naming <- intersect(c(variable_column(data), "variable"), names(given))[1]
+  long <- if (is.null(data$columns$variable)) "value" else data$columns$values
+  column <- if (is.na(naming) && !long %in% names(given) || predictor %in% names(given)) predictor else long
+  check_columns(given, column, "given", "It needs the predictor's readings.")
+  value <- numeric_column(given[[column]], column)
+  rows <- which(!is.na(value))
+  if (length(rows) == 0) fail("{.arg given} has no readings of {.code {predictor}}.")
+  others <- if (!is.na(naming)) rows[!as_text(given[[naming]][rows]) %in% predictor]
+  if (length(others)) {
+    fail(
+      "{.arg given} must hold readings of the predictor {.code {predictor}} only, but has
+       {quoted(unique(given[[naming]][others]))} in {row_listing(others)}.",
+      i = "Leave those rows out, or fit again with them."
+    )
+  }
+  check_values(value[rows], rows, predictor, data$transform[[2]])
+  given[[variable_column(data)]] <- predictor
+  list(table = take_rows(given, rows), value = value[rows], rows = rows)
+}
+
+# A `monitor_data` object's readings, under the column names of the fit's data.
+given_table <- function(given, data) {
+  table <- as.data.frame(select_variables(given, data$variables[2]))
+  own <- function(x) c(names(x$sites)[1:3], x$columns$time)
+  names(table)[match(own(given), names(table))] <- own(data)
+  names(table)[ncol(table)] <- data$variables[2]
+  table[-(ncol(table) - 1)]
+}
+
+new_site_ranks <- function(points, data) {
+  match(points$site, unique(points$site[points$site > nrow(data$sites)]))
+}
+
+# Extends the site table and the design, which an idle site lacks too.
+add_given_sites <- function(fit, points) {
+  data <- fit$data
+  first <- which(!duplicated(points$site))
+  new <- first[points$site[first] > nrow(data$sites)]
+  added <- take_rows(data$sites, rep(NA_integer_, length(new)))
+  added[2:3] <- list(points$xy[points$place[new], 1], points$xy[points$place[new], 2])
+  ids <- as_text(points$table[[names(added)[1]]] %||% rep(NA, nrow(points$table)))[new]
+  added[[1]] <- ifelse(is.na(ids), site_ids(added, list(coords = names(added)[2:3])), ids)
+  moved <- added[[1]][duplicated(added[[1]])]
+  if (length(moved)) fail("{.arg given} has more than one pair of coordinates for {site_listing(moved)}.")
+  fit$data$sites <- rbind(data$sites, added)
+  known <- setdiff(first, new)
+  fit$model$columns[points$site[known], ] <- points$columns$design[known, ]
+  fit$model$columns <- rbind(fit$model$columns, points$columns$design[new, , drop = FALSE])
+  fit
+}
+
+# The added readings, less those that the data or an earlier row has already.
+unrepeated <- function(added, data, rows) {
+  all <- rbind(data$readings[data$readings$variable == 2, names(added)], added)
+  place <- complex(real = all$step, imaginary = all$site)
+  own <- nrow(all) - nrow(added) + seq_len(nrow(added))
+  first <- match(place, place)[own]
+  differs <- abs(all$value[first] - added$value) > 1e-9 * abs(added$value)
+  if (any(differs)) {
+    fail(
+      "{.arg given} contradicts the data, or itself, in {row_listing(rows[differs])}: that site and
+       time has another reading already.",
+      i = "Remove the repeats. To replace readings, fit again."
+    )
+  }
+  added[first == own, ]
+}
+
+add_unseen_parameters <- function(fit) {
+  side <- fit$model$sides[[2]]
+  seen <- unique(fit$data$readings$site[fit$data$readings$variable == 2])
+  fresh <- setdiff(seen, side$sites)
+  side$sites <- c(side$sites, fresh)
+  silent <- which(is.na(side$tables$noise[seq_along(side$sites)]))
+  loadings <- site_loading_parameters(fit$model, fit$data, 2, fresh)
+  noise <- site_noise_parameters(side, fit$data, 2, side$sites[silent])
+  # Until their loadings are drawn, the new readings should not move the factors.
+  noise$rows$value <- 100 * noise$rows$scale
+  unseen <- rbind(loadings$rows, noise$rows)
+  positions <- function(part) nrow(fit$model$parameters) + match(part$names, unseen$name)
+  side$tables$loadings <- rbind(
+    side$tables$loadings, matrix(positions(loadings), length(fresh), ncol(side$tables$loadings))
+  )
+  side$tables$noise[silent] <- positions(noise)
+  fit$model$sides[[2]] <- side
+  fit$model$unseen <- unseen
+  fit
+}

@@ -1,0 +1,139 @@
+# Without anchors, the posterior is the same if a factor changes its sign, or if factors that are
+# alike trade places. Chains end in different ones of these copies, so each draw is moved to one.
+
+relabel_factors <- function(fit) {
+  model <- fit$model
+  draws <- t(parameter_draws(fit, Inf))
+  count <- sum(factor_counts(model))
+  lookup <- label_lookup(model$parameters, count)
+  flippable <- vapply(seq_len(count), function(j) {
+    is_symmetry(model, lookup, seq_len(count), replace(rep(1, count), j, -1))
+  }, NA)
+  loadings <- unlist(recursive = FALSE, lapply(model$sides, function(side) {
+    lapply(seq_len(nrow(side$factors)), function(j) draws[, side$tables$loadings[, j], drop = FALSE])
+  }))
+  # For each draw and label: the factor that takes it, and that factor's sign.
+  source <- matrix(seq_len(count), nrow(draws), count, byrow = TRUE)
+  signs <- 0 * source + 1
+  for (class in exchangeable_classes(model, lookup)) {
+    own <- align_class(loadings, class, flippable)
+    source[, c(t(class))] <- own$source
+    signs[, c(t(class))] <- own$signs
+  }
+  free <- which(is_free(model$parameters))
+  fit$draws[] <- vapply(free, FUN.VALUE = draws[, 1], function(p) {
+    moved <- relabelled(model$parameters, lookup, p, source, signs)
+    moved$sign * draws[cbind(seq_len(nrow(draws)), moved$row)]
+  })
+  fit
+}
+
+# The rows of the parameters, by key and by their two factors' ids plus one.
+label_lookup <- function(parameters, count) {
+  key <- match(parameters$key, unique(parameters$key))
+  rows <- array(NA_integer_, c(max(key), count + 1, count + 1))
+  rows[cbind(key, parameters$first + 1, parameters$second + 1)] <- seq_along(key)
+  list(key = key, rows = rows)
+}
+
+# Where parameters `p` find their values, and with what sign: for one of them under the labels in
+# each row of `source` and `signs`, or for many under one row.
+relabelled <- function(parameters, lookup, p, source, signs) {
+  of <- function(table, none, ids) c(cbind(none, table)[, ids[p] + 1])
+  list(
+    row = lookup$rows[cbind(
+      lookup$key[p], of(source, 0, parameters$first) + 1, of(source, 0, parameters$second) + 1
+    )],
+    sign = of(signs, 1, parameters$first) * of(signs, 1, parameters$second)
+  )
+}
+
+# Whether a relabelling leaves all priors, fixed values and dynamics as they are.
+is_symmetry <- function(model, lookup, source, signs) {
+  parameters <- model$parameters
+  moved <- relabelled(parameters, lookup, seq_len(nrow(parameters)), t(source), t(signs))
+  centre <- ifelse(is_free(parameters), parameters$a, parameters$value)
+  columns <- c("type", "period", "order", "initial_mean", "initial_sd")
+  factors <- do.call(rbind, lapply(model$sides, function(side) side$factors[columns]))
+  swapped <- take_rows(factors, source)
+  swapped$initial_mean <- swapped$initial_mean * signs
+  same <- function(x, y) isTRUE(all(x == y | (is.na(x) & is.na(y))))
+  !anyNA(moved$row) && all(mapply(same, factors, swapped)) &&
+    same(parameters$family, parameters$family[moved$row]) &&
+    same(parameters$b, parameters$b[moved$row]) && same(centre, moved$sign * centre[moved$row])
+}
+
+# Sets of factors that can trade places, as matrices of ids with a column for each. Factors that a
+# diagonal coupling pairs share a column, as they can only move together.
+exchangeable_classes <- function(model, lookup) {
+  count <- sum(factor_counts(model))
+  pairs <- unique(model$parameters[model$parameters$role == "coupling", c("first", "second")])
+  if (anyDuplicated(pairs$first) || anyDuplicated(pairs$second)) pairs <- pairs[0, ]
+  units <- c(Map(c, pairs$first, pairs$second), setdiff(seq_len(count), unlist(pairs)))
+  classes <- list()
+  for (unit in units) {
+    alike <- Position(x = classes, nomatch = length(classes) + 1, function(class) {
+      nrow(class) == length(unit) && is_symmetry(
+        model, lookup, replace(seq_len(count), c(class[, 1], unit), c(unit, class[, 1])),
+        rep(1, count)
+      )
+    })
+    classes[[alike]] <- cbind(classes[alike][[1]], unit, deparse.level = 0)
+  }
+  classes
+}
+
+# Matches each draw's loadings to their mean over the matched draws. The largest come first, and
+# each is positive on average. Gives `source` and `signs` for the ids of `class`, row after row.
+align_class <- function(loadings, class, flippable) {
+  members <- lapply(seq_len(nrow(class)), function(m) {
+    list(ids = class[m, ], loadings = loadings[class[m, ]], flippable = flippable[class[m, 1]])
+  })
+  references <- lapply(members, function(member) {
+    do.call(cbind, lapply(member$loadings, function(own) own[nrow(own), ]))
+  })
+  for (round in 1:5) {
+    # Draws by label by factor.
+    scores <- Map(members, references, f = function(member, reference) {
+      vapply(member$loadings, `%*%`, member$loadings[[1]] %*% reference, reference)
+    })
+    scores <- lapply(scores, array, c(nrow(loadings[[1]]), ncol(class), ncol(class)))
+    chosen <- assign_greedily(Reduce(`+`, Map(members, scores, f = function(member, score) {
+      if (member$flippable) abs(score) else score
+    })))
+    signs <- Map(members, scores, f = function(member, score) {
+      1 - 2 * (member$flippable & score[cbind(c(row(chosen)), c(col(chosen)), c(chosen))] < 0)
+    })
+    references <- Map(aligned_means, members, signs, MoreArgs = list(chosen = chosen))
+    largest <- order(-colSums(references[[1]]^2))
+    references <- lapply(references, function(reference) reference[, largest, drop = FALSE])
+  }
+  list(
+    source = unlist(lapply(members, function(member) member$ids[chosen])), signs = unlist(signs)
+  )
+}
+
+aligned_means <- function(member, signs, chosen) {
+  sums <- Map(member$loadings, seq_len(ncol(chosen)), f = function(own, k) {
+    crossprod(own, signs * (chosen == k))
+  })
+  means <- Reduce(`+`, sums) / nrow(chosen)
+  sweep(means, 2, 1 - 2 * (member$flippable & colSums(means) < 0), "*")
+}
+
+# For each draw and label, a factor: the pair with the highest score first, and so on.
+assign_greedily <- function(scores) {
+  count <- dim(scores)[2]
+  draws <- seq_len(nrow(scores))
+  chosen <- matrix(0, nrow(scores), count)
+  for (k in seq_len(count)) {
+    best <- max.col(matrix(scores, nrow(scores)), "first") - 1
+    label <- best %% count + 1
+    factor <- best %/% count + 1
+    chosen[cbind(draws, label)] <- factor
+    for (other in seq_len(count)) {
+      scores[rbind(cbind(draws, label, other), cbind(draws, other, factor))] <- -Inf
+    }
+  }
+  chosen
+}

@@ -1,0 +1,136 @@
+//! The fields at any places, given their values at the sites (section 6.2).
+
+use nalgebra::DMatrix;
+
+use super::model::{column, gather};
+use super::{Model, RESPONSE};
+use crate::inference::{Stream, standard_normals};
+use crate::linalg::{Banded, Tall, dot};
+use crate::spatial::distances;
+use crate::{Error, Result};
+
+/// Places, described as a side's sites are.
+#[derive(Clone, Debug)]
+pub struct Places {
+    pub positions: DMatrix<f64>,
+    pub design: DMatrix<f64>,
+    /// By side: the site that each place is. Any other place has a nugget of its own.
+    pub sites: Vec<Vec<Option<usize>>>,
+}
+
+/// One side's places that are none of its sites.
+pub(super) struct Unmonitored {
+    places: Vec<usize>,
+    positions: DMatrix<f64>,
+    /// Sites by these places.
+    distances: DMatrix<f64>,
+}
+
+impl Unmonitored {
+    pub fn new(model: &Model, v: usize, places: &Places) -> Self {
+        let own: Vec<usize> = (0..places.sites[v].len())
+            .filter(|k| places.sites[v][*k].is_none())
+            .collect();
+        let positions = places.positions.select_columns(&own);
+        Self {
+            distances: distances(&model.sides[v].positions, &positions),
+            places: own,
+            positions,
+        }
+    }
+}
+
+/// Fields by places, with the levels about the side's centre. The variances leave out what the
+/// predictor's fields pass on through the links. In a draw they are zero.
+pub(super) struct Kriged {
+    pub means: DMatrix<f64>,
+    pub variances: DMatrix<f64>,
+}
+
+impl Model {
+    /// The response's fields need the `predictor`'s if there are links. With `rng` it is a joint draw.
+    pub(super) fn krige(
+        &self,
+        (v, places, new): (usize, &Places, &Unmonitored),
+        (values, predictor): (&[f64], Option<&Kriged>),
+        (matrix, mut rng): (&mut Banded, Option<&mut Stream>),
+    ) -> Result<Kriged> {
+        let side = &self.sides[v];
+        let coefficients = gather(&side.coefficients, values);
+        let mut means = (&places.design * &coefficients).transpose();
+        means.row_mut(side.level()).add_scalar_mut(-side.centre);
+        if let Some(predictor) = predictor.filter(|_| v == RESPONSE && !self.links.is_empty()) {
+            means += gather(&self.links, values).tr_mul(&predictor.means);
+        }
+        let known = self.loadings(v, values);
+        for (mut mean, site) in means.column_iter_mut().zip(&places.sites[v]) {
+            if let Some(s) = site {
+                mean.tr_copy_from(&known.row(*s));
+            }
+        }
+        let mut variances = DMatrix::zeros(means.nrows(), means.ncols());
+        let residuals = gather(&side.loadings, values)
+            - &side.design * coefficients
+            - self.linked_means(v, values);
+        for j in (0..side.fields()).filter(|j| self.has_field(v, *j) && !new.places.is_empty()) {
+            let shape @ [variance, range, nugget] = self.shape((v, j), values);
+            let cross = Tall::from_rows(new.places.len(), side.sites(), |a, row| {
+                for (entry, distance) in row.iter_mut().zip(column(&new.distances, a)) {
+                    *entry = variance * self.matern.at(distance / range);
+                }
+            });
+            let weights = cross.times(&Tall::from_small(&self.inverse_covariance(
+                (v, j),
+                values,
+                matrix,
+            )?));
+            for (a, &place) in new.places.iter().enumerate() {
+                means[(j, place)] += dot(weights.row(a), column(&residuals, j));
+                if rng.is_none() {
+                    let explained = dot(&weights.row(a)[..side.sites()], cross.row(a));
+                    variances[(j, place)] = (variance - explained).max(0.0) + variance * nugget;
+                }
+            }
+            if let Some(rng) = &mut rng {
+                let errors = self.draw_errors((new, shape), (&weights, &cross), rng)?;
+                new.places
+                    .iter()
+                    .zip(errors)
+                    .for_each(|(&place, error)| means[(j, place)] += error);
+            }
+        }
+        Ok(Kriged { means, variances })
+    }
+
+    /// A joint draw of one field's kriging errors.
+    fn draw_errors(
+        &self,
+        (new, shape): (&Unmonitored, [f64; 3]),
+        (weights, cross): (&Tall, &Tall),
+        rng: &mut Stream,
+    ) -> Result<Vec<f64>> {
+        let count = new.places.len();
+        let transposed = Tall::from_rows(cross.columns, count, |s, row| {
+            row.iter_mut()
+                .zip(cross.column(s))
+                .for_each(|(to, from)| *to = -from);
+        });
+        let explained = weights.times(&transposed);
+        let explained = DMatrix::from_fn(count, count, |a, b| explained[(b, a)]);
+        let mut covariance = Banded::dense(count)?;
+        self.fill_covariance(
+            (&distances(&new.positions, &new.positions), shape),
+            (Some(&explained), &[]),
+            &mut covariance,
+        );
+        // With the covariance `U'U`, a draw is `U'z`, which is that covariance times `U^-1 z`.
+        let (mut root, mut scores) = (covariance.clone(), covariance.vector());
+        root.factorise()
+            .map_err(|_| Error::Degenerate("the loadings at new places"))?;
+        scores[..count].copy_from_slice(standard_normals(count, rng).as_slice());
+        root.backward(&mut scores);
+        Ok((0..count)
+            .map(|a| (0..count).map(|b| covariance.get(a, b) * scores[b]).sum())
+            .collect())
+    }
+}

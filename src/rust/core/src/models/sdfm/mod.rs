@@ -1,0 +1,28 @@
+//! The coupled spatial dynamic factor model of Ippoliti, Valentini and Gamerman (equations 1 to 4):
+//! `y[t] = level + H g[t] + u[t]` for the response, and the same with `f` for the predictor. Each
+//! column of `H`, and the level, is a Gaussian random field over the sites.
+//!
+//! The loadings are too many to move by gradients, so the posterior is sampled in sweeps.
+
+mod description;
+mod dynamics;
+mod equations;
+mod fields;
+mod kriging;
+mod model;
+mod query;
+mod ridges;
+mod shift;
+mod sites;
+mod states;
+mod stretch;
+mod sweep;
+
+pub use description::{Description, Factor, Parameter, Reading, Regressor, Side};
+pub use kriging::Places;
+pub use model::Model;
+pub use query::{Quantity, Query, Request};
+
+/// The sides' positions in a description.
+const RESPONSE: usize = 0;
+const PREDICTOR: usize = 1;

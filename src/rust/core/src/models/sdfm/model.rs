@@ -1,0 +1,200 @@
+//! The model, with its readings laid out for products, and access to its static parameters.
+
+use nalgebra::DMatrix;
+
+use super::equations::Layout;
+use super::{Description, Parameter, Side};
+use crate::Result;
+use crate::inference::{Prior, Quadratic, Stream, slice_sample};
+use crate::linalg::Tall;
+use crate::spatial::{Matern, distances};
+
+pub struct Model {
+    pub(super) sides: Vec<Side>,
+    pub(super) panels: Vec<Panel>,
+    pub(super) links: DMatrix<usize>,
+    pub(super) steps: usize,
+    pub(super) lead: usize,
+    pub(super) matern: Matern,
+    /// The description's, and then the one that stands for absent terms.
+    pub(super) parameters: Vec<Parameter>,
+    pub(super) layout: Layout,
+}
+
+/// One side's readings, by step and site. A gap is a weight of zero.
+pub(super) struct Panel {
+    pub weights: Tall,
+    /// Less the side's centre.
+    pub values: Tall,
+    /// By site.
+    pub counts: Vec<f64>,
+    pub squares: Vec<f64>,
+    pub distances: DMatrix<f64>,
+}
+
+impl Panel {
+    fn new(side: &Side, steps: usize) -> Self {
+        let mut panel = Self {
+            weights: Tall::zeros(steps, side.sites()),
+            values: Tall::zeros(steps, side.sites()),
+            counts: vec![0.0; side.sites()],
+            squares: vec![0.0; side.sites()],
+            distances: distances(&side.positions, &side.positions),
+        };
+        for reading in &side.readings {
+            let value = reading.value - side.centre;
+            panel.weights[(reading.step, reading.site)] = 1.0;
+            panel.values[(reading.step, reading.site)] = value;
+            panel.counts[reading.site] += 1.0;
+            panel.squares[reading.site] += value * value;
+        }
+        panel
+    }
+}
+
+impl Model {
+    pub fn new(description: Description) -> Result<Self> {
+        description.check()?;
+        let Description {
+            sides,
+            links,
+            steps,
+            lead,
+            smoothness,
+            mut parameters,
+        } = description;
+        let layout = Layout::new(&sides, parameters.len());
+        let steps = steps.max(lead + layout.depth);
+        parameters.push(Parameter {
+            prior: None,
+            value: 0.0,
+            scale: 1.0,
+        });
+        Ok(Self {
+            panels: sides.iter().map(|side| Panel::new(side, steps)).collect(),
+            matern: Matern::new(smoothness),
+            sides,
+            links,
+            steps,
+            lead,
+            parameters,
+            layout,
+        })
+    }
+
+    pub(super) fn is_free(&self, p: usize) -> bool {
+        self.parameters[p].prior.is_some()
+    }
+
+    pub(super) fn is_absent(&self, p: usize) -> bool {
+        p + 1 == self.parameters.len()
+    }
+
+    /// Whether the parameter is held at zero.
+    pub(super) fn is_nil(&self, p: usize) -> bool {
+        !self.is_free(p) && self.parameters[p].value == 0.0
+    }
+
+    /// The places in `positions` that hold free parameters.
+    pub(super) fn free_among<'a>(
+        &self,
+        positions: impl IntoIterator<Item = &'a usize>,
+    ) -> Vec<usize> {
+        let places = positions.into_iter().enumerate();
+        places
+            .filter(|(_, p)| self.is_free(**p))
+            .map(|(k, _)| k)
+            .collect()
+    }
+
+    /// A coefficient's prior mean and variance. One that is held has its value, and no variance.
+    pub(super) fn normal(&self, p: usize, values: &[f64]) -> (f64, f64) {
+        match self.parameters[p].prior {
+            Some(Prior::Normal { mean, sd }) => (mean, sd * sd),
+            _ => (values[p], 0.0),
+        }
+    }
+
+    /// The conditional density of the steps from `values` of the coefficients at `places` in
+    /// `positions`, given the rest. `likelihood` is of steps of all of them.
+    pub(super) fn posterior(
+        &self,
+        likelihood: &Quadratic,
+        (positions, places): (&[usize], &[usize]),
+        values: &[f64],
+    ) -> Quadratic {
+        let mut density = likelihood.select(places);
+        for (a, &place) in places.iter().enumerate() {
+            let (mean, variance) = self.normal(positions[place], values);
+            density.square[(a, a)] += 1.0 / variance;
+            density.linear[a] += (mean - values[positions[place]]) / variance;
+        }
+        density
+    }
+
+    /// Redraws a positive parameter if it is free, given the likelihood of its logarithm.
+    pub(super) fn draw_positive(
+        &self,
+        (p, width): (usize, f64),
+        values: &mut [f64],
+        rng: &mut Stream,
+        likelihood: impl Fn(f64) -> f64,
+    ) {
+        if let Some(prior) = self.parameters[p].prior {
+            let log_density = |u: f64| prior.of_logarithm(u) + likelihood(u);
+            values[p] = slice_sample(values[p].ln(), width, rng, log_density).exp();
+        }
+    }
+
+    /// Sites by fields, with the levels taken about the side's centre.
+    pub(super) fn loadings(&self, v: usize, values: &[f64]) -> DMatrix<f64> {
+        let side = &self.sides[v];
+        let mut loadings = gather(&side.loadings, values);
+        loadings
+            .column_mut(side.level())
+            .add_scalar_mut(-side.centre);
+        loadings
+    }
+
+    /// Sets the free parameters of a table.
+    pub(super) fn scatter(
+        &self,
+        positions: &DMatrix<usize>,
+        numbers: &DMatrix<f64>,
+        values: &mut [f64],
+    ) {
+        for (&p, number) in positions.iter().zip(numbers) {
+            if self.is_free(p) {
+                values[p] = *number;
+            }
+        }
+    }
+}
+
+/// The values of a table of parameters.
+pub(super) fn gather(positions: &DMatrix<usize>, values: &[f64]) -> DMatrix<f64> {
+    positions.map(|p| values[p])
+}
+
+/// A column as a plain slice.
+pub(super) fn column<T>(matrix: &DMatrix<T>, index: usize) -> &[T] {
+    &matrix.data.as_slice()[index * matrix.nrows()..][..matrix.nrows()]
+}
+
+/// Sets `products` to `scale` times the upper triangle of `x x'`, row after row.
+#[inline(always)]
+pub(super) fn pack_products(x: &[f64], scale: f64, mut products: &mut [f64]) {
+    for (i, first) in x.iter().enumerate() {
+        let (row, rest) = products.split_at_mut(x.len() - i);
+        for (product, second) in row.iter_mut().zip(&x[i..]) {
+            *product = scale * first * second;
+        }
+        products = rest;
+    }
+}
+
+/// The position of a product there, for `x` of length `size`.
+pub(super) fn packed(size: usize, i: usize, k: usize) -> usize {
+    let (i, k) = (i.min(k), i.max(k));
+    i * size - i * (i + 1) / 2 + k
+}

@@ -1,0 +1,157 @@
+//! Each site's regression on the factors: its loadings and level, and its noise variance.
+
+use nalgebra::{DMatrix, DVector};
+
+use super::fields::Field;
+use super::model::{gather, pack_products, packed};
+use super::{Model, PREDICTOR, RESPONSE};
+use crate::inference::{Quadratic, Stream, slice_sample};
+use crate::linalg::Tall;
+
+/// Below this share of its typical size, a noise variance leaves the states' factorisation with no
+/// correct digits. Such values count as impossible.
+const LEAST_NOISE: f64 = 1e-9;
+
+/// For each site, the sums over its readings that its regression on the factors and a constant needs.
+pub(super) struct Regressions(pub Vec<Quadratic>);
+
+impl Model {
+    pub(super) fn regressions(&self, v: usize, path: &Tall) -> Regressions {
+        let (side, panel) = (&self.sides[v], &self.panels[v]);
+        let (fields, level) = (side.fields(), side.level());
+        let factors = Tall::from_rows(self.steps, fields, |step, row| {
+            row[..level].copy_from_slice(&path.row(self.layout.depth + step)[..level]);
+            row[level] = 1.0;
+        });
+        let products =
+            Tall::from_rows(self.steps, packed(fields, level, level) + 1, |step, row| {
+                pack_products(&factors.row(step)[..fields], 1.0, row);
+            });
+        let squares = panel.weights.transposed_times(&products);
+        let linear = panel.values.transposed_times(&factors);
+        let of_site = |s: usize| Quadratic {
+            square: DMatrix::from_fn(fields, fields, |j, k| squares[(s, packed(fields, j, k))]),
+            linear: DVector::from_column_slice(&linear.row(s)[..fields]),
+        };
+        Regressions((0..side.sites()).map(of_site).collect())
+    }
+
+    /// Draws each site's loadings and level together, given those of the other sites.
+    pub(super) fn draw_sites(
+        &self,
+        (v, regressions): (usize, &Regressions),
+        fields: &[Vec<Field>],
+        values: &mut [f64],
+        rng: &mut Stream,
+    ) {
+        let (side, loadings) = (&self.sides[v], self.loadings(v, values));
+        let mut residuals = self.residuals(v, values);
+        // The response's fields inform the predictor's, where those enter their means.
+        let informed = if v == PREDICTOR && !self.links.is_empty() {
+            self.sides[RESPONSE].sites()
+        } else {
+            0
+        };
+        let (links, mut linked) = (
+            gather(&self.links, values),
+            self.residuals(RESPONSE, values),
+        );
+        for (s, own) in regressions.0.iter().enumerate() {
+            let free = self.free_among(&side.loadings.row(s));
+            if free.is_empty() {
+                continue;
+            }
+            let weight = self.noise_precision(v, s, values);
+            let mut steps = Quadratic {
+                square: &own.square * weight,
+                linear: (&own.linear - &own.square * loadings.row(s).transpose()) * weight,
+            };
+            for (j, field) in fields[v].iter().enumerate() {
+                steps.square[(j, j)] += field.precision[(s, s)];
+                steps.linear[j] -= field.precision.column(s).dot(&residuals.column(j));
+            }
+            for (j, field) in fields[RESPONSE].iter().enumerate().filter(|_| s < informed) {
+                let (link, pull) = (
+                    links.column(j),
+                    field.precision.column(s).dot(&linked.column(j)),
+                );
+                steps.square.ger(field.precision[(s, s)], &link, &link, 1.0);
+                steps.linear.axpy(pull, &link, 1.0);
+            }
+            // The square depends on nothing that moves here, so skipping a site is always valid.
+            for (&j, step) in free
+                .iter()
+                .zip(steps.select(&free).draw(rng).iter().flatten())
+            {
+                values[side.loadings[(s, j)]] += step;
+                residuals[(s, j)] += step;
+                for k in (0..links.ncols()).filter(|_| s < informed) {
+                    linked[(s, k)] -= step * links[(j, k)];
+                }
+            }
+        }
+    }
+
+    /// Zero for a site without readings.
+    pub(super) fn noise_precision(&self, v: usize, s: usize, values: &[f64]) -> f64 {
+        if self.panels[v].counts[s] > 0.0 {
+            1.0 / values[self.sides[v].noise[s]]
+        } else {
+            0.0
+        }
+    }
+
+    /// Draws the sites' noise variances, whose logarithms are normal, and then that normal's own
+    /// parameters. A `tether` draws them as if their spread were no more than it.
+    pub(super) fn draw_noise(
+        &self,
+        (v, regressions): (usize, &Regressions),
+        tether: f64,
+        values: &mut [f64],
+        rng: &mut Stream,
+    ) {
+        let (side, panel, loadings) = (&self.sides[v], &self.panels[v], self.loadings(v, values));
+        let [median, spread] = side.pooling;
+        let (centre, sd) = (values[median].ln(), values[spread].min(tether));
+        let mut logarithms = Vec::new();
+        for (s, &p) in side
+            .noise
+            .iter()
+            .enumerate()
+            .filter(|(_, p)| !self.is_absent(**p))
+        {
+            if let Some(prior) = self.parameters[p].prior {
+                let (own, h, count) = (
+                    &regressions.0[s],
+                    loadings.row(s).transpose(),
+                    panel.counts[s],
+                );
+                let squares =
+                    (panel.squares[s] + h.dot(&(&own.square * &h - 2.0 * &own.linear))).max(0.0);
+                let least = (LEAST_NOISE * self.parameters[p].scale).ln();
+                let log_density = |u: f64| {
+                    let misfit = count * u + squares * (-u).exp() + ((u - centre) / sd).powi(2);
+                    if u < least {
+                        f64::NEG_INFINITY
+                    } else {
+                        prior.log_density(u.exp()).0 - 0.5 * misfit
+                    }
+                };
+                let width = 4.0 / (0.5 * count + sd.powi(-2)).sqrt();
+                values[p] = slice_sample(values[p].ln(), width, rng, log_density).exp();
+            }
+            logarithms.push(values[p].ln());
+        }
+        let count = logarithms.len() as f64;
+        let scatter = |centre: f64| logarithms.iter().map(|u| (u - centre).powi(2)).sum::<f64>();
+        self.draw_positive((median, 3.0 * sd / count.sqrt()), values, rng, |u| {
+            -0.5 * scatter(u) / (sd * sd)
+        });
+        if tether.is_infinite() {
+            let squares = scatter(values[median].ln());
+            self.draw_positive((spread, 3.0 / count.sqrt()), values, rng, |u| {
+                -count * u - 0.5 * squares * (-2.0 * u).exp()
+            });
+        }
+    }
+}

@@ -1,0 +1,110 @@
+//! Moves how fast trends and cycles change, with all states integrated out.
+//!
+//! The readings say little about most of such a factor's shocks. Given the states, those shocks
+//! would pin their variance, or the size of the loadings if that variance is held.
+
+use nalgebra::DVector;
+
+use super::ridges::Freedom;
+use super::states::States;
+use super::{Model, RESPONSE};
+use crate::Result;
+use crate::inference::{Stream, Walk, Warmup};
+use crate::linalg::Banded;
+
+/// Parameters that are multiplied by powers of one number, and the field that this changes, if any.
+pub(super) struct Stretch {
+    powers: Vec<(usize, f64)>,
+    field: Option<(usize, usize)>,
+}
+
+impl Model {
+    pub(super) fn stretches(&self, v: usize, freedom: &Freedom) -> Vec<Stretch> {
+        let side = &self.sides[v];
+        let of_factor = |j: usize| {
+            let factor = &side.factors[j];
+            if factor.lags.is_empty() && factor.angles.is_empty() {
+                return None;
+            }
+            if self.is_free(factor.variance) {
+                return Some(Stretch {
+                    powers: vec![(factor.variance, 2.0)],
+                    field: None,
+                });
+            }
+            freedom.scalable[j]?;
+            let mut powers = vec![(side.shapes[(0, j)], 2.0)];
+            powers.extend(freedom.like_loadings.column(j).iter().map(|&p| (p, 1.0)));
+            powers.extend(freedom.like_factors.column(j).iter().map(|&p| (p, -1.0)));
+            if v == RESPONSE {
+                let couplings = self.free_weights((v, j), false).into_iter();
+                powers.extend(couplings.map(|k| (side.weights[(k, j)], -1.0)));
+            }
+            powers.retain(|(p, _)| self.is_free(*p));
+            Some(Stretch {
+                powers,
+                field: Some((v, j)),
+            })
+        };
+        (0..side.level()).filter_map(of_factor).collect()
+    }
+
+    /// One Metropolis step of all `stretches`. It leaves the first of `states` factorised.
+    pub(super) fn stretch(
+        &self,
+        (stretches, walk, warmup): (&[Stretch], &mut Walk, Option<Warmup>),
+        values: &mut Vec<f64>,
+        (states, matrices): (&mut [States; 2], &mut [Banded]),
+        rng: &mut Stream,
+    ) -> Result<()> {
+        let likelihood = self.factorise(values, &mut states[0])?;
+        if stretches.is_empty() {
+            return Ok(());
+        }
+        let mut trial = values.clone();
+        let gain = |steps: &DVector<f64>| {
+            let mut gain = -likelihood - self.stretched_prior(stretches, values, matrices);
+            for (stretch, step) in stretches.iter().zip(steps) {
+                for &(p, power) in &stretch.powers {
+                    trial[p] *= (power * step).exp();
+                    gain += power * step;
+                }
+            }
+            gain + self.stretched_prior(stretches, &trial, matrices)
+                + self
+                    .factorise(&trial, &mut states[1])
+                    .unwrap_or(f64::NEG_INFINITY)
+        };
+        if walk.advance(warmup, rng, gain) {
+            *values = trial;
+            states.swap(0, 1);
+        }
+        Ok(())
+    }
+
+    /// The part of the log prior density that the stretches change.
+    fn stretched_prior(
+        &self,
+        stretches: &[Stretch],
+        values: &[f64],
+        matrices: &mut [Banded],
+    ) -> f64 {
+        let own = self.parameters.iter().zip(values);
+        let mut total: f64 = own
+            .filter_map(|(parameter, value)| Some(parameter.prior?.log_density(*value).0))
+            .sum();
+        for (v, j) in stretches.iter().filter_map(|stretch| stretch.field) {
+            let (residuals, extra) = (
+                self.residuals(v, values),
+                self.coefficient_covariance((v, j), values),
+            );
+            let shape = ((v, j), self.shape((v, j), values));
+            total += self.field_density(
+                shape,
+                (residuals.column(j).as_slice(), &[], &extra),
+                &mut matrices[v],
+            );
+        }
+        total
+    }
+}

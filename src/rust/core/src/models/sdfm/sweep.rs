@@ -1,0 +1,196 @@
+//! One sweep of the sampler. The states are drawn afresh in each, so a chain carries none.
+
+use rand::RngExt;
+use rand_distr::StandardNormal;
+
+use super::fields::Field;
+use super::ridges::Freedom;
+use super::states::States;
+use super::stretch::Stretch;
+use super::{Model, RESPONSE};
+use crate::Result;
+use crate::inference::{Gibbs, Stream, Walk, Warmup};
+use crate::linalg::{Banded, Tall};
+
+/// For this share of the warm-up the sites' noise variances stay nearly equal. Otherwise a factor
+/// can settle on one site whose noise then vanishes, which is a poor local mode.
+const TETHERED: f64 = 0.25;
+
+pub struct State {
+    pub(super) values: Vec<f64>,
+    stretch: Walk,
+    /// By side and field.
+    shapes: Vec<Vec<Walk>>,
+}
+
+pub struct Workspace {
+    /// For the current parameters, and for a proposal.
+    pub(super) states: [States; 2],
+    /// By side: room for a field's covariance, and the moves that are allowed.
+    pub(super) matrices: Vec<Banded>,
+    freedoms: Vec<Freedom>,
+    stretches: Vec<Stretch>,
+}
+
+impl Model {
+    fn all_stretches(&self) -> Vec<Stretch> {
+        (0..self.sides.len())
+            .flat_map(|v| self.stretches(v, &self.freedom(v)))
+            .collect()
+    }
+
+    pub(super) fn state_at(&self, values: Vec<f64>) -> State {
+        let walks = |side: &super::Side| {
+            let columns = side.shapes.column_iter();
+            columns
+                .map(|shape| Walk::new(self.free_among(&shape).len(), 0.4))
+                .collect()
+        };
+        State {
+            values,
+            stretch: Walk::new(self.all_stretches().len(), 0.1),
+            shapes: self.sides.iter().map(walks).collect(),
+        }
+    }
+
+    /// Draws all that is static in space: the fields, and the sites' noise variances.
+    pub(super) fn draw_space(
+        &self,
+        (state, matrices): (&mut State, &mut [Banded]),
+        paths: &[Tall],
+        warmup: Option<Warmup>,
+        rng: &mut Stream,
+    ) -> Result<Vec<Vec<Field>>> {
+        let State { values, shapes, .. } = state;
+        let regressions: Vec<_> = paths
+            .iter()
+            .enumerate()
+            .map(|(v, path)| self.regressions(v, path))
+            .collect();
+        let mut fields = Vec::new();
+        for (v, (walks, matrix)) in shapes.iter_mut().zip(matrices).enumerate() {
+            let draw = |(j, walk)| {
+                self.draw_field(
+                    ((v, j), &regressions[v]),
+                    (walk, warmup),
+                    values,
+                    (matrix, rng),
+                )
+            };
+            fields.push(
+                walks
+                    .iter_mut()
+                    .enumerate()
+                    .map(draw)
+                    .collect::<Result<Vec<_>>>()?,
+            );
+        }
+        let tethered = std::env::var("TE").map_or(TETHERED, |s| s.parse().unwrap());
+        let early =
+            warmup.is_some_and(|Warmup { done, length }| (done as f64) < tethered * length as f64);
+        for (v, own) in regressions.iter().enumerate() {
+            self.draw_sites((v, own), &fields, values, rng);
+            self.draw_noise(
+                (v, own),
+                if early { 0.02 } else { f64::INFINITY },
+                values,
+                rng,
+            );
+        }
+        self.draw_links(&fields[RESPONSE], values, rng);
+        Ok(fields)
+    }
+}
+
+impl Gibbs for Model {
+    type State = State;
+    type Workspace = Workspace;
+
+    fn workspace(&self) -> Result<Workspace> {
+        Ok(Workspace {
+            states: [self.states()?, self.states()?],
+            matrices: self
+                .sides
+                .iter()
+                .map(|side| Banded::dense(side.sites()))
+                .collect::<Result<_>>()?,
+            freedoms: (0..self.sides.len()).map(|v| self.freedom(v)).collect(),
+            stretches: self.all_stretches(),
+        })
+    }
+
+    /// Loadings start at random, so chains share nothing but the scale of the data.
+    fn start(&self, rng: &mut Stream) -> State {
+        let mut values: Vec<f64> = self
+            .parameters
+            .iter()
+            .map(|parameter| parameter.value)
+            .collect();
+        for side in &self.sides {
+            for &p in side.loadings.iter().filter(|p| self.is_free(**p)) {
+                values[p] += 0.2 * self.parameters[p].scale * rng.sample::<f64, _>(StandardNormal);
+            }
+            let variances = side.factors.iter().map(|factor| &factor.variance);
+            let positive = side
+                .shapes
+                .iter()
+                .chain(&side.noise)
+                .chain(&side.pooling)
+                .chain(variances);
+            for &p in positive.filter(|p| self.is_free(**p)) {
+                values[p] *= (0.5 * rng.sample::<f64, _>(StandardNormal)).exp();
+            }
+        }
+        self.state_at(values)
+    }
+
+    fn sweep(
+        &self,
+        state: &mut State,
+        workspace: &mut Workspace,
+        warmup: Option<Warmup>,
+        rng: &mut Stream,
+    ) -> Result<()> {
+        let Workspace {
+            states,
+            matrices,
+            freedoms,
+            stretches,
+        } = workspace;
+        self.stretch(
+            (stretches, &mut state.stretch, warmup),
+            &mut state.values,
+            (states, matrices),
+            rng,
+        )?;
+        let states = &mut states[0];
+        states.solve(Some(rng));
+        let mut paths = self.paths(states);
+        let fields = self.draw_space((state, matrices), &paths, warmup, rng)?;
+
+        let values = &mut state.values;
+        self.shift(&fields, &mut paths, values, rng);
+        // The hidden members of pairs are in `states` alone, which no change of basis updates. So
+        // the variances come first, and the response last, as it integrates its weights out.
+        for v in 0..self.sides.len() {
+            self.draw_factor_variances(v, (states, &paths), values, rng);
+        }
+        for (v, freedom) in freedoms.iter().enumerate().rev() {
+            self.change_basis((v, freedom, &fields[v]), (states, &mut paths), values, rng);
+            self.draw_weights(v, &paths, values, rng)?;
+        }
+        for (v, own) in fields.iter().enumerate() {
+            self.draw_coefficients(v, own, values, rng)?;
+        }
+        Ok(())
+    }
+
+    fn record(&self, state: &State, draws: &mut Vec<f64>) {
+        let free = self
+            .parameters
+            .iter()
+            .zip(&state.values)
+            .filter(|(own, _)| own.prior.is_some());
+        draws.extend(free.map(|(_, value)| value));
+    }
+}

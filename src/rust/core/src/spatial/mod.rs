@@ -1,0 +1,15 @@
+//! Distances and correlations between places.
+
+mod matern;
+
+use nalgebra::DMatrix;
+
+pub use matern::Matern;
+
+/// Straight-line distances between the columns of `from` (rows) and of `to` (columns). On the globe
+/// the columns have three coordinates, which keeps every Matern correlation valid.
+pub fn distances(from: &DMatrix<f64>, to: &DMatrix<f64>) -> DMatrix<f64> {
+    DMatrix::from_fn(from.ncols(), to.ncols(), |a, b| {
+        from.column(a).metric_distance(&to.column(b))
+    })
+}
