@@ -48,6 +48,7 @@ validate: install
 bench: install
 	@tools/setup.sh bench
 	OPENBLAS_NUM_THREADS=1 Rscript bench/run.R
+	OPENBLAS_NUM_THREADS=1 Rscript bench/coupled.R
 
 clean:
 	rm -rf .build demo-output src/*.o src/*.so src/rust/target

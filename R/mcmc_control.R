@@ -13,7 +13,7 @@
 #' @param draws Whole number: the draws to keep from each chain.
 #' @param warmup Whole number: the iterations that each chain discards. `NULL` takes 15 for the
 #'   independence sampler and 250 for Hamiltonian Monte Carlo, which tunes itself during them; or
-#'   100 when it takes turns with site coefficients; and 1000 for Gibbs sweeps.
+#'   100 when it takes turns with site coefficients; and 2000 for Gibbs sweeps.
 #' @param thin Whole number: the iterations for each kept draw.
 #' @param seed Whole number. `NULL` takes one from R's generator, so [set.seed()] works. On one
 #'   machine, a seed gives the same draws on any number of threads.

@@ -9,9 +9,7 @@ relabel_factors <- function(fit) {
   flippable <- vapply(seq_len(count), function(j) {
     is_symmetry(model, lookup, seq_len(count), replace(rep(1, count), j, -1))
   }, NA)
-  loadings <- unlist(recursive = FALSE, lapply(model$sides, function(side) {
-    lapply(seq_len(nrow(side$factors)), function(j) draws[, side$tables$loadings[, j], drop = FALSE])
-  }))
+  loadings <- unlist(lapply(model$sides, factor_patterns, model, draws), recursive = FALSE)
   # For each draw and label: the factor that takes it, and that factor's sign.
   source <- matrix(seq_len(count), nrow(draws), count, byrow = TRUE)
   signs <- 0 * source + 1
@@ -20,38 +18,51 @@ relabel_factors <- function(fit) {
     source[, c(t(class))] <- own$source
     signs[, c(t(class))] <- own$signs
   }
-  free <- which(is_free(model$parameters))
-  fit$draws[] <- vapply(free, FUN.VALUE = draws[, 1], function(p) {
-    moved <- relabelled(model$parameters, lookup, p, source, signs)
-    moved$sign * draws[cbind(seq_len(nrow(draws)), moved$row)]
+  labels <- list(source = cbind(0, source), signs = cbind(1, signs))
+  fit$draws[] <- vapply(which(is_free(model$parameters)), FUN.VALUE = draws[, 1], function(p) {
+    moved <- relabelled(lookup, p, labels)
+    moved$sign * draws[seq_len(nrow(draws)) + nrow(draws) * (moved$row - 1)]
   })
   fit
 }
 
-# The rows of the parameters, by key and by their two factors' ids plus one.
-label_lookup <- function(parameters, count) {
-  key <- match(parameters$key, unique(parameters$key))
-  rows <- array(NA_integer_, c(max(key), count + 1, count + 1))
-  rows[cbind(key, parameters$first + 1, parameters$second + 1)] <- seq_along(key)
-  list(key = key, rows = rows)
+# For each factor, draws of its loadings times its rough size, which grows with its persistence.
+factor_patterns <- function(side, model, draws) {
+  parameters <- model$parameters
+  lapply(seq_len(nrow(side$factors)), function(j) {
+    id <- side$factors$id[j]
+    own <- parameters$role == "ar" & parameters$first == id & parameters$second == id
+    persistence <- pmin(abs(rowSums(draws[, own, drop = FALSE])), 0.97)
+    draws[, side$tables$loadings[, j], drop = FALSE] / sqrt(1 - persistence^2)
+  })
 }
 
-# Where parameters `p` find their values, and with what sign: for one of them under the labels in
-# each row of `source` and `signs`, or for many under one row.
-relabelled <- function(parameters, lookup, p, source, signs) {
-  of <- function(table, none, ids) c(cbind(none, table)[, ids[p] + 1])
+# The `rows` of the parameters, by `key` and by the ids of the `first` and `second` factor plus one.
+label_lookup <- function(parameters, count) {
+  places <- cbind(
+    key = match(parameters$key, unique(parameters$key)), first = parameters$first + 1,
+    second = parameters$second + 1
+  )
+  rows <- array(NA_integer_, c(max(places[, "key"]), count + 1, count + 1))
+  rows[places] <- seq_len(nrow(places))
+  c(as.data.frame(places), list(rows = rows))
+}
+
+# Where parameters `p` find their values, and with what sign: for one of them under each row of the
+# `labels`, or for many under one row. The labels' first column stands for no factor.
+relabelled <- function(lookup, p, labels) {
+  sizes <- dim(lookup$rows)
+  from <- labels$source[, lookup$first[p]] + sizes[2] * labels$source[, lookup$second[p]]
   list(
-    row = lookup$rows[cbind(
-      lookup$key[p], of(source, 0, parameters$first) + 1, of(source, 0, parameters$second) + 1
-    )],
-    sign = of(signs, 1, parameters$first) * of(signs, 1, parameters$second)
+    row = lookup$rows[lookup$key[p] + sizes[1] * from],
+    sign = labels$signs[, lookup$first[p]] * labels$signs[, lookup$second[p]]
   )
 }
 
 # Whether a relabelling leaves all priors, fixed values and dynamics as they are.
 is_symmetry <- function(model, lookup, source, signs) {
   parameters <- model$parameters
-  moved <- relabelled(parameters, lookup, seq_len(nrow(parameters)), t(source), t(signs))
+  moved <- relabelled(lookup, seq_len(nrow(parameters)), list(source = t(c(0, source)), signs = t(c(1, signs))))
   centre <- ifelse(is_free(parameters), parameters$a, parameters$value)
   columns <- c("type", "period", "order", "initial_mean", "initial_sd")
   factors <- do.call(rbind, lapply(model$sides, function(side) side$factors[columns]))
@@ -126,14 +137,14 @@ assign_greedily <- function(scores) {
   count <- dim(scores)[2]
   draws <- seq_len(nrow(scores))
   chosen <- matrix(0, nrow(scores), count)
+  dim(scores) <- c(nrow(scores), count^2)
+  others <- rep(seq_len(count) - 1, each = length(draws))
   for (k in seq_len(count)) {
-    best <- max.col(matrix(scores, nrow(scores)), "first") - 1
-    label <- best %% count + 1
-    factor <- best %/% count + 1
-    chosen[cbind(draws, label)] <- factor
-    for (other in seq_len(count)) {
-      scores[rbind(cbind(draws, label, other), cbind(draws, other, factor))] <- -Inf
-    }
+    best <- max.col(scores, "first") - 1
+    label <- best %% count
+    factor <- best %/% count
+    chosen[cbind(draws, label + 1)] <- factor + 1
+    scores[draws + length(draws) * c(label + count * others, others + count * factor)] <- -Inf
   }
   chosen
 }

@@ -45,7 +45,6 @@ precision <- local({
   Matrix::forceSymmetric(evolution[[1]] + evolution[[2]] + readings)
 })
 
-seconds <- function(code) system.time(code)[["elapsed"]]
 cholmod_draw <- function() {
   symbolic <- Matrix::Cholesky(precision, super = TRUE, LDL = FALSE)
   z <- rnorm(nrow(precision))

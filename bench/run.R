@@ -1,6 +1,7 @@
 # Times fits beside CHOLMOD, each in a process of its own. Run it on a quiet machine, with the
 # names of some cases or with none for all.
 library(stfactor)
+source("bench/common.R")
 source("bench/paper-size.R")
 
 control <- function(draws) mcmc_control(draws = draws, seed = 1, threads = 2)
@@ -46,8 +47,7 @@ cases <- list(
 
 measure <- function(name) {
   fitting <- seconds(fit <- cases[[name]]())
-  status <- if (file.exists("/proc/self/status")) readLines("/proc/self/status")
-  peak <- as.numeric(gsub("\\D", "", grep("VmHWM", status, value = TRUE)))[1] / 1000
+  peak <- peak_megabytes()
   unit <- cholmod_draw()
   found <- summary(fit)
   cat(sprintf(

@@ -4,14 +4,12 @@ use super::turns::take_turns;
 use super::{Settings, Stream, Workers, streams};
 use crate::{Monitor, Result};
 
-const DEFAULT_WARMUP: usize = 1000;
+/// With many factors, a chain can linger in a minor mode for several hundred sweeps.
+const DEFAULT_WARMUP: usize = 2000;
 
-/// How far a warm-up has come.
+/// How many sweeps of a warm-up are done.
 #[derive(Clone, Copy, Debug)]
-pub struct Warmup {
-    pub done: usize,
-    pub length: usize,
-}
+pub struct Warmup(pub usize);
 
 pub trait Gibbs: Sync {
     /// All that one sweep hands to the next, as plain data.
@@ -67,7 +65,7 @@ pub fn sample_by_sweeps<G: Gibbs>(
         |chain| chain.warmup + settings.draws * settings.thin - chain.done,
         |chain, workspace| {
             let (done, length) = (chain.done, chain.warmup);
-            let warmup = (done < length).then_some(Warmup { done, length });
+            let warmup = (done < length).then_some(Warmup(done));
             let workspace = workspace.as_mut().map_err(|error| error.clone())?;
             model.sweep(&mut chain.state, workspace, warmup, &mut chain.rng)?;
             chain.done += 1;

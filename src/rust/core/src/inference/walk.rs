@@ -32,7 +32,7 @@ impl Walk {
         let step = &self.root * &scores;
         let ratio = gain(&step).exp();
         let probability = if ratio.is_nan() { 0.0 } else { ratio.min(1.0) };
-        if let Some(Warmup { done, .. }) = warmup {
+        if let Some(Warmup(done)) = warmup {
             let rate = (scores.len() as f64 * (1.0 + done as f64).powf(-0.6)).min(1.0);
             let growth = (1.0 + rate * (probability - ACCEPTANCE)).sqrt() - 1.0;
             self.root

@@ -5,7 +5,7 @@ use nalgebra::DMatrix;
 
 use super::{
     Buffer, Left, Matrix, Output, PANEL, Right, Shape, Tile, Update, add_scaled, dot,
-    inverse_cholesky, multiply, padded, vectorised,
+    inverse_cholesky_of_upper, multiply, padded, vectorised,
 };
 use crate::Result;
 
@@ -16,6 +16,8 @@ pub struct Banded {
     data: Buffer,
     /// Each panel's position in `data`, and its width.
     panels: Vec<(usize, usize)>,
+    /// For each panel's rows of the factor, their columns past the diagonal tile.
+    rests: Vec<[usize; PANEL]>,
     size: usize,
     widest: usize,
     rows: Matrix,
@@ -24,10 +26,13 @@ pub struct Banded {
 impl Banded {
     /// Row `i` has no entry in column `end(i)` or later.
     pub fn new(size: usize, end: impl Fn(usize) -> usize) -> Result<Self> {
-        let (mut panels, mut length, mut reach) = (Vec::new(), 0, 0);
+        let (mut panels, mut rests, mut length, mut reach) = (Vec::new(), Vec::new(), 0, 0);
         for first in (0..size).step_by(PANEL) {
-            let own = (first..size.min(first + PANEL)).map(|i| end(i).clamp(i + 1, size));
-            reach = own.fold(reach, usize::max);
+            rests.push(std::array::from_fn(|a| {
+                let i = (first + a).min(size - 1);
+                reach = end(i).clamp(i + 1, size).max(reach);
+                reach.saturating_sub(first + PANEL)
+            }));
             panels.push((length, padded(reach) - first));
             length += PANEL * (padded(reach) - first);
         }
@@ -37,6 +42,7 @@ impl Banded {
         Ok(Self {
             data,
             panels,
+            rests,
             size,
             widest,
             rows: Matrix::zeros(PANEL, widest),
@@ -54,6 +60,11 @@ impl Banded {
 
     pub fn clear(&mut self) {
         self.data.fill(0.0);
+        self.complete();
+    }
+
+    /// Gives the rows that fill up the last panel a one on the diagonal.
+    fn complete(&mut self) {
         for i in self.size..padded(self.size) {
             self.row_mut(i)[0] = 1.0;
         }
@@ -73,6 +84,38 @@ impl Banded {
             let length = self.size - i;
             fill(i, &mut self.row_mut(i)[..length]);
         }
+    }
+
+    /// Sets the matrix. `source(i)` is called in order, and has the entries of row `i` from [`PANEL`] before its diagonal on,
+    /// and is long enough for any row; those left of the diagonal are ignored.
+    #[inline(always)]
+    pub fn copy_rows<'a>(&mut self, mut source: impl FnMut(usize) -> &'a [f64]) {
+        vectorised(
+            #[inline(always)]
+            || {
+                for (p, &(start, width)) in self.panels.iter().enumerate() {
+                    let rows = self.data[start..].chunks_exact_mut(width).take(PANEL);
+                    for (a, row) in rows.enumerate() {
+                        if p * PANEL + a < self.size {
+                            let (from, _) =
+                                source(p * PANEL + a)[PANEL - a..][..width].as_chunks::<PANEL>();
+                            for (to, from) in row.as_chunks_mut::<PANEL>().0.iter_mut().zip(from) {
+                                // Adding zero keeps this short loop from becoming a library call.
+                                *to = from.map(|x| x + 0.0);
+                            }
+                        } else {
+                            row.fill(0.0);
+                        }
+                    }
+                }
+            },
+        );
+        self.complete();
+    }
+
+    /// The length that [`Self::copy_rows`] needs.
+    pub fn row_length(&self) -> usize {
+        PANEL + self.widest
     }
 
     /// An entry within the rows' reach.
@@ -95,13 +138,14 @@ impl Banded {
             .ok_or(p * PANEL)?;
             log_determinant += share;
             let rest = width - PANEL;
-            if rest > 0 {
+            // The inverse is triangular, so its upper half needs half the depth.
+            for (first, end) in [(0, PANEL / 2), (PANEL / 2, PANEL)] {
                 multiply(
-                    self.rows.output(0),
+                    self.rows.output(first),
                     Update::Assign,
-                    Left::rows(inverse.as_flattened(), PANEL),
+                    Left::rows(inverse[first..].as_flattened(), PANEL),
                     Right(&own[PANEL..], width),
-                    Shape::full(PANEL, rest, PANEL),
+                    Shape::full(end - first, rest, end),
                 );
             }
             for (a, row) in own.chunks_exact_mut(width).enumerate() {
@@ -109,12 +153,14 @@ impl Banded {
                 row[PANEL..].copy_from_slice(&self.rows.row(a)[..rest]);
             }
             for (column, later) in (0..rest).step_by(PANEL).zip(&self.panels[p + 1..]) {
+                let (rests, last) = (&self.rests[p], self.rests[p][PANEL - 1]);
+                let first = rests.iter().filter(|rest| **rest <= column).count();
                 multiply(
                     Output(&mut self.data[later.0..], later.1),
                     Update::Subtract,
-                    self.rows.left_transposed(0, column),
-                    self.rows.right(0, column),
-                    Shape::full(PANEL, rest - column, PANEL),
+                    self.rows.left_transposed(first, column),
+                    self.rows.right(first, column),
+                    Shape::full(PANEL.min(last - column), rest - column, PANEL - first),
                 );
             }
         }
@@ -237,15 +283,13 @@ fn factorise_tile(panel: &[f64], width: usize) -> Option<(Tile, f64)> {
     let mut tile = [[0.0; PANEL]; PANEL];
     let (mut scales, mut exponents) = ([0.0; PANEL], 0);
     for (a, row) in panel.chunks_exact(width).enumerate().take(PANEL) {
-        for (line, entry) in tile.iter_mut().zip(&row[..PANEL]) {
-            line[a] = *entry;
-        }
+        tile[a].copy_from_slice(&row[..PANEL]);
         // Powers of two keep the product of the pivots in range, whatever the data's units.
         let biased = ((row[a].to_bits() >> 52) & 0x7ff).min(2045);
         scales[a] = f64::from_bits((2046 - biased) << 52);
         exponents += biased as i32 - 1023;
     }
-    let (inverse, scaled) = inverse_cholesky(tile, &scales)?;
+    let (inverse, scaled) = inverse_cholesky_of_upper(tile, &scales)?;
     Some((
         inverse,
         scaled + f64::from(exponents) * std::f64::consts::LN_2,

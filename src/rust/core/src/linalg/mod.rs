@@ -10,7 +10,7 @@ mod tall;
 pub use banded::Banded;
 pub use matrix::{Buffer, Matrix, padded};
 pub use mix::{MAX_SLOTS, Mix};
-pub use pivot::{PANEL, Tile, inverse_cholesky};
+pub use pivot::{PANEL, Tile, inverse_cholesky, inverse_cholesky_of_upper};
 pub use product::{Left, Output, Right, Shape, Update, multiply};
 pub use tall::Tall;
 

@@ -11,17 +11,29 @@ pub type Tile = [[f64; PANEL]; PANEL];
 /// `scales` should bring the pivots near one, as their product is formed before its logarithm.
 #[inline(always)]
 pub fn inverse_cholesky(mut tile: Tile, scales: &[f64; PANEL]) -> Option<(Tile, f64)> {
-    // Row operations on the tile and on an identity matrix. Whole rows vectorise, and the square
-    // roots stay off the critical path.
-    let mut inverse = [[0.0; PANEL]; PANEL];
-    let mut pivots = [0.0; PANEL];
     for i in 0..PANEL {
-        inverse[i][i] = 1.0;
         let row = tile[i];
         for (above, value) in tile[..i].iter_mut().zip(row) {
             above[i] = value;
         }
     }
+    inverse_cholesky_of_upper(tile, scales)
+}
+
+/// The same, for the upper triangle.
+#[inline(always)]
+pub fn inverse_cholesky_of_upper(mut tile: Tile, scales: &[f64; PANEL]) -> Option<(Tile, f64)> {
+    // Row operations on the tile and on an identity matrix. Whole rows vectorise, and the square
+    // roots stay off the critical path.
+    let mut inverse: Tile = const {
+        let (mut identity, mut i) = ([[0.0; PANEL]; PANEL], 0);
+        while i < PANEL {
+            identity[i][i] = 1.0;
+            i += 1;
+        }
+        identity
+    };
+    let mut pivots = [0.0; PANEL];
     for k in 0..PANEL {
         let (pivot_row, inverse_row) = (tile[k], inverse[k]);
         pivots[k] = pivot_row[k];

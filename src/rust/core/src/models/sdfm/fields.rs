@@ -12,7 +12,7 @@ use crate::linalg::{Banded, add_scaled, dot};
 use crate::{Error, Result};
 
 /// Metropolis steps of a field's variance, range and nugget in each sweep.
-const TRIES: usize = 4;
+const TRIES: usize = 2;
 /// Below this share of a field's typical variance, or this nugget, its covariance can't be
 /// factorised. Such values count as impossible.
 const LEAST_SHAPE: f64 = 1e-7;

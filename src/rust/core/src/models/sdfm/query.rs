@@ -101,15 +101,14 @@ impl<'a> Request<'a> {
         rng: &mut Stream,
     ) -> Result<Vec<f64>> {
         let model = self.model;
-        let values = [given, &[0.0]].concat();
+        let mut state = model.state_at(given);
         if model
             .parameters
             .iter()
             .all(|parameter| parameter.prior.is_none())
         {
-            return Ok(values);
+            return Ok(state.values);
         }
-        let mut state = model.state_at(values);
         for _ in 0..SETTLING {
             let states = &mut workspace.states[0];
             model.factorise(&state.values, states)?;

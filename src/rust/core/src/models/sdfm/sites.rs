@@ -102,17 +102,16 @@ impl Model {
     }
 
     /// Draws the sites' noise variances, whose logarithms are normal, and then that normal's own
-    /// parameters. A `tether` draws them as if their spread were no more than it.
+    /// parameters.
     pub(super) fn draw_noise(
         &self,
         (v, regressions): (usize, &Regressions),
-        tether: f64,
         values: &mut [f64],
         rng: &mut Stream,
     ) {
         let (side, panel, loadings) = (&self.sides[v], &self.panels[v], self.loadings(v, values));
         let [median, spread] = side.pooling;
-        let (centre, sd) = (values[median].ln(), values[spread].min(tether));
+        let (centre, sd) = (values[median].ln(), values[spread]);
         let mut logarithms = Vec::new();
         for (s, &p) in side
             .noise
@@ -147,11 +146,9 @@ impl Model {
         self.draw_positive((median, 3.0 * sd / count.sqrt()), values, rng, |u| {
             -0.5 * scatter(u) / (sd * sd)
         });
-        if tether.is_infinite() {
-            let squares = scatter(values[median].ln());
-            self.draw_positive((spread, 3.0 / count.sqrt()), values, rng, |u| {
-                -count * u - 0.5 * squares * (-2.0 * u).exp()
-            });
-        }
+        let squares = scatter(values[median].ln());
+        self.draw_positive((spread, 3.0 / count.sqrt()), values, rng, |u| {
+            -count * u - 0.5 * squares * (-2.0 * u).exp()
+        });
     }
 }

@@ -12,7 +12,7 @@ use super::model::{pack_products, packed};
 use super::{Factor, Model};
 use crate::error::ensure;
 use crate::inference::Stream;
-use crate::linalg::{Banded, Tall, add_scaled, dot};
+use crate::linalg::{Banded, PANEL, Tall, add_scaled, dot};
 use crate::{Error, Result};
 
 #[derive(Clone)]
@@ -71,9 +71,8 @@ impl Model {
 
     /// Returns the log-likelihood.
     pub(super) fn factorise(&self, values: &[f64], states: &mut States) -> Result<f64> {
-        states.precision.clear();
         states.vector.fill(0.0);
-        let mut deviance = self.add_equations(values, states) + self.add_beginning(values, states);
+        let mut deviance = self.set_equations(values, states) + self.add_beginning(values, states);
         for v in 0..self.sides.len() {
             deviance += self.add_readings(v, values, states);
         }
@@ -89,26 +88,24 @@ impl Model {
         Ok(-0.5 * (deviance - dot(&states.vector, &states.vector)))
     }
 
-    /// Adds the equations of all steps. Like the next two, it returns its part of the deviance.
-    fn add_equations(&self, values: &[f64], states: &mut States) -> f64 {
+    /// Sets the precision to that of the equations of all steps. Like the next two, it returns its part of the deviance.
+    fn set_equations(&self, values: &[f64], states: &mut States) -> f64 {
         let (size, depth) = (self.layout.size(), self.layout.depth);
         let first = depth + self.lead;
         // A row enters the equations of the next steps at these lags. Only the ends differ.
-        let (mut lags, mut pattern) = (None, Tall::zeros(0, 0));
-        for row in self.lead..self.rows() {
-            let own = (first.saturating_sub(row), depth.min(self.rows() - 1 - row));
-            if lags.replace(own) != Some(own) {
-                pattern = self.pattern(values, own);
+        let lags = |row: usize| (first.saturating_sub(row), depth.min(self.rows() - 1 - row));
+        let (mut patterns, mut chosen) = (Vec::new(), Vec::with_capacity(self.rows()));
+        for row in 0..self.rows() {
+            if row == 0 || (row >= self.lead && lags(row) != lags(row - 1)) {
+                patterns.push(self.pattern(values, lags(row), states.precision.row_length()));
             }
-            for i in 0..size {
-                let (target, source) = (
-                    states.precision.row_mut(row * size + i),
-                    &pattern.row(i)[i..],
-                );
-                let length = target.len().min(source.len());
-                target[..length].copy_from_slice(&source[..length]);
-            }
+            chosen.push(patterns.len() - 1);
         }
+        let mut rows = chosen.iter().flat_map(|&k| (0..size).map(move |i| (k, i)));
+        states.precision.copy_rows(|_| {
+            let (k, i) = rows.next().expect("rows are asked for in order");
+            patterns[k].row(i)
+        });
         let variances = self
             .layout
             .equations
@@ -118,10 +115,10 @@ impl Model {
     }
 
     /// The precision between a row and those from it on, from the equations in which it has a lag
-    /// within the given bounds.
-    fn pattern(&self, values: &[f64], (least, most): (usize, usize)) -> Tall {
+    /// within the given bounds. It is laid out for [`Banded::copy_rows`].
+    fn pattern(&self, values: &[f64], (least, most): (usize, usize), length: usize) -> Tall {
         let size = self.layout.size();
-        let mut pattern = Tall::zeros(size, (self.layout.depth + 1) * size);
+        let mut pattern = Tall::zeros(size, length.max(PANEL + (self.layout.depth + 1) * size));
         for equation in &self.layout.equations {
             let variance = values[self.factor_of(equation).variance];
             for early in equation
@@ -134,8 +131,10 @@ impl Model {
                     early.weight(values, false) / variance,
                 );
                 for late in equation.terms.iter().filter(|term| term.lag <= early.lag) {
-                    row[(early.lag - late.lag) * size + late.coordinate] +=
-                        weight * late.weight(values, false);
+                    let column = (early.lag - late.lag) * size + late.coordinate;
+                    if let Some(offset) = column.checked_sub(early.coordinate) {
+                        row[PANEL + offset] += weight * late.weight(values, false);
+                    }
                 }
             }
         }

@@ -4,6 +4,7 @@
 //! would pin their variance, or the size of the loadings if that variance is held.
 
 use nalgebra::DVector;
+use rand::RngExt;
 
 use super::ridges::Freedom;
 use super::states::States;
@@ -11,6 +12,9 @@ use super::{Model, RESPONSE};
 use crate::Result;
 use crate::inference::{Stream, Walk, Warmup};
 use crate::linalg::Banded;
+
+/// A step costs a second factorisation, so only this share of the sweeps takes one.
+const SHARE: f64 = 0.25;
 
 /// Parameters that are multiplied by powers of one number, and the field that this changes, if any.
 pub(super) struct Stretch {
@@ -49,7 +53,7 @@ impl Model {
         (0..side.level()).filter_map(of_factor).collect()
     }
 
-    /// One Metropolis step of all `stretches`. It leaves the first of `states` factorised.
+    /// Perhaps one Metropolis step of all `stretches`. It leaves the first of `states` factorised.
     pub(super) fn stretch(
         &self,
         (stretches, walk, warmup): (&[Stretch], &mut Walk, Option<Warmup>),
@@ -58,7 +62,7 @@ impl Model {
         rng: &mut Stream,
     ) -> Result<()> {
         let likelihood = self.factorise(values, &mut states[0])?;
-        if stretches.is_empty() {
+        if stretches.is_empty() || !rng.random_bool(SHARE) {
             return Ok(());
         }
         let mut trial = values.clone();

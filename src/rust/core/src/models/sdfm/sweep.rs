@@ -12,10 +12,6 @@ use crate::Result;
 use crate::inference::{Gibbs, Stream, Walk, Warmup};
 use crate::linalg::{Banded, Tall};
 
-/// For this share of the warm-up the sites' noise variances stay nearly equal. Otherwise a factor
-/// can settle on one site whose noise then vanishes, which is a poor local mode.
-const TETHERED: f64 = 0.25;
-
 pub struct State {
     pub(super) values: Vec<f64>,
     stretch: Walk,
@@ -39,7 +35,8 @@ impl Model {
             .collect()
     }
 
-    pub(super) fn state_at(&self, values: Vec<f64>) -> State {
+    /// A chain's state with a value for each parameter.
+    pub fn state_at(&self, values: &[f64]) -> State {
         let walks = |side: &super::Side| {
             let columns = side.shapes.column_iter();
             columns
@@ -47,7 +44,7 @@ impl Model {
                 .collect()
         };
         State {
-            values,
+            values: [values, &[0.0]].concat(),
             stretch: Walk::new(self.all_stretches().len(), 0.1),
             shapes: self.sides.iter().map(walks).collect(),
         }
@@ -85,17 +82,9 @@ impl Model {
                     .collect::<Result<Vec<_>>>()?,
             );
         }
-        let tethered = std::env::var("TE").map_or(TETHERED, |s| s.parse().unwrap());
-        let early =
-            warmup.is_some_and(|Warmup { done, length }| (done as f64) < tethered * length as f64);
         for (v, own) in regressions.iter().enumerate() {
             self.draw_sites((v, own), &fields, values, rng);
-            self.draw_noise(
-                (v, own),
-                if early { 0.02 } else { f64::INFINITY },
-                values,
-                rng,
-            );
+            self.draw_noise((v, own), values, rng);
         }
         self.draw_links(&fields[RESPONSE], values, rng);
         Ok(fields)
@@ -141,7 +130,7 @@ impl Gibbs for Model {
                 values[p] *= (0.5 * rng.sample::<f64, _>(StandardNormal)).exp();
             }
         }
-        self.state_at(values)
+        self.state_at(&values[..values.len() - 1])
     }
 
     fn sweep(

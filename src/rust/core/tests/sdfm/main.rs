@@ -1,0 +1,140 @@
+//! Sweeps of the coupled model must leave the posterior invariant.
+//!
+//! Parameters from the prior, with readings from the model, are a draw from the posterior given those
+//! readings. So is the result of any sweeps from there, and any function of parameters and readings
+//! has the same mean before and after. The replicates are independent, so the test is exact.
+
+mod cases;
+mod simulation;
+
+use rayon::prelude::*;
+use stfactor_core::inference::{Gibbs, stream};
+use stfactor_core::models::sdfm::Model;
+
+use cases::{Block, Coupling, Options, describe};
+
+const REPLICATES: u64 = 4000;
+
+/// Bounded functions of each free parameter and of the likelihood, before sweeps less after them.
+fn changes(options: &Options, seed: u64) -> Vec<f64> {
+    let (mut description, mut rng) = (describe(options), stream(seed, 0));
+    let before = simulation::simulate(&mut description, &mut rng);
+    let free: Vec<usize> = (0..before.len())
+        .filter(|p| description.parameters[*p].prior.is_some())
+        .collect();
+    let model = Model::new(description).unwrap();
+    let (mut state, mut workspace) = (model.state_at(&before), model.workspace().unwrap());
+    for _ in 0..4 {
+        model
+            .sweep(&mut state, &mut workspace, None, &mut rng)
+            .unwrap();
+    }
+    let (mut draws, mut after) = (Vec::new(), before.clone());
+    model.record(&state, &mut draws);
+    free.iter()
+        .zip(draws)
+        .for_each(|(&p, value)| after[p] = value);
+    let features = |values: &[f64]| {
+        let likelihood = model.log_likelihood(values).unwrap();
+        let each = free
+            .iter()
+            .flat_map(|&p| [values[p].atan(), values[p].powi(2).atan()]);
+        let all: f64 = free.iter().map(|&p| values[p].powi(2).atan()).sum();
+        each.chain([all, likelihood]).collect::<Vec<f64>>()
+    };
+    features(&before)
+        .iter()
+        .zip(features(&after))
+        .map(|(a, b)| a - b)
+        .collect()
+}
+
+fn assert_invariant(options: Options) {
+    let all: Vec<Vec<f64>> = (0..REPLICATES)
+        .into_par_iter()
+        .map(|seed| changes(&options, seed))
+        .collect();
+    for k in 0..all[0].len() {
+        let sum: f64 = all.iter().map(|one| one[k]).sum();
+        let squares: f64 = all.iter().map(|one| one[k] * one[k]).sum();
+        assert!(squares > 0.0, "feature {k} never moves");
+        let score = sum / squares.sqrt();
+        assert!(
+            score.abs() < 4.3,
+            "feature {k} of {}: z = {score}",
+            all[0].len()
+        );
+    }
+}
+
+fn coupled(response: &[Block], predictor: &[Block]) -> Options {
+    Options {
+        blocks: vec![response.to_vec(), predictor.to_vec()],
+        coupling: Coupling::Full,
+        full: false,
+        linked: false,
+        anchored: false,
+        levels: true,
+    }
+}
+
+#[test]
+fn a_trend_and_autoregressions_with_full_coupling() {
+    assert_invariant(coupled(
+        &[Block::Walk, Block::Lags(1), Block::Lags(1)],
+        &[Block::Walk, Block::Lags(2)],
+    ));
+}
+
+#[test]
+fn linked_loadings_and_seasons() {
+    let options = coupled(
+        &[Block::Season, Block::Lags(1), Block::Lags(0)],
+        &[Block::Season, Block::Lags(1)],
+    );
+    assert_invariant(Options {
+        linked: true,
+        ..options
+    });
+}
+
+#[test]
+fn full_matrices() {
+    let blocks = [Block::Local, Block::Lags(1), Block::Lags(1)];
+    assert_invariant(Options {
+        full: true,
+        ..coupled(&blocks, &blocks[1..])
+    });
+}
+
+#[test]
+fn diagonal_coupling_without_levels() {
+    let blocks = [Block::Lags(1), Block::Lags(1)];
+    assert_invariant(Options {
+        coupling: Coupling::Diagonal,
+        levels: false,
+        ..coupled(&blocks, &blocks)
+    });
+}
+
+#[test]
+fn linked_random_walks_that_follow_each_other() {
+    let options = coupled(&[Block::Walk, Block::Walk], &[Block::Walk, Block::Local]);
+    assert_invariant(Options {
+        coupling: Coupling::Changes,
+        linked: true,
+        ..options
+    });
+}
+
+#[test]
+fn anchors_with_free_variances() {
+    let options = coupled(
+        &[Block::Walk, Block::Season, Block::Lags(1)],
+        &[Block::Lags(1), Block::Lags(0)],
+    );
+    assert_invariant(Options {
+        anchored: true,
+        ..options
+    });
+}
