@@ -28,8 +28,7 @@ coupled_jags_model <- "model {
           shape[v, j, a, b] <- exp(-distance[a, b] * decay[v, j]) + nugget[v, j] * equals(a, b)
         }
       }
-      white[v, j, 1:6] ~ dmnorm(zeros, inverse(shape[v, j, , ]))
-      h[v, j, 1:6] <- centre[v, j] + sd[v, j] * white[v, j, 1:6]
+      h[v, j, 1:6] ~ dmnorm(rep(centre[v, j], 6), inverse(shape[v, j, , ]) / sd[v, j]^2)
     }
     typical[v] ~ dgamma(5, 1.5)
     spread[v] ~ dlnorm(-1, 1 / 0.4^2)
@@ -58,7 +57,7 @@ coupled_jags_model <- "model {
 coupled_jags_draws <- function(iterations, draws) {
   withr::local_seed(3)
   case <- coupled_case("basic", steps = 12)
-  data <- list(steps = 12, distance = as.matrix(dist(coupled_sites[2:3])), zeros = numeric(6))
+  data <- list(steps = 12, distance = as.matrix(dist(coupled_sites[2:3])))
   for (v in c("y", "x")) {
     own <- case$readings[case$readings$variable == v, ]
     data[paste0(v, c("", "_site", "_time"))] <- list(own$value, match(own$site, coupled_sites$site), own$time)

@@ -13,18 +13,18 @@ use stfactor_core::models::sdfm::Model;
 
 use cases::{Block, Coupling, Options, describe};
 
-const REPLICATES: u64 = 4000;
+const REPLICATES: u64 = 3000;
 
-/// Bounded functions of each free parameter and of the likelihood, before sweeps less after them.
+/// Functions of each free parameter, the likelihood and the fields' distances, before sweeps less after them.
 fn changes(options: &Options, seed: u64) -> Vec<f64> {
     let (mut description, mut rng) = (describe(options), stream(seed, 0));
     let before = simulation::simulate(&mut description, &mut rng);
     let free: Vec<usize> = (0..before.len())
         .filter(|p| description.parameters[*p].prior.is_some())
         .collect();
-    let model = Model::new(description).unwrap();
+    let model = Model::new(description.clone()).unwrap();
     let (mut state, mut workspace) = (model.state_at(&before), model.workspace().unwrap());
-    for _ in 0..4 {
+    for _ in 0..12 {
         model
             .sweep(&mut state, &mut workspace, None, &mut rng)
             .unwrap();
@@ -40,7 +40,9 @@ fn changes(options: &Options, seed: u64) -> Vec<f64> {
             .iter()
             .flat_map(|&p| [values[p].atan(), values[p].powi(2).atan()]);
         let all: f64 = free.iter().map(|&p| values[p].powi(2).atan()).sum();
-        each.chain([all, likelihood]).collect::<Vec<f64>>()
+        each.chain([all, likelihood])
+            .chain(simulation::field_distances(&description, values))
+            .collect::<Vec<f64>>()
     };
     features(&before)
         .iter()

@@ -49,32 +49,68 @@ fn draw_parameters(description: &Description, rng: &mut Stream) -> Vec<f64> {
     }
 }
 
-fn draw_space(description: &Description, v: usize, values: &mut [f64], rng: &mut Stream) {
+/// The mean of a field, and a square root of its covariance.
+fn field_prior(
+    description: &Description,
+    (v, j): (usize, usize),
+    values: &[f64],
+) -> (DVector<f64>, DMatrix<f64>) {
     let (side, predictor) = (&description.sides[v], &description.sides[1]);
+    let [variance, range, nugget] = [0, 1, 2].map(|k| values[side.shapes[(k, j)]]);
+    let covariance = DMatrix::from_fn(side.sites(), side.sites(), |a, b| {
+        let distance = (side.positions.column(a) - side.positions.column(b)).norm();
+        variance * ((-distance / range).exp() + nugget * f64::from(a == b))
+    });
+    let mut mean = &side.design * side.coefficients.column(j).map(|p| values[p]);
+    for k in (0..description.links.nrows()).filter(|_| v == 0) {
+        let centre = f64::from(k == predictor.level()) * predictor.centre;
+        let field = predictor
+            .loadings
+            .column(k)
+            .rows(0, side.sites())
+            .map(|p| values[p] - centre);
+        mean += values[description.links[(k, j)]] * field;
+    }
+    (mean, covariance.cholesky().unwrap().unpack())
+}
+
+fn fields(description: &Description, v: usize) -> impl Iterator<Item = usize> {
+    let side = &description.sides[v];
+    (0..side.fields()).filter(|j| side.shapes[(0, *j)] < description.parameters.len())
+}
+
+/// For each field, how far it lies from its mean, in its own standard deviations.
+pub fn field_distances(description: &Description, values: &[f64]) -> Vec<f64> {
+    let distance = |(v, j): (usize, usize)| {
+        let (mean, root) = field_prior(description, (v, j), values);
+        let field = description.sides[v].loadings.column(j).map(|p| values[p]);
+        root.solve_lower_triangular(&(field - mean)).unwrap().norm()
+    };
+    (0..2)
+        .flat_map(|v| fields(description, v).map(move |j| (v, j)))
+        .map(distance)
+        .collect()
+}
+
+fn draw_space(description: &Description, v: usize, values: &mut [f64], rng: &mut Stream) {
+    let side = &description.sides[v];
     let is_free = |p: usize| {
         description
             .parameters
             .get(p)
             .is_some_and(|own| own.prior.is_some())
     };
-    for j in (0..side.fields()).filter(|j| side.shapes[(0, *j)] < description.parameters.len()) {
-        let [variance, range, nugget] = [0, 1, 2].map(|k| values[side.shapes[(k, j)]]);
-        let covariance = DMatrix::from_fn(side.sites(), side.sites(), |a, b| {
-            let distance = (side.positions.column(a) - side.positions.column(b)).norm();
-            variance * ((-distance / range).exp() + nugget * f64::from(a == b))
-        });
-        let mut field = &side.design * side.coefficients.column(j).map(|p| values[p])
-            + covariance.cholesky().unwrap().l()
-                * DVector::from_fn(side.sites(), |_, _| normal(rng));
-        for s in 0..side.sites() {
-            for k in (0..description.links.nrows()).filter(|_| v == 0) {
-                let centre = f64::from(k == predictor.level()) * predictor.centre;
-                field[s] += values[description.links[(k, j)]]
-                    * (values[predictor.loadings[(s, k)]] - centre);
-            }
-            if is_free(side.loadings[(s, j)]) {
-                values[side.loadings[(s, j)]] = field[s];
-            }
+    for j in fields(description, v) {
+        let (mean, root) = field_prior(description, (v, j), values);
+        let field = mean + root * DVector::from_fn(side.sites(), |_, _| normal(rng));
+        for (&p, value) in side
+            .loadings
+            .column(j)
+            .iter()
+            .zip(&field)
+            .filter(|(p, _)| is_free(**p))
+        {
+            values[p] = *value;
         }
     }
     for &p in side.noise.iter().filter(|p| is_free(**p)) {
