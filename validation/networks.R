@@ -24,6 +24,20 @@ read_lombardy <- function() {
   rbind(wide("pm10"), wide("no2"))
 }
 
+read_mexico <- function() {
+  hourly <- merge(
+    read.csv(real_file("mexico-city", "hourly-2017-02.csv")),
+    read.csv(real_file("mexico-city", "stations.csv"))
+  )
+  hourly <- hourly[!is.na(hourly$value), ]
+  data.frame(
+    site = hourly$station_code, hourly[c("lon", "lat")],
+    time = as.POSIXct(hourly$date, tz = "UTC") + 3600 * hourly$hour,
+    variable = factor(hourly$pollutant, c("O3", "TMP"), c("ozone", "temperature")),
+    value = ifelse(hourly$pollutant == "O3", sqrt(pmax(hourly$value, 0)), hourly$value)
+  )
+}
+
 read_colorado <- function(years = 1988:1997) {
   data <- new.env()
   utils::data("COmonthlyMet", package = "fields", envir = data)

@@ -15,7 +15,7 @@ coupled_structures <- function() {
         x = list(season1 = list(angles = 2 * pi * 1:2 / 5.5), ar1 = free)
       ),
       arguments = list(
-        factors = autoregressive(order = 2) + white_noise(), smoothness = 1.2,
+        factors = autoregressive() + white_noise(), smoothness = 1.2,
         predictor_factors = seasonal(5.5, 2) + autoregressive(), loading_mean = ~ z + predictor_loadings
       )
     ),

@@ -1,11 +1,9 @@
 quick <- function(...) mcmc_control(chains = 2, draws = 20, warmup = 10, seed = 1, ...)
 
-test_that("a small model agrees with JAGS", {
-  skip_if_not_installed("rjags")
-  both <- coupled_jags_draws(iterations = 12000, draws = 3000)
-  found <- compare_draws(both$ours, both$theirs)
-  expect_lt(max(abs(found$z)), 4)
-  expect_lt(max(found$precision), 0.12)
+test_that("chains find the sign that a prior asks for", {
+  case <- withr::with_seed(1, coupled_case("linked", steps = 40))
+  fit <- fit_coupled(case$spec, case$readings, control = mcmc_control(8, 50, 100, seed = 1))
+  expect_true(all(colMeans(fit$draws[, , "loading[x,ar1,a]"]) > 0.3))
 })
 
 test_that("threads change no draw, and set.seed() works", {

@@ -2,7 +2,7 @@
 //!
 //! Replacing factors `g` by `A g` and their loadings `H` by `H A^-1` leaves the likelihood as it is,
 //! so only the priors say how far `A` can go. Drawing factors and loadings in turn would creep along
-//! these ridges. Here `A` is built from scalings, shears and rotations, each from its conditional.
+//! these ridges. Here `A` is built from scalings, reflections, shears and rotations, each from its conditional.
 
 use nalgebra::{DMatrix, DVector};
 use rand::RngExt;
@@ -29,6 +29,7 @@ pub struct BasisChange {
 #[derive(Clone, Copy)]
 enum Move {
     Scale(usize, f64),
+    Reflect(usize),
     Shear(usize),
     Rotate(usize, usize),
 }
@@ -39,6 +40,7 @@ impl Ridges {
         for (j, power) in self.scalable.iter().enumerate() {
             moves.push(Move::Shear(j));
             moves.extend(power.map(|power| Move::Scale(j, power)));
+            moves.extend(power.map(|_| Move::Reflect(j)));
             let turns = |k: &usize| {
                 self.absorbs[(j, *k)]
                     && self.absorbs[(*k, j)]
@@ -63,6 +65,7 @@ impl Ridges {
         for one in moves {
             match one {
                 Move::Scale(j, power) => self.scale(&mut change, (j, power), rng),
+                Move::Reflect(j) => self.reflect(&mut change, j, rng),
                 Move::Shear(j) => self.shear(&mut change, j, rng),
                 Move::Rotate(j, k) => self.rotate(&mut change, (j, k), rng),
             }
@@ -77,6 +80,15 @@ impl Ridges {
         let scale = slice_sample(0.0, 2.0 / (1.0 + power.abs()).sqrt(), rng, log_density).exp();
         change.transposed.column_mut(j).scale_mut(scale);
         change.inverse.column_mut(j).unscale_mut(scale);
+    }
+
+    fn reflect(&self, change: &mut BasisChange, j: usize, rng: &mut Stream) {
+        let lean = self.rows[j].linear.dot(&change.transposed.column(j))
+            + self.columns[j].linear.dot(&change.inverse.column(j));
+        if rng.random::<f64>() * (1.0 + (2.0 * lean).exp()) < 1.0 {
+            change.transposed.column_mut(j).neg_mut();
+            change.inverse.column_mut(j).neg_mut();
+        }
     }
 
     /// Adds multiples of all the factors that it may take up to factor `j`. They are jointly normal.

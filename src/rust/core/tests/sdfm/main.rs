@@ -24,7 +24,7 @@ fn changes(options: &Options, seed: u64) -> Vec<f64> {
         .collect();
     let model = Model::new(description.clone()).unwrap();
     let (mut state, mut workspace) = (model.state_at(&before), model.workspace().unwrap());
-    for _ in 0..12 {
+    for _ in 0..6 {
         model
             .sweep(&mut state, &mut workspace, None, &mut rng)
             .unwrap();

@@ -57,16 +57,20 @@ coupled_jags_model <- "model {
 coupled_jags_draws <- function(iterations, draws) {
   withr::local_seed(3)
   case <- coupled_case("basic", steps = 12)
+  # JAGS draws one state at a time, so it needs noisy readings to mix.
+  case$readings$value <- case$readings$value / 2 + rnorm(nrow(case$readings), sd = 0.7)
   data <- list(steps = 12, distance = as.matrix(dist(coupled_sites[2:3])))
   for (v in c("y", "x")) {
     own <- case$readings[case$readings$variable == v, ]
     data[paste0(v, c("", "_site", "_time"))] <- list(own$value, match(own$site, coupled_sites$site), own$time)
   }
-  inits <- lapply(1:2, function(chain) list(.RNG.name = "base::Mersenne-Twister", .RNG.seed = chain))
-  model <- rjags::jags.model(textConnection(coupled_jags_model), data, inits, 2, quiet = TRUE)
-  update(model, 1000, progress.bar = "none")
-  theirs <- rjags::coda.samples(model, "out", iterations, progress.bar = "none")
-  theirs <- unclass(posterior::as_draws_array(theirs))
+  theirs <- in_parallel(1:2, function(chain) {
+    inits <- list(.RNG.name = "base::Mersenne-Twister", .RNG.seed = chain)
+    model <- rjags::jags.model(textConnection(coupled_jags_model), data, inits, quiet = TRUE)
+    update(model, 1000, progress.bar = "none")
+    rjags::coda.samples(model, "out", iterations, thin = 5, progress.bar = "none")[[1]]
+  })
+  theirs <- unclass(posterior::as_draws_array(coda::mcmc.list(theirs)))
 
   fit <- fit_coupled(case$spec, case$readings, control = mcmc_control(2, draws, 500, thin = 2, seed = 1))
   at <- function(...) rowSums(as.matrix(coda::as.mcmc.list(fit))[, c(...), drop = FALSE])
