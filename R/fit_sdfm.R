@@ -46,13 +46,14 @@
 #' | `noise_median[pm10]` | their median | its root is half-normal with sd `2 s` |
 #' | `noise_spread[pm10]` | the sd of their logarithms | log-normal about 0.5, `sdlog` 0.5 |
 #' | `ar[pm10,ar1,1]`, `ar[pm10,ar1,ar2,1]` | `B`, by outcome, regressor and lag | normal with sd 1 |
-#' | `coupling[ar1,trend1,0]` | `C`, likewise | normal with sd 1; see below |
+#' | `coupling[ar1,trend1,0]` | `C`, likewise | normal; see below |
 #' | `factor_var[pm10,ar1]` | the variance of a shock | held at 1 |
 #'
 #' Normal priors are about zero unless the table says otherwise, and that of `ar` is cut off where
 #' the factors would not be stationary. A range has shape 2 and scale `D / (6 sqrt(2 smoothness))`,
-#' with `D` the largest distance between sites. The sd of a `coupling` is divided by `z` if the
-#' predictor's factor is a local trend, a cycle or a season. With anchors, the priors of `coupling`
+#' with `D` the largest distance between sites. A `coupling` has a variance of one over the number in
+#' its equation, divided by `z^2` if the predictor's factor is a local trend, a cycle or a season.
+#' With anchors, the priors of `coupling`
 #' and of the root of `factor_var` scale with the factors' units. Values before the first step
 #' (`initial_state[pm10,trend1]`) are normal with sd `3 z`, or wider for a trend without `levels`.
 #'
@@ -67,8 +68,8 @@
 #'
 #' `anchors` gives the paper's constraint instead. The first anchor site has a loading of one on the
 #' first factor and none on the others, the second has one on the second and none on later ones, and
-#' so on. The fields pass through those values, which makes them rougher. It mixed and predicted less
-#' well on real data, so it is not the default.
+#' so on. The fields pass through those values, which makes them rougher. On real data it predicted no
+#' better, and its chains did not agree.
 #'
 #' # Differences from the paper
 #' * The sites have levels, unless `levels = FALSE`. Without them, a change of units under a log
@@ -82,6 +83,14 @@
 #' A sweep's time grows linearly with the time steps, and with the cube of the factors and of the
 #' sites. A few hundred sites are practical. The noise is independent between sites, so a new place
 #' learns about local events only through the factors.
+#'
+#' With fewer factors than the data have patterns, chains can settle on different ones, or give them
+#' to different factors. [summary()][summary.stfactor_fit] then warns, and more factors often help.
+#'
+#' A seasonal factor peaks at the same time everywhere. Where sites differ in that, use two, as in
+#' `seasonal(c(24, 24))`. Otherwise other factors take up the difference, and forecast it badly. A
+#' season can also take up weather, which it then forecasts badly too, and without the predictor's
+#' help. To keep it steady, hold its `factor_var` at 1e-4.
 #'
 #' @inheritParams fit_dpc
 #' @param response,predictor Strings: the variable to predict, and `NULL` or the one that helps.

@@ -65,6 +65,7 @@ plain_theme <- function() {
 map_layers <- function(data) {
   list(
     ggplot2::coord_fixed(if (data$geometry$lonlat) 1 / cospi(mean(data$sites[[3]]) / 180) else 1),
+    ggplot2::scale_x_continuous(guide = ggplot2::guide_axis(check.overlap = TRUE)),
     ggplot2::labs(x = data$columns$coords[1], y = data$columns$coords[2]), plain_theme()
   )
 }

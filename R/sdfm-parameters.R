@@ -183,9 +183,11 @@ weight_parameters <- function(model, data, v, coupling) {
       i = "Give the predictor the same kind of factors, or use {.code coupling = \"full\"}."
     )
   }
-  # A smooth factor hardly changes in a step, so it counts by its size and not by its shocks.
+  # A smooth factor hardly changes in a step, so it counts by its size and not by its shocks. All of
+  # an equation's couplings together are expected to matter as much as its shock.
   smooth <- from$type %in% c("local_trend", "cyclic", "seasonal")
   scale <- to$shock / ifelse(smooth, from$size, from$shock)
+  scale <- scale / sqrt(ifelse(coupled, stats::ave(+coupled, to$id, FUN = sum), 1))
   itself <- to$id == from$id
   labels <- paste0(
     ifelse(own, paste0(data$variables[v], ","), ""), to$name,

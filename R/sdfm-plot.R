@@ -1,6 +1,9 @@
 #' Plot a coupled model's factors or loadings
 #'
-#' `"factors"` shows each factor over time, with its interval. `"loadings"` maps the posterior mean
+#' `"factors"` shows each factor over time with its interval: about its mean, and times the root mean
+#' square of its loadings, which puts it in the variable's transformed units.
+#'
+#' `"loadings"` maps the posterior mean
 #' of each factor's loadings, kriged over the network's area, with a dot for each site's own. Each map
 #' is scaled to its largest value, and its title gives the factor's [share][variance_shares] of the
 #' variance. If `loading_mean` has covariates that are known at the sites only, there are only dots.
@@ -29,7 +32,8 @@ autoplot.stfactor_sdfm <- function(object, type = c("factors", "loadings"), vari
   check_no_dots(...)
   type <- check_choice(type, c("factors", "loadings"))
   v <- match_variables(object$data, check_string(variable %||% object$data$variables[1], "variable"))
-  shares <- variance_shares(object, ndraws = ndraws)
+  effects <- factor_effects(object, check_count(ndraws))
+  shares <- summarise_shares(effects, object, check_level(level))
   shares <- shares[as.integer(shares$variable) == v & shares$factor != "noise", ]
   # Keeps the variable's rows, with the factors' titles in place of their names.
   titled <- function(table) {
@@ -40,9 +44,14 @@ autoplot.stfactor_sdfm <- function(object, type = c("factors", "loadings"), vari
     table
   }
   plot <- if (type == "factors") {
-    paths <- titled(factor_paths(object, level = level, ndraws = ndraws))
-    names(paths)[3] <- "time"
-    path_plot(paths, object$data, paste0(100 * level, "% interval"))
+    paths <- effects[[v]]$paths
+    times <- grid_times(object$data$grid)
+    table <- data.frame(
+      variable = v, factor = rep(names(paths), each = length(times)), time = rep(times, length(paths)),
+      summarise_columns(t(do.call(rbind, paths)), level)
+    )
+    path_plot(titled(table), object$data, paste0(100 * level, "% interval")) +
+      ggplot2::labs(y = "Effect at a typical site")
   } else {
     loading_maps(object, titled, ndraws)
   }

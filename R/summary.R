@@ -105,9 +105,9 @@ warn_if_unconverged <- function(table, fit) {
     x = if (failed > 0.02) {
       "{round(100 * failed)}% of the proposals diverged or could not be evaluated."
     },
-    i = "Ask {.fn mcmc_control} for more {.arg draws}. If that doesn't help, use fewer factors.",
+    i = "Ask {.fn mcmc_control} for more {.arg draws}. If that doesn't help, try other factors.",
     i = if (inherits(fit, "stfactor_dpc")) {
-      "Put first the variables that show the trends and cycles most clearly."
+      "Use fewer, or put first the variables that show the trends and cycles most clearly."
     } else {
       "Predictions don't depend on which factor is which, so they are sound once the noise variances
        have converged."

@@ -17,26 +17,37 @@
 #' @export
 variance_shares <- function(fit, level = 0.95, ndraws = 200) {
   check_fit_class(fit, "stfactor_sdfm")
-  check_level(level)
-  parameters <- recycle_columns(parameter_draws(fit, check_count(ndraws)), ndraws)
+  summarise_shares(factor_effects(fit, check_count(ndraws)), fit, check_level(level))
+}
+
+# For each side, draws of its factors' `paths` about their means and in the variable's units at a
+# typical site, and of the sites' mean `noise` variance. `counted` has the steps that its readings span.
+factor_effects <- function(fit, ndraws) {
+  parameters <- recycle_columns(parameter_draws(fit, ndraws), ndraws)
   queries <- factor_queries(fit)
-  paths <- draw_given(fit, queries, parameters, seed = 0)
-  rows <- Map(fit$model$sides, seq_along(fit$model$sides), f = function(side, v) {
+  draws <- draw_given(fit, queries, parameters, seed = 0)
+  Map(fit$model$sides, seq_along(fit$model$sides), f = function(side, v) {
     span <- range(fit$data$readings$step[fit$data$readings$variable == v])
+    counted <- seq(span[1], span[2])
     seen <- !is.na(side$tables$noise)
-    counted <- queries$side == v & queries$step >= span[1] & queries$step <= span[2]
-    parts <- lapply(seq_len(nrow(side$factors)), function(j) {
-      path <- paths[counted & queries$index == j, , drop = FALSE]
-      colMeans(sweep(path, 2, colMeans(path))^2) *
-        colSums(parameters[side$tables$loadings[seen, j], , drop = FALSE]^2)
+    paths <- lapply(seq_len(nrow(side$factors)), function(j) {
+      path <- draws[queries$side == v & queries$index == j, , drop = FALSE]
+      size <- sqrt(colMeans(parameters[side$tables$loadings[seen, j], , drop = FALSE]^2))
+      t((t(path) - colMeans(path[counted, , drop = FALSE])) * size)
     })
-    noise <- colSums(parameters[side$tables$noise[seen], , drop = FALSE])
-    data.frame(
-      variable = fit$data$variables[v], factor = c(side$factors$name, "noise"),
-      summarise_columns(prop.table(do.call(cbind, c(parts, list(noise))), 1), level)
+    list(
+      paths = stats::setNames(paths, side$factors$name), counted = counted,
+      noise = colMeans(parameters[side$tables$noise[seen], , drop = FALSE])
     )
   })
-  table <- do.call(rbind, rows)
+}
+
+summarise_shares <- function(effects, fit, level) {
+  table <- do.call(rbind, Map(effects, fit$data$variables, f = function(own, variable) {
+    parts <- lapply(own$paths, function(path) colMeans(path[own$counted, , drop = FALSE]^2))
+    parts <- do.call(cbind, c(parts, list(noise = own$noise)))
+    data.frame(variable, factor = colnames(parts), summarise_columns(prop.table(parts, 1), level))
+  }))
   table$variable <- factor(table$variable, fit$data$variables)
   table$factor <- factor(table$factor, c(setdiff(table$factor, "noise"), "noise"))
   table

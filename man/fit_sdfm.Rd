@@ -112,15 +112,16 @@ changes of its random walks follow the changes of \code{f}, at lags up to \code{
    \code{noise_median[pm10]} \tab their median \tab its root is half-normal with sd \verb{2 s} \cr
    \code{noise_spread[pm10]} \tab the sd of their logarithms \tab log-normal about 0.5, \code{sdlog} 0.5 \cr
    \code{ar[pm10,ar1,1]}, \code{ar[pm10,ar1,ar2,1]} \tab \code{B}, by outcome, regressor and lag \tab normal with sd 1 \cr
-   \code{coupling[ar1,trend1,0]} \tab \code{C}, likewise \tab normal with sd 1; see below \cr
+   \code{coupling[ar1,trend1,0]} \tab \code{C}, likewise \tab normal; see below \cr
    \code{factor_var[pm10,ar1]} \tab the variance of a shock \tab held at 1 \cr
 }
 
 
 Normal priors are about zero unless the table says otherwise, and that of \code{ar} is cut off where
 the factors would not be stationary. A range has shape 2 and scale \verb{D / (6 sqrt(2 smoothness))},
-with \code{D} the largest distance between sites. The sd of a \code{coupling} is divided by \code{z} if the
-predictor's factor is a local trend, a cycle or a season. With anchors, the priors of \code{coupling}
+with \code{D} the largest distance between sites. A \code{coupling} has a variance of one over the number in
+its equation, divided by \code{z^2} if the predictor's factor is a local trend, a cycle or a season.
+With anchors, the priors of \code{coupling}
 and of the root of \code{factor_var} scale with the factors' units. Values before the first step
 (\code{initial_state[pm10,trend1]}) are normal with sd \verb{3 z}, or wider for a trend without \code{levels}.
 
@@ -136,8 +137,8 @@ Predictions and noise variances don't depend on any of this, and their chains ag
 
 \code{anchors} gives the paper's constraint instead. The first anchor site has a loading of one on the
 first factor and none on the others, the second has one on the second and none on later ones, and
-so on. The fields pass through those values, which makes them rougher. It mixed and predicted less
-well on real data, so it is not the default.
+so on. The fields pass through those values, which makes them rougher. On real data it predicted no
+better, and its chains did not agree.
 }
 
 \section{Differences from the paper}{
@@ -155,6 +156,14 @@ and rotates them against their loadings, which the likelihood can't see.
 A sweep's time grows linearly with the time steps, and with the cube of the factors and of the
 sites. A few hundred sites are practical. The noise is independent between sites, so a new place
 learns about local events only through the factors.
+
+With fewer factors than the data have patterns, chains can settle on different ones, or give them
+to different factors. \link[=summary.stfactor_fit]{summary()} then warns, and more factors often help.
+
+A seasonal factor peaks at the same time everywhere. Where sites differ in that, use two, as in
+\code{seasonal(c(24, 24))}. Otherwise other factors take up the difference, and forecast it badly. A
+season can also take up weather, which it then forecasts badly too, and without the predictor's
+help. To keep it steady, hold its \code{factor_var} at 1e-4.
 }
 
 \examples{

@@ -23,7 +23,7 @@ mcmc_control(
 
 \item{warmup}{Whole number: the iterations that each chain discards. \code{NULL} takes 15 for the
 independence sampler and 250 for Hamiltonian Monte Carlo, which tunes itself during them; or
-100 when it takes turns with site coefficients; and 1000 for Gibbs sweeps.}
+100 when it takes turns with site coefficients; and 2000 for Gibbs sweeps.}
 
 \item{thin}{Whole number: the iterations for each kept draw.}
 

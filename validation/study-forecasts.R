@@ -20,6 +20,14 @@ studies <- list(
     loading_mean = ~1
   )
 )
+# Two factors for each cycle let the sites peak at different hours, and small shocks keep them steady.
+phased <- seasonal(c(24, 24, 12, 12))
+studies$mexico_steady <- studies$mexico
+studies$mexico_steady[c("factors", "predictor_factors")] <- list(
+  phased + autoregressive(5), phased + autoregressive(4)
+)
+shocks <- sprintf("factor_var[%s,season%d]", c("ozone", "temperature"), rep(1:4, each = 2))
+studies$mexico_steady$fixed <- setNames(rep(1e-4, 8), shocks)
 
 # The errors of each method at one origin, and whether its 95% interval held the reading.
 forecast_errors <- function(study, origin) {
@@ -35,7 +43,8 @@ forecast_errors <- function(study, origin) {
     fit_sdfm(
       monitor_data(table[rows, ], "value", variable = "variable", crs = 4326), variables[1],
       study$factors, variables[2], study$predictor_factors,
-      loading_mean = study$loading_mean, control = mcmc_control(2, 300, 700, seed = 1, threads = 1)
+      loading_mean = study$loading_mean, fixed = study$fixed,
+      control = mcmc_control(2, 200, 500, seed = 1, threads = 1)
     )
   }
   score <- function(fit, rows, ...) {
