@@ -1,6 +1,6 @@
 #' Static parameters of a fit
 #'
-#' @param object A fit from [fit_dpc()] or [fit_sdfm()].
+#' @param object A fit from [fit_dpc()], [fit_sdfm()] or [fit_receptor()].
 #' @param ... Must be empty.
 #' @return `coef()` returns a named numeric vector of all static parameters, fixed ones included:
 #'   posterior means, or maximum-likelihood estimates. It can be given to `fixed` in another fit.

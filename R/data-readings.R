@@ -10,6 +10,9 @@ gather_readings <- function(x, columns) {
     variable = rep(seq_along(rows), lengths(rows)),
     value = unlist(Map(`[`, values, rows)), row = unlist(rows)
   )
+  if (!is.null(columns$uncertainty)) {
+    readings$uncertainty <- gather_uncertainties(x, columns$uncertainty, rows)
+  }
   if (is.null(columns$variable)) {
     return(list(readings = readings, variables = columns$values))
   }
@@ -135,6 +138,9 @@ merge_duplicates <- function(data, duplicates) {
   }
   merged <- take_rows(readings, which(first))
   merged$value <- c(rowsum(readings$value, group)) / tabulate(group)
+  if (!is.null(merged$uncertainty)) {
+    merged$uncertainty <- sqrt(c(rowsum(readings$uncertainty^2, group))) / tabulate(group)
+  }
   merged
 }
 

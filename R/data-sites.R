@@ -22,7 +22,7 @@ place_sites <- function(x, rows, sites, columns, geometry) {
   idle <- setdiff(ids, c(ids[rows], NA, ""))
   if (length(idle)) tell("Leaving out {site_listing(idle)}, with no readings.")
   places <- rbind(
-    if (all(columns$coords %in% names(x))) site_places(ids, x[columns$coords], rows, idle),
+    if (has_coordinates(x, columns, in_table)) site_places(ids, x[columns$coords], rows, idle),
     if (in_table) {
       known <- sites[[columns$site]]
       site_places(known, sites[columns$coords], which(known %in% ids[rows]), idle)
@@ -34,6 +34,11 @@ place_sites <- function(x, rows, sites, columns, geometry) {
     table[extra] <- take_rows(sites[extra], match(table[[1]], sites[[columns$site]]))
   }
   list(sites = table, index = match(ids[rows], table[[1]]))
+}
+
+# Columns that are wholly empty give way to those of the site table.
+has_coordinates <- function(x, columns, in_table) {
+  all(columns$coords %in% names(x)) && !(in_table && all(is.na(x[columns$coords])))
 }
 
 site_listing <- function(ids) {
@@ -71,6 +76,10 @@ site_places <- function(ids, coordinates, rows, idle) {
 }
 
 one_place_each <- function(places, columns, geometry) {
+  if (all(is.na(places[-1])) && all(places[[1]] == places[[1]][1])) {
+    tell("The one site has no coordinates, so it is put at zero.")
+    places[-1] <- 0
+  }
   xy <- check_coordinates(places[-1], geometry, function(bad) site_listing(places[[1]][bad]))
   ids <- sort(unique(places[[1]]), method = "radix")
   first <- match(ids, places[[1]])

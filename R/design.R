@@ -75,13 +75,13 @@ describe_columns <- function(design, assign, time) {
 }
 
 # The columns of a design for other rows, which are at the grid's positions `step`.
-design_columns <- function(design, frame, data, step, rows = seq_len(nrow(frame))) {
+design_columns <- function(design, frame, data, step, rows = seq_len(nrow(frame)), arg = "newdata") {
   advice <- paste0("The model's `", design$arg, "` needs it.")
-  check_columns(frame, design$needs, "newdata", advice)
+  check_columns(frame, design$needs, arg, advice)
   frame <- frame[design$needs]
   check_covariates(frame, rows)
   frame[names(design$waves)] <- lapply(design$waves, wave_columns, data$grid, step)
-  culprit <- paste0("`", design$arg, "` on `newdata`")
+  culprit <- paste0("`", design$arg, "` on `", arg, "`")
   model <- blaming(stats::model.frame(design$terms, frame, na.action = NULL), culprit)
   for (name in names(design$levels)) {
     known <- design$levels[[name]]

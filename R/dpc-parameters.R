@@ -8,7 +8,7 @@ variable_spreads <- function(data) {
   if (any(flat)) {
     fail(
       "The readings of {quoted(data$variables[flat])} don't vary, so there is nothing to model.",
-      i = "Choose other {.arg variables}."
+      i = "Leave them out of the model."
     )
   }
   extreme <- spread < 1e-50 | spread > 1e50

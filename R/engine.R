@@ -27,7 +27,8 @@ engine_value <- function(value) {
     fail(
       "The computation failed: {unclass(value)}.",
       i = if (grepl("precision|not finite", value)) {
-        "Look for a fixed value or a prior that is extreme for the scale of the data."
+        "Look for a fixed value or a prior that is extreme for the scale of the data, or for a time
+         thousands of steps from the readings."
       }
     )
   }
@@ -52,6 +53,14 @@ thread_count <- function(control) {
 
 new_seed <- function() {
   sample.int(.Machine$integer.max, 1)
+}
+
+# Seeds R's generator until the caller returns, whatever kinds the user has chosen.
+local_portable_seed <- function(seed, envir = parent.frame()) {
+  withr::local_seed(
+    check_seed(seed), envir,
+    .rng_kind = "Mersenne-Twister", .rng_normal_kind = "Inversion", .rng_sample_kind = "Rejection"
+  )
 }
 
 # A table's rows as a list of lists, the form in which the core reads records.

@@ -13,6 +13,7 @@
 #'   `sd`, `median`, `lower`, `upper`, and `fixed`, which marks the ones and zeros that identify the
 #'   factors and any loading that the fit held fixed. For [fit_sdfm()] there is a row for each
 #'   place too, with the site and its coordinates, or the columns of `newdata`, after `factor`.
+#'   Kriged loadings have no column `fixed`.
 #' @examples
 #' net <- monitor_data(simulated_network(), c("so2", "so4", "no3"), transform = "log")
 #' factor_loadings(fit_dpc(net, random_walk() + cyclic("year"), method = "ml"))
@@ -42,7 +43,7 @@ kriged_loadings <- function(fit, level, newdata, ndraws) {
   places <- locate_places(fit$data, newdata)
   counts <- factor_counts(fit$model)
   rows <- rep(seq_len(nrow(newdata)), sum(counts))
-  design <- place_columns(fit, places$frame, rep(1, nrow(newdata)), places$site)$design
+  design <- place_columns(fit, places, rep(1, nrow(newdata)), "newdata", seq_len(nrow(newdata)))$design
   queries <- sdfm_queries(fit, "field", list(
     step = rep(1, length(rows)), variable = rep(seq_along(counts), counts * nrow(newdata)),
     site = places$site[rows], place = places$place[rows], xy = places$xy,

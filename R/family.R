@@ -1,18 +1,22 @@
 # What the shared verbs need from each family of models, as a list of functions of a fit:
 #   estimation, likelihood   the core's description of the model, for each purpose;
 #   tidy                     the fit with its draws in their final form;
-#   columns(frame, step, site)  a list of matrices, with the covariates of rows to predict;
-#   queries(quantity, points)   queries of variables at what `locate_newdata()` gives;
+#   columns                  a list of matrices, with the covariates of rows to predict;
+#   queries                  queries of variables at what `locate_newdata()` gives;
 #   readings                 the same points for the readings;
-#   ask(queries, rows, request) the core's answer to some of the queries;
+#   ask                      the core's answer to some of the queries;
 #   paths, loadings          the tables of `factor_paths()` and `factor_loadings()`;
 #   targets                  the variables that the model is meant to predict.
 family_of <- function(fit) {
-  switch(class(fit)[1], stfactor_dpc = dpc_family(), stfactor_sdfm = sdfm_family())
+  switch(class(fit)[1],
+    stfactor_dpc = dpc_family(), stfactor_sdfm = sdfm_family(), stfactor_receptor = receptor_family()
+  )
 }
 
 # The function that makes each class of fit.
-fit_makers <- c(stfactor_dpc = "`fit_dpc()`", stfactor_sdfm = "`fit_sdfm()`")
+fit_makers <- c(
+  stfactor_dpc = "`fit_dpc()`", stfactor_sdfm = "`fit_sdfm()`", stfactor_receptor = "`fit_receptor()`"
+)
 
 check_fit_class <- function(fit, classes = names(fit_makers)) {
   check_class(fit, classes, paste(fit_makers[classes], collapse = " or "), "fit")
@@ -26,7 +30,7 @@ dpc_family <- function() {
       dpc_description(fit, integrated = TRUE)
     },
     tidy = identity,
-    columns = function(fit, frame, step, site) model_columns(fit$model, fit$data, frame, step),
+    columns = function(fit, places, step, ...) model_columns(fit$model, fit$data, places$frame, step),
     queries = dpc_queries, readings = dpc_reading_points, ask = ask_dpc,
     paths = dpc_paths, loadings = dpc_loadings, targets = function(fit) fit$data$variables
   )
@@ -38,5 +42,17 @@ sdfm_family <- function() {
     columns = place_columns, queries = sdfm_queries, readings = sdfm_reading_points,
     ask = ask_sdfm, paths = sdfm_paths, loadings = sdfm_loadings,
     targets = function(fit) fit$data$variables[1]
+  )
+}
+
+receptor_family <- function() {
+  instead <- function(verb) {
+    function(...) fail("A receptor model has sources, not factors.", i = "Use {.fn {verb}}.")
+  }
+  list(
+    estimation = receptor_description, likelihood = receptor_description, tidy = identity,
+    columns = function(...) list(), queries = receptor_queries, readings = receptor_reading_points,
+    ask = ask_receptor, paths = instead("source_contributions"), loadings = instead("source_profiles"),
+    targets = function(fit) fit$data$variables
   )
 }

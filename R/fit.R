@@ -5,7 +5,8 @@
 #   draws           iterations by chains by free parameters, for MCMC;
 #   effects         sampled site effects, if any: `values` by draws, and those draws' `rows`;
 #   sampler         what each chain did;
-#   ml              the estimate, its covariance and whether the search converged.
+#   ml              the estimate, its covariance and whether the search converged; and for a receptor
+#                   model the rows on a `boundary`, the `heights` that the starts reached, and `draws`.
 
 fit_format <- 1L
 
@@ -87,6 +88,10 @@ add_ml_estimate <- function(fit, result, names) {
     covariance = matrix(result$covariance, length(names), dimnames = list(names, names)),
     converged = result$converged == 1
   )
+  if (!is.null(result$heights)) {
+    fit$ml[c("boundary", "heights")] <- result[c("boundary", "heights")]
+    fit$ml$draws <- matrix(result$draws, ncol = length(names), byrow = TRUE, dimnames = list(NULL, names))
+  }
   if (!fit$ml$converged) warn_no_maximum()
   fit
 }
@@ -94,7 +99,8 @@ add_ml_estimate <- function(fit, result, names) {
 warn_no_maximum <- function() {
   caution(
     "The search for the maximum of the likelihood did not converge.",
-    i = "The data may not identify this model. Use fewer factors, or {.code method = \"mcmc\"}."
+    i = "The data may not identify this model. Use fewer factors or sources, or
+         {.code method = \"mcmc\"}."
   )
 }
 
@@ -108,7 +114,8 @@ free_draws <- function(fit) {
 # All static parameters, and then any sampled site effects, by draws: at most `most` of them,
 # spread evenly over the chains.
 parameter_draws <- function(fit, most) {
-  draws <- free_draws(fit)
+  draws <- if (most > 1) fit$ml$draws
+  draws <- draws %||% free_draws(fit)
   rows <- fit$effects$rows %||% seq_len(nrow(draws))
   chosen <- unique(round(seq(1, length(rows), length.out = min(most, length(rows)))))
   all <- matrix(fit$model$parameters$value, nrow(fit$model$parameters), length(chosen))

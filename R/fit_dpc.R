@@ -124,6 +124,7 @@ fit_dpc <- function(data, factors, variables = NULL, mean = ~1, site_mean = NULL
   check_class(control, "stfactor_control", "`mcmc_control()`")
   method <- check_choice(method, c("mcmc", "ml"))
   if (!is.null(variables)) data <- select_variables(data, variables)
+  data <- without_uncertainty(data, "fit_dpc")
   automatic <- missing(factors) || is.null(factors)
   if (automatic) {
     chosen <- default_model(data, site_mean, knots, if (!missing(kernel)) kernel)

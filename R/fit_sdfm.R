@@ -23,7 +23,7 @@
 #' \deqn{g(t) = \sum_{i=1}^p B_i\, g(t-i) + \sum_{l=0}^q C_l\, f(t-l) + \xi(t),}{g(t) = B[1] g(t-1) +
 #'   ... + B[p] g(t-p) + C[0] f(t) + ... + C[q] f(t-q) + xi(t),}
 #' where `p` is the block's `order` and `q` is `lags`. If the response has no such factors, the
-#' changes of its random walks follow the changes of `f`, at lags up to `q - 1`.
+#' changes of its random walks follow the changes of `f`, at lags from 0 to `q - 1`, or at lag 0 alone.
 #'
 #' # Parameters and their default priors
 #' `s` is the standard deviation of the variable's transformed readings. `a` is a typical loading:
@@ -57,8 +57,9 @@
 #' and of the root of `factor_var` scale with the factors' units. Values before the first step
 #' (`initial_state[pm10,trend1]`) are normal with sd `3 z`, or wider for a trend without `levels`.
 #'
-#' [model_priors()] takes any of these names, with or without brackets. Its `loading` stands for
-#' `loading_mean`. A prior for `noise_var` multiplies the pooled one.
+#' [model_priors()] takes the names below the table's first row, with or without brackets. Its
+#' `loading` stands for `loading_mean`. A prior for `noise_var` multiplies the pooled one, and one for
+#' `factor_var` frees it. A prior for `ar` is of the weights themselves.
 #'
 #' # Identification
 #' By default the shocks have unit variance, and only the priors of the fields and the dynamics tell
@@ -152,7 +153,7 @@ fit_sdfm <- function(data, response, factors, predictor = NULL, predictor_factor
     anchors = anchors
   )
   blocks <- sdfm_blocks(check_string(response), factors, predictor, predictor_factors)
-  data <- select_variables(data, c(response, predictor))
+  data <- without_uncertainty(select_variables(data, c(response, predictor)), "fit_sdfm")
   if (!is.null(predictor)) check_overlap(data, options$lags)
   model <- sdfm_model(data, blocks, options, priors, fixed)
   estimate(new_fit("stfactor_sdfm", data, model, "mcmc", control))

@@ -7,7 +7,7 @@
 #' fits of the same readings under the same transforms. The states before the first time step
 #' follow the `initial_state` of [model_priors()].
 #'
-#' @param object A fit from [fit_dpc()] or [fit_sdfm()].
+#' @param object A fit from [fit_dpc()], [fit_sdfm()] or [fit_receptor()].
 #' @param at A named numeric vector of static parameters. Those that it leaves out keep their
 #'   values in `coef(object)`.
 #' @param ... Must be empty.
@@ -25,7 +25,8 @@ logLik.stfactor_fit <- function(object, at = coef(object), ...) {
   check_parameter_values(at, object$model$parameters, "at")
   request <- list(task = "log_likelihood", at = replace(coef(object), names(at), at))
   value <- run_engine(family_of(object)$likelihood(object), request)$value
-  structure(value, df = length(free_names(object)), nobs = nobs(object), class = "logLik")
+  df <- length(free_names(object)) - (object$model$constraints %||% 0)
+  structure(value, df = df, nobs = nobs(object), class = "logLik")
 }
 
 #' @rdname logLik.stfactor_fit

@@ -1,7 +1,7 @@
 #' Describe a monitoring network's readings
 #'
-#' Checks a table of readings and puts it on a regular time grid, ready for [fit_dpc()] or
-#' [fit_sdfm()].
+#' Checks a table of readings and puts it on a regular time grid, ready for [fit_dpc()],
+#' [fit_sdfm()] or [fit_receptor()].
 #'
 #' Rows may come in any order. A missing value and an absent row mean the same, so the grid runs
 #' from the first reading to the last; periods without readings in between stay on it. A site
@@ -16,7 +16,8 @@
 #' @param time String: the column of times. They are whole numbers, dates, date-times, or text in
 #'   year-month-day order (read as UTC).
 #' @param site String: the column of site ids. With `NULL`, each pair of coordinates is a site.
-#' @param coords Two strings: the columns of coordinates, longitude or easting first.
+#' @param coords Two strings: the columns of coordinates, longitude or easting first. A lone site
+#'   whose coordinates are both `NA` is put at zero.
 #' @param variable `NULL` for wide data. For long data, a string: the column that names each
 #'   reading's variable. The model order is that of a factor's levels, or else of first appearance.
 #' @param sites `NULL`, or a data frame with a row per site: the `site` column, the coordinates if
@@ -34,8 +35,10 @@
 #' @param duplicates String: what to do with several readings of one site, time and variable.
 #'   `"error"` lists them. `"mean"` averages them before the transform, and takes covariates from
 #'   the first of their rows.
-#' @param limit,uncertainty Must be `NULL`: detection limits and uncertainties per reading are not
-#'   supported.
+#' @param limit Must be `NULL`: detection limits are not supported.
+#' @param uncertainty `NULL`, or character: for each of `values`, in that order or named by it, the
+#'   column with each reading's uncertainty. That is a standard deviation in the reading's units, and
+#'   only [fit_receptor()] uses it. The mean of duplicates gets the uncertainty of a mean.
 #' @param ... Must be empty.
 #' @return An object of class `monitor_data`. `as.data.frame()` gives its readings in long form and
 #'   original units, sorted by time, site and variable.
@@ -51,11 +54,10 @@ monitor_data <- function(x, values, time = "time", site = "site", coords = c("lo
                          uncertainty = NULL, ...) {
   check_no_dots(...)
   check_unused(limit)
-  check_unused(uncertainty)
   x <- check_table(x)
   if (nrow(x) == 0) fail("{.arg x} has no rows.")
   duplicates <- check_choice(duplicates, c("error", "mean"))
-  columns <- check_roles(x, values, time, site, coords, variable)
+  columns <- check_roles(x, values, time, site, coords, variable, uncertainty)
   geometry <- resolve_geometry(crs, columns$coords)
 
   gathered <- gather_readings(x, columns)
@@ -88,11 +90,12 @@ monitor_data <- function(x, values, time = "time", site = "site", coords = c("lo
 }
 
 # The columns that the arguments name, by role.
-check_roles <- function(x, values, time, site, coords, variable) {
+check_roles <- function(x, values, time, site, coords, variable, uncertainty) {
   columns <- list(
     values = check_names(values), time = check_string(time),
     site = if (!is.null(site)) check_string(site), coords = check_names(coords),
-    variable = if (!is.null(variable)) check_string(variable)
+    variable = if (!is.null(variable)) check_string(variable),
+    uncertainty = uncertainty_columns(uncertainty, values)
   )
   if (length(coords) != 2) refuse(coords, "coords", "the names of two columns")
   if (!is.null(variable) && length(values) != 1) {
@@ -101,12 +104,12 @@ check_roles <- function(x, values, time, site, coords, variable) {
       i = "Leave {.arg variable} out for data with a column per variable."
     )
   }
-  named <- unlist(columns, use.names = FALSE)
+  named <- c(unlist(columns[names(columns) != "uncertainty"], use.names = FALSE), unique(columns$uncertainty))
   if (anyDuplicated(named)) {
     fail("{quoted(unique(named[duplicated(named)]))} can't play two parts in one table.")
   }
   taken <- intersect(
-    c(time, site, coords), c(summary_columns, "variable", "factor", "knot", "draws")
+    c(time, site, coords), c(summary_columns, "variable", "factor", "knot", "source", "draws")
   )
   if (length(taken)) {
     fail(
@@ -175,6 +178,7 @@ as.data.frame.monitor_data <- function(x, ...) {
   added <- utils::tail(make.unique(c(names(frame), variable_column(x), value)), 2)
   frame[[added[1]]] <- factor(x$variables, x$variables)[x$readings$variable]
   frame[[added[2]]] <- x$readings$value
+  frame[[utils::tail(make.unique(c(names(frame), "uncertainty")), 1)]] <- x$readings$uncertainty
   frame
 }
 

@@ -1,16 +1,18 @@
 # From the `newdata` of `predict()` to steps, places, variables and covariates.
 
-# `arg` names the table in messages, and `rows` has the user's number of each of its rows.
-locate_newdata <- function(fit, newdata, arg = "newdata", rows = seq_len(nrow(newdata))) {
+# `arg` names the table in messages, and `rows` has the user's number of each of its rows. `parts`
+# is what a row can be about: its `names`, the `columns` that may hold them, and `what` they are.
+locate_newdata <- function(fit, newdata, arg = "newdata", rows = seq_len(nrow(newdata)),
+                           parts = variable_parts(fit$data)) {
   data <- fit$data
   time <- data$columns$time
   check_columns(newdata, time, arg, "It needs times under the data's own column name.")
   places <- locate_places(data, newdata, arg, rows)
   step <- newdata_steps(newdata[[time]], data$grid, time, rows)
   places$frame[[time]] <- grid_times(data$grid, step)
-  columns <- family_of(fit)$columns(fit, places$frame, step, places$site)
+  columns <- family_of(fit)$columns(fit, places, step, arg, rows)
 
-  expanded <- newdata_variables(newdata, data)
+  expanded <- newdata_parts(newdata, parts)
   rows <- expanded$rows
   list(
     table = expanded$table, variable = expanded$variable, step = step[rows],
@@ -143,23 +145,27 @@ warn_if_far <- function(xy, data, what) {
   }
 }
 
-# The output's rows, with the row of `newdata` and the variable that each stands for.
-newdata_variables <- function(newdata, data) {
-  column <- intersect(c(variable_column(data), "variable"), names(newdata))[1]
+variable_parts <- function(data) {
+  list(columns = c(variable_column(data), "variable"), names = data$variables, what = "variable")
+}
+
+# The output's rows, with the row of `newdata` and the variable, or other part, that each stands for.
+newdata_parts <- function(newdata, parts) {
+  column <- intersect(parts$columns, names(newdata))[1]
   if (is.na(column)) {
-    rows <- rep(seq_len(nrow(newdata)), each = length(data$variables))
-    variable <- rep_len(seq_along(data$variables), length(rows))
+    rows <- rep(seq_len(nrow(newdata)), each = length(parts$names))
+    variable <- rep_len(seq_along(parts$names), length(rows))
     table <- take_rows(newdata, rows)
-    table[[variable_column(data)]] <- factor(data$variables, data$variables)[variable]
+    table[[parts$columns[1]]] <- factor(parts$names, parts$names)[variable]
     return(list(table = table, rows = rows, variable = variable))
   }
   names <- as_text(newdata[[column]])
-  variable <- match(names, data$variables)
+  variable <- match(names, parts$names)
   if (anyNA(variable)) {
     fail(
-      "The fit has no variable {quoted(unique(names[is.na(variable)]))}
+      "The fit has no {parts$what} {quoted(unique(names[is.na(variable)]))}
        ({row_listing(which(is.na(variable)))} of {.arg newdata}).",
-      i = "It has {quoted(data$variables)}."
+      i = "It has {quoted(parts$names)}."
     )
   }
   list(table = newdata, rows = seq_len(nrow(newdata)), variable = variable)

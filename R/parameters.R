@@ -68,12 +68,13 @@ check_parameter_values <- function(values, parameters, arg) {
     )
   }
   role <- parameters$role[match(names(values), parameters$name)]
-  bad <- (role == "period" & values <= 2) | (grepl("_(sd|range|nugget|median|spread)$", role) & values <= 0)
+  positive <- grepl("(_sd|range|_nugget|_median|_spread|smoothness)$", role)
+  bad <- (role == "period" & values <= 2) | (positive & values <= 0) | (role == "profile" & values < 0) |
+    (role == "source_cor" & abs(values) > 1) | (role == "smoothness" & values > 100)
   if (any(bad)) {
-    fail(
-      "{.arg {arg}} has {listing(values[bad])} for {quoted(names(values)[bad])}.",
-      i = "A period must be above 2, and a width, range, nugget or spread above 0."
-    )
+    limits <- c(period = "above 2", profile = "0 or more", source_cor = "from -1 to 1", smoothness = "above 0, and at most 100")
+    limit <- c(stats::na.omit(limits[role[bad][1]]), "above 0")[1]
+    fail("{.arg {arg}} has {values[bad][1]} for {quoted(names(values)[bad][1])}, which must be {limit}.")
   }
   values
 }

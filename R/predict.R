@@ -23,7 +23,12 @@
 #' `given` updates the factors and leaves the static parameters as they are. For a site that is new
 #' to the predictor, a few sweeps of the sampler draw its own loadings and noise variance.
 #'
-#' @param object A fit from [fit_dpc()] or [fit_sdfm()].
+#' # Receptor models
+#' A fit from [fit_receptor()] predicts each species from the readings of the same time. Its intervals
+#' include the uncertainty of maximum-likelihood estimates too. If the readings have uncertainties, a
+#' new one has the root mean square of its species'.
+#'
+#' @param object A fit from [fit_dpc()], [fit_sdfm()] or [fit_receptor()].
 #' @param newdata A data frame under the column names of the fit's data. It needs times on the
 #'   data's grid, which may lie before, among or after the readings; coordinates or known site
 #'   ids; and the covariates of `mean` or `loading_mean`. An unknown id with coordinates is a new place. Known sites
@@ -72,8 +77,5 @@ predict.stfactor_fit <- function(object, newdata = NULL, type = c("response", "s
   check_free_columns(newdata, c(summary_columns, if (draws) "draws"))
   points <- locate_newdata(object, newdata)
   queries <- family_of(object)$queries(object, type, points)
-  result <- points$table
-  result[summary_columns] <- summarise_queries(object, queries, level, ndraws)
-  if (draws) result$draws <- draw_queries(object, queries, ndraws)
-  result
+  add_summaries(points$table, object, queries, level, draws, ndraws)
 }

@@ -4,7 +4,7 @@
 #'
 #' # Defaults
 #' Defaults are weak, and follow the data's location and scale, so a change of units changes no
-#' conclusion. These are the defaults of [fit_dpc()]; [fit_sdfm()] lists its own. Below, `s` is the standard deviation of a variable's transformed readings, and
+#' conclusion. These are the defaults of [fit_dpc()]; the other models list their own. Below, `s` is the standard deviation of a variable's transformed readings, and
 #' `a` that of the variable which anchors a factor. Under an unscaled kernel, `a` is divided by the
 #' mean sum of the sites' weights, as is `b`, the standard deviation of the anchor's site means.
 #'
@@ -42,7 +42,7 @@
 #' @param noise_var,factor_var,site_var `NULL`, or an inverse gamma or half-normal prior, for each
 #'   variance of the measurement noise, of a factor's shocks, and of a coefficient over the sites.
 #' @param ar `NULL` or a normal prior, cut off at -1 and 1, for each partial autocorrelation of an
-#'   autoregression. For order 1 that is the weight itself.
+#'   autoregression in [fit_dpc()]. For order 1 that is the weight itself.
 #' @param period,kernel_sd `NULL`, or a log-normal or normal prior, for each estimated period (in
 #'   time steps, cut off at 2) and kernel width (cut off at 0).
 #' @param meanlog,sdlog Numbers: the mean and the standard deviation of the logarithm.
@@ -50,7 +50,12 @@
 #'   under a name such as `initial_state[trend1]`. They take precedence. The further groups of
 #'   [fit_sdfm()] come here too: `loading_mean`, `loading_link` and `coupling` take a normal prior;
 #'   variances an inverse gamma or half-normal one; ranges and nuggets an inverse gamma or log-normal
-#'   one; `noise_median` any of those three, and `noise_spread` a log-normal one.
+#'   one; `noise_median` any of those three, and `noise_spread` a log-normal one. So do those of
+#'   [fit_receptor()]: `profile` takes a Dirichlet prior; `source_mean` and `source_cor` a normal one;
+#'   `source_sd` a normal one, cut off at zero, or a log-normal one; `smoothness` and `range` a
+#'   log-normal or inverse gamma one.
+#' @param concentration A positive number. The density of a profile is proportional to the product of
+#'   its entries, each to the power of its concentration less one.
 #' @param sd A positive number: the standard deviation of the normal distribution. In
 #'   `prior_half_normal()`, the square root of the variance is the absolute value of such a normal.
 #' @param shape,scale Positive numbers. The density of a variance `v` is proportional to
@@ -88,7 +93,9 @@ prior_families <- list(
   level_var = c("inv_gamma", "half_normal"), loading_range = c("inv_gamma", "log_normal"),
   level_range = c("inv_gamma", "log_normal"), loading_nugget = c("inv_gamma", "log_normal"),
   level_nugget = c("inv_gamma", "log_normal"),
-  noise_median = c("inv_gamma", "half_normal", "log_normal"), noise_spread = "log_normal"
+  noise_median = c("inv_gamma", "half_normal", "log_normal"), noise_spread = "log_normal",
+  profile = "dirichlet", source_mean = "normal", source_sd = c("normal", "log_normal"),
+  source_cor = "normal", smoothness = c("log_normal", "inv_gamma"), range = c("log_normal", "inv_gamma")
 )
 
 # "loading" for "loading[so4,trend1]".
@@ -135,6 +142,12 @@ prior_log_normal <- function(meanlog, sdlog) {
   new_prior("log_normal", check_number(meanlog), check_positive(sdlog))
 }
 
+#' @rdname model_priors
+#' @export
+prior_dirichlet <- function(concentration) {
+  new_prior("dirichlet", check_positive(concentration), NA_real_)
+}
+
 # The square of a standard deviation must be a number too.
 check_spread <- function(sd) {
   if (check_positive(sd) < 1e-100 || sd > 1e100) refuse(sd, "sd", "between 1e-100 and 1e100")
@@ -148,7 +161,7 @@ new_prior <- function(family, a, b) {
 
 #' @export
 format.stfactor_prior <- function(x, ...) {
-  values <- c(if (x$family != "half_normal") x$a, x$b)
+  values <- c(if (x$family != "half_normal") x$a, if (x$family != "dirichlet") x$b)
   paste0("prior_", x$family, "(", paste(signif(values, 4), collapse = ", "), ")")
 }
 

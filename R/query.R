@@ -8,6 +8,13 @@
 # How many conditional moments are held at once, which bounds the memory of a long list of queries.
 moments_in_memory <- 2e7
 
+# `table`, which has a row for each query, with the summary columns and perhaps joint draws.
+add_summaries <- function(table, fit, queries, level, draws, ndraws) {
+  table[summary_columns] <- summarise_queries(fit, queries, level, ndraws)
+  if (draws) table$draws <- draw_queries(fit, queries, ndraws)
+  table
+}
+
 # The five summary columns, as a data frame.
 summarise_queries <- function(fit, queries, level, ndraws) {
   parameters <- parameter_draws(fit, check_count(ndraws))

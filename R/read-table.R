@@ -1,11 +1,12 @@
 # The one place where a file becomes a table. Every cell stays text until a reader asks for it as a
 # number or a date, so ids keep their zeros and nothing turns into `NA` unseen.
 
-# Finds the header, which is the first line that has a column called `key`, and returns the rows
+# Finds the header, which is the first line that has a column called one of `keys`, and returns the rows
 # below it. Names are in lower case, with `_` for spaces. The attribute `source` serves messages.
-read_text_table <- function(file, key, arg) {
+read_text_table <- function(file, keys, arg) {
   lines <- read_text_lines(file, arg)
-  header <- find_header(lines, key, file)
+  header <- find_header(lines, keys, file)
+  key <- header$key
   blank <- grepl(paste0("^[[:space:]\"", header$separator, "]*$"), lines)
   numbers <- which(seq_along(lines) >= header$line & !blank)
   cells <- split_cells(lines[numbers], header$separator, file, numbers)
@@ -21,7 +22,7 @@ read_text_table <- function(file, key, arg) {
   used <- nzchar(cells$text[1, ]) | colSums(!is.na(body)) > 0
   table <- stats::setNames(as.data.frame(body[data, used, drop = FALSE]), names[used])
   structure(table, source = list(
-    file = file, lines = cells$lines[-1][data], separator = header$separator
+    file = file, lines = cells$lines[-1][data], separator = header$separator, key = key
   ))
 }
 
@@ -59,17 +60,19 @@ from_utf16 <- function(bytes) {
   iconv(list(bytes), if (big_end) "UTF-16BE" else "UTF-16LE", "UTF-8", toRaw = TRUE)[[1]]
 }
 
-find_header <- function(lines, key, file) {
-  for (line in grep(gsub("_", "[_ ]", key), utils::head(lines, 100), ignore.case = TRUE)) {
+find_header <- function(lines, keys, file) {
+  pattern <- gsub("_", "[_ ]", paste(keys, collapse = "|"))
+  for (line in grep(pattern, utils::head(lines, 100), ignore.case = TRUE)) {
     for (separator in c(",", ";", "\t", "|")) {
       cells <- trim_cells(gsub("\"", "", strsplit(lines[line], separator, fixed = TRUE)[[1]]))
-      if (length(cells) > 1 && key %in% tidy_names(cells)) {
-        return(list(line = line, separator = separator))
+      key <- intersect(keys, tidy_names(cells))[1]
+      if (length(cells) > 1 && !is.na(key)) {
+        return(list(line = line, separator = separator, key = key))
       }
     }
   }
   fail(
-    "Can't find a header with a column {.code {toupper(key)}} in {.file {file}}.",
+    "Can't find a header with a column {.code {toupper(keys[1])}} in {.file {file}}.",
     i = "Columns must be separated by commas, semicolons, tabs or bars."
   )
 }
@@ -106,64 +109,4 @@ split_cells <- function(lines, separator, file, numbers) {
     )
   }
   list(text = text, lines = numbers)
-}
-
-fail_at_cells <- function(table, column, bad, fault, advice) {
-  source <- attr(table, "source")
-  fail(
-    "{.code {toupper(column)}} in {.file {source$file}} {fault} on
-     {cli::qty(sum(bad))}line{?s} {listing(source$lines[bad])}.",
-    x = if (!anyNA(table[[column]][bad])) "Found {listing(unique(table[[column]][bad]), 3)}.",
-    i = "{advice}"
-  )
-}
-
-filled_cells <- function(table, column) {
-  bad <- is.na(table[[column]])
-  if (any(bad)) fail_at_cells(table, column, bad, "is empty", "Fill it in, or remove the line.")
-  table[[column]]
-}
-
-# A comma is the decimal mark only where it does not separate columns and no cell has a point.
-number_cells <- function(table, column) {
-  text <- gsub("\u2212", "-", table[[column]], fixed = TRUE)
-  if (attr(table, "source")$separator != "," && !any(grepl(".", text, fixed = TRUE))) {
-    text <- sub(",", ".", text, fixed = TRUE)
-  }
-  bad <- !is.na(text) & !grepl("^[-+]?([0-9]+[.]?[0-9]*|[.][0-9]+)([eE][-+]?[0-9]+)?$", text)
-  if (any(bad)) {
-    fail_at_cells(table, column, bad, "is not a number", "Leave a missing value empty.")
-  }
-  as.numeric(text)
-}
-
-# Numbers if all cells are numbers, and otherwise text.
-guessed_cells <- function(table, column) {
-  tryCatch(number_cells(table, column), stfactor_error = function(error) table[[column]])
-}
-
-# The dates that the cells could stand for, one vector for each order of day, month and year that
-# fits them all. A time of day after the date is ignored.
-date_cells <- function(table, column) {
-  text <- filled_cells(table, column)
-  distinct <- unique(text)
-  date <- tolower(sub("[ T,]+[0-9]{1,2}:[0-9]{2}.*$", "", distinct))
-  for (month in 1:12) {
-    name <- tolower(month.abb[month])
-    date <- sub(paste0("^(", name, "[a-z]*)[ .]+([0-9]+),?"), "\\2 \\1", date)
-    date <- sub(paste0(name, "[a-z]*"), paste0("m", month), date)
-  }
-  date <- gsub("[-/. ]+", "-", date)
-  formats <- c("%Y-%m-%d", "%Y%m%d", "%m-%d-%Y", "%d-%m-%Y", "%d-m%m-%Y", "%m-%d-%y", "%d-%m-%y",
-               "%d-m%m-%y")
-  readings <- lapply(formats, function(format) {
-    parsed <- as.Date(paste0(date, "!"), paste0(format, "!"))
-    replace(parsed, which(parsed < as.Date("1800-01-01")), NA)[match(text, distinct)]
-  })
-  failures <- vapply(readings, function(parsed) sum(is.na(parsed)), 0)
-  if (min(failures) > 0) {
-    bad <- is.na(readings[[which.min(failures)]])
-    fail_at_cells(table, column, bad, "is not a date", "Write all dates alike, as in 2015-06-30.")
-  }
-  unique(readings[failures == 0])
 }

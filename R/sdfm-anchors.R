@@ -9,7 +9,8 @@ resolve_anchors <- function(anchors, model, data) {
     refuse(anchors, "anchors", "TRUE, FALSE or a list of site ids named by variable")
   }
   if (isTRUE(anchors)) anchors <- list()
-  unknown <- setdiff(names(anchors), data$variables)
+  for (ids in anchors) if (!is.atomic(ids)) refuse(ids, "anchors", "a list of site ids")
+  unknown <- setdiff(if (length(anchors)) check_names(names(anchors), "anchors"), data$variables)
   if (length(unknown)) {
     fail("{.arg anchors} names {quoted(unknown)}, but the model has {quoted(data$variables)}.")
   }

@@ -4,8 +4,9 @@
 # covariates about their `centres`. `linked` says whether it names the predictor's loadings.
 loading_design <- function(formula, data) {
   text <- deparse1(formula)
-  linked <- rlang::is_formula(formula, lhs = FALSE) && "predictor_loadings" %in% all.vars(formula)
-  if (linked) formula <- without_link(formula, data)
+  named <- rlang::is_formula(formula, lhs = FALSE) && "predictor_loadings" %in% all.vars(formula)
+  linked <- named && "predictor_loadings" %in% blaming(labels(stats::terms(formula)), "`loading_mean`")
+  if (named) formula <- without_link(formula, data)
   readings <- data$readings
   design <- new_design(
     formula, reading_frame(data), data, "loading_mean", data$source_rows[readings$row]
@@ -46,7 +47,7 @@ with_constant <- function(design, columns) {
 # `where(bad)` says which rows or sites are at fault.
 check_steady <- function(columns, site, where) {
   first <- columns[match(site, site), , drop = FALSE]
-  differs <- abs(columns - first) > 1e-9 * (abs(first) + rep(colMeans(abs(first)), each = nrow(first)))
+  differs <- abs(columns - first) > 1e-6 * (abs(first) + rep(colMeans(abs(first)), each = nrow(first)))
   if (any(differs)) {
     fail(
       "{quoted(colnames(columns)[colSums(differs) > 0])} in {.arg loading_mean} changes within a
@@ -56,14 +57,21 @@ check_steady <- function(columns, site, where) {
   }
 }
 
-# The columns of rows to predict. A site with readings keeps its own, so it needs no covariates.
-place_columns <- function(fit, frame, step, site) {
+# The columns of rows to predict. A site with readings has its own, so it needs no covariates, and
+# any that it is given must agree. `arg` and `rows` are as in `locate_newdata()`.
+place_columns <- function(fit, places, step, arg, rows) {
+  design <- fit$model$design
+  site <- places$site
   columns <- fit$model$columns[match(site, seq_len(nrow(fit$model$columns))), , drop = FALSE]
-  new <- which(!site %in% monitored_sites(fit$data))
-  if (length(new)) {
-    own <- design_columns(fit$model$design, take_rows(frame, new), fit$data, step[new], new)
-    check_steady(own, site[new], function(bad) row_listing(new[bad]))
-    columns[new, ] <- with_constant(fit$model$design, own)
+  new <- !site %in% monitored_sites(fit$data)
+  stated <- Reduce(`&`, lapply(design$needs, function(name) !is.na(places$frame[[name]] %||% NA)), TRUE)
+  asked <- which(new | stated)
+  if (length(asked)) {
+    own <- design_columns(design, take_rows(places$frame, asked), fit$data, step[asked], rows[asked], arg)
+    own <- with_constant(design, own)
+    columns[new, ] <- own[new[asked], ]
+    both <- c(asked, asked)
+    check_steady(rbind(columns[asked, , drop = FALSE], own), site[both], function(bad) row_listing(rows[both[bad]]))
   }
   list(design = columns)
 }

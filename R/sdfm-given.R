@@ -24,10 +24,10 @@ given_readings <- function(given, data) {
   predictor <- data$variables[2]
   if (inherits(given, "monitor_data")) given <- given_table(given, data)
   given <- check_table(given)
+  # A fit without ids knows its sites by their coordinates.
+  if (is.null(data$columns$site) && all(data$columns$coords %in% names(given))) given$site <- NULL
   naming <- intersect(c(variable_column(data), "variable"), names(given))[1]
-  long <- if (is.null(data$columns$variable)) "value" else data$columns$values
-  column <- if (is.na(naming) && !long %in% names(given) || predictor %in% names(given)) predictor else long
-  check_columns(given, column, "given", "It needs the predictor's readings.")
+  column <- given_column(given, data, naming)
   value <- numeric_column(given[[column]], column)
   rows <- which(!is.na(value))
   if (length(rows) == 0) fail("{.arg given} has no readings of {.code {predictor}}.")
@@ -44,13 +44,33 @@ given_readings <- function(given, data) {
   list(table = take_rows(given, rows), value = value[rows], rows = rows)
 }
 
+# The column with the predictor's readings: that of the data's own layout, or else of the other one.
+given_column <- function(given, data, naming) {
+  wide <- is.null(data$columns$variable)
+  columns <- if (wide) c(data$variables[2], "value"[!is.na(naming)]) else c(data$columns$values, data$variables[2])
+  columns <- setdiff(columns, unlist(data$columns[c("time", "site", "coords")]))
+  column <- c(intersect(columns, names(given)), columns)[1]
+  check_columns(given, column, "given", "It needs the predictor's readings.")
+  if (wide && !all(is.na(given[[data$variables[1]]]))) {
+    tell("Using only {.code {data$variables[2]}} of {.arg given}, and not the response.")
+  }
+  column
+}
+
 # A `monitor_data` object's readings, under the column names of the fit's data.
 given_table <- function(given, data) {
-  table <- as.data.frame(select_variables(given, data$variables[2]))
+  if (!identical(given$geometry[c("lonlat", "km")], data$geometry[c("lonlat", "km")])) {
+    fail("{.arg given} must have the same coordinate reference system as the fit's data.")
+  }
+  if (data$variables[1] %in% given$variables) {
+    tell("Using only {.code {data$variables[2]}} of {.arg given}, and not the response.")
+  }
+  given <- select_variables(given, data$variables[2])
+  table <- reading_frame(given)
   own <- function(x) c(names(x$sites)[1:3], x$columns$time)
   names(table)[match(own(given), names(table))] <- own(data)
-  names(table)[ncol(table)] <- data$variables[2]
-  table[-(ncol(table) - 1)]
+  table[[if (is.null(data$columns$variable)) data$variables[2] else data$columns$values]] <- given$readings$value
+  if (is.null(given$columns$site)) table[-1] else table
 }
 
 new_site_ranks <- function(points, data) {
@@ -100,8 +120,10 @@ add_unseen_parameters <- function(fit) {
   silent <- which(is.na(side$tables$noise[seq_along(side$sites)]))
   loadings <- site_loading_parameters(fit$model, fit$data, 2, fresh)
   noise <- site_noise_parameters(side, fit$data, 2, side$sites[silent])
-  # Until their loadings are drawn, the new readings should not move the factors.
-  noise$rows$value <- 100 * noise$rows$scale
+  # The loadings start at zero, so the new readings don't move the factors until they are drawn.
+  own <- fit$data$readings$variable == 2
+  means <- tapply(transformed_values(fit$data)[own], factor(fit$data$readings$site[own], fresh), mean)
+  loadings$rows$value[loadings$rows$role == "level"] <- means
   unseen <- rbind(loadings$rows, noise$rows)
   positions <- function(part) nrow(fit$model$parameters) + match(part$names, unseen$name)
   side$tables$loadings <- rbind(

@@ -242,5 +242,6 @@ apply_sdfm_priors <- function(model, data, priors, fixed) {
     model$sides[[v]]$factors[c("initial_mean", "initial_sd")] <- own[c("a", "b")]
   }
   model$parameters <- apply_fixed(apply_priors(model$parameters, priors), fixed)
+  model$parameters <- apply_fixed(model$parameters, stuck_noise(data, fixed))
   model
 }

@@ -84,14 +84,3 @@ loading_maps <- function(fit, titled, ndraws) {
     ggplot2::facet_wrap("factor") +
     map_layers(data)
 }
-
-# A grid over the sites' bounding box and a margin; `NULL` if they enclose no area.
-map_cells <- function(x, y, data, side = 45) {
-  if (diff(range(x)) > 0 && diff(range(y)) > 0) {
-    along <- function(x) min(x) + diff(range(x)) * (seq_len(side) - 3) / (side - 5)
-    cells <- expand.grid(along(x), along(y), KEEP.OUT.ATTRS = FALSE)
-    if (data$geometry$lonlat) cells <- cells[abs(cells[[2]]) <= 90, ]
-    if (data$geometry$lonlat) cells[[1]] <- cells[[1]] %% 360
-    stats::setNames(cells, data$columns$coords)
-  }
-}

@@ -4,7 +4,7 @@
 #' parameters, a draw of the states given the readings, and fresh measurement noise. For other
 #' places and times, use [predict()][predict.stfactor_fit] with `draws = TRUE`.
 #'
-#' @param object A fit from [fit_dpc()] or [fit_sdfm()].
+#' @param object A fit from [fit_dpc()], [fit_sdfm()] or [fit_receptor()].
 #' @param nsim Whole number: how many simulations.
 #' @param seed `NULL`, or a whole number that seeds this call and leaves R's generator as it was.
 #' @param ... Must be empty.

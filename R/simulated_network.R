@@ -16,10 +16,7 @@
 #' attr(weekly, "truth")
 #' @export
 simulated_network <- function(seed = 1) {
-  withr::local_seed(
-    check_seed(seed),
-    .rng_kind = "Mersenne-Twister", .rng_normal_kind = "Inversion", .rng_sample_kind = "Rejection"
-  )
+  local_portable_seed(seed)
   weeks <- 208
   sites <- data.frame(
     site = sprintf("SIM%02d", 1:20), lon = round(stats::runif(20, -88, -76), 2),

@@ -6,9 +6,10 @@
 #'
 #' A maximum-likelihood fit has standard errors in `sd` and Wald intervals, on the log scale for
 #' variances and widths. One that the likelihood can't tell from zero is marked as on the boundary,
-#' and has no such interval.
+#' and has no such interval. In a receptor model, profiles and correlations have their intervals on the
+#' logit scale, and an estimate on a bound has a one-sided interval.
 #'
-#' @param object A fit from [fit_dpc()] or [fit_sdfm()].
+#' @param object A fit from [fit_dpc()], [fit_sdfm()] or [fit_receptor()].
 #' @param level A number between 0 and 1: the probability of the central interval.
 #' @param ... Must be empty.
 #' @return A data frame of class `stfactor_summary` with a row for each static parameter:
@@ -26,6 +27,10 @@ summary.stfactor_fit <- function(object, level = 0.95, ...) {
   if (object$method == "ml") {
     if (!object$ml$converged) warn_no_maximum()
     footer <- paste("Log-likelihood:", format(round(c(logLik(object)), 3), nsmall = 3))
+    heights <- object$ml$heights
+    if (length(heights)) {
+      footer <- c(footer, paste(sum(heights > max(heights) - 0.1), "of", length(heights), "starts reached it."))
+    }
   } else {
     table <- cbind(table, chain_diagnostics(object))
     warn_if_unconverged(table[!table$fixed, ], object)
@@ -51,8 +56,7 @@ parameter_summary <- function(fit, level) {
   )
   if (fit$method == "ml") {
     if (any(free)) table$sd[free] <- sqrt(diag(vcov(fit)))
-    positive <- is_variance(parameters) | parameters$role == "kernel_sd"
-    return(wald_intervals(table, positive, stats::qnorm((1 + level) / 2)))
+    return(ml_intervals(table, fit, level))
   }
   if (any(free)) table[free, summary_columns] <- summarise_columns(free_draws(fit), level)
   table
@@ -65,13 +69,40 @@ summarise_columns <- function(draws, level) {
   stats::setNames(table, summary_columns)
 }
 
-wald_intervals <- function(table, variance, score) {
-  margin <- score * table$sd
-  table$lower <- ifelse(variance, table$mean * exp(-margin / table$mean), table$mean - margin)
-  table$upper <- ifelse(variance, table$mean * exp(margin / table$mean), table$mean + margin)
-  # The log-likelihood is then flat in the variance's logarithm.
-  table$boundary <- variance & table$sd > 10 * table$mean
-  table[table$boundary, c("sd", "lower", "upper")] <- list(NA, 0, NA)
+ml_intervals <- function(table, fit, level) {
+  parameters <- fit$model$parameters
+  positive <- is_variance(parameters) | parameters$role %in% c("kernel_sd", "source_sd", "smoothness", "range")
+  table <- wald_intervals(table, ifelse(positive, "log", parameters$role), level)
+  if (is.null(fit$ml$draws)) {
+    # The log-likelihood is then flat in the variance's logarithm.
+    table$boundary <- positive & table$sd > 10 * table$mean
+    table[table$boundary, c("sd", "lower", "upper")] <- list(NA, 0, NA)
+    return(table)
+  }
+  table$boundary <- seq_len(nrow(table)) %in% fit$ml$boundary
+  # The draws respect all bounds, so they serve wherever the curvature can't.
+  for (p in which(table$boundary | (positive & table$sd > table$mean))) {
+    draws <- fit$ml$draws[, table$parameter[p]]
+    tails <- if (!table$boundary[p]) c(1 - level, 1 + level) / 2 else if (mean(draws) > table$mean[p]) c(0, level) else c(1 - level, 1)
+    table[p, c("lower", "upper")] <- range(table$mean[p], stats::quantile(draws, tails))
+    if (table$boundary[p]) table$sd[p] <- sqrt(mean((draws - table$mean[p])^2))
+  }
+  table
+}
+
+# Intervals that are symmetric on the log scale, the logit scale of a profile or a correlation, or else
+# the parameter's own.
+wald_intervals <- function(table, scale, level) {
+  value <- table$mean
+  share <- ifelse(scale == "source_cor", (value + 1) / 2, value)
+  bounded <- scale %in% c("profile", "source_cor") & share > 0 & share < 1
+  width <- 1 + (scale == "source_cor")
+  for (end in c("lower", "upper")) {
+    margin <- c(lower = -1, upper = 1)[[end]] * stats::qnorm((1 + level) / 2) * table$sd
+    odds <- share / (1 - share) * exp(pmin(margin / (width * share * (1 - share)), 50))
+    table[[end]] <- ifelse(scale == "log", value * exp(margin / value), value + margin)
+    table[[end]][bounded & margin != 0] <- (width * odds / (1 + odds) - width + 1)[bounded & margin != 0]
+  }
   table
 }
 
@@ -105,10 +136,10 @@ warn_if_unconverged <- function(table, fit) {
     x = if (failed > 0.02) {
       "{round(100 * failed)}% of the proposals diverged or could not be evaluated."
     },
-    i = "Ask {.fn mcmc_control} for more {.arg draws}. If that doesn't help, try other factors.",
+    i = "Ask {.fn mcmc_control} for more {.arg draws}. If that doesn't help, try another model.",
     i = if (inherits(fit, "stfactor_dpc")) {
       "Use fewer, or put first the variables that show the trends and cycles most clearly."
-    } else {
+    } else if (inherits(fit, "stfactor_sdfm")) {
       "Predictions don't depend on which factor is which, so they are sound once the noise variances
        have converged."
     }

@@ -20,7 +20,7 @@ check_stray_times <- function(ordinals, grid, rows_of, distinct) {
 
 check_grid_length <- function(index, distinct, rows_of) {
   steps <- max(index)
-  if (steps <= 1000 || (steps <= 10 * length(index) && steps <= max_time_steps)) {
+  if (steps <= 1000 || (steps <= 20 * length(index) && steps <= max_time_steps)) {
     return(invisible())
   }
   widest <- which.max(diff(index))

@@ -10,7 +10,7 @@
 \method{vcov}{stfactor_fit}(object, ...)
 }
 \arguments{
-\item{object}{A fit from \code{\link[=fit_dpc]{fit_dpc()}} or \code{\link[=fit_sdfm]{fit_sdfm()}}.}
+\item{object}{A fit from \code{\link[=fit_dpc]{fit_dpc()}}, \code{\link[=fit_sdfm]{fit_sdfm()}} or \code{\link[=fit_receptor]{fit_receptor()}}.}
 
 \item{...}{Must be empty.}
 }

@@ -22,6 +22,7 @@ A data frame with a row for each variable and factor: \code{variable}, \code{fac
 \code{sd}, \code{median}, \code{lower}, \code{upper}, and \code{fixed}, which marks the ones and zeros that identify the
 factors and any loading that the fit held fixed. For \code{\link[=fit_sdfm]{fit_sdfm()}} there is a row for each
 place too, with the site and its coordinates, or the columns of \code{newdata}, after \code{factor}.
+Kriged loadings have no column \code{fixed}.
 }
 \description{
 A loading is the change in a transformed variable for a unit change in a factor. For logged

@@ -90,7 +90,7 @@ those variances are normal over the sites, which gives a new place its own.
 \deqn{g(t) = \sum_{i=1}^p B_i\, g(t-i) + \sum_{l=0}^q C_l\, f(t-l) + \xi(t),}{g(t) = B[1] g(t-1) +
   ... + B[p] g(t-p) + C[0] f(t) + ... + C[q] f(t-q) + xi(t),}
 where \code{p} is the block's \code{order} and \code{q} is \code{lags}. If the response has no such factors, the
-changes of its random walks follow the changes of \code{f}, at lags up to \code{q - 1}.
+changes of its random walks follow the changes of \code{f}, at lags from 0 to \code{q - 1}, or at lag 0 alone.
 }
 
 \section{Parameters and their default priors}{
@@ -125,8 +125,9 @@ With anchors, the priors of \code{coupling}
 and of the root of \code{factor_var} scale with the factors' units. Values before the first step
 (\code{initial_state[pm10,trend1]}) are normal with sd \verb{3 z}, or wider for a trend without \code{levels}.
 
-\code{\link[=model_priors]{model_priors()}} takes any of these names, with or without brackets. Its \code{loading} stands for
-\code{loading_mean}. A prior for \code{noise_var} multiplies the pooled one.
+\code{\link[=model_priors]{model_priors()}} takes the names below the table's first row, with or without brackets. Its
+\code{loading} stands for \code{loading_mean}. A prior for \code{noise_var} multiplies the pooled one, and one for
+\code{factor_var} frees it. A prior for \code{ar} is of the weights themselves.
 }
 
 \section{Identification}{

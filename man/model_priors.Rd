@@ -6,6 +6,7 @@
 \alias{prior_inv_gamma}
 \alias{prior_half_normal}
 \alias{prior_log_normal}
+\alias{prior_dirichlet}
 \title{Priors}
 \usage{
 model_priors(
@@ -28,6 +29,8 @@ prior_inv_gamma(shape, scale)
 prior_half_normal(sd)
 
 prior_log_normal(meanlog, sdlog)
+
+prior_dirichlet(concentration)
 }
 \arguments{
 \item{initial_state}{\code{NULL} or a normal prior: the independent prior of every knot's value
@@ -45,10 +48,13 @@ variance of the measurement noise, of a factor's shocks, and of a coefficient ov
 under a name such as \code{initial_state[trend1]}. They take precedence. The further groups of
 \code{\link[=fit_sdfm]{fit_sdfm()}} come here too: \code{loading_mean}, \code{loading_link} and \code{coupling} take a normal prior;
 variances an inverse gamma or half-normal one; ranges and nuggets an inverse gamma or log-normal
-one; \code{noise_median} any of those three, and \code{noise_spread} a log-normal one.}
+one; \code{noise_median} any of those three, and \code{noise_spread} a log-normal one. So do those of
+\code{\link[=fit_receptor]{fit_receptor()}}: \code{profile} takes a Dirichlet prior; \code{source_mean} and \code{source_cor} a normal one;
+\code{source_sd} a normal one, cut off at zero, or a log-normal one; \code{smoothness} and \code{range} a
+log-normal or inverse gamma one.}
 
 \item{ar}{\code{NULL} or a normal prior, cut off at -1 and 1, for each partial autocorrelation of an
-autoregression. For order 1 that is the weight itself.}
+autoregression in \code{\link[=fit_dpc]{fit_dpc()}}. For order 1 that is the weight itself.}
 
 \item{period, kernel_sd}{\code{NULL}, or a log-normal or normal prior, for each estimated period (in
 time steps, cut off at 2) and kernel width (cut off at 0).}
@@ -60,6 +66,9 @@ time steps, cut off at 2) and kernel width (cut off at 0).}
 \verb{v^(-shape - 1) exp(-scale / v)}.}
 
 \item{meanlog, sdlog}{Numbers: the mean and the standard deviation of the logarithm.}
+
+\item{concentration}{A positive number. The density of a profile is proportional to the product of
+its entries, each to the power of its concentration less one.}
 }
 \value{
 \code{model_priors()} returns an object of class \code{stfactor_priors}, and the others one of
@@ -70,7 +79,7 @@ class \code{stfactor_prior}.
 }
 \section{Defaults}{
 Defaults are weak, and follow the data's location and scale, so a change of units changes no
-conclusion. These are the defaults of \code{\link[=fit_dpc]{fit_dpc()}}; \code{\link[=fit_sdfm]{fit_sdfm()}} lists its own. Below, \code{s} is the standard deviation of a variable's transformed readings, and
+conclusion. These are the defaults of \code{\link[=fit_dpc]{fit_dpc()}}; the other models list their own. Below, \code{s} is the standard deviation of a variable's transformed readings, and
 \code{a} that of the variable which anchors a factor. Under an unscaled kernel, \code{a} is divided by the
 mean sum of the sites' weights, as is \code{b}, the standard deviation of the anchor's site means.\tabular{ll}{
    Parameter \tab Default \cr

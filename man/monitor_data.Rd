@@ -33,7 +33,8 @@ year-month-day order (read as UTC).}
 
 \item{site}{String: the column of site ids. With \code{NULL}, each pair of coordinates is a site.}
 
-\item{coords}{Two strings: the columns of coordinates, longitude or easting first.}
+\item{coords}{Two strings: the columns of coordinates, longitude or easting first. A lone site
+whose coordinates are both \code{NA} is put at zero.}
 
 \item{variable}{\code{NULL} for wide data. For long data, a string: the column that names each
 reading's variable. The model order is that of a factor's levels, or else of first appearance.}
@@ -58,8 +59,11 @@ transformed scale, and \link[=predict.stfactor_fit]{predict()} answers in the or
 \code{"error"} lists them. \code{"mean"} averages them before the transform, and takes covariates from
 the first of their rows.}
 
-\item{limit, uncertainty}{Must be \code{NULL}: detection limits and uncertainties per reading are not
-supported.}
+\item{limit}{Must be \code{NULL}: detection limits are not supported.}
+
+\item{uncertainty}{\code{NULL}, or character: for each of \code{values}, in that order or named by it, the
+column with each reading's uncertainty. That is a standard deviation in the reading's units, and
+only \code{\link[=fit_receptor]{fit_receptor()}} uses it. The mean of duplicates gets the uncertainty of a mean.}
 
 \item{...}{Must be empty.}
 }
@@ -68,8 +72,8 @@ An object of class \code{monitor_data}. \code{as.data.frame()} gives its reading
 original units, sorted by time, site and variable.
 }
 \description{
-Checks a table of readings and puts it on a regular time grid, ready for \code{\link[=fit_dpc]{fit_dpc()}} or
-\code{\link[=fit_sdfm]{fit_sdfm()}}.
+Checks a table of readings and puts it on a regular time grid, ready for \code{\link[=fit_dpc]{fit_dpc()}},
+\code{\link[=fit_sdfm]{fit_sdfm()}} or \code{\link[=fit_receptor]{fit_receptor()}}.
 }
 \details{
 Rows may come in any order. A missing value and an absent row mean the same, so the grid runs

@@ -16,7 +16,7 @@
 )
 }
 \arguments{
-\item{object}{A fit from \code{\link[=fit_dpc]{fit_dpc()}} or \code{\link[=fit_sdfm]{fit_sdfm()}}.}
+\item{object}{A fit from \code{\link[=fit_dpc]{fit_dpc()}}, \code{\link[=fit_sdfm]{fit_sdfm()}} or \code{\link[=fit_receptor]{fit_receptor()}}.}
 
 \item{newdata}{A data frame under the column names of the fit's data. It needs times on the
 data's grid, which may lie before, among or after the readings; coordinates or known site
@@ -74,6 +74,12 @@ variance; \code{draws} are exact, and can have up to 2,000 such places.
 
 \code{given} updates the factors and leaves the static parameters as they are. For a site that is new
 to the predictor, a few sweeps of the sampler draw its own loadings and noise variance.
+}
+
+\section{Receptor models}{
+A fit from \code{\link[=fit_receptor]{fit_receptor()}} predicts each species from the readings of the same time. Its intervals
+include the uncertainty of maximum-likelihood estimates too. If the readings have uncertainties, a
+new one has the root mean square of its species'.
 }
 
 \examples{

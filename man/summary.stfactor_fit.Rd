@@ -7,7 +7,7 @@
 \method{summary}{stfactor_fit}(object, level = 0.95, ...)
 }
 \arguments{
-\item{object}{A fit from \code{\link[=fit_dpc]{fit_dpc()}} or \code{\link[=fit_sdfm]{fit_sdfm()}}.}
+\item{object}{A fit from \code{\link[=fit_dpc]{fit_dpc()}}, \code{\link[=fit_sdfm]{fit_sdfm()}} or \code{\link[=fit_receptor]{fit_receptor()}}.}
 
 \item{level}{A number between 0 and 1: the probability of the central interval.}
 
@@ -28,7 +28,8 @@ less), or more than 2\% of the proposals broke down.
 \details{
 A maximum-likelihood fit has standard errors in \code{sd} and Wald intervals, on the log scale for
 variances and widths. One that the likelihood can't tell from zero is marked as on the boundary,
-and has no such interval.
+and has no such interval. In a receptor model, profiles and correlations have their intervals on the
+logit scale, and an estimate on a bound has a one-sided interval.
 }
 \examples{
 net <- monitor_data(simulated_network(), "so2", transform = "log")

@@ -7,6 +7,7 @@
 mod dpc;
 mod fields;
 mod job;
+mod receptor;
 mod sdfm;
 mod tasks;
 
@@ -47,6 +48,7 @@ fn job_start(model: Robj, request: Robj) -> Robj {
         let (model, request) = (Fields::new(&model)?, Fields::new(&request)?);
         let task = match model.text("family")?.as_str() {
             "dpc" => dpc::task(&model, &request),
+            "receptor" => receptor::task(&model, &request),
             "sdfm" => sdfm::task(&model, &request),
             _ => Err(fields::invalid("family")),
         }?;

@@ -2,13 +2,12 @@
 
 use stfactor_core::Result;
 use stfactor_core::models::sdfm::{
-    Description, Factor, Model, Parameter, Places, Quantity, Query, Reading, Regressor, Request,
-    Side,
+    Description, Factor, Model, Places, Quantity, Query, Reading, Regressor, Request, Side,
 };
 
 use crate::fields::{Fields, invalid};
 use crate::job::Task;
-use crate::tasks::{Prediction, prior, run_sweeps, settings};
+use crate::tasks::{Prediction, parameter, run_sweeps, settings};
 
 pub fn task(model: &Fields, request: &Fields) -> Result<Task> {
     let description = description(model)?;
@@ -44,13 +43,6 @@ pub fn task(model: &Fields, request: &Fields) -> Result<Task> {
 }
 
 fn description(model: &Fields) -> Result<Description> {
-    let parameter = |fields: &Fields| {
-        Ok(Parameter {
-            prior: prior(fields)?,
-            value: fields.number("value")?,
-            scale: fields.number("scale")?,
-        })
-    };
     Ok(Description {
         sides: model.each("sides", side)?,
         links: model.index_matrix("links")?,

@@ -1,9 +1,10 @@
 //! The tasks that every model shares: their settings from R, and their results for R.
 
 use stfactor_core::inference::{
-    Chain, Gibbs, Kernel, Predictor, Prior, Sampler, Settings, Summary, Target, Transform, Wanted,
-    condition_on_each, maximise_likelihood, sample, sample_by_sweeps, summarise,
+    Chain, Estimate, Gibbs, Kernel, Predictor, Prior, Sampler, Settings, Summary, Target,
+    Transform, Wanted, condition_on_each, maximise_likelihood, sample, sample_by_sweeps, summarise,
 };
+use stfactor_core::models::Parameter;
 use stfactor_core::{DMatrix, Monitor, Result};
 
 use crate::fields::{Fields, invalid};
@@ -14,6 +15,7 @@ pub fn prior(fields: &Fields) -> Result<Option<Prior>> {
     let (a, b) = (fields.number("a")?, fields.number("b")?);
     Ok(Some(match fields.text("family")?.as_str() {
         "fixed" => return Ok(None),
+        "dirichlet" => Prior::Dirichlet { concentration: a },
         "pooled" => Prior::Flat,
         "normal" => Prior::Normal { mean: a, sd: b },
         "centred" => Prior::Centred { sd: b },
@@ -22,6 +24,14 @@ pub fn prior(fields: &Fields) -> Result<Option<Prior>> {
         "half_normal" => Prior::HalfNormal { sd: b },
         _ => return Err(invalid("family")),
     }))
+}
+
+pub fn parameter(fields: &Fields) -> Result<Parameter> {
+    Ok(Parameter {
+        prior: prior(fields)?,
+        value: fields.number("value")?,
+        scale: fields.number("scale")?,
+    })
 }
 
 pub fn settings(request: &Fields) -> Result<Settings> {
@@ -92,12 +102,15 @@ pub fn run_optimiser(
     settings: &Settings,
     monitor: &Monitor,
 ) -> Result<Results> {
-    let estimate = maximise_likelihood(target, settings.seed, settings.threads, monitor)?;
-    Ok(vec![
+    maximise_likelihood(target, settings.seed, settings.threads, monitor).map(estimate_results)
+}
+
+pub fn estimate_results(estimate: Estimate) -> Results {
+    vec![
         ("estimate", estimate.parameters),
         ("covariance", estimate.covariance.as_slice().to_vec()),
         ("converged", vec![f64::from(estimate.converged)]),
-    ])
+    ]
 }
 
 /// What to compute for a list of quantities.

@@ -8,7 +8,7 @@ pub enum Error {
     /// `step` counts from one.
     #[error("the factorisation lost all precision at time step {step}")]
     Factorisation { step: usize },
-    #[error("the draw of {0} lost all precision")]
+    #[error("the covariance of {0} lost all precision")]
     Degenerate(&'static str),
     #[error("the density is not finite at any starting point")]
     NoStart,

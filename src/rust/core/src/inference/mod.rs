@@ -25,6 +25,7 @@ use rand::SeedableRng;
 
 pub(crate) use basis_change::{BasisChange, Ridges};
 pub use chain::{Chain, Kernel};
+pub(crate) use estimate::maximise_from;
 pub use estimate::{Estimate, maximise_likelihood};
 pub use gibbs::{Gibbs, GibbsChain, Warmup, sample_by_sweeps};
 pub use mixture::{Summary, Transform};
@@ -33,7 +34,7 @@ pub(crate) use normal::Quadratic;
 pub use prediction::{Conditional, Predictor, Wanted, condition_on_each, summarise};
 pub use prior::{Link, Prior};
 pub use runner::{Run, Sampler, Settings, sample};
-pub(crate) use slice::slice_sample;
+pub(crate) use slice::{elliptical_slice, slice_sample};
 pub use target::{Density, Guess, Redrawn, Target};
 pub(crate) use walk::Walk;
 pub(crate) use workers::Workers;

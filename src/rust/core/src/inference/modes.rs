@@ -17,6 +17,9 @@ const STARTS: (usize, usize) = (4, 16);
 /// A mode whose log mass is this far below the largest holds no probability worth sampling.
 const NEGLIGIBLE: f64 = 12.0;
 
+/// Ascents that are only compared stop when a step would gain less than this.
+const ROUGH: f64 = 1e-4;
+
 /// The normal distribution of `mean + root * z`.
 #[derive(Clone, Debug)]
 pub struct Normal {
@@ -81,6 +84,53 @@ impl Mode {
     }
 }
 
+/// The target's guess and points around it, `count` in all, and a rough covariance.
+fn dispersed_starts(
+    target: &impl Target,
+    count: usize,
+    rng: &mut Stream,
+) -> (Vec<DVector<f64>>, DMatrix<f64>) {
+    let guesses = target.guesses();
+    let field =
+        |f: fn(&super::Guess) -> f64| DVector::from_iterator(guesses.len(), guesses.iter().map(f));
+    let (centre, jitter) = (field(|g| g.centre), field(|g| g.jitter));
+    let mut starts = vec![centre.clone()];
+    starts.extend(
+        (1..count).map(|_| &centre + standard_normals(guesses.len(), rng).component_mul(&jitter)),
+    );
+    if jitter.amax() == 0.0 {
+        starts.truncate(1);
+    }
+    (starts, DMatrix::from_diagonal(&field(|g| g.sd * g.sd)))
+}
+
+/// The highest end of `count` ascents, and the heights of all. It suits coordinates in which a mode
+/// has mirror images, which [`find_modes`] would take for others.
+pub fn highest_of<T: Target>(
+    problem: &Problem<T>,
+    count: usize,
+    tolerance: f64,
+    rng: &mut Stream,
+) -> Result<(Mode, Vec<f64>)> {
+    problem.monitor.begin(Stage::Search, count);
+    let (starts, rough) = dispersed_starts(problem.target, count, rng);
+    let ascents = problem.map(starts, |evaluator, start| {
+        let ascent = ascend(evaluator, start, rough.clone(), ROUGH, |_| false);
+        problem.monitor.tick();
+        ascent
+    })?;
+    let heights = ascents.iter().map(|ascent| ascent.top.value).collect();
+    let best = ascents
+        .into_iter()
+        .max_by(|a, b| a.top.value.total_cmp(&b.top.value));
+    let best = best
+        .filter(|ascent| ascent.top.value.is_finite())
+        .ok_or(Error::NoStart)?;
+    let best = problem
+        .with(|evaluator| ascend(evaluator, best.top.x, best.covariance, tolerance, |_| false))?;
+    Ok((settle(problem, best, &rough, tolerance)?, heights))
+}
+
 /// The distinct modes that matter, the highest first.
 pub fn find_modes<T: Target>(
     problem: &Problem<T>,
@@ -90,20 +140,7 @@ pub fn find_modes<T: Target>(
     let count =
         (2 * (SEARCH_BUDGET / problem.target.cost() / 2.0) as usize).clamp(STARTS.0, STARTS.1);
     problem.monitor.begin(Stage::Search, 2 * count);
-    let guesses = problem.target.guesses();
-    let field =
-        |f: fn(&super::Guess) -> f64| DVector::from_iterator(guesses.len(), guesses.iter().map(f));
-    let (centre, jitter) = (field(|g| g.centre), field(|g| g.jitter));
-    let rough = DMatrix::from_diagonal(&field(|g| g.sd * g.sd));
-    let mut starts = vec![centre.clone()];
-    starts.extend(
-        (1..2 * count)
-            .map(|_| &centre + standard_normals(guesses.len(), rng).component_mul(&jitter)),
-    );
-
-    if jitter.amax() == 0.0 {
-        starts.truncate(1);
-    }
+    let (starts, rough) = dispersed_starts(problem.target, 2 * count, rng);
 
     // After the first two, an ascent stops as soon as it nears a known mode.
     let mut modes: Vec<Mode> = Vec::new();

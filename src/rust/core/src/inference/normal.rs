@@ -2,7 +2,7 @@
 
 use nalgebra::{DMatrix, DVector};
 
-use super::{Stream, standard_normals};
+use super::{Stream, scores};
 
 /// The log density `linear' x - x' square x / 2`.
 #[derive(Clone, Debug)]
@@ -36,9 +36,14 @@ impl Quadratic {
 
     /// `None` if the square is not positive definite.
     pub fn draw(self, rng: &mut Stream) -> Option<DVector<f64>> {
+        self.solve(&mut Some(rng))
+    }
+
+    /// A draw, or without a stream the mean.
+    pub fn solve(self, rng: &mut Option<&mut Stream>) -> Option<DVector<f64>> {
         let (root, mut x) = (self.square.cholesky()?, self.linear);
         root.l_dirty().solve_lower_triangular_unchecked_mut(&mut x);
-        x += standard_normals(x.len(), rng);
+        x += scores(x.len(), rng);
         root.l_dirty()
             .tr_solve_lower_triangular_unchecked_mut(&mut x);
         x.iter().all(|x| x.is_finite()).then_some(x)

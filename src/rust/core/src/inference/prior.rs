@@ -17,6 +17,10 @@ pub enum Prior {
         mean: f64,
         sd: f64,
     },
+    /// On one of several shares that sum to one.
+    Dirichlet {
+        concentration: f64,
+    },
     /// On a variance.
     InverseGamma {
         shape: f64,
@@ -49,6 +53,10 @@ impl Prior {
                     (scale / value - power) / value,
                 )
             }
+            Self::Dirichlet { concentration } => (
+                (concentration - 1.0) * value.ln(),
+                (concentration - 1.0) / value,
+            ),
             Self::HalfNormal { sd } => {
                 let square = value / (sd * sd);
                 (-0.5 * (square.ln() + square), -0.5 * (1.0 + square) / value)

@@ -1,5 +1,8 @@
-//! Slice sampling of one number, which needs no tuning.
+//! Slice sampling, which needs no tuning.
 
+use std::f64::consts::TAU;
+
+use nalgebra::DMatrix;
 use rand::RngExt;
 
 use super::Stream;
@@ -38,4 +41,25 @@ pub fn slice_sample(
         *(if trial < x { &mut low } else { &mut high }) = trial;
     }
     x
+}
+
+/// One update of `current` under a normal that is cut off where it is not `allowed`, along the ellipse
+/// through an `other` draw of the whole normal (Murray, Adams and MacKay).
+pub fn elliptical_slice(
+    current: DMatrix<f64>,
+    (mean, other): (&DMatrix<f64>, &DMatrix<f64>),
+    rng: &mut Stream,
+    allowed: impl Fn(&DMatrix<f64>) -> bool,
+) -> DMatrix<f64> {
+    let mut angle = TAU * rng.random::<f64>();
+    let (mut low, mut high) = (angle - TAU, angle);
+    for _ in 0..60 {
+        let trial = mean + (&current - mean) * angle.cos() + (other - mean) * angle.sin();
+        if allowed(&trial) {
+            return trial;
+        }
+        *(if angle < 0.0 { &mut low } else { &mut high }) = angle;
+        angle = low + (high - low) * rng.random::<f64>();
+    }
+    current
 }

@@ -270,6 +270,20 @@ impl Banded {
         }
     }
 
+    /// Gives standard normal `scores` this dense covariance; `None` if it is not positive definite.
+    pub fn colour(&self, scores: &[f64]) -> Option<Vec<f64>> {
+        // With the covariance `U'U`, a draw is `U'z`, which is that covariance times `U^-1 z`.
+        let (mut root, mut solved) = (self.clone(), self.vector());
+        root.factorise().ok()?;
+        solved[..self.size].copy_from_slice(scores);
+        root.backward(&mut solved);
+        Some(
+            (0..self.size)
+                .map(|a| (0..self.size).map(|b| self.get(a, b) * solved[b]).sum())
+                .collect(),
+        )
+    }
+
     /// The inverse of a dense matrix, which replaces its factorisation.
     pub fn inverse(&mut self) -> DMatrix<f64> {
         self.invert();

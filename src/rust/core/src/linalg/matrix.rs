@@ -102,6 +102,16 @@ impl Matrix {
         }
     }
 
+    /// Sets the leading block to the transpose of the leading `rows` by `columns` of `other`.
+    pub fn transpose_from(&mut self, other: &Self, rows: usize, columns: usize) {
+        let (data, stride) = self.parts_mut();
+        for i in 0..rows {
+            for (line, value) in data.chunks_exact_mut(stride).zip(&other.row(i)[..columns]) {
+                line[i] = *value;
+            }
+        }
+    }
+
     /// The submatrix from `(row, column)` on, as the left factor of a product.
     pub fn left(&self, row: usize, column: usize) -> Left<'_> {
         Left::rows(&self.data[row * self.stride + column..], self.stride)

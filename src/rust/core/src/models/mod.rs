@@ -1,4 +1,18 @@
 //! The model families.
 
 pub mod dpc;
+pub mod receptor;
 pub mod sdfm;
+
+use crate::inference::Prior;
+
+/// A static parameter of a model whose description says where it belongs.
+#[derive(Clone, Copy, Debug)]
+pub struct Parameter {
+    /// `None` holds the parameter at `value`.
+    pub prior: Option<Prior>,
+    /// The fixed value, or the centre of dispersed starts.
+    pub value: f64,
+    /// A typical size.
+    pub scale: f64,
+}

@@ -1,34 +1,72 @@
 //! The Matern correlation `2 (x / 2)^nu K_nu(x) / Gamma(nu)`, at `x` = distance over range.
 
+use crate::linalg::Tall;
+
 /// The table's first `ln x`, its last, and its entries for each unit.
 const TABLE: (f64, f64, f64) = (-16.0, 6.0, 256.0);
 
-/// The correlation at a positive `x`, and its derivative by `ln x`.
+/// The derivative of the log gamma function, by its recurrence and asymptotic series.
+pub fn digamma(x: f64) -> f64 {
+    let far = x + 12.0;
+    let series = [
+        1.0 / 12.0,
+        -1.0 / 120.0,
+        1.0 / 252.0,
+        -1.0 / 240.0,
+        1.0 / 132.0,
+    ];
+    let tail = series
+        .iter()
+        .rfold(0.0, |sum, term| (sum + term) / (far * far));
+    far.ln() - 0.5 / far - tail - (0..12).map(|k| 1.0 / (x + f64::from(k))).sum::<f64>()
+}
+
+/// A row for each `x`. For each smoothness it has three columns: the correlation, and its derivatives
+/// by `ln x` and by the smoothness.
 ///
-/// It is the mean of `exp(-x^2 / (4 G))` over a gamma variable `G` of shape `nu`. In `ln G` the
-/// integrand falls doubly exponentially, so the trapezoid rule is exact to rounding, and nothing
-/// overflows as the Bessel function does.
-fn integrate(nu: f64, x: f64) -> (f64, f64) {
-    let curvature = nu.hypot(x);
-    let (peak, step) = (
-        (0.5 * (nu + curvature)).ln(),
-        (0.4 / curvature.sqrt()).min(0.2),
+/// The correlation is the mean of `exp(-x^2 / (4 G))` over a gamma variable `G` of shape `nu`. In
+/// `ln G` the integrand falls doubly exponentially, so the trapezoid rule is exact to rounding. It
+/// also gives the derivative by `nu`, which libraries of Bessel functions lack, and never overflows.
+pub fn matern(smoothness: &[f64], xs: &[f64]) -> Tall {
+    let largest = smoothness.iter().copied().fold(0.0, f64::max);
+    let nearest = xs
+        .iter()
+        .filter(|x| **x > 0.0)
+        .fold(1.0, |least, x| x.min(least));
+    let (step, last) = (
+        (0.55 / largest.sqrt()).min(0.22),
+        (40.0 + 3.0 * largest).ln(),
     );
-    let log_gamma = libm::lgamma(nu);
-    let (mut value, mut slope) = (0.0, 0.0);
-    for (first, direction) in [(0.0, 1.0), (-1.0, -1.0)] {
-        for k in 0.. {
-            let s = peak + step * (first + direction * f64::from(k));
-            let decay = (2.0 * (0.5 * x).ln() - s).exp();
-            let term = step * (nu * s - s.exp() - decay - log_gamma).exp();
-            value += term;
-            slope -= 2.0 * decay * term;
-            if term <= 1e-18 * value {
-                break;
+    let count = ((last - 2.0 * (nearest.max(1e-100) / 14.0).ln()) / step) as usize + 1;
+    let nodes: Vec<f64> = (0..count).map(|k| (last - step * k as f64).exp()).collect();
+    // Smaller terms count as zero, since their products would be subnormal numbers, which are slow.
+    let exp = |x: f64| if x < -60.0 { 0.0 } else { x.exp() };
+    let constants: Vec<_> = smoothness
+        .iter()
+        .map(|&nu| (nu, libm::lgamma(nu), digamma(nu)))
+        .collect();
+    let weights = Tall::from_rows(count, 3 * smoothness.len(), |k, row| {
+        let (node, logarithm) = (nodes[k], last - step * k as f64);
+        for (own, (nu, log_gamma, mean)) in row.chunks_exact_mut(3).zip(&constants) {
+            let weight = step * exp(nu * logarithm - node - log_gamma);
+            own.copy_from_slice(&[weight, -0.5 * weight / node, weight * (logarithm - mean)]);
+        }
+    });
+    let decays = Tall::from_rows(xs.len(), count, |a, row| {
+        for (decay, node) in row.iter_mut().zip(&nodes) {
+            *decay = exp(-0.25 * xs[a] * xs[a] / node);
+        }
+    });
+    let mut result = decays.times(&weights);
+    for (a, x) in xs.iter().enumerate() {
+        for own in result.row_mut(a).chunks_exact_mut(3).take(smoothness.len()) {
+            own[1] *= x * x;
+            if *x == 0.0 {
+                own.copy_from_slice(&[1.0, 0.0, 0.0]);
             }
         }
     }
-    (value, slope)
+    result
 }
 
 /// The correlation for one smoothness, tabulated for speed. It is accurate to about 1e-11.
@@ -46,10 +84,13 @@ impl Matern {
         } else {
             ((last - first) * density) as u32 + 1
         };
-        let entry = |k: u32| integrate(smoothness, (first + f64::from(k) / density).exp());
+        let xs: Vec<f64> = (0..count)
+            .map(|k| (first + f64::from(k) / density).exp())
+            .collect();
+        let entries = matern(&[smoothness], &xs);
         Self {
             smoothness,
-            table: (0..count).map(entry).collect(),
+            table: entries.column(0).zip(entries.column(1)).collect(),
         }
     }
 
@@ -64,7 +105,7 @@ impl Matern {
         }
         let position = (x.ln() - TABLE.0) * TABLE.2;
         if position < 0.0 {
-            return integrate(self.smoothness, x).0;
+            return matern(&[self.smoothness], &[x])[(0, 0)];
         }
         // Cubic Hermite interpolation.
         let (k, t) = (position as usize, position.fract());
@@ -91,10 +132,20 @@ mod tests {
                 (twice.at(x) - (1.0 + x + x * x / 3.0) * decay).abs() < 2e-11,
                 "{x}"
             );
-            assert!(
-                x == 0.0 || (integrate(0.5, x).0 / decay - 1.0).abs() < 1e-12,
-                "{x}"
-            );
+            assert!((matern(&[0.5], &[x])[(0, 0)] - decay).abs() < 1e-13, "{x}");
+        }
+    }
+
+    #[test]
+    fn derivatives_equal_finite_differences() {
+        for (nu, x) in [0.005, 0.3, 2.0, 20.0]
+            .into_iter()
+            .flat_map(|nu| [1e-5, 0.2, 3.0, 12.0].map(|x| (nu, x)))
+        {
+            let (up, down) = (1e-5_f64.exp(), (-1e-5_f64).exp());
+            let near = matern(&[nu, nu * up, nu * down], &[x, x * up, x * down]);
+            assert!(((near[(1, 0)] - near[(2, 0)]) / 2e-5 - near[(0, 1)]).abs() < 1e-8);
+            assert!(((near[(0, 3)] - near[(0, 6)]) / 2e-5 - nu * near[(0, 2)]).abs() < 1e-8);
         }
     }
 }

@@ -4,7 +4,7 @@ mod matern;
 
 use nalgebra::DMatrix;
 
-pub use matern::Matern;
+pub use matern::{Matern, digamma, matern};
 
 /// Straight-line distances between the columns of `from` (rows) and of `to` (columns). On the globe
 /// the columns have three coordinates, which keeps every Matern correlation valid.

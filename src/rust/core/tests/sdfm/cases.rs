@@ -3,7 +3,8 @@
 
 use stfactor_core::DMatrix;
 use stfactor_core::inference::Prior;
-use stfactor_core::models::sdfm::{Description, Factor, Parameter, Regressor, Side};
+use stfactor_core::models::Parameter;
+use stfactor_core::models::sdfm::{Description, Factor, Regressor, Side};
 
 pub const STEPS: usize = 6;
 /// Stands for an absent term until the parameters are counted.

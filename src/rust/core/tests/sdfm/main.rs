@@ -91,7 +91,7 @@ fn a_trend_and_autoregressions_with_full_coupling() {
 #[test]
 fn linked_loadings_and_seasons() {
     let options = coupled(
-        &[Block::Season, Block::Lags(1), Block::Lags(0)],
+        &[Block::Season, Block::Season, Block::Lags(0)],
         &[Block::Season, Block::Lags(1)],
     );
     assert_invariant(Options {

@@ -8,18 +8,7 @@ use nalgebra::DMatrix;
 use super::{PREDICTOR, RESPONSE};
 use crate::Result;
 use crate::error::ensure;
-use crate::inference::Prior;
-
-#[derive(Clone, Copy, Debug)]
-pub struct Parameter {
-    /// `None` holds the parameter at `value`. Loadings and noise variances have a prior from the
-    /// model, which this one multiplies. Coefficients and weights need a normal one.
-    pub prior: Option<Prior>,
-    /// The fixed value, or the centre of dispersed starts.
-    pub value: f64,
-    /// A typical size.
-    pub scale: f64,
-}
+use crate::models::Parameter;
 
 #[derive(Clone, Copy, Debug)]
 pub struct Reading {
@@ -91,6 +80,8 @@ pub struct Description {
     /// equations backwards in time.
     pub lead: usize,
     pub smoothness: f64,
+    /// The priors of loadings and noise variances multiply those from the model. Coefficients and
+    /// weights need normal ones.
     pub parameters: Vec<Parameter>,
 }
 

@@ -5,12 +5,9 @@ use nalgebra::{DMatrix, DVector};
 use super::Model;
 use super::model::{column, gather};
 use super::states::States;
-use crate::inference::{Quadratic, Stream};
+use crate::inference::{Quadratic, Stream, elliptical_slice};
 use crate::linalg::{Tall, add_scaled};
 use crate::{Error, Result};
-
-/// Draws of a group's weights that may fail to be stationary before the old ones stay.
-const TRIES: usize = 10;
 
 impl Model {
     /// Steps by regressors.
@@ -52,30 +49,33 @@ impl Model {
         shocks
     }
 
-    /// For a sum of pairs: the number of its shocks, and their sum of squares.
+    /// For a sum of pairs: the shocks of all members, and their values before the first step.
     pub(super) fn turning_shocks(
         &self,
         (v, j): (usize, usize),
         states: &States,
         values: &[f64],
-    ) -> (f64, f64) {
-        let (mut count, mut squares) = (0.0, 0.0);
-        for equation in self
+    ) -> [DVector<f64>; 2] {
+        let (mut shocks, mut initial, size) = (Vec::new(), Vec::new(), self.layout.size());
+        for (i, equation) in self
             .layout
             .equations
             .iter()
-            .filter(|e| (e.side, e.factor) == (v, j))
+            .enumerate()
+            .filter(|(_, e)| (e.side, e.factor) == (v, j))
         {
-            for row in self.layout.depth..self.rows() {
-                let terms = equation.terms.iter().map(|term| {
-                    term.weight(values, false)
-                        * states.vector[(row - term.lag) * self.layout.size() + term.coordinate]
-                });
-                count += 1.0;
-                squares += terms.sum::<f64>().powi(2);
-            }
+            initial.extend((0..self.layout.depth).map(|row| states.vector[row * size + i]));
+            shocks.extend((self.layout.depth..self.rows()).map(|row| {
+                let terms = equation.terms.iter();
+                terms
+                    .map(|term| {
+                        term.weight(values, false)
+                            * states.vector[(row - term.lag) * size + term.coordinate]
+                    })
+                    .sum::<f64>()
+            }));
         }
-        (count, squares)
+        [shocks.into(), initial.into()]
     }
 
     pub(super) fn draw_factor_variances(
@@ -95,10 +95,11 @@ impl Model {
         }
         let shocks = self.shocks(v, paths, &gather(&side.weights, values));
         for (j, factor) in side.factors.iter().enumerate() {
-            let (count, squares) = match factor.angles.len() {
-                0 => (self.steps as f64, shocks.column(j).map(|x| x * x).sum()),
-                _ => self.turning_shocks((v, j), states, values),
+            let own = match factor.angles.len() {
+                0 => DVector::from_iterator(self.steps, shocks.column(j)),
+                _ => self.turning_shocks((v, j), states, values)[0].clone(),
             };
+            let (count, squares) = (own.len() as f64, own.norm_squared());
             self.draw_positive((factor.variance, 4.0 / count.sqrt()), values, rng, |u| {
                 -0.5 * (count * u + squares * (-u).exp())
             });
@@ -135,46 +136,57 @@ impl Model {
         let (design, old) = (self.design(v, paths), gather(&side.weights, values));
         let gram = design.cross(&design);
         let pulls = design.cross(&self.outcomes(v, &paths[v])) - &gram * &old;
-        let mut draw = |j: usize, free: &[usize], weights: &mut DMatrix<f64>| {
-            let variance = values[side.factors[j].variance];
-            let likelihood = Quadratic {
-                square: &gram / variance,
-                linear: pulls.column(j) / variance,
-            };
-            let density = self.posterior(&likelihood, (column(&side.weights, j), free), values);
-            let steps = density
-                .draw(rng)
-                .ok_or(Error::Degenerate("the factors' weights"))?;
-            weights.set_column(j, &old.column(j));
-            free.iter()
-                .zip(&steps)
-                .for_each(|(&k, step)| weights[(k, j)] += step);
-            Ok(())
+        // A draw of `all` of a group's free weights, or of the predictor's, or without `rng` their mean.
+        let conditional = |group: &[usize], all: bool, mut rng: Option<&mut Stream>| {
+            let mut weights = old.clone();
+            for &j in group {
+                let positions = column(&side.weights, j);
+                let free = if all {
+                    self.free_among(positions)
+                } else {
+                    self.free_weights((v, j), false)
+                };
+                let variance = values[side.factors[j].variance];
+                let likelihood = Quadratic {
+                    square: &gram / variance,
+                    linear: pulls.column(j) / variance,
+                };
+                let steps = self
+                    .posterior(&likelihood, (positions, &free), values)
+                    .solve(&mut rng);
+                for (&k, step) in free
+                    .iter()
+                    .zip(&steps.ok_or(Error::Degenerate("the factors' weights"))?)
+                {
+                    weights[(k, j)] += step;
+                }
+            }
+            Ok(weights)
         };
         let mut weights = old.clone();
         for group in (0..side.level())
-            .map(|j| self.group(v, j))
-            .enumerate()
-            .filter(|(j, g)| g[0] == *j)
-            .map(|(_, g)| g)
+            .map(|j| (j, self.group(v, j)))
+            .filter(|(j, group)| group[0] == *j)
+            .map(|own| own.1)
         {
             let estimated = group
                 .iter()
                 .any(|&j| !self.free_weights((v, j), true).is_empty());
-            let mut stationary = false;
-            for _ in (0..TRIES).filter(|_| estimated) {
-                for &j in &group {
-                    draw(j, &self.free_among(&side.weights.column(j)), &mut weights)?;
-                }
-                stationary = self.is_stationary(v, &group, &weights);
-                if stationary {
-                    break;
-                }
+            let allowed =
+                |weights: &DMatrix<f64>| !estimated || self.is_stationary(v, &group, weights);
+            let mut drawn = conditional(&group, true, Some(rng))?;
+            if !allowed(&drawn) {
+                // A change of basis has integrated the predictor's weights out, so they come first.
+                let current = conditional(&group, false, Some(rng))?;
+                let (mean, other) = (
+                    conditional(&group, true, None)?,
+                    conditional(&group, true, Some(rng))?,
+                );
+                drawn = elliptical_slice(current, (&mean, &other), rng, allowed);
             }
-            // A change of basis has integrated the predictor's weights out, so they are drawn anyway.
-            for &j in group.iter().filter(|_| !stationary) {
-                draw(j, &self.free_weights((v, j), false), &mut weights)?;
-            }
+            group
+                .iter()
+                .for_each(|&j| weights.set_column(j, &drawn.column(j)));
         }
         self.scatter(&side.weights, &weights, values);
         Ok(())

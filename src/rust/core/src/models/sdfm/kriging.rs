@@ -123,14 +123,9 @@ impl Model {
             (Some(&explained), &[]),
             &mut covariance,
         );
-        // With the covariance `U'U`, a draw is `U'z`, which is that covariance times `U^-1 z`.
-        let (mut root, mut scores) = (covariance.clone(), covariance.vector());
-        root.factorise()
-            .map_err(|_| Error::Degenerate("the loadings at new places"))?;
-        scores[..count].copy_from_slice(standard_normals(count, rng).as_slice());
-        root.backward(&mut scores);
-        Ok((0..count)
-            .map(|a| (0..count).map(|b| covariance.get(a, b) * scores[b]).sum())
-            .collect())
+        let scores = standard_normals(count, rng);
+        covariance
+            .colour(scores.as_slice())
+            .ok_or(Error::Degenerate("the loadings at new places"))
     }
 }

@@ -18,7 +18,7 @@ mod states;
 mod stretch;
 mod sweep;
 
-pub use description::{Description, Factor, Parameter, Reading, Regressor, Side};
+pub use description::{Description, Factor, Reading, Regressor, Side};
 pub use kriging::Places;
 pub use model::Model;
 pub use query::{Quantity, Query, Request};

@@ -3,10 +3,11 @@
 use nalgebra::DMatrix;
 
 use super::equations::Layout;
-use super::{Description, Parameter, Side};
+use super::{Description, Side};
 use crate::Result;
 use crate::inference::{Prior, Quadratic, Stream, slice_sample};
 use crate::linalg::Tall;
+use crate::models::Parameter;
 use crate::spatial::{Matern, distances};
 
 pub struct Model {

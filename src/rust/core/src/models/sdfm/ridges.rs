@@ -114,7 +114,8 @@ impl Model {
         let absorbs = |j: usize, k: usize| {
             let group = self.group(v, j);
             movable(j)
-                && side.factors[j].angles.is_empty()
+                && (side.factors[j].angles.is_empty()
+                    || side.factors[j].angles == side.factors[k].angles)
                 && (group.len() == 1 || group.contains(&k))
                 && rows
                     .iter()
@@ -246,20 +247,19 @@ impl Model {
         (0..side.level()).map(of_factor).collect()
     }
 
-    /// A sum of pairs is only ever scaled, with its hidden members.
+    /// A sum of pairs mixes only with those that turn alike, member by member.
     fn turning_prior(&self, (v, j): (usize, usize), states: &States, values: &[f64]) -> Quadratic {
-        let (factor, first) = (&self.sides[v].factors[j], self.layout.members[v][j][0]);
-        let mut density = Quadratic::zeros(self.sides[v].level());
-        density.square[(j, j)] =
-            self.turning_shocks((v, j), states, values).1 / values[factor.variance];
-        for row in states
-            .vector
-            .chunks(self.layout.size())
-            .take(self.layout.depth)
-        {
-            for value in &row[first..][..2 * factor.angles.len()] {
-                density.square[(j, j)] += value * value / factor.initial_variance;
-                density.linear[j] += value * factor.initial_mean / factor.initial_variance;
+        let (factors, own) = (&self.sides[v].factors, &self.sides[v].factors[j]);
+        let alike = (0..factors.len()).filter(|k| factors[*k].angles == own.angles);
+        let parts: Vec<_> = alike
+            .map(|k| (k, self.turning_shocks((v, k), states, values)))
+            .collect();
+        let mut density = Quadratic::zeros(factors.len());
+        for (k, [shocks, initial]) in &parts {
+            density.linear[*k] = initial.sum() * own.initial_mean / own.initial_variance;
+            for (l, other) in &parts {
+                density.square[(*k, *l)] = shocks.dot(&other[0]) / values[own.variance]
+                    + initial.dot(&other[1]) / own.initial_variance;
             }
         }
         density

@@ -1,0 +1,95 @@
+#' Read the input files of EPA PMF
+#'
+#' Reads a table of concentrations and a table of their uncertainties, as the US EPA's Positive Matrix
+#' Factorization program takes them: a column of dates, perhaps a column of site names, and a column
+#' for each species. Rows are matched by date and site, and columns by name.
+#'
+#' The files may be in any of the forms that [read_castnet()] takes. Values are returned as they stand,
+#' so set a code for missing ones, such as -999, to `NA` yourself.
+#'
+#' @param concentration String: the path of the concentrations. Its dates are in a column called
+#'   `Date`, `Time`, `DateTime`, `Date/Time`, `Date Time`, `Sample Date` or `Sample`.
+#' @param uncertainty `NULL`, or a string: the path of the uncertainties, in the same layout.
+#' @param lon,lat Numbers: the position of a single site, which these files don't hold.
+#' @param date_order `NULL`, `"mdy"` or `"dmy"`: how to read dates such as 03/04/2019, where no
+#'   date in the file settles it.
+#' @return A data frame for [monitor_data()], sorted by site and time:
+#'   * `site`: from the file's column `Site`, `ID`, `Site ID`, `Station` or `Location`, or else
+#'     `"site"`;
+#'   * `time`: dates, or date-times in UTC if the file has times of day;
+#'   * `lon` and `lat`;
+#'   * a column for each species, named in lower case with `_` for spaces;
+#'   * for each species, its uncertainty under the same name and `_unc`.
+#' @examples
+#' files <- replicate(2, tempfile(fileext = ".csv"))
+#' writeLines(c("Date,Ethane,Benzene", "6/13/2005,6.9,1.98", "6/14/2005,14.1,3.56"), files[1])
+#' writeLines(c("Date,Ethane,Benzene", "6/13/2005,1.0,0.30", "6/14/2005,2.1,0.53"), files[2])
+#' table <- read_pmf(files[1], files[2])
+#' species <- c("ethane", "benzene")
+#' monitor_data(table, species, uncertainty = paste0(species, "_unc"))
+#' @export
+read_pmf <- function(concentration, uncertainty = NULL, lon = NA, lat = NA, date_order = NULL) {
+  check_given(concentration)
+  if (!is.null(date_order)) check_choice(date_order, c("mdy", "dmy"))
+  position <- function(x, arg) if (identical(is.na(x), TRUE)) NA_real_ else check_number(x, arg)
+  own <- read_pmf_table(concentration, "concentration", date_order)
+  result <- data.frame(own$keys, lon = position(lon, "lon"), lat = position(lat, "lat"))
+  if (length(unique(result$site)) > 1 && !all(is.na(c(lon, lat)))) {
+    fail(
+      "{.file {concentration}} has several sites, so one {.arg lon} and {.arg lat} can't serve.",
+      i = "Give their positions to {.fn monitor_data} as {.arg sites}."
+    )
+  }
+  if (!is.null(uncertainty)) {
+    other <- read_pmf_table(uncertainty, "uncertainty", date_order)
+    own$values <- c(own$values, match_uncertainties(own, other, uncertainty))
+  }
+  taken <- c(names(result), names(own$values))
+  if (anyDuplicated(taken)) {
+    fail("The result would have two columns {quoted(taken[duplicated(taken)])}.", i = "Rename one.")
+  }
+  result[names(own$values)] <- own$values
+  take_rows(result, order(result$site, result$time, method = "radix"))
+}
+
+pmf_dates <- c("date", "datetime", "date/time", "date_time", "sample_date", "time", "sample")
+pmf_sites <- c("site", "id", "site_id", "station", "location")
+
+# `keys` has each row's site and time, and `values` its numbers by species.
+read_pmf_table <- function(file, arg, date_order) {
+  table <- read_text_table(file, pmf_dates, arg)
+  date <- attr(table, "source")$key
+  site <- utils::head(intersect(pmf_sites, names(table)), 1)
+  clock <- if (date != "time") intersect("time", names(table))
+  species <- setdiff(names(table), c(date, site, clock))
+  if (length(species) == 0) fail("{.file {file}} has no columns of species.")
+  days <- ordered_dates(table, date, date_order)
+  seconds <- clock_cells(table, c(clock, date)[1])
+  list(
+    keys = data.frame(
+      site = if (length(site)) filled_cells(table, site) else "site",
+      time = if (any(seconds > 0)) .POSIXct(86400 * as.numeric(days) + seconds, "UTC") else days
+    ),
+    values = lapply(stats::setNames(nm = species), number_cells, table = table)
+  )
+}
+
+match_uncertainties <- function(own, other, file) {
+  unshared <- function(a, b) c(setdiff(a, b), setdiff(b, a))
+  species <- unshared(names(own$values), names(other$values))
+  if (length(species)) {
+    fail("Only one of the two files has {quoted(species)}.", i = "They must have the same species.")
+  }
+  # Repeats of a site and time are matched in their order.
+  label <- function(keys) make.unique(paste(keys$site, format(keys$time, "%Y-%m-%d %H:%M:%S")), " #")
+  samples <- unshared(label(own$keys), label(other$keys))
+  if (length(samples)) {
+    fail(
+      "Only one of the two files has the sample {listing(sub('^site | 00:00:00', '', samples), 3)}.",
+      i = "{.file {file}} must have a row for each row of the concentrations, and no others."
+    )
+  }
+  rows <- match(label(own$keys), label(other$keys))
+  values <- lapply(other$values[names(own$values)], `[`, rows)
+  stats::setNames(values, paste0(names(values), "_unc"))
+}

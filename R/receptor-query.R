@@ -1,0 +1,56 @@
+# Queries of a receptor model. Besides what all queries have, they hold
+#   index      for each query, its species or source;
+#   variance   for each query, the square of the uncertainty that its reading has, or would have;
+#   xy         by location, its coordinates. Without space, a location is a site instead.
+
+# Joint draws factorise a covariance over the contributions of one time.
+most_drawn_contributions <- 3000
+
+receptor_queries <- function(fit, quantity, points) {
+  data <- fit$data
+  sites <- monitored_sites(data)
+  typical <- tapply(stated_variances(data), data$readings$variable, mean)
+  known <- match(points$site, sites)
+  list(
+    quantity = quantity, step = points$step, index = points$variable, xy = points$xy,
+    location = if (fit$model$spatial) points$place else ifelse(is.na(known), length(sites) + points$site, known),
+    variance = points$variance %||% unname(c(typical))[points$variable],
+    transform = rep("identity", length(points$step))
+  )
+}
+
+receptor_reading_points <- function(fit) {
+  c(fit$data$readings, list(
+    place = fit$data$readings$site, xy = site_coordinates(fit$data), variance = stated_variances(fit$data)
+  ))
+}
+
+ask_receptor <- function(fit, queries, rows, request) {
+  place <- queries$location[rows]
+  step <- queries$step[rows]
+  positions <- matrix(0, 0, 0)
+  if (fit$model$spatial) {
+    if (request$wanted == "draws") check_drawn_places(fit, step, place)
+    used <- sort(unique(place))
+    positions <- t(cartesian(queries$xy[used, , drop = FALSE], fit$data$geometry))
+    place <- match(place, used)
+  }
+  description <- receptor_description(fit)
+  lead <- max(1 - step[1], 0)
+  description$step <- description$step + lead
+  run_on_fit(fit, description, c(request, list(
+    step = step + lead, place = place, index = queries$index[rows],
+    variance = queries$variance[rows], positions = positions
+  )))
+}
+
+check_drawn_places <- function(fit, step, place) {
+  most <- most_drawn_contributions %/% ncol(fit$model$sources)
+  found <- max(table(step[c(TRUE, diff(step) | diff(place))]))
+  if (found > most) {
+    fail(
+      "Joint draws can have at most {with_commas(most)} places at one time, not {with_commas(found)}.",
+      i = "Ask for fewer places, or for summaries only."
+    )
+  }
+}

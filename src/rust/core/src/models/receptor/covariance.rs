@@ -1,0 +1,127 @@
+//! The multivariate Matern covariance of the contributions (section 2.1), and its derivatives.
+//!
+//! A contribution's position is its place times the number of sources, plus its source.
+
+use nalgebra::DMatrix;
+
+use super::Description;
+use crate::linalg::{Matrix, Tall};
+use crate::spatial::matern;
+
+/// The covariance between two sets of places.
+pub struct Covariance {
+    /// Rows for the first set, and columns for the second.
+    pub matrix: Tall,
+    /// What [`matern`] gives for each pair of places, and which row of it that is.
+    correlations: Tall,
+    rows: DMatrix<usize>,
+}
+
+/// The first of the columns of [`matern`] for a pair of sources.
+fn pair(i: usize, k: usize) -> usize {
+    3 * (i.max(k) * (i.max(k) + 1) / 2 + i.min(k))
+}
+
+impl Description {
+    fn correlation(&self, i: usize, k: usize, values: &[f64]) -> f64 {
+        if i == k {
+            1.0
+        } else {
+            values[self.correlations[(i, k)]]
+        }
+    }
+
+    /// Between the sources at one place.
+    pub(super) fn local_covariance(&self, values: &[f64]) -> DMatrix<f64> {
+        DMatrix::from_fn(self.sources(), self.sources(), |i, k| {
+            values[self.sds[i]] * values[self.sds[k]] * self.correlation(i, k, values)
+        })
+    }
+}
+
+impl Covariance {
+    pub fn new(description: &Description, distances: &DMatrix<f64>, values: &[f64]) -> Self {
+        let (count, symmetric) = (description.sources(), *distances == distances.transpose());
+        let (range, own) = description
+            .space
+            .as_ref()
+            .map_or((1.0, vec![0.5; count]), |space| {
+                (
+                    values[space.range],
+                    space.smoothness.iter().map(|p| values[*p]).collect(),
+                )
+            });
+        let pairs = (0..count).flat_map(|i| (0..=i).map(move |k| (i, k)));
+        let smoothness: Vec<f64> = pairs.map(|(i, k)| 0.5 * (own[i] + own[k])).collect();
+        let (mut xs, mut rows) = (
+            Vec::new(),
+            DMatrix::zeros(distances.nrows(), distances.ncols()),
+        );
+        for (a, b) in (0..rows.nrows()).flat_map(|a| (0..distances.ncols()).map(move |b| (a, b))) {
+            rows[(a, b)] = if symmetric && b < a {
+                rows[(b, a)]
+            } else {
+                xs.push(distances[(a, b)] / range);
+                xs.len() - 1
+            };
+        }
+        let (correlations, local) = (
+            matern(&smoothness, &xs),
+            description.local_covariance(values),
+        );
+        let matrix = Tall::from_rows(
+            rows.nrows() * count,
+            rows.ncols() * count,
+            |position, row| {
+                let (a, i) = (position / count, position % count);
+                for (b, entries) in row.chunks_exact_mut(count).enumerate() {
+                    for (k, entry) in entries.iter_mut().enumerate() {
+                        *entry = local[(i, k)] * correlations[(rows[(a, b)], pair(i, k))];
+                    }
+                }
+            },
+        );
+        Self {
+            matrix,
+            correlations,
+            rows,
+        }
+    }
+
+    /// Adds to `gradient` what follows from `by_entries`, the gradient by the matrix.
+    pub fn pull_back(
+        &self,
+        description: &Description,
+        by_entries: &Matrix,
+        values: &[f64],
+        gradient: &mut [f64],
+    ) {
+        let count = description.sources();
+        for (i, k) in (0..count).flat_map(|i| (0..count).map(move |k| (i, k))) {
+            let mut sums = [0.0; 3];
+            for (a, b) in
+                (0..self.rows.nrows()).flat_map(|a| (0..self.rows.ncols()).map(move |b| (a, b)))
+            {
+                let own = &self.correlations.row(self.rows[(a, b)])[pair(i, k)..];
+                for (sum, term) in sums.iter_mut().zip(own) {
+                    *sum += by_entries[(a * count + i, b * count + k)] * term;
+                }
+            }
+            let (first, second) = (description.sds[i], description.sds[k]);
+            let (sizes, correlation) = (
+                values[first] * values[second],
+                description.correlation(i, k, values),
+            );
+            gradient[first] += sums[0] * values[second] * correlation;
+            gradient[second] += sums[0] * values[first] * correlation;
+            if i != k {
+                gradient[description.correlations[(i, k)]] += sums[0] * sizes;
+            }
+            if let Some(space) = &description.space {
+                gradient[space.range] -= sums[1] * sizes * correlation / values[space.range];
+                gradient[space.smoothness[i]] += 0.5 * sums[2] * sizes * correlation;
+                gradient[space.smoothness[k]] += 0.5 * sums[2] * sizes * correlation;
+            }
+        }
+    }
+}

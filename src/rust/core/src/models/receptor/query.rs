@@ -1,0 +1,281 @@
+//! Contributions and species at any place and time, given the readings and the static parameters
+//! (equation 6).
+
+use nalgebra::{DMatrix, DVector};
+use rand::RngExt;
+use rand_distr::StandardNormal;
+
+use super::Model;
+use super::covariance::Covariance;
+use super::system::System;
+use crate::error::ensure;
+use crate::inference::{Conditional, Predictor, Stream, Wanted, standard_normals};
+use crate::linalg::{Banded, Matrix, Tall, add_scaled, dot};
+use crate::spatial::distances;
+use crate::{Error, Monitor, Result};
+
+#[derive(Clone, Copy, Debug)]
+pub enum Quantity {
+    Contribution(usize),
+    /// A species without noise.
+    Signal(usize),
+    /// A new reading of a species, and the square of its stated uncertainty.
+    Response(usize, f64),
+}
+
+#[derive(Clone, Copy, Debug)]
+pub struct Query {
+    /// Steps without readings may have any number.
+    pub step: usize,
+    /// A column of the request's positions. Without space it is a site, or a new one past those.
+    pub place: usize,
+    pub quantity: Quantity,
+}
+
+/// Queries, bound to the model that answers them.
+pub struct Request<'a> {
+    model: &'a Model,
+    queries: Vec<Query>,
+    positions: DMatrix<f64>,
+    /// From the places to those of a unit.
+    distances: DMatrix<f64>,
+}
+
+/// The contributions at the places of one unit's queries, given its readings.
+struct Local {
+    means: Vec<f64>,
+    /// Their covariances with the unit's contributions, and those times what the readings explain.
+    cross: Tall,
+    explained: Tall,
+}
+
+impl<'a> Request<'a> {
+    /// Queries are sorted by step and place. Without space, `positions` is not used.
+    pub fn new(model: &'a Model, queries: Vec<Query>, positions: DMatrix<f64>) -> Result<Self> {
+        let description = &model.description;
+        let known = |query: &Query| {
+            let placed = description.space.is_none() || query.place < positions.ncols();
+            placed
+                && match query.quantity {
+                    Quantity::Contribution(k) => k < description.sources(),
+                    Quantity::Signal(j) | Quantity::Response(j, _) => j < description.species(),
+                }
+        };
+        ensure(queries.iter().all(known), "queries are of known series")?;
+        ensure(
+            queries.is_sorted_by_key(|query| (query.step, query.place)),
+            "queries are sorted",
+        )?;
+        let distances = match &description.space {
+            Some(space) => {
+                ensure(
+                    positions.nrows() == space.positions.nrows(),
+                    "places are described as sites are",
+                )?;
+                distances(&positions, &space.positions)
+            }
+            None => DMatrix::zeros(1, 1),
+        };
+        Ok(Self {
+            model,
+            queries,
+            positions,
+            distances,
+        })
+    }
+
+    fn key(&self, query: &Query) -> (usize, usize) {
+        (
+            query.step,
+            if self.model.description.space.is_some() {
+                0
+            } else {
+                query.place
+            },
+        )
+    }
+
+    /// `covariances` are within a unit, and from the request's places to a unit's.
+    fn condition_unit(
+        &self,
+        (key, places, with_variances): ((usize, usize), &[usize], bool),
+        (covariances, values): (&[Covariance; 2], &[f64]),
+        system: &mut System,
+    ) -> Result<Local> {
+        let (patterns, width, count) = (
+            &self.model.patterns,
+            self.model.width(),
+            self.model.description.sources(),
+        );
+        let (mut pulls, mut information) = (vec![0.0; width], Tall::zeros(width, width));
+        if let Ok(index) = patterns.units.binary_search_by_key(&key, |unit| unit.key) {
+            let (unit, visits) = (
+                &patterns.units[index],
+                &patterns.all[patterns.units[index].pattern].visits,
+            );
+            system.set_visits(visits, &covariances[0].matrix)?;
+            let mut scores = vec![0.0; visits.len() * count];
+            system.score(
+                visits,
+                &unit.row,
+                &mut vec![0.0; unit.row.len()],
+                &mut scores,
+            );
+            for (a, visit) in visits.iter().enumerate() {
+                for k in 0..count {
+                    let solved = dot(&scores, system.inverse.row(a * count + k));
+                    add_scaled(
+                        &mut pulls[visit.place * count..][..count],
+                        solved,
+                        system.reductions[visit.mask].root.row(k),
+                    );
+                }
+            }
+            if with_variances {
+                let inverse: Matrix = system.inverse.clone();
+                system.add_sandwich(visits, &inverse, (&mut information, width));
+            }
+        }
+        let cross = Tall::from_rows(places.len() * count, width, |position, row| {
+            let place = places[position / count].min(self.distances.nrows() - 1);
+            row.copy_from_slice(
+                &covariances[1].matrix.row(place * count + position % count)[..width],
+            );
+        });
+        let mean = |position: usize| {
+            values[self.model.description.means[position % count]]
+                + dot(&pulls, cross.row(position))
+        };
+        Ok(Local {
+            means: (0..cross.rows).map(mean).collect(),
+            explained: if with_variances {
+                cross.times(&information)
+            } else {
+                Tall::zeros(0, 0)
+            },
+            cross,
+        })
+    }
+
+    /// Adds one joint draw of the errors to the means.
+    fn draw(
+        &self,
+        places: &[usize],
+        local: &mut Local,
+        values: &[f64],
+        rng: &mut Stream,
+    ) -> Result<()> {
+        let (description, size) = (&self.model.description, local.means.len());
+        let between = match description.space {
+            Some(_) => distances(
+                &self.positions.select_columns(places),
+                &self.positions.select_columns(places),
+            ),
+            None => DMatrix::zeros(1, 1),
+        };
+        let (prior, scores) = (
+            Covariance::new(description, &between, values).matrix,
+            standard_normals(size, rng),
+        );
+        let mut covariance = Banded::dense(size)?;
+        // Places that coincide, or lie close in a smooth field, make the covariance singular.
+        for jitter in [1e-12, 1e-9, 1e-6] {
+            covariance.fill(|a, row| {
+                for (b, entry) in (a..).zip(&mut *row) {
+                    *entry = prior[(a, b)] - local.explained_covariance(a, b);
+                }
+                row[0] += jitter * prior[(a, a)];
+            });
+            if let Some(errors) = covariance.colour(scores.as_slice()) {
+                add_scaled(&mut local.means, 1.0, &errors);
+                return Ok(());
+            }
+        }
+        Err(Error::Degenerate("the contributions"))
+    }
+}
+
+impl Local {
+    fn explained_covariance(&self, a: usize, b: usize) -> f64 {
+        dot(
+            &self.explained.row(a)[..self.cross.columns],
+            self.cross.row(b),
+        )
+    }
+}
+
+impl Predictor for Request<'_> {
+    type Workspace = System;
+
+    fn workspace(&self) -> System {
+        System::new(self.model)
+    }
+
+    fn count(&self) -> usize {
+        self.queries.len()
+    }
+
+    fn condition(
+        &self,
+        system: &mut System,
+        parameters: &[f64],
+        wanted: Wanted,
+        rng: &mut Stream,
+        monitor: &Monitor,
+    ) -> Result<Conditional> {
+        let (description, values) = (&self.model.description, self.model.complete(parameters)?);
+        let covariances = [&self.model.distances, &self.distances]
+            .map(|own| Covariance::new(description, own, &values));
+        system.set_parameters(self.model, &values);
+        let (count, prior) = (description.sources(), description.local_covariance(&values));
+        let (sources, species) = (
+            DMatrix::identity(count, count),
+            description.profiles.map(|p| values[p]).transpose(),
+        );
+        let mut result = Conditional {
+            values: Vec::with_capacity(self.count()),
+            variances: Vec::new(),
+        };
+        for unit in self.queries.chunk_by(|a, b| self.key(a) == self.key(b)) {
+            monitor.check()?;
+            let runs = unit.chunk_by(|a, b| a.place == b.place);
+            let places: Vec<usize> = runs.clone().map(|run| run[0].place).collect();
+            let asked = (self.key(&unit[0]), &places[..], wanted != Wanted::Means);
+            let mut local = self.condition_unit(asked, (&covariances, &values), system)?;
+            if wanted == Wanted::Draw {
+                self.draw(&places, &mut local, &values, rng)?;
+            }
+            for (first, run) in (0..).step_by(count).zip(runs) {
+                let means = DVector::from_column_slice(&local.means[first..][..count]);
+                let covariance = (wanted == Wanted::Moments).then(|| {
+                    DMatrix::from_fn(count, count, |i, k| {
+                        prior[(i, k)] - local.explained_covariance(first + i, first + k)
+                    })
+                });
+                for query in run {
+                    let (weights, noise) = match query.quantity {
+                        Quantity::Contribution(k) => (sources.column(k), 0.0),
+                        Quantity::Signal(j) => (species.column(j), 0.0),
+                        Quantity::Response(j, known) => {
+                            (species.column(j), values[description.noise[j]] + known)
+                        }
+                    };
+                    let score = if wanted == Wanted::Draw {
+                        rng.sample(StandardNormal)
+                    } else {
+                        0.0
+                    };
+                    result
+                        .values
+                        .push(weights.dot(&means) + noise.sqrt() * score);
+                    result.variances.extend(
+                        covariance
+                            .as_ref()
+                            .map(|own| (own * weights).dot(&weights).max(0.0) + noise),
+                    );
+                }
+            }
+        }
+        Ok(result)
+    }
+}

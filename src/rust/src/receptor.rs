@@ -1,0 +1,127 @@
+//! The receptor model's description and tasks, from R's lists.
+
+use stfactor_core::Result;
+use stfactor_core::inference::Density;
+use stfactor_core::models::receptor::{
+    Coordinates, Description, Model, Quantity, Query, Reading, Request, Space, maximise,
+};
+
+use crate::fields::{Fields, invalid};
+use crate::job::Task;
+use crate::tasks::{Prediction, estimate_results, parameter, run_chains, settings};
+
+pub fn task(model: &Fields, request: &Fields) -> Result<Task> {
+    let description = description(model)?;
+    Ok(match request.text("task")?.as_str() {
+        "mcmc" => {
+            let settings = settings(request)?;
+            Box::new(move |monitor| {
+                let model = Model::new(description)?;
+                run_chains(
+                    &Coordinates::new(&model, Density::Posterior),
+                    &settings,
+                    monitor,
+                )
+            })
+        }
+        "ml" => {
+            let (settings, starts) = (settings(request)?, model.count("starts")?);
+            Box::new(move |monitor| {
+                let maximum = maximise(&Model::new(description)?, starts, &settings, monitor)?;
+                let mut results = estimate_results(maximum.estimate);
+                results.extend([
+                    (
+                        "boundary",
+                        maximum.boundary.iter().map(|p| (p + 1) as f64).collect(),
+                    ),
+                    ("heights", maximum.heights),
+                    ("draws", maximum.draws),
+                ]);
+                Ok(results)
+            })
+        }
+        "log_likelihood" => {
+            let at = request.numbers("at")?;
+            Box::new(move |monitor| {
+                Ok(vec![(
+                    "value",
+                    vec![Model::new(description)?.log_likelihood(&at, monitor)?],
+                )])
+            })
+        }
+        "predict" => {
+            let (prediction, queries, positions) = (
+                Prediction::new(request)?,
+                queries(request)?,
+                request.matrix("positions")?,
+            );
+            Box::new(move |monitor| {
+                prediction.run(
+                    &Request::new(&Model::new(description)?, queries, positions)?,
+                    monitor,
+                )
+            })
+        }
+        _ => return Err(invalid("task")),
+    })
+}
+
+fn description(model: &Fields) -> Result<Description> {
+    let series = model
+        .indices("site")?
+        .into_iter()
+        .zip(model.indices("species")?);
+    let numbers = model
+        .numbers("value")?
+        .into_iter()
+        .zip(model.numbers("variance")?);
+    let readings = model.indices("step")?.into_iter().zip(series).zip(numbers);
+    let space = || -> Result<Space> {
+        Ok(Space {
+            positions: model.matrix("positions")?,
+            smoothness: model.indices("smoothness")?,
+            range: model.index("range")?,
+        })
+    };
+    Ok(Description {
+        readings: readings
+            .map(|((step, (site, species)), (value, variance))| Reading {
+                step,
+                site,
+                species,
+                value,
+                variance,
+            })
+            .collect(),
+        profiles: model.index_matrix("profiles")?,
+        means: model.indices("means")?,
+        sds: model.indices("sds")?,
+        correlations: model.index_matrix("correlations")?,
+        noise: model.indices("noise")?,
+        space: model.has("range").then(space).transpose()?,
+        parameters: model.each("parameters", parameter)?,
+    })
+}
+
+fn queries(request: &Fields) -> Result<Vec<Query>> {
+    let quantity: fn(usize, f64) -> Quantity = match request.text("quantity")?.as_str() {
+        "contribution" => |source, _| Quantity::Contribution(source),
+        "signal" => |species, _| Quantity::Signal(species),
+        "response" => Quantity::Response,
+        _ => return Err(invalid("quantity")),
+    };
+    let when = request
+        .indices("step")?
+        .into_iter()
+        .zip(request.indices("place")?);
+    let what = request
+        .indices("index")?
+        .into_iter()
+        .zip(request.numbers("variance")?);
+    let query = |((step, place), (index, variance))| Query {
+        step,
+        place,
+        quantity: quantity(index, variance),
+    };
+    Ok(when.zip(what).map(query).collect())
+}
