@@ -49,6 +49,7 @@ bench: install
 	@tools/setup.sh bench
 	OPENBLAS_NUM_THREADS=1 Rscript bench/run.R
 	OPENBLAS_NUM_THREADS=1 Rscript bench/coupled.R
+	OPENBLAS_NUM_THREADS=1 Rscript bench/receptor.R
 
 clean:
 	rm -rf .build demo-output src/*.o src/*.so src/rust/target

@@ -1,4 +1,5 @@
-# The `uncertainty` of `monitor_data()`: a standard deviation for each reading, in its original units.
+# The `uncertainty` of `monitor_data()`: a standard deviation for each reading, in its original
+# units.
 
 # The columns of `x` that hold them, one for each of `values`; `NULL` for none.
 uncertainty_columns <- function(uncertainty, values) {

@@ -75,7 +75,8 @@ describe_columns <- function(design, assign, time) {
 }
 
 # The columns of a design for other rows, which are at the grid's positions `step`.
-design_columns <- function(design, frame, data, step, rows = seq_len(nrow(frame)), arg = "newdata") {
+design_columns <- function(design, frame, data, step, rows = seq_len(nrow(frame)),
+                           arg = "newdata") {
   advice <- paste0("The model's `", design$arg, "` needs it.")
   check_columns(frame, design$needs, arg, advice)
   frame <- frame[design$needs]

@@ -7,8 +7,8 @@
 #' In [fit_sdfm()] each site has its own loadings, and they can be kriged to any place.
 #'
 #' @inheritParams factor_paths
-#' @param newdata For [fit_sdfm()]: `NULL` for each variable's sites, or a data frame of places, with
-#'   coordinates or known site ids and the covariates of `loading_mean`.
+#' @param newdata For [fit_sdfm()]: `NULL` for each variable's sites, or a data frame of places,
+#'   with coordinates or known site ids and the covariates of `loading_mean`.
 #' @return A data frame with a row for each variable and factor: `variable`, `factor`, `mean`,
 #'   `sd`, `median`, `lower`, `upper`, and `fixed`, which marks the ones and zeros that identify the
 #'   factors and any loading that the fit held fixed. For [fit_sdfm()] there is a row for each
@@ -43,7 +43,9 @@ kriged_loadings <- function(fit, level, newdata, ndraws) {
   places <- locate_places(fit$data, newdata)
   counts <- factor_counts(fit$model)
   rows <- rep(seq_len(nrow(newdata)), sum(counts))
-  design <- place_columns(fit, places, rep(1, nrow(newdata)), "newdata", seq_len(nrow(newdata)))$design
+  design <- place_columns(
+    fit, places, rep(1, nrow(newdata)), "newdata", seq_len(nrow(newdata))
+  )$design
   queries <- sdfm_queries(fit, "field", list(
     step = rep(1, length(rows)), variable = rep(seq_along(counts), counts * nrow(newdata)),
     site = places$site[rows], place = places$place[rows], xy = places$xy,
@@ -58,7 +60,9 @@ kriged_loadings <- function(fit, level, newdata, ndraws) {
 }
 
 dpc_loadings <- function(fit, level, newdata, ndraws) {
-  if (!is.null(newdata)) fail("The loadings of {.fn fit_dpc} are the same everywhere, so they take no {.arg newdata}.")
+  if (!is.null(newdata)) {
+    fail("The loadings of {.fn fit_dpc} are the same everywhere, so they take no {.arg newdata}.")
+  }
   factors <- fit$model$factors
   table <- expand.grid(variable = fit$data$variables, factor = factors$name, KEEP.OUT.ATTRS = FALSE)
   table[summary_columns] <- as.numeric(as.integer(table$variable) == factors$anchor[table$factor])

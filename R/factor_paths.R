@@ -8,10 +8,10 @@
 #' sign that cancel in the field.
 #'
 #' @param fit A fit from [fit_dpc()] or [fit_sdfm()].
-#' @param over String, for [fit_dpc()]. `"sites"` gives the smoothed field at the monitored sites, under the anchor's
-#'   kernel. `"knots"` gives the latent series themselves, as in Calder (2005).
-#' @param average For [fit_dpc()]: `TRUE` for the mean over those places, with the uncertainty of that mean.
-#'   `FALSE` for each place's own path.
+#' @param over String, for [fit_dpc()]. `"sites"` gives the smoothed field at the monitored sites,
+#'   under the anchor's kernel. `"knots"` gives the latent series themselves, as in Calder (2005).
+#' @param average For [fit_dpc()]: `TRUE` for the mean over those places, with the uncertainty of
+#'   that mean. `FALSE` for each place's own path.
 #' @inheritParams predict.stfactor_fit
 #' @return A data frame with a row for each factor and time, and for each place unless they are
 #'   averaged. Its columns are `factor`, the data's time column, the site or `knot` with its

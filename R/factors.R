@@ -1,9 +1,9 @@
 #' Latent factors
 #'
-#' Blocks of factors, joined with `+`. In [fit_dpc()] each factor is a set of independent series, one
-#' at each knot, that the kernel smooths into a field. In [fit_sdfm()] it is a single series, and
-#' `knots`, `kernel`, `loadings`, `estimate` and `constant_field()` don't apply. With `v` a normal
-#' shock:
+#' Blocks of factors, joined with `+`. In [fit_dpc()] each factor is a set of independent series,
+#' one at each knot, that the kernel smooths into a field. In [fit_sdfm()] it is a single series,
+#' and `knots`, `kernel`, `loadings`, `estimate` and `constant_field()` don't apply. With `v` a
+#' normal shock:
 #'
 #' | Block | Evolution | Factor names | Suits |
 #' |---|---|---|---|
@@ -21,10 +21,10 @@
 #' they are estimated; `fixed` can set any.
 #'
 #' # Loadings
-#' In [fit_dpc()], each block has its own unit lower-triangular loadings. The first variable anchors the block's
-#' first factor with a loading of one, the second variable anchors the second, and so on; a
-#' variable does not load on the block's later factors. So a block has at most as many factors as
-#' there are variables. `cyclic(c(52, 26))` is one block, whose second cycle does not reach the
+#' In [fit_dpc()], each block has its own unit lower-triangular loadings. The first variable anchors
+#' the block's first factor with a loading of one, the second variable anchors the second, and so
+#' on; a variable does not load on the block's later factors. So a block has at most as many factors
+#' as there are variables. `cyclic(c(52, 26))` is one block, whose second cycle does not reach the
 #' first variable. `cyclic(52) + cyclic(26)` is two blocks, and both reach every variable.
 #'
 #' With `loadings = "identity"`, each variable has a process of its own and loads on no other.

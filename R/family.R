@@ -9,13 +9,15 @@
 #   targets                  the variables that the model is meant to predict.
 family_of <- function(fit) {
   switch(class(fit)[1],
-    stfactor_dpc = dpc_family(), stfactor_sdfm = sdfm_family(), stfactor_receptor = receptor_family()
+    stfactor_dpc = dpc_family(), stfactor_sdfm = sdfm_family(),
+    stfactor_receptor = receptor_family()
   )
 }
 
 # The function that makes each class of fit.
 fit_makers <- c(
-  stfactor_dpc = "`fit_dpc()`", stfactor_sdfm = "`fit_sdfm()`", stfactor_receptor = "`fit_receptor()`"
+  stfactor_dpc = "`fit_dpc()`", stfactor_sdfm = "`fit_sdfm()`",
+  stfactor_receptor = "`fit_receptor()`"
 )
 
 check_fit_class <- function(fit, classes = names(fit_makers)) {
@@ -30,7 +32,9 @@ dpc_family <- function() {
       dpc_description(fit, integrated = TRUE)
     },
     tidy = identity,
-    columns = function(fit, places, step, ...) model_columns(fit$model, fit$data, places$frame, step),
+    columns = function(fit, places, step, ...) {
+      model_columns(fit$model, fit$data, places$frame, step)
+    },
     queries = dpc_queries, readings = dpc_reading_points, ask = ask_dpc,
     paths = dpc_paths, loadings = dpc_loadings, targets = function(fit) fit$data$variables
   )
@@ -52,7 +56,8 @@ receptor_family <- function() {
   list(
     estimation = receptor_description, likelihood = receptor_description, tidy = identity,
     columns = function(...) list(), queries = receptor_queries, readings = receptor_reading_points,
-    ask = ask_receptor, paths = instead("source_contributions"), loadings = instead("source_profiles"),
+    ask = ask_receptor, paths = instead("source_contributions"),
+    loadings = instead("source_profiles"),
     targets = function(fit) fit$data$variables
   )
 }

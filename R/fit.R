@@ -5,8 +5,10 @@
 #   draws           iterations by chains by free parameters, for MCMC;
 #   effects         sampled site effects, if any: `values` by draws, and those draws' `rows`;
 #   sampler         what each chain did;
-#   ml              the estimate, its covariance and whether the search converged; and for a receptor
-#                   model the rows on a `boundary`, the `heights` that the starts reached, and `draws`.
+#   ml              the estimate, its covariance and whether the search converged; and for a
+#   receptor
+#                   model the rows on a `boundary`, the `heights` that the starts reached, and
+#                   `draws`.
 
 fit_format <- 1L
 
@@ -76,7 +78,9 @@ sampler_table <- function(result) {
   if (!is.null(result$kernel)) {
     table$kernel <- c("independence", "hamiltonian", "alternating")[result$kernel]
     table$step_size <- replace(result$step_size, result$kernel == 1, NA)
-    table[c("acceptance", "failed")] <- lapply(result[c("accepted", "failed")], `/`, result$proposed)
+    table[c("acceptance", "failed")] <- lapply(
+      result[c("accepted", "failed")], `/`, result$proposed
+    )
     table$modes <- result$modes
   }
   table
@@ -90,7 +94,9 @@ add_ml_estimate <- function(fit, result, names) {
   )
   if (!is.null(result$heights)) {
     fit$ml[c("boundary", "heights")] <- result[c("boundary", "heights")]
-    fit$ml$draws <- matrix(result$draws, ncol = length(names), byrow = TRUE, dimnames = list(NULL, names))
+    fit$ml$draws <- matrix(
+      result$draws, ncol = length(names), byrow = TRUE, dimnames = list(NULL, names)
+    )
   }
   if (!fit$ml$converged) warn_no_maximum()
   fit

@@ -6,25 +6,25 @@
 #'
 #' # The model
 #' A reading of species `j` at place `s` and time `t` is
-#' \deqn{y_j(s, t) = \sum_k P_{jk}\, g_k(s, t) + e_j(s, t).}{y[j](s, t) = sum over k of P[j,k] g[k](s,
-#'   t) + e[j](s, t).}
-#' Each source's profile, a column of `P`, is non-negative and sums to one. So its contribution `g` is
-#' the mass of these species that it brings, in the data's units. The noise `e` is independent, with the
-#' variance `noise_var` of its species, plus the square of the reading's own `uncertainty` if
-#' [monitor_data()] has one.
+#' \deqn{y_j(s, t) = \sum_k P_{jk}\, g_k(s, t) + e_j(s, t).}{y[j](s, t) = sum over k of
+#'   P[j,k] g[k](s, t) + e[j](s, t).}
+#' Each source's profile, a column of `P`, is non-negative and sums to one. So its contribution `g`
+#' is the mass of these species that it brings, in the data's units. The noise `e` is independent,
+#' with the variance `noise_var` of its species, plus the square of the reading's own `uncertainty`
+#' if [monitor_data()] has one.
 #'
 #' The contributions are normal, and independent from one time to the next. Over space they have a
 #' multivariate Matern covariance, with one range and a smoothness for each source. Two sources'
-#' cross-covariance has the mean of their smoothnesses. Their correlation at one site is bounded, the
-#' more tightly the more their smoothnesses differ, which keeps the covariance valid. On the globe,
-#' distances are chords in km. With `spatial = FALSE` the sites are independent.
+#' cross-covariance has the mean of their smoothnesses. Their correlation at one site is bounded,
+#' the more tightly the more their smoothnesses differ, which keeps the covariance valid. On the
+#' globe, distances are chords in km. With `spatial = FALSE` the sites are independent.
 #'
 #' **Contributions can be negative**, because they are normal. That is common for a source that is
 #' usually weak and sometimes strong. They are never clipped, which would bias their sums.
 #'
 #' # Parameters and their default priors
-#' `s` is a species' standard deviation, and `r` its root mean square. Sums run over the species that
-#' a source emits.
+#' `s` is a species' standard deviation, and `r` its root mean square. Sums run over the species
+#' that a source emits.
 #'
 #' | Name | Meaning | Default prior |
 #' |---|---|---|
@@ -34,23 +34,23 @@
 #' | `source_cor[refinery,gasoline]` | a correlation at one site | uniform over the valid ones |
 #' | `smoothness[refinery]` | from 0.005 to 20 | log-normal about 0.5, `sdlog` 1 |
 #' | `range` | from `D / 1000` to `100 D` | log-normal about `D / 3`, `sdlog` 1 |
-#' | `noise_var[ethane]` | at least `1e-8 s^2` | its root is half-normal with sd `2 s` |
+#' | `noise_var[ethane]` | at least `1e-6 s^2` | its root is half-normal with sd `2 s` |
 #'
 #' `D` is the largest distance between sites. [model_priors()] takes these names, with or without
 #' brackets. A prior for `source_cor` multiplies the uniform one.
 #'
 #' # Identification
 #' With `q` sources, each needs at least `q - 1` zeros, in species that tell all the other sources
-#' apart. This is checked before fitting, and again at the estimate, where another source may turn out
-#' to emit almost none of those species. Fixed entries of a profile count as zeros do, so known profiles
-#' need none. [suggest_sources()] proposes a pattern.
+#' apart. This is checked before fitting, and again at the estimate, where another source may turn
+#' out to emit almost none of those species. Fixed entries of a profile count as zeros do, so known
+#' profiles need none. [suggest_sources()] proposes a pattern.
 #'
 #' # Maximum likelihood
-#' The search climbs from several starts with exact gradients. Real estimates often lie on a bound: a
-#' profile entry of zero, no noise, the least smoothness. [summary()][summary.stfactor_fit] marks those,
-#' and gives them one-sided intervals. Other standard errors come from the curvature, with those
-#' parameters held on their bounds. Predictions and contributions average over draws from the normal
-#' approximation, so their intervals include the uncertainty of the estimates.
+#' The search climbs from several starts with exact gradients. Real estimates often lie on a bound:
+#' a profile entry of zero, no noise, the least smoothness. [summary()][summary.stfactor_fit] marks
+#' those, and gives them one-sided intervals. Other standard errors come from the curvature, with
+#' those parameters held on their bounds. Predictions and contributions average over draws from the
+#' normal approximation, so their intervals include the uncertainty of the estimates.
 #'
 #' # Limits
 #' Time grows with the cube of sites times sources, and with the number of different gap patterns; a
@@ -60,16 +60,16 @@
 #' @inheritParams fit_dpc
 #' @param data An object made by [monitor_data()], without transforms.
 #' @param sources A logical matrix with a row for each species and a column for each source, both
-#'   named. `FALSE` pins a zero: that source does not emit that species. Variables of `data` that have
-#'   no row are left out, with a message.
-#' @param spatial `TRUE` or `FALSE`: whether contributions are correlated between sites. A single site
-#'   needs `FALSE`.
+#'   named. `FALSE` pins a zero: that source does not emit that species. Variables of `data` that
+#'   have no row are left out, with a message.
+#' @param spatial `TRUE` or `FALSE`: whether contributions are correlated between sites. A single
+#'   site needs `FALSE`.
 #' @param ... Must be empty.
 #' @param starts Whole number: the starting points of the search for `method = "ml"`.
 #' @param method String. `"mcmc"` samples the posterior, and `"ml"` maximises the likelihood. Both
 #'   integrate the contributions out.
-#' @return An object of class `stfactor_receptor` and `stfactor_fit`. It is plain R data, so it can be
-#'   saved with [saveRDS()].
+#' @return An object of class `stfactor_receptor` and `stfactor_fit`. It is plain R data, so it can
+#'   be saved with [saveRDS()].
 #' @seealso [source_profiles()], [source_contributions()], [predict()][predict.stfactor_fit],
 #'   [plot()][plot.stfactor_receptor], [read_pmf()] and `vignette("sources")`.
 #' @references Jun, M. and Park, E. S. Multivariate receptor models for spatially correlated
@@ -107,7 +107,8 @@ check_untransformed <- function(data) {
   transformed <- data$transform != "identity"
   if (any(transformed)) {
     fail(
-      "A receptor model needs the concentrations themselves, not {listing(variable_labels(data)[transformed])}.",
+      "A receptor model needs the concentrations themselves, not
+       {listing(variable_labels(data)[transformed])}.",
       i = "Sources' contributions add up, which their logs and roots don't. Call {.fn monitor_data}
            without {.arg transform}."
     )

@@ -12,18 +12,20 @@
 #' and one of the predictor is the same with levels, loadings and factors `f` of its own.
 #'
 #' **Space.** The level `m` and each factor's loadings `h[j]` are independent Gaussian random
-#' fields. Each has its own mean (see `loading_mean`), variance, range and nugget. The correlation at
-#' distance `d` is `exp(-d / range)`, or the Matern correlation in `d / range`. The nugget is the
+#' fields. Each has its own mean (see `loading_mean`), variance, range and nugget. The correlation
+#' at distance `d` is `exp(-d / range)`, or the Matern correlation in `d / range`. The nugget is the
 #' variance of what a station has to itself, as a multiple of the field's, so two stations at one
 #' place can differ. The noise `u` is independent, with a variance for each site. The logarithms of
 #' those variances are normal over the sites, which gives a new place its own.
 #'
-#' **Time.** The factors evolve as their [blocks][factors] say. The response's [autoregressive()] and
+#' **Time.** The factors evolve as their [blocks][factors] say. The response's [autoregressive()]
+#'   and
 #' [white_noise()] factors also follow all of the predictor's:
-#' \deqn{g(t) = \sum_{i=1}^p B_i\, g(t-i) + \sum_{l=0}^q C_l\, f(t-l) + \xi(t),}{g(t) = B[1] g(t-1) +
-#'   ... + B[p] g(t-p) + C[0] f(t) + ... + C[q] f(t-q) + xi(t),}
+#' \deqn{g(t) = \sum_{i=1}^p B_i\, g(t-i) + \sum_{l=0}^q C_l\, f(t-l) + \xi(t),}{g(t) = B[1] g(t-1)
+#'   + ... + B[p] g(t-p) + C[0] f(t) + ... + C[q] f(t-q) + xi(t),}
 #' where `p` is the block's `order` and `q` is `lags`. If the response has no such factors, the
-#' changes of its random walks follow the changes of `f`, at lags from 0 to `q - 1`, or at lag 0 alone.
+#' changes of its random walks follow the changes of `f`, at lags from 0 to `q - 1`, or at lag 0
+#' alone.
 #'
 #' # Parameters and their default priors
 #' `s` is the standard deviation of the variable's transformed readings. `a` is a typical loading:
@@ -45,21 +47,21 @@
 #' | `noise_var[pm10,SITE]` | the variance of `u` | log-normal, with the next two |
 #' | `noise_median[pm10]` | their median | its root is half-normal with sd `2 s` |
 #' | `noise_spread[pm10]` | the sd of their logarithms | log-normal about 0.5, `sdlog` 0.5 |
-#' | `ar[pm10,ar1,1]`, `ar[pm10,ar1,ar2,1]` | `B`, by outcome, regressor and lag | normal with sd 1 |
+#' | `ar[pm10,ar1,1]`, `ar[pm10,ar1,ar2,1]` | `B`, by outcome, regressor and lag | normal, sd 1 |
 #' | `coupling[ar1,trend1,0]` | `C`, likewise | normal; see below |
 #' | `factor_var[pm10,ar1]` | the variance of a shock | held at 1 |
 #'
 #' Normal priors are about zero unless the table says otherwise, and that of `ar` is cut off where
 #' the factors would not be stationary. A range has shape 2 and scale `D / (6 sqrt(2 smoothness))`,
-#' with `D` the largest distance between sites. A `coupling` has a variance of one over the number in
-#' its equation, divided by `z^2` if the predictor's factor is a local trend, a cycle or a season.
-#' With anchors, the priors of `coupling`
+#' with `D` the largest distance between sites. A `coupling` has a variance of one over the number
+#' in its equation, divided by `z^2` if the predictor's factor is a local trend, a cycle or a
+#' season. With anchors, the priors of `coupling`
 #' and of the root of `factor_var` scale with the factors' units. Values before the first step
 #' (`initial_state[pm10,trend1]`) are normal with sd `3 z`, or wider for a trend without `levels`.
 #'
 #' [model_priors()] takes the names below the table's first row, with or without brackets. Its
-#' `loading` stands for `loading_mean`. A prior for `noise_var` multiplies the pooled one, and one for
-#' `factor_var` frees it. A prior for `ar` is of the weights themselves.
+#' `loading` stands for `loading_mean`. A prior for `noise_var` multiplies the pooled one, and one
+#' for `factor_var` frees it. A prior for `ar` is of the weights themselves.
 #'
 #' # Identification
 #' By default the shocks have unit variance, and only the priors of the fields and the dynamics tell
@@ -69,16 +71,16 @@
 #'
 #' `anchors` gives the paper's constraint instead. The first anchor site has a loading of one on the
 #' first factor and none on the others, the second has one on the second and none on later ones, and
-#' so on. The fields pass through those values, which makes them rougher. On real data it predicted no
-#' better, and its chains did not agree.
+#' so on. The fields pass through those values, which makes them rougher. On real data it predicted
+#' no better, and its chains did not agree.
 #'
 #' # Differences from the paper
 #' * The sites have levels, unless `levels = FALSE`. Without them, a change of units under a log
 #'   would change the conclusions.
 #' * The fields have nuggets, and the noise variances are pooled.
 #' * Predictions condition on the predictor's readings exactly, noise and gaps included.
-#' * Each sweep draws all factors at once from their banded precision. It then shifts, scales, shears
-#'   and rotates them against their loadings, which the likelihood can't see.
+#' * Each sweep draws all factors at once from their banded precision. It then shifts, scales,
+#'   shears and rotates them against their loadings, which the likelihood can't see.
 #'
 #' # Limits
 #' A sweep's time grows linearly with the time steps, and with the cube of the factors and of the
@@ -99,16 +101,18 @@
 #'   There can be at most as many factors as sites. `NULL` gives the predictor the response's.
 #' @param lags Whole number from 0 to 12: how many earlier steps of the predictor's factors count.
 #' @param loading_mean A formula without a left side, in the coordinates and in covariates that have
-#'   one value at each site. `~0` is a mean of zero and `~1` a constant. The term `predictor_loadings`
-#'   adds the predictor's loadings and level to the means of the response's, which carries what the
-#'   predictor shows about a site over to the response. The levels always have an intercept. If the
-#'   formula has one, covariates are taken about their means over the sites.
+#'   one value at each site. `~0` is a mean of zero and `~1` a constant. The term
+#'   `predictor_loadings` adds the predictor's loadings and level to the means of the response's,
+#'   which carries what the predictor shows about a site over to the response. The levels always
+#'   have an intercept. If the formula has one, covariates are taken about their means over the
+#'   sites.
 #' @param ... Must be empty.
-#' @param smoothness A number from 0.05 to 20: that of the Matern correlation. 0.5 is the exponential.
+#' @param smoothness A number from 0.05 to 20: that of the Matern correlation. 0.5 is the
+#'   exponential.
 #' @param dynamics String. With `"full"`, each factor of an [autoregressive()] block weighs the past
 #'   of all factors of that block. With `"diagonal"` it weighs its own.
-#' @param coupling String. With `"diagonal"`, a response's factor follows only the predictor's factor
-#'   of the same name.
+#' @param coupling String. With `"diagonal"`, a response's factor follows only the predictor's
+#'   factor of the same name.
 #' @param levels `TRUE` or `FALSE`: whether the sites have levels `m`.
 #' @param anchors `FALSE`, `TRUE` to choose anchor sites, or a list named by variable with a site id
 #'   for each factor. Each chosen anchor is the site that explains most of what the earlier ones
@@ -171,6 +175,7 @@ sdfm_blocks <- function(response, factors, predictor, predictor_factors) {
     fail("{.code {response}} can't be both the {.arg response} and its {.arg predictor}.")
   }
   list(
-    factors, check_class(predictor_factors %||% factors, "stfactor_blocks", maker, "predictor_factors")
+    factors,
+    check_class(predictor_factors %||% factors, "stfactor_blocks", maker, "predictor_factors")
   )
 }

@@ -84,7 +84,11 @@ unit_vectors <- function(lonlat) {
 
 # Coordinates whose straight-line distances are in the geometry's unit: chords on the globe.
 cartesian <- function(xy, geometry) {
-  if (geometry$lonlat) earth_radius * unit_vectors(xy) else xy * if (is.na(geometry$km)) 1 else geometry$km
+  if (geometry$lonlat) {
+    earth_radius * unit_vectors(xy)
+  } else {
+    xy * if (is.na(geometry$km)) 1 else geometry$km
+  }
 }
 
 # Distances between the rows of two coordinate matrices: along great circles on the globe.

@@ -2,12 +2,12 @@
 #'
 #' [fit_sdfm()] runs Gibbs sweeps from random starts.
 #'
-#' [fit_dpc()] and [fit_receptor()] first search for modes from 4 to 32 dispersed starts, and approximate the
-#' posterior around them. A pilot sample then shows how good the approximation is. If it is good,
-#' as it usually is for a large network, it serves as the proposal of an independence Metropolis
-#' sampler. Otherwise the chains run Hamiltonian Monte Carlo, and a chain that sticks under the
-#' first sampler changes to the second. Both sample the exact posterior. A model with many site
-#' coefficients always uses the second, in turn with draws of those coefficients.
+#' [fit_dpc()] and [fit_receptor()] first search for modes from 4 to 32 dispersed starts, and
+#' approximate the posterior around them. A pilot sample then shows how good the approximation is.
+#' If it is good, as it usually is for a large network, it serves as the proposal of an independence
+#' Metropolis sampler. Otherwise the chains run Hamiltonian Monte Carlo, and a chain that sticks
+#' under the first sampler changes to the second. Both sample the exact posterior. A model with many
+#' site coefficients always uses the second, in turn with draws of those coefficients.
 #'
 #' @param chains Whole number: how many chains.
 #' @param draws Whole number: the draws to keep from each chain.
@@ -21,8 +21,8 @@
 #'   [predict()][predict.stfactor_fit]. `NULL` takes one per core, up to 8.
 #' @param progress `TRUE` or `FALSE`: whether to show a progress bar with the time left.
 #' @param checkpoint Must be `NULL`: checkpoints are not supported.
-#' @param sampler String, for [fit_dpc()] and [fit_receptor()]. `"auto"` chooses as described above; `"independence"` and
-#'   `"hamiltonian"` force the choice.
+#' @param sampler String, for [fit_dpc()] and [fit_receptor()]. `"auto"` chooses as described above;
+#'   `"independence"` and `"hamiltonian"` force the choice.
 #' @return An object of class `stfactor_control`. With `method = "ml"`, only `seed`, `threads` and
 #'   `progress` matter.
 #' @examples

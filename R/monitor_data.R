@@ -37,8 +37,8 @@
 #'   the first of their rows.
 #' @param limit Must be `NULL`: detection limits are not supported.
 #' @param uncertainty `NULL`, or character: for each of `values`, in that order or named by it, the
-#'   column with each reading's uncertainty. That is a standard deviation in the reading's units, and
-#'   only [fit_receptor()] uses it. The mean of duplicates gets the uncertainty of a mean.
+#'   column with each reading's uncertainty. That is a standard deviation in the reading's units,
+#'   and only [fit_receptor()] uses it. The mean of duplicates gets the uncertainty of a mean.
 #' @param ... Must be empty.
 #' @return An object of class `monitor_data`. `as.data.frame()` gives its readings in long form and
 #'   original units, sorted by time, site and variable.
@@ -104,7 +104,9 @@ check_roles <- function(x, values, time, site, coords, variable, uncertainty) {
       i = "Leave {.arg variable} out for data with a column per variable."
     )
   }
-  named <- c(unlist(columns[names(columns) != "uncertainty"], use.names = FALSE), unique(columns$uncertainty))
+  named <- c(
+    unlist(columns[names(columns) != "uncertainty"], use.names = FALSE), unique(columns$uncertainty)
+  )
   if (anyDuplicated(named)) {
     fail("{quoted(unique(named[duplicated(named)]))} can't play two parts in one table.")
   }

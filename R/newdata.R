@@ -149,7 +149,8 @@ variable_parts <- function(data) {
   list(columns = c(variable_column(data), "variable"), names = data$variables, what = "variable")
 }
 
-# The output's rows, with the row of `newdata` and the variable, or other part, that each stands for.
+# The output's rows, with the row of `newdata` and the variable, or other part, that each stands
+# for.
 newdata_parts <- function(newdata, parts) {
   column <- intersect(parts$columns, names(newdata))[1]
   if (is.na(column)) {

@@ -44,7 +44,8 @@ check_parameter_names <- function(names, known, arg) {
     fail(
       "{.arg {arg}} names {quoted(unknown)}, which this model does not have.",
       i = "It has {quoted(if (length(alike)) alike else known, 20)}.",
-      i = if (any(parameter_group(unknown) %in% c("loading", "mean")) && !"noise_median" %in% parameter_group(known)) {
+      i = if (any(parameter_group(unknown) %in% c("loading", "mean")) &&
+        !"noise_median" %in% parameter_group(known)) {
         "A factor's anchor has a loading of one, and a trend's anchor has no intercept."
       }
     )
@@ -69,12 +70,19 @@ check_parameter_values <- function(values, parameters, arg) {
   }
   role <- parameters$role[match(names(values), parameters$name)]
   positive <- grepl("(_sd|range|_nugget|_median|_spread|smoothness)$", role)
-  bad <- (role == "period" & values <= 2) | (positive & values <= 0) | (role == "profile" & values < 0) |
-    (role == "source_cor" & abs(values) > 1) | (role == "smoothness" & values > 100)
+  bad <- (role == "period" & values <= 2) | (positive & values <= 0) |
+    (role == "profile" & values < 0) | (role == "source_cor" & abs(values) > 1) |
+    (role == "smoothness" & values > 100)
   if (any(bad)) {
-    limits <- c(period = "above 2", profile = "0 or more", source_cor = "from -1 to 1", smoothness = "above 0, and at most 100")
+    limits <- c(
+      period = "above 2", profile = "0 or more", source_cor = "from -1 to 1",
+      smoothness = "above 0, and at most 100"
+    )
     limit <- c(stats::na.omit(limits[role[bad][1]]), "above 0")[1]
-    fail("{.arg {arg}} has {values[bad][1]} for {quoted(names(values)[bad][1])}, which must be {limit}.")
+    fail(
+      "{.arg {arg}} has {values[bad][1]} for {quoted(names(values)[bad][1])}, which must be
+       {limit}."
+    )
   }
   values
 }

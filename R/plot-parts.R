@@ -5,7 +5,9 @@ path_plot <- function(paths, data, band, lines = NULL) {
   ggplot2::ggplot(paths, ggplot2::aes(.data$time, .data$mean)) +
     ggplot2::geom_ribbon(ggplot2::aes(ymin = .data$lower, ymax = .data$upper, fill = !!band)) +
     (lines %||% ggplot2::geom_line(colour = "#004488", linewidth = 0.4)) +
-    ggplot2::facet_wrap("factor", nrow = min(nlevels(paths$factor), 5), scales = "free_y", dir = "v") +
+    ggplot2::facet_wrap(
+      "factor", nrow = min(nlevels(paths$factor), 5), scales = "free_y", dir = "v"
+    ) +
     ggplot2::scale_fill_manual(NULL, values = "#B7D3EE") +
     ggplot2::labs(x = if (data$grid$kind == "number") data$columns$time, y = NULL) +
     plain_theme()

@@ -39,7 +39,8 @@ autoplot.stfactor_dpc <- function(object, over = c("sites", "knots"), level = 0.
   path_plot(
     paths, object$data, paste0(100 * level, "% interval of the average"),
     list(
-      line("first", 2, "grey35", 0.3), line("third", 2, "grey35", 0.3), line("mean", 1, "#004488", 0.5),
+      line("first", 2, "grey35", 0.3), line("third", 2, "grey35", 0.3),
+      line("mean", 1, "#004488", 0.5),
       ggplot2::scale_linetype_manual(NULL, values = lines)
     )
   )

@@ -24,15 +24,16 @@
 #' to the predictor, a few sweeps of the sampler draw its own loadings and noise variance.
 #'
 #' # Receptor models
-#' A fit from [fit_receptor()] predicts each species from the readings of the same time. Its intervals
-#' include the uncertainty of maximum-likelihood estimates too. If the readings have uncertainties, a
-#' new one has the root mean square of its species'.
+#' A fit from [fit_receptor()] predicts each species from the readings of the same time. Its
+#' intervals include the uncertainty of maximum-likelihood estimates too. If the readings have
+#' uncertainties, a new one has the root mean square of its species'.
 #'
 #' @param object A fit from [fit_dpc()], [fit_sdfm()] or [fit_receptor()].
 #' @param newdata A data frame under the column names of the fit's data. It needs times on the
 #'   data's grid, which may lie before, among or after the readings; coordinates or known site
-#'   ids; and the covariates of `mean` or `loading_mean`. An unknown id with coordinates is a new place. Known sites
-#'   take covariates from the `sites` table of [monitor_data()] if `newdata` lacks them.
+#'   ids; and the covariates of `mean` or `loading_mean`. An unknown id with coordinates is a new
+#'   place. Known sites take covariates from the `sites` table of [monitor_data()] if `newdata`
+#'   lacks them.
 #'
 #'   With a variable column (the data's own, or `variable`), each row gives one row. Without one,
 #'   each row gives a row for each variable. `NULL` stands for every site at every time step, or
@@ -70,7 +71,9 @@ predict.stfactor_fit <- function(object, newdata = NULL, type = c("response", "s
   type <- check_choice(type, c("response", "signal"))
   check_flag(draws)
   if (!is.null(given)) {
-    if (!inherits(object, "stfactor_sdfm")) fail("Only a fit from {.fn fit_sdfm} can take {.arg given}.")
+    if (!inherits(object, "stfactor_sdfm")) {
+      fail("Only a fit from {.fn fit_sdfm} can take {.arg given}.")
+    }
     object <- with_given(object, given)
   }
   newdata <- if (is.null(newdata)) default_newdata(object) else check_table(newdata)

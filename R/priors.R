@@ -4,9 +4,10 @@
 #'
 #' # Defaults
 #' Defaults are weak, and follow the data's location and scale, so a change of units changes no
-#' conclusion. These are the defaults of [fit_dpc()]; the other models list their own. Below, `s` is the standard deviation of a variable's transformed readings, and
-#' `a` that of the variable which anchors a factor. Under an unscaled kernel, `a` is divided by the
-#' mean sum of the sites' weights, as is `b`, the standard deviation of the anchor's site means.
+#' conclusion. These are the defaults of [fit_dpc()]; the other models list their own. Below, `s` is
+#' the standard deviation of a variable's transformed readings, and `a` that of the variable which
+#' anchors a factor. Under an unscaled kernel, `a` is divided by the mean sum of the sites' weights,
+#' as is `b`, the standard deviation of the anchor's site means.
 #'
 #' | Parameter | Default |
 #' |---|---|
@@ -49,13 +50,13 @@
 #' @param ... Priors for single parameters, under their names in [coef()][coef.stfactor_fit], or
 #'   under a name such as `initial_state[trend1]`. They take precedence. The further groups of
 #'   [fit_sdfm()] come here too: `loading_mean`, `loading_link` and `coupling` take a normal prior;
-#'   variances an inverse gamma or half-normal one; ranges and nuggets an inverse gamma or log-normal
-#'   one; `noise_median` any of those three, and `noise_spread` a log-normal one. So do those of
-#'   [fit_receptor()]: `profile` takes a Dirichlet prior; `source_mean` and `source_cor` a normal one;
-#'   `source_sd` a normal one, cut off at zero, or a log-normal one; `smoothness` and `range` a
-#'   log-normal or inverse gamma one.
-#' @param concentration A positive number. The density of a profile is proportional to the product of
-#'   its entries, each to the power of its concentration less one.
+#'   variances an inverse gamma or half-normal one; ranges and nuggets an inverse gamma or
+#'   log-normal one; `noise_median` any of those three, and `noise_spread` a log-normal one. So do
+#'   those of [fit_receptor()]: `profile` takes a Dirichlet prior; `source_mean` and `source_cor` a
+#'   normal one; `source_sd` a normal one, cut off at zero, or a log-normal one; `smoothness` and
+#'   `range` a log-normal or inverse gamma one.
+#' @param concentration A positive number. The density of a profile is proportional to the product
+#'   of its entries, each to the power of its concentration less one.
 #' @param sd A positive number: the standard deviation of the normal distribution. In
 #'   `prior_half_normal()`, the square root of the variance is the absolute value of such a normal.
 #' @param shape,scale Positive numbers. The density of a variance `v` is proportional to
@@ -95,7 +96,8 @@ prior_families <- list(
   level_nugget = c("inv_gamma", "log_normal"),
   noise_median = c("inv_gamma", "half_normal", "log_normal"), noise_spread = "log_normal",
   profile = "dirichlet", source_mean = "normal", source_sd = c("normal", "log_normal"),
-  source_cor = "normal", smoothness = c("log_normal", "inv_gamma"), range = c("log_normal", "inv_gamma")
+  source_cor = "normal", smoothness = c("log_normal", "inv_gamma"),
+  range = c("log_normal", "inv_gamma")
 )
 
 # "loading" for "loading[so4,trend1]".

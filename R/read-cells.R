@@ -65,8 +65,8 @@ ordered_dates <- function(table, column, order) {
   candidates <- date_cells(table, column)
   if (length(candidates) > 1 && is.null(order)) {
     fail(
-      "Can't tell day from month in {.code {toupper(column)}} of {.file {attr(table, 'source')$file}}:
-       {listing(unique(table[[column]]), 3)}.",
+      "Can't tell day from month in {.code {toupper(column)}} of
+       {.file {attr(table, 'source')$file}}: {listing(unique(table[[column]]), 3)}.",
       i = "Say which comes first with {.code date_order = \"mdy\"} or {.code \"dmy\"}."
     )
   }
@@ -84,6 +84,8 @@ clock_cells <- function(table, column) {
   hours <- ifelse(halved, numbers[1, ] %% 12 + 12 * (parts[4, ] == "pm"), numbers[1, ])
   timed <- grepl(":", text, fixed = TRUE) | !grepl("[-/. ]|^[0-9]{8}$", text)
   bad <- (timed & is.na(parts[1, ])) | hours > 24 | numbers[2, ] > 59 | numbers[3, ] > 59
-  if (any(bad)) fail_at_cells(table, column, bad, "has no valid time of day", "Write it as in 14:30.")
+  if (any(bad)) {
+    fail_at_cells(table, column, bad, "has no valid time of day", "Write it as in 14:30.")
+  }
   3600 * hours + 60 * numbers[2, ] + numbers[3, ]
 }

@@ -1,8 +1,9 @@
 # The one place where a file becomes a table. Every cell stays text until a reader asks for it as a
 # number or a date, so ids keep their zeros and nothing turns into `NA` unseen.
 
-# Finds the header, which is the first line that has a column called one of `keys`, and returns the rows
-# below it. Names are in lower case, with `_` for spaces. The attribute `source` serves messages.
+# Finds the header, which is the first line that has a column called one of `keys`, and returns the
+# rows below it. Names are in lower case, with `_` for spaces. The attribute `source` serves
+# messages.
 read_text_table <- function(file, keys, arg) {
   lines <- read_text_lines(file, arg)
   header <- find_header(lines, keys, file)

@@ -1,11 +1,11 @@
 #' Read the input files of EPA PMF
 #'
-#' Reads a table of concentrations and a table of their uncertainties, as the US EPA's Positive Matrix
-#' Factorization program takes them: a column of dates, perhaps a column of site names, and a column
-#' for each species. Rows are matched by date and site, and columns by name.
+#' Reads a table of concentrations and a table of their uncertainties, as the US EPA's Positive
+#' Matrix Factorization program takes them: a column of dates, perhaps a column of site names, and a
+#' column for each species. Rows are matched by date and site, and columns by name.
 #'
-#' The files may be in any of the forms that [read_castnet()] takes. Values are returned as they stand,
-#' so set a code for missing ones, such as -999, to `NA` yourself.
+#' The files may be in any of the forms that [read_castnet()] takes. Values are returned as they
+#' stand, so set a code for missing ones, such as -999, to `NA` yourself.
 #'
 #' @param concentration String: the path of the concentrations. Its dates are in a column called
 #'   `Date`, `Time`, `DateTime`, `Date/Time`, `Date Time`, `Sample Date` or `Sample`.
@@ -81,11 +81,14 @@ match_uncertainties <- function(own, other, file) {
     fail("Only one of the two files has {quoted(species)}.", i = "They must have the same species.")
   }
   # Repeats of a site and time are matched in their order.
-  label <- function(keys) make.unique(paste(keys$site, format(keys$time, "%Y-%m-%d %H:%M:%S")), " #")
+  label <- function(keys) {
+    make.unique(paste(keys$site, format(keys$time, "%Y-%m-%d %H:%M:%S")), " #")
+  }
   samples <- unshared(label(own$keys), label(other$keys))
   if (length(samples)) {
     fail(
-      "Only one of the two files has the sample {listing(sub('^site | 00:00:00', '', samples), 3)}.",
+      "Only one of the two files has the sample
+       {listing(sub('^site | 00:00:00', '', samples), 3)}.",
       i = "{.file {file}} must have a row for each row of the concentrations, and no others."
     )
   }

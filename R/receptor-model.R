@@ -1,6 +1,7 @@
-# The receptor model's description: built from the user's arguments, kept in the fit, and turned into
-# the lists that the core reads. Its `tables` have the rows of `parameters` by their places in the
-# model, with `NA` for a pinned zero. The help page of `fit_receptor()` states the default priors.
+# The receptor model's description: built from the user's arguments, kept in the fit, and turned
+# into the lists that the core reads. Its `tables` have the rows of `parameters` by their places in
+# the model, with `NA` for a pinned zero. The help page of `fit_receptor()` states the default
+# priors.
 
 receptor_model <- function(data, sources, spatial, priors, fixed) {
   model <- list(sources = sources, spatial = spatial, spread = variable_spreads(data))
@@ -51,7 +52,9 @@ receptor_parameters <- function(model, data, names) {
       names$means, "source_mean", scale = spreads, value = start$means, family = "normal",
       b = 2 * colSums(sources * sizes)
     ),
-    parameter_rows(names$sds, "source_sd", scale = spreads, value = start$sds, family = "normal", b = 2 * spreads),
+    parameter_rows(
+      names$sds, "source_sd", scale = spreads, value = start$sds, family = "normal", b = 2 * spreads
+    ),
     parameter_rows(
       names$correlations[below], "source_cor", scale = 1, value = start$correlations[below],
       family = "pooled", b = NA
@@ -75,8 +78,14 @@ spatial_parameters <- function(data, names) {
     )
   }
   rbind(
-    parameter_rows(names$smoothness, "smoothness", scale = 1, value = 0.5, family = "log_normal", a = log(0.5), b = 1),
-    parameter_rows("range", "range", scale = extent, value = extent / 3, family = "log_normal", a = log(extent / 3), b = 1)
+    parameter_rows(
+      names$smoothness, "smoothness", scale = 1, value = 0.5, family = "log_normal", a = log(0.5),
+      b = 1
+    ),
+    parameter_rows(
+      "range", "range", scale = extent, value = extent / 3, family = "log_normal",
+      a = log(extent / 3), b = 1
+    )
   )
 }
 
@@ -99,7 +108,9 @@ settle_profiles <- function(model) {
   }
   model$parameters <- parameters
   # Each profile with free entries has one fewer unknowns than those.
-  model$constraints <- length(unique(parameters$index[parameters$role == "profile" & is_free(parameters)]))
+  model$constraints <- length(
+    unique(parameters$index[parameters$role == "profile" & is_free(parameters)])
+  )
   model
 }
 
@@ -136,7 +147,8 @@ receptor_description <- function(fit) {
     family = "receptor", step = readings$step, site = match(readings$site, sites),
     species = readings$variable, value = readings$value, variance = stated_variances(fit$data),
     positions = t(cartesian(site_coordinates(fit$data, sites), fit$data$geometry)),
-    starts = model$starts, parameters = as_records(model$parameters[c("family", "a", "b", "value", "scale")])
+    starts = model$starts,
+    parameters = as_records(model$parameters[c("family", "a", "b", "value", "scale")])
   ))
 }
 
@@ -161,8 +173,14 @@ format.stfactor_receptor <- function(x, ...) {
   c(
     paste(if (x$model$spatial) "Spatial multivariate" else "Multivariate", "receptor model"),
     format(x$data),
-    paste0("Sources:   ", paste(colnames(sources), collapse = ", "), " (", sum(!sources), " pinned zeros)"),
-    paste0("Noise:     ", if (!is.null(x$data$readings$uncertainty)) "stated uncertainties, and ", "a variance for each species"),
+    paste0(
+      "Sources:   ", paste(colnames(sources), collapse = ", "), " (", sum(!sources),
+      " pinned zeros)"
+    ),
+    paste0(
+      "Noise:     ", if (!is.null(x$data$readings$uncertainty)) "stated uncertainties, and ",
+      "a variance for each species"
+    ),
     paste0("Method:    ", format_method(x))
   )
 }

@@ -13,7 +13,11 @@ receptor_queries <- function(fit, quantity, points) {
   known <- match(points$site, sites)
   list(
     quantity = quantity, step = points$step, index = points$variable, xy = points$xy,
-    location = if (fit$model$spatial) points$place else ifelse(is.na(known), length(sites) + points$site, known),
+    location = if (fit$model$spatial) {
+      points$place
+    } else {
+      ifelse(is.na(known), length(sites) + points$site, known)
+    },
     variance = points$variance %||% unname(c(typical))[points$variable],
     transform = rep("identity", length(points$step))
   )
@@ -21,7 +25,8 @@ receptor_queries <- function(fit, quantity, points) {
 
 receptor_reading_points <- function(fit) {
   c(fit$data$readings, list(
-    place = fit$data$readings$site, xy = site_coordinates(fit$data), variance = stated_variances(fit$data)
+    place = fit$data$readings$site, xy = site_coordinates(fit$data),
+    variance = stated_variances(fit$data)
   ))
 }
 
@@ -49,7 +54,8 @@ check_drawn_places <- function(fit, step, place) {
   found <- max(table(step[c(TRUE, diff(step) | diff(place))]))
   if (found > most) {
     fail(
-      "Joint draws can have at most {with_commas(most)} places at one time, not {with_commas(found)}.",
+      "Joint draws can have at most {with_commas(most)} places at one time, not
+       {with_commas(found)}.",
       i = "Ask for fewer places, or for summaries only."
     )
   }

@@ -5,7 +5,9 @@ check_sources <- function(sources, data) {
   check_given(sources)
   if (is.data.frame(sources)) sources <- as.matrix(sources)
   if (!is_pattern(sources)) {
-    refuse(sources, "sources", "a matrix of TRUE and FALSE, with species as rows and sources as columns")
+    refuse(
+      sources, "sources", "a matrix of TRUE and FALSE, with species as rows and sources as columns"
+    )
   }
   if (is.null(rownames(sources)) || is.null(colnames(sources)) || !all(nzchar(colnames(sources)))) {
     fail("{.arg sources} needs the species as row names, and the sources as column names.")
@@ -39,8 +41,9 @@ check_used <- function(sources) {
   }
 }
 
-# `known` marks the pinned and the fixed entries. A source is identified if no mixture of the sources
-# but itself has its known entries and sums to one. That holds for nearly all values, or for none.
+# `known` marks the pinned and the fixed entries. A source is identified if no mixture of the
+# sources but itself has its known entries and sums to one. That holds for nearly all values, or for
+# none.
 check_identifiable <- function(sources, known) {
   typical <- prop.table(sources * withr::with_seed(1, stats::runif(length(sources), 0.5, 1.5)), 2)
   for (k in seq_len(ncol(sources))) {
@@ -59,7 +62,8 @@ refuse_source <- function(sources, k, zeros, helpful, short) {
   fail(
     "The source {.code {colnames(sources)[k]}} is not identified.",
     x = if (length(zeros) < others) {
-      "It has {length(zeros)} pinned zero{?s}, and among {others + 1} sources each needs at least {others}."
+      "It has {length(zeros)} pinned zero{?s}, and among {others + 1} sources each needs
+       at least {others}."
     } else if (length(alike)) {
       "All of its zeros are zeros of {quoted(colnames(sources)[alike])} too, so the two can mix."
     } else {
@@ -90,15 +94,18 @@ check_degrees_of_freedom <- function(model) {
 check_rank_at_estimate <- function(fit) {
   model <- fit$model
   values <- c(coef(fit), 0)
-  loadings <- sweep(receptor_profiles(model, values), 2, values[model$tables$sds], "*") / model$spread
+  loadings <- sweep(
+    receptor_profiles(model, values), 2, values[model$tables$sds], "*"
+  ) / model$spread
   free <- matrix(is_free(model$parameters)[model$tables$profiles], nrow(loadings))
   for (k in which(apply(free, 2, all, na.rm = TRUE) & ncol(loadings) > 1)) {
     parts <- svd(loadings[!model$sources[, k], -k, drop = FALSE])
     if (min(parts$d) < 0.02) {
       caution(
         "At the estimate, the zeros of {.code {colnames(model$sources)[k]}} hardly identify it:
-         {.code {colnames(model$sources)[-k][which.max(abs(parts$v[, ncol(parts$v)]))]}} emits almost
-         none of {quoted(rownames(model$sources)[!model$sources[, k]])}, or only as others do.",
+         {.code {colnames(model$sources)[-k][which.max(abs(parts$v[, ncol(parts$v)]))]}} emits
+         almost none of {quoted(rownames(model$sources)[!model$sources[, k]])}, or only as
+         others do.",
         i = "The two can mix, so their profiles and contributions are unreliable. Pin a species
              that only the second emits, or use fewer sources."
       )

@@ -1,6 +1,8 @@
-# Rough sources from the species' second moments, for the search's start and for `suggest_sources()`.
+# Rough sources from the species' second moments, for the search's start and for
+# `suggest_sources()`.
 
-# The means of products of the species over their standard deviations, from the visits that have both.
+# The means of products of the species over their standard deviations, from the visits that have
+# both.
 species_moments <- function(data, spread) {
   readings <- data$readings
   visit <- cumsum(c(TRUE, diff(readings$step) | diff(readings$site)))
@@ -26,7 +28,8 @@ profile_space <- function(moments, count) {
   list(basis = basis, noise = noise)
 }
 
-# The combination of the basis that is nearest to zero at the species `zeros`, and positive on the whole.
+# The combination of the basis that is nearest to zero at the species `zeros`, and positive on the
+# whole.
 direction_without <- function(basis, zeros) {
   if (length(zeros) == 0) {
     return(colSums(basis))

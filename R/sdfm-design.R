@@ -5,7 +5,9 @@
 loading_design <- function(formula, data) {
   text <- deparse1(formula)
   named <- rlang::is_formula(formula, lhs = FALSE) && "predictor_loadings" %in% all.vars(formula)
-  linked <- named && "predictor_loadings" %in% blaming(labels(stats::terms(formula)), "`loading_mean`")
+  linked <- named && "predictor_loadings" %in% blaming(
+    labels(stats::terms(formula)), "`loading_mean`"
+  )
   if (named) formula <- without_link(formula, data)
   readings <- data$readings
   design <- new_design(
@@ -47,7 +49,9 @@ with_constant <- function(design, columns) {
 # `where(bad)` says which rows or sites are at fault.
 check_steady <- function(columns, site, where) {
   first <- columns[match(site, site), , drop = FALSE]
-  differs <- abs(columns - first) > 1e-6 * (abs(first) + rep(colMeans(abs(first)), each = nrow(first)))
+  differs <- abs(
+    columns - first
+  ) > 1e-6 * (abs(first) + rep(colMeans(abs(first)), each = nrow(first)))
   if (any(differs)) {
     fail(
       "{quoted(colnames(columns)[colSums(differs) > 0])} in {.arg loading_mean} changes within a
@@ -64,14 +68,21 @@ place_columns <- function(fit, places, step, arg, rows) {
   site <- places$site
   columns <- fit$model$columns[match(site, seq_len(nrow(fit$model$columns))), , drop = FALSE]
   new <- !site %in% monitored_sites(fit$data)
-  stated <- Reduce(`&`, lapply(design$needs, function(name) !is.na(places$frame[[name]] %||% NA)), TRUE)
+  stated <- Reduce(
+    `&`, lapply(design$needs, function(name) !is.na(places$frame[[name]] %||% NA)), TRUE
+  )
   asked <- which(new | stated)
   if (length(asked)) {
-    own <- design_columns(design, take_rows(places$frame, asked), fit$data, step[asked], rows[asked], arg)
+    own <- design_columns(
+      design, take_rows(places$frame, asked), fit$data, step[asked], rows[asked], arg
+    )
     own <- with_constant(design, own)
     columns[new, ] <- own[new[asked], ]
     both <- c(asked, asked)
-    check_steady(rbind(columns[asked, , drop = FALSE], own), site[both], function(bad) row_listing(rows[both[bad]]))
+    check_steady(
+      rbind(columns[asked, , drop = FALSE], own), site[both],
+      function(bad) row_listing(rows[both[bad]])
+    )
   }
   list(design = columns)
 }

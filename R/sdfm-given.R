@@ -12,8 +12,12 @@ with_given <- function(fit, given) {
   readings <- given_readings(given, data)
   points <- locate_newdata(fit, readings$table, "given", readings$rows)
   fit <- add_given_sites(fit, points)
-  site <- ifelse(points$site > nrow(data$sites), nrow(data$sites) + new_site_ranks(points, data), points$site)
-  added <- data.frame(variable = 2L, value = readings$value, row = NA, step = points$step, site = site)
+  site <- ifelse(
+    points$site > nrow(data$sites), nrow(data$sites) + new_site_ranks(points, data), points$site
+  )
+  added <- data.frame(
+    variable = 2L, value = readings$value, row = NA, step = points$step, site = site
+  )
   fit$data$readings <- rbind(data$readings, unrepeated(added, data, readings$rows))
   fit$data$grid$length <- max(data$grid$length, added$step)
   add_unseen_parameters(fit)
@@ -47,7 +51,11 @@ given_readings <- function(given, data) {
 # The column with the predictor's readings: that of the data's own layout, or else of the other one.
 given_column <- function(given, data, naming) {
   wide <- is.null(data$columns$variable)
-  columns <- if (wide) c(data$variables[2], "value"[!is.na(naming)]) else c(data$columns$values, data$variables[2])
+  columns <- if (wide) {
+    c(data$variables[2], "value"[!is.na(naming)])
+  } else {
+    c(data$columns$values, data$variables[2])
+  }
   columns <- setdiff(columns, unlist(data$columns[c("time", "site", "coords")]))
   column <- c(intersect(columns, names(given)), columns)[1]
   check_columns(given, column, "given", "It needs the predictor's readings.")
@@ -69,7 +77,9 @@ given_table <- function(given, data) {
   table <- reading_frame(given)
   own <- function(x) c(names(x$sites)[1:3], x$columns$time)
   names(table)[match(own(given), names(table))] <- own(data)
-  table[[if (is.null(data$columns$variable)) data$variables[2] else data$columns$values]] <- given$readings$value
+  table[[if (is.null(
+    data$columns$variable
+  )) data$variables[2] else data$columns$values]] <- given$readings$value
   if (is.null(given$columns$site)) table[-1] else table
 }
 
@@ -87,7 +97,9 @@ add_given_sites <- function(fit, points) {
   ids <- as_text(points$table[[names(added)[1]]] %||% rep(NA, nrow(points$table)))[new]
   added[[1]] <- ifelse(is.na(ids), site_ids(added, list(coords = names(added)[2:3])), ids)
   moved <- added[[1]][duplicated(added[[1]])]
-  if (length(moved)) fail("{.arg given} has more than one pair of coordinates for {site_listing(moved)}.")
+  if (length(moved)) {
+    fail("{.arg given} has more than one pair of coordinates for {site_listing(moved)}.")
+  }
   fit$data$sites <- rbind(data$sites, added)
   known <- setdiff(first, new)
   fit$model$columns[points$site[known], ] <- points$columns$design[known, ]
@@ -122,7 +134,9 @@ add_unseen_parameters <- function(fit) {
   noise <- site_noise_parameters(side, fit$data, 2, side$sites[silent])
   # The loadings start at zero, so the new readings don't move the factors until they are drawn.
   own <- fit$data$readings$variable == 2
-  means <- tapply(transformed_values(fit$data)[own], factor(fit$data$readings$site[own], fresh), mean)
+  means <- tapply(
+    transformed_values(fit$data)[own], factor(fit$data$readings$site[own], fresh), mean
+  )
   loadings$rows$value[loadings$rows$role == "level"] <- means
   unseen <- rbind(loadings$rows, noise$rows)
   positions <- function(part) nrow(fit$model$parameters) + match(part$names, unseen$name)

@@ -62,7 +62,9 @@ relabelled <- function(lookup, p, labels) {
 # Whether a relabelling leaves all priors, fixed values and dynamics as they are.
 is_symmetry <- function(model, lookup, source, signs) {
   parameters <- model$parameters
-  moved <- relabelled(lookup, seq_len(nrow(parameters)), list(source = t(c(0, source)), signs = t(c(1, signs))))
+  moved <- relabelled(
+    lookup, seq_len(nrow(parameters)), list(source = t(c(0, source)), signs = t(c(1, signs)))
+  )
   centre <- ifelse(is_free(parameters), parameters$a, parameters$value)
   columns <- c("type", "period", "order", "initial_mean", "initial_sd")
   factors <- do.call(rbind, lapply(model$sides, function(side) side$factors[columns]))

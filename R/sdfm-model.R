@@ -5,7 +5,8 @@
 #   blocks, factors   as given, and as a table with a row for each factor and its `id` in the model;
 #   sites             its rows of the site table;
 #   regressors        what its factors' equations can weigh;
-#   tables            the rows of `parameters` by their places in the model, `NA` where it lacks one.
+#   tables            the rows of `parameters` by their places in the model, `NA` where it lacks
+#   one.
 # A side's fields are the loadings of each factor, and then the sites' levels.
 
 sdfm_model <- function(data, blocks, options, priors, fixed) {
@@ -36,7 +37,8 @@ side_factors <- function(blocks, data, v, options) {
   counts <- vapply(blocks, function(block) block$n %||% 1, 0)
   if (sum(counts) > sites) {
     fail(
-      "{.code {data$variables[v]}} has {sum(counts)} factors, but readings at only {sites} site{?s}.",
+      "{.code {data$variables[v]}} has {sum(counts)} factors, but readings at only
+       {sites} site{?s}.",
       i = "The data can't identify more factors than sites. Use fewer."
     )
   }
@@ -87,7 +89,8 @@ add_regressors <- function(sides, options) {
   sides
 }
 
-# A trend that followed the predictor would no longer be smooth, so it does only if nothing else can.
+# A trend that followed the predictor would no longer be smooth, so it does only if nothing else
+# can.
 coupled_factors <- function(factors) {
   coupled <- factors$type %in% c("autoregressive", "white_noise")
   if (!any(coupled)) coupled <- factors$type == "random_walk"
@@ -146,7 +149,9 @@ known_dynamics <- function(factors) {
   turn <- 2 * pi / factors$period
   list(
     Map(factors$type, turn, USE.NAMES = FALSE, f = function(type, turn) {
-      switch(type, random_walk = 1, local_trend = c(2, -1), cyclic = c(2 * cos(turn), -1), numeric())
+      switch(
+        type, random_walk = 1, local_trend = c(2, -1), cyclic = c(2 * cos(turn), -1), numeric()
+      )
     }),
     Map(`*`, turn, lapply(factors$order * (factors$type == "seasonal"), seq_len))
   )
@@ -186,7 +191,9 @@ format.stfactor_sdfm <- function(x, ...) {
     paste0(c("Response:  ", "Predictor: ")[seq_along(sides)], unlist(sides)),
     paste0("Loadings:  mean ", model$formula, ", ", correlation, " correlation"),
     if (length(model$anchors)) {
-      paste0("Anchors:   ", vapply(model$anchors, function(own) listing(x$data$sites[[1]][own], 9), ""))
+      paste0(
+        "Anchors:   ", vapply(model$anchors, function(own) listing(x$data$sites[[1]][own], 9), "")
+      )
     },
     paste0("Method:    ", format_method(x))
   )

@@ -32,12 +32,12 @@ add_sdfm_parameters <- function(model, data, options, priors, fixed) {
 add_sizes <- function(side, model, data, values, spread) {
   factors <- side$factors
   steps <- data$grid$length
-  in_shocks <- unlist(Map(factors$type, factors$period, USE.NAMES = FALSE, f = function(type, period) {
+  in_shocks <- unlist(Map(factors$type, factors$period, f = function(type, period) {
     switch(type,
       random_walk = steps^0.25, local_trend = steps, seasonal = 3 * sqrt(steps),
       cyclic = 2 * sqrt(steps) / sin(2 * pi / period), 1
     )
-  }))
+  }), use.names = FALSE)
   factors$shock <- if (is.null(model$anchors)) 1 else spread / in_shocks
   factors$size <- factors$shock * in_shocks
   factors$loading <- spread / factors$size
@@ -49,8 +49,8 @@ add_sizes <- function(side, model, data, values, spread) {
   side
 }
 
-# A table of parameters: their `names` by place, and the `rows` of those that are `present`. The other
-# arguments have a value for each place.
+# A table of parameters: their `names` by place, and the `rows` of those that are `present`. The
+# other arguments have a value for each place.
 parameter_table <- function(shape, role, labels, key, first = 0, second = 0, scale, value = 0,
                             family, a = 0, b = NA, detail = FALSE, present = TRUE) {
   count <- prod(shape)
@@ -121,7 +121,9 @@ shape_parameters <- function(model, data, v) {
   xy <- site_coordinates(data, side$sites)
   extent <- max(distances(xy, xy, data$geometry))
   reach <- replace(extent, extent == 0, 1) / (-2 * log(0.05) * sqrt(2 * model$smoothness))
-  each <- function(variance, range, nugget) c(rbind(rep_len(variance, nrow(field) / 3), range, nugget))
+  each <- function(variance, range, nugget) {
+    c(rbind(rep_len(variance, nrow(field) / 3), range, nugget))
+  }
   scale <- field$scale[c(TRUE, FALSE, FALSE)]
   parameter_table(
     c(3, length(scale)),

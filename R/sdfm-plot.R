@@ -1,12 +1,13 @@
 #' Plot a coupled model's factors or loadings
 #'
-#' `"factors"` shows each factor over time with its interval: about its mean, and times the root mean
-#' square of its loadings, which puts it in the variable's transformed units.
+#' `"factors"` shows each factor over time with its interval: about its mean, and times the root
+#' mean square of its loadings, which puts it in the variable's transformed units.
 #'
 #' `"loadings"` maps the posterior mean
-#' of each factor's loadings, kriged over the network's area, with a dot for each site's own. Each map
-#' is scaled to its largest value, and its title gives the factor's [share][variance_shares] of the
-#' variance. If `loading_mean` has covariates that are known at the sites only, there are only dots.
+#' of each factor's loadings, kriged over the network's area, with a dot for each site's own. Each
+#' map is scaled to its largest value, and its title gives the factor's [share][variance_shares] of
+#' the variance. If `loading_mean` has covariates that are known at the sites only, there are only
+#' dots.
 #'
 #' @param x,object A fit from [fit_sdfm()].
 #' @param type String: `"factors"` or `"loadings"`.
@@ -31,7 +32,9 @@ autoplot.stfactor_sdfm <- function(object, type = c("factors", "loadings"), vari
                                    level = 0.95, ndraws = 200, ...) {
   check_no_dots(...)
   type <- check_choice(type, c("factors", "loadings"))
-  v <- match_variables(object$data, check_string(variable %||% object$data$variables[1], "variable"))
+  v <- match_variables(
+    object$data, check_string(variable %||% object$data$variables[1], "variable")
+  )
   effects <- factor_effects(object, check_count(ndraws))
   shares <- summarise_shares(effects, object, check_level(level))
   shares <- shares[as.integer(shares$variable) == v & shares$factor != "noise", ]
@@ -47,7 +50,8 @@ autoplot.stfactor_sdfm <- function(object, type = c("factors", "loadings"), vari
     paths <- effects[[v]]$paths
     times <- grid_times(object$data$grid)
     table <- data.frame(
-      variable = v, factor = rep(names(paths), each = length(times)), time = rep(times, length(paths)),
+      variable = v, factor = rep(names(paths), each = length(times)),
+      time = rep(times, length(paths)),
       summarise_columns(t(do.call(rbind, paths)), level)
     )
     path_plot(titled(table), object$data, paste0(100 * level, "% interval")) +
@@ -56,7 +60,9 @@ autoplot.stfactor_sdfm <- function(object, type = c("factors", "loadings"), vari
     loading_maps(object, titled, ndraws)
   }
   plot + ggplot2::labs(
-    title = paste(c(factors = "Factors of", loadings = "Loadings of")[type], variable_labels(object$data)[v]),
+    title = paste(
+      c(factors = "Factors of", loadings = "Loadings of")[type], variable_labels(object$data)[v]
+    ),
     subtitle = "With each factor's share of the variance"
   )
 }
@@ -78,7 +84,8 @@ loading_maps <- function(fit, titled, ndraws) {
     list(if (!is.null(surface)) ggplot2::geom_raster(data = surface)) +
     ggplot2::geom_point(shape = 21, size = 1.8, stroke = 0.3) +
     ggplot2::scale_fill_gradientn(
-      "Loading over\nthe largest", colours = c("#2166AC", "#92C5DE", "#F7F7F7", "#F4A582", "#B2182B"),
+      "Loading over\nthe largest",
+      colours = c("#2166AC", "#92C5DE", "#F7F7F7", "#F4A582", "#B2182B"),
       limits = c(-1, 1)
     ) +
     ggplot2::facet_wrap("factor") +

@@ -1,6 +1,7 @@
 # Queries of a coupled factor model. Besides what all queries have, they hold
 #   side, index   for each query, its variable, and its factor or field if it is about one;
-#   places        by location: `xy`, `design`, and `site`, which is past the site table if it is new.
+#   places        by location: `xy`, `design`, and `site`, which is past the site table if it is
+#   new.
 
 # Joint draws factorise a covariance over the places without readings.
 most_drawn_places <- 2000
@@ -87,6 +88,8 @@ factor_columns <- function(fit, side, index) {
   variables <- fit$data$variables
   data.frame(
     variable = factor(variables, variables)[side],
-    factor = factor(unlist(names)[c(0, cumsum(lengths(names)))[side] + index], unique(unlist(names)))
+    factor = factor(
+      unlist(names)[c(0, cumsum(lengths(names)))[side] + index], unique(unlist(names))
+    )
   )
 }

@@ -1,5 +1,5 @@
-# Series that a factor model can fit exactly: a stuck monitor, or one series under two ids. Their noise
-# variances would go to zero, and take the pooled spread, and so every new place, with them.
+# Series that a factor model can fit exactly: a stuck monitor, or one series under two ids. Their
+# noise variances would go to zero, and take the pooled spread, and so every new place, with them.
 
 # Values at which to hold the noise variances of such series, unless `fixed` has them.
 stuck_noise <- function(data, fixed) {
@@ -13,8 +13,8 @@ stuck_noise <- function(data, fixed) {
       caution(
         "The readings of {.code {data$variables[v]}} at {site_listing(ids[open])} never change, or
          repeat another site's.",
-        i = "Their noise can't be estimated, so it is held at a twentieth of the variable's variance.
-             Remove such series if they are faulty."
+        i = "Their noise can't be estimated, so it is held at a twentieth of the variable's
+             variance. Remove such series if they are faulty."
       )
     }
     stats::setNames(rep(spread[v]^2 / 20, sum(open)), names[open])

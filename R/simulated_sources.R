@@ -6,8 +6,8 @@
 #'
 #' @param seed Whole number. Each seed gives its own network; R's generator is left as it was.
 #' @return A data frame with a row for each sample: `site`, `time`, `lon`, `lat`, and the
-#'   concentrations `al`, `si`, `ca`, `fe`, `k`, `ec`, `oc`, `na` and `cl`. The attribute `truth` is the
-#'   matrix of profiles, species by sources.
+#'   concentrations `al`, `si`, `ca`, `fe`, `k`, `ec`, `oc`, `na` and `cl`. The attribute `truth` is
+#'   the matrix of profiles, species by sources.
 #' @examples
 #' samples <- simulated_sources()
 #' head(samples)
@@ -34,6 +34,9 @@ simulated_sources <- function(seed = 1) {
   signal <- t(profiles %*% (c(1.5, 2, 3, 1) + c(0.5, 0.6, 1, 0.3) * t(scores)))
   noise <- stats::rnorm(length(signal), sd = rep(0.06 * colMeans(signal), each = nrow(signal)))
   table <- take_rows(sites, rep(1:8, each = days))
-  table <- cbind(table[1], time = as.Date("2016-01-01") + 6 * (seq_len(days) - 1), table[-1], signif(signal + noise, 4))
+  table <- cbind(
+    table[1], time = as.Date("2016-01-01") + 6 * (seq_len(days) - 1), table[-1],
+    signif(signal + noise, 4)
+  )
   structure(take_rows(table, which(stats::runif(nrow(table)) > 0.1)), truth = profiles)
 }

@@ -1,20 +1,21 @@
 #' How much each source contributes
 #'
-#' The mass of the model's species that each source brings to a place at a time, given all readings of
-#' that time. Intervals include the uncertainty of the static parameters, also for maximum likelihood.
+#' The mass of the model's species that each source brings to a place at a time, given all readings
+#' of that time. Intervals include the uncertainty of the static parameters, also for maximum
+#' likelihood.
 #'
-#' Contributions are normal in this model, so **they can be negative**, and they are never clipped. At a
-#' time without readings, or without `spatial` at a site without them, a contribution has its source's
-#' overall mean and spread.
+#' Contributions are normal in this model, so **they can be negative**, and they are never clipped.
+#' At a time without readings, or without `spatial` at a site without them, a contribution has its
+#' source's overall mean and spread.
 #'
 #' @inheritParams source_profiles
 #' @inheritParams predict.stfactor_fit
 #' @param newdata `NULL` for every site at every time that has readings. Otherwise a data frame with
-#'   times, and coordinates or known site ids, under the data's column names. With a column `source`,
-#'   each row gives one row. Without one, each row gives a row for each source.
-#' @return `newdata` in its own order, with the columns `source`, `mean`, `sd`, `median`, `lower` and
-#'   `upper`, in the data's units. With `draws = TRUE`, the column `draws` is a matrix with a column for
-#'   each joint draw.
+#'   times, and coordinates or known site ids, under the data's column names. With a column
+#'   `source`, each row gives one row. Without one, each row gives a row for each source.
+#' @return `newdata` in its own order, with the columns `source`, `mean`, `sd`, `median`, `lower`
+#'   and `upper`, in the data's units. With `draws = TRUE`, the column `draws` is a matrix with a
+#'   column for each joint draw.
 #' @examples
 #' samples <- simulated_sources()
 #' sources <- attr(samples, "truth") > 0
@@ -28,11 +29,16 @@ source_contributions <- function(fit, newdata = NULL, level = 0.95, draws = FALS
   newdata <- if (is.null(newdata)) sampled_grid(fit$data) else check_table(newdata)
   check_free_columns(newdata, c(summary_columns, if (draws) "draws"))
   points <- contribution_points(fit, newdata)
-  add_summaries(points$table, fit, receptor_queries(fit, "contribution", points), level, draws, ndraws)
+  add_summaries(
+    points$table, fit, receptor_queries(fit, "contribution", points), level, draws, ndraws
+  )
 }
 
 contribution_points <- function(fit, newdata) {
-  locate_newdata(fit, newdata, parts = list(columns = "source", names = colnames(fit$model$sources), what = "source"))
+  locate_newdata(
+    fit, newdata,
+    parts = list(columns = "source", names = colnames(fit$model$sources), what = "source")
+  )
 }
 
 # Every site at every time with readings.

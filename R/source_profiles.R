@@ -1,15 +1,15 @@
 #' The sources' fingerprints
 #'
-#' A profile gives each species' part of the mass that a source brings. Trace species have small parts
-#' in every source, so `share` shows them better: how much of the species' mean concentration comes
-#' from that source.
+#' A profile gives each species' part of the mass that a source brings. Trace species have small
+#' parts in every source, so `share` shows them better: how much of the species' mean concentration
+#' comes from that source.
 #'
 #' @param fit A fit from [fit_receptor()].
 #' @inheritParams predict.stfactor_fit
 #' @return A data frame with a row for each source and species: `source`, `variable`, `mean`, `sd`,
-#'   `median`, `lower` and `upper` for the profile; `fixed`, which marks pinned zeros and fixed entries;
-#'   for maximum likelihood `boundary`, which marks entries estimated as zero; and `share`. A share lies
-#'   outside 0 to 1 if a source's mean is negative.
+#'   `median`, `lower` and `upper` for the profile; `fixed`, which marks pinned zeros and fixed
+#'   entries; for maximum likelihood `boundary`, which marks entries estimated as zero; and `share`.
+#'   A share lies outside 0 to 1 if a source's mean is negative.
 #' @examples
 #' samples <- simulated_sources()
 #' sources <- attr(samples, "truth") > 0

@@ -4,14 +4,14 @@
 #' species' means and covariances, and in it the `n` non-negative profiles that differ most. Each of
 #' those lacks `n - 1` species, which are the zeros that [fit_receptor()] needs.
 #'
-#' The data alone can't show that these zeros are the true ones: other patterns fit about as well, and
-#' give other sources. Take the result as a start, and change it to agree with what is known of the
-#' local sources. It works best when each source has species that the others hardly emit.
+#' The data alone can't show that these zeros are the true ones: other patterns fit about as well,
+#' and give other sources. Take the result as a start, and change it to agree with what is known of
+#' the local sources. It works best when each source has species that the others hardly emit.
 #'
 #' @param data An object made by [monitor_data()], without transforms.
 #' @param n Whole number, less than the number of species: how many sources.
-#' @return A logical matrix of species by sources, for the `sources` of [fit_receptor()]. Each source is
-#'   named after the two species that mark it most clearly.
+#' @return A logical matrix of species by sources, for the `sources` of [fit_receptor()]. Each
+#'   source is named after the two species that mark it most clearly.
 #' @examples
 #' net <- monitor_data(simulated_sources(), c("al", "si", "ca", "fe", "k", "ec", "oc", "na", "cl"))
 #' suggest_sources(net, 4)

@@ -6,8 +6,8 @@
 #'
 #' A maximum-likelihood fit has standard errors in `sd` and Wald intervals, on the log scale for
 #' variances and widths. One that the likelihood can't tell from zero is marked as on the boundary,
-#' and has no such interval. In a receptor model, profiles and correlations have their intervals on the
-#' logit scale, and an estimate on a bound has a one-sided interval.
+#' and has no such interval. In a receptor model, profiles and correlations have their intervals on
+#' the logit scale, and an estimate on a bound has a one-sided interval.
 #'
 #' @param object A fit from [fit_dpc()], [fit_sdfm()] or [fit_receptor()].
 #' @param level A number between 0 and 1: the probability of the central interval.
@@ -29,7 +29,10 @@ summary.stfactor_fit <- function(object, level = 0.95, ...) {
     footer <- paste("Log-likelihood:", format(round(c(logLik(object)), 3), nsmall = 3))
     heights <- object$ml$heights
     if (length(heights)) {
-      footer <- c(footer, paste(sum(heights > max(heights) - 0.1), "of", length(heights), "starts reached it."))
+      footer <- c(
+        footer,
+        paste(sum(heights > max(heights) - 0.1), "of", length(heights), "starts reached it.")
+      )
     }
   } else {
     table <- cbind(table, chain_diagnostics(object))
@@ -64,14 +67,18 @@ parameter_summary <- function(fit, level) {
 
 # The five summary columns, for each column of draws.
 summarise_columns <- function(draws, level) {
-  quantiles <- apply(draws, 2, stats::quantile, c(0.5, (1 - level) / 2, (1 + level) / 2), names = FALSE)
+  quantiles <- apply(
+    draws, 2, stats::quantile, c(0.5, (1 - level) / 2, (1 + level) / 2), names = FALSE
+  )
   table <- data.frame(colMeans(draws), apply(draws, 2, stats::sd), t(quantiles), row.names = NULL)
   stats::setNames(table, summary_columns)
 }
 
 ml_intervals <- function(table, fit, level) {
   parameters <- fit$model$parameters
-  positive <- is_variance(parameters) | parameters$role %in% c("kernel_sd", "source_sd", "smoothness", "range")
+  positive <- is_variance(parameters) | parameters$role %in% c(
+    "kernel_sd", "source_sd", "smoothness", "range"
+  )
   table <- wald_intervals(table, ifelse(positive, "log", parameters$role), level)
   if (is.null(fit$ml$draws)) {
     # The log-likelihood is then flat in the variance's logarithm.
@@ -83,15 +90,16 @@ ml_intervals <- function(table, fit, level) {
   # The draws respect all bounds, so they serve wherever the curvature can't.
   for (p in which(table$boundary | (positive & table$sd > table$mean))) {
     draws <- fit$ml$draws[, table$parameter[p]]
-    tails <- if (!table$boundary[p]) c(1 - level, 1 + level) / 2 else if (mean(draws) > table$mean[p]) c(0, level) else c(1 - level, 1)
+    below <- if (table$boundary[p]) mean(draws) <= table$mean[p] else 0.5
+    tails <- below * (1 - level) + c(0, level)
     table[p, c("lower", "upper")] <- range(table$mean[p], stats::quantile(draws, tails))
     if (table$boundary[p]) table$sd[p] <- sqrt(mean((draws - table$mean[p])^2))
   }
   table
 }
 
-# Intervals that are symmetric on the log scale, the logit scale of a profile or a correlation, or else
-# the parameter's own.
+# Intervals that are symmetric on the log scale, the logit scale of a profile or a correlation, or
+# else the parameter's own.
 wald_intervals <- function(table, scale, level) {
   value <- table$mean
   share <- ifelse(scale == "source_cor", (value + 1) / 2, value)
@@ -101,7 +109,8 @@ wald_intervals <- function(table, scale, level) {
     margin <- c(lower = -1, upper = 1)[[end]] * stats::qnorm((1 + level) / 2) * table$sd
     odds <- share / (1 - share) * exp(pmin(margin / (width * share * (1 - share)), 50))
     table[[end]] <- ifelse(scale == "log", value * exp(margin / value), value + margin)
-    table[[end]][bounded & margin != 0] <- (width * odds / (1 + odds) - width + 1)[bounded & margin != 0]
+    moved <- bounded & margin != 0
+    table[[end]][moved] <- (width * odds / (1 + odds) - width + 1)[moved]
   }
   table
 }
@@ -151,7 +160,9 @@ format_sampler <- function(sampler) {
     return(NULL)
   }
   if (sampler$kernel[1] == "gibbs") {
-    return(paste0("Sampler: Gibbs sweeps, after a warm-up of ", with_commas(sampler$warmup[1]), "."))
+    return(
+      paste0("Sampler: Gibbs sweeps, after a warm-up of ", with_commas(sampler$warmup[1]), ".")
+    )
   }
   kernels <- c(
     independence = "independence Metropolis", hamiltonian = "Hamiltonian Monte Carlo",
@@ -185,7 +196,10 @@ print.stfactor_summary <- function(x, digits = 3, ...) {
 format_groups <- function(x) {
   group <- factor(parameter_group(x$parameter), unique(parameter_group(x$parameter)))
   worst <- function(values, f, format) {
-    tapply(values, group, function(own) if (all(is.na(own))) "" else sprintf(format, f(own, na.rm = TRUE)))
+    tapply(
+      values, group,
+      function(own) if (all(is.na(own))) "" else sprintf(format, f(own, na.rm = TRUE))
+    )
   }
   cbind(
     count = c(table(group)), rhat = worst(x$rhat, max, "%.3f"),

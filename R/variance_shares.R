@@ -1,9 +1,9 @@
 #' How much of a variable each factor explains
 #'
 #' A factor's part of the variance is its variance over time, times the sum of its squared loadings
-#' over the sites. The noise's part is the sum of the sites' noise variances. Each is given as a share
-#' of all parts. Differences between the sites' levels, and covariances between factors, don't count.
-#' Time runs from the variable's first reading to its last.
+#' over the sites. The noise's part is the sum of the sites' noise variances. Each is given as a
+#' share of all parts. Differences between the sites' levels, and covariances between factors, don't
+#' count. Time runs from the variable's first reading to its last.
 #'
 #' @param fit A fit from [fit_sdfm()].
 #' @inheritParams factor_paths
@@ -21,7 +21,8 @@ variance_shares <- function(fit, level = 0.95, ndraws = 200) {
 }
 
 # For each side, draws of its factors' `paths` about their means and in the variable's units at a
-# typical site, and of the sites' mean `noise` variance. `counted` has the steps that its readings span.
+# typical site, and of the sites' mean `noise` variance. `counted` has the steps that its readings
+# span.
 factor_effects <- function(fit, ndraws) {
   parameters <- recycle_columns(parameter_draws(fit, ndraws), ndraws)
   queries <- factor_queries(fit)

@@ -42,7 +42,9 @@ kfas_draw <- function() {
   formula <- values ~ -1 + SSMcustom(
     Z = loadings, T = diag(0.6, 19), R = diag(1, 19, 17), Q = diag(17), P1 = diag(19)
   )
-  environment(formula) <- list2env(list(values = values, loadings = loadings), NULL, asNamespace("KFAS"))
+  environment(formula) <- list2env(
+    list(values = values, loadings = loadings), NULL, asNamespace("KFAS")
+  )
   model <- KFAS::SSModel(formula, H = diag(0.12^2, 36))
   median(replicate(15, seconds(for (k in 1:5) KFAS::simulateSSM(model, "states")))) / 5
 }
@@ -54,7 +56,7 @@ peer <- if (requireNamespace("KFAS", quietly = TRUE)) kfas_draw else function() 
 # The two take turns, so that a busy spell of the machine hits both.
 times <- 1e3 * replicate(5, c(one_sweep(), peer()))
 cat(sprintf(
-  "coupled: %.2f ms a sweep, set-up included; KFAS %.1f ms a state draw; ratio %.1f; peak %.0f MB\n",
+  "coupled: %.2f ms a sweep with set-up; KFAS %.1f ms a state draw; ratio %.1f; peak %.0f MB\n",
   median(times[1, ]), median(times[2, ]), median(times[2, ] / times[1, ]), peak
 ))
 found <- suppressWarnings(summary(default))

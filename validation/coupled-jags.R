@@ -62,7 +62,9 @@ coupled_jags_draws <- function(iterations, draws) {
   data <- list(steps = 12, distance = as.matrix(dist(coupled_sites[2:3])))
   for (v in c("y", "x")) {
     own <- case$readings[case$readings$variable == v, ]
-    data[paste0(v, c("", "_site", "_time"))] <- list(own$value, match(own$site, coupled_sites$site), own$time)
+    data[paste0(v, c("", "_site", "_time"))] <- list(
+      own$value, match(own$site, coupled_sites$site), own$time
+    )
   }
   theirs <- in_parallel(1:2, function(chain) {
     inits <- list(.RNG.name = "base::Mersenne-Twister", .RNG.seed = chain)
@@ -72,7 +74,9 @@ coupled_jags_draws <- function(iterations, draws) {
   })
   theirs <- unclass(posterior::as_draws_array(coda::mcmc.list(theirs)))
 
-  fit <- fit_coupled(case$spec, case$readings, control = mcmc_control(2, draws, 500, thin = 2, seed = 1))
+  fit <- fit_coupled(
+    case$spec, case$readings, control = mcmc_control(2, draws, 500, thin = 2, seed = 1)
+  )
   at <- function(...) rowSums(as.matrix(coda::as.mcmc.list(fit))[, c(...), drop = FALSE])
   points <- data.frame(site = c("e", "a"), time = c(4, 12), variable = "y")
   ours <- cbind(
@@ -81,8 +85,12 @@ coupled_jags_draws <- function(iterations, draws) {
     at("loading[y,trend1,a]"), at("loading[y,ar1,c]"), at("level[y,b]"),
     at("loading[x,ar1,d]", "loading[x,ar2,d]"), at("loading_mean[y,ar1]"), at("mean[x]"),
     sqrt(at("loading_var[y,ar1]")), 1 / at("loading_range[y,ar1]"), log(at("level_nugget[x]")),
-    at("coupling[ar1,ar1,0]", "coupling[ar1,ar2,0]"), at("coupling[ar1,ar1,1]", "coupling[ar1,ar2,1]"),
+    at("coupling[ar1,ar1,0]", "coupling[ar1,ar2,0]"),
+    at("coupling[ar1,ar1,1]", "coupling[ar1,ar2,1]"),
     t(predict(fit, points, "signal", draws = TRUE, ndraws = 2 * draws)$draws)
   )
-  list(ours = array(ours, c(draws, 2, ncol(ours)), c(list(NULL, NULL), dimnames(theirs)[3])), theirs = theirs)
+  list(
+    ours = array(ours, c(draws, 2, ncol(ours)), c(list(NULL, NULL), dimnames(theirs)[3])),
+    theirs = theirs
+  )
 }

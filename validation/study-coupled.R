@@ -17,7 +17,9 @@ coupled_ranks <- function(seed, structure) {
   control <- mcmc_control(chains = 3, draws = 33, warmup = 200, thin = 20, seed = seed, threads = 1)
   fit <- fit_coupled(case$spec, case$readings, control = control)
   points <- data.frame(site = c("a", "c"), time = c(5, 10), variable = "y")
-  signals <- c(coupled_signals(case$spec, coupled_paths(case$spec, 10), points) %*% case$spec$scores)
+  signals <- c(
+    coupled_signals(case$spec, coupled_paths(case$spec, 10), points) %*% case$spec$scores
+  )
   draws <- as.matrix(coda::as.mcmc.list(fit))
   truth <- c(case$spec$values[colnames(draws)], gap = signals[1], forecast = signals[2])
   draws <- cbind(draws, t(predict(fit, points, "signal", draws = TRUE, ndraws = 99)$draws))
@@ -28,7 +30,9 @@ coupled_ranks <- function(seed, structure) {
 }
 
 for (structure in c("basic", "linked")) {
-  result <- uniformity(do.call(rbind, in_parallel(1:300, function(seed) coupled_ranks(seed, structure))))
+  result <- uniformity(
+    do.call(rbind, in_parallel(1:300, function(seed) coupled_ranks(seed, structure)))
+  )
   verdict(result$p > 0.01, sprintf(
     "calibration of the %s coupled design, 300 data sets: adjusted p = %.2g (%s)",
     structure, result$p, result$where

@@ -1,5 +1,5 @@
-# The two studies of Ippoliti, Valentini and Gamerman, on newer data and over several origins. Each fit
-# sees a window of readings before its origin, and lacks the response at two sites.
+# The two studies of Ippoliti, Valentini and Gamerman, on newer data and over several origins. Each
+# fit sees a window of readings before its origin, and lacks the response at two sites.
 source("validation/common.R")
 source("validation/networks.R")
 
@@ -20,7 +20,8 @@ studies <- list(
     loading_mean = ~1
   )
 )
-# Two factors for each cycle let the sites peak at different hours, and small shocks keep them steady.
+# Two factors for each cycle let the sites peak at different hours, and small shocks keep them
+# steady.
 phased <- seasonal(c(24, 24, 12, 12))
 studies$mexico_steady <- studies$mexico
 studies$mexico_steady[c("factors", "predictor_factors")] <- list(
@@ -65,7 +66,9 @@ forecast_errors <- function(study, origin) {
     unconditional = score(helped, ahead),
     naive = data.frame(error = table$value[last[ahead]] - table$value[ahead], covered = NA),
     "new site, predictor there" = score(helped, past & response & hidden),
-    "new site, predictor given" = score(alone, past & response & hidden, given = table[past & hidden & !response, ]),
+    "new site, predictor given" = score(
+      alone, past & response & hidden, given = table[past & hidden & !response, ]
+    ),
     "new site, no predictor there" = score(alone, past & response & hidden)
   )
   do.call(rbind, Map(cbind, scores, method = factor(names(scores), names(scores)), origin = origin))
@@ -73,7 +76,9 @@ forecast_errors <- function(study, origin) {
 
 for (name in names(studies)) {
   study <- studies[[name]]
-  errors <- do.call(rbind, in_parallel(study$origins, function(origin) forecast_errors(study, origin)))
+  errors <- do.call(
+    rbind, in_parallel(study$origins, function(origin) forecast_errors(study, origin))
+  )
   rmse <- sqrt(tapply(errors$error^2, errors$method, mean))
   each <- tapply(errors$error^2, errors[c("origin", "method")], mean)
   print(round(cbind(rmse, coverage = tapply(errors$covered, errors$method, mean)), 3))

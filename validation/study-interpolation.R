@@ -16,7 +16,8 @@ prediction_rhat <- function(fit) {
 }
 
 variants <- list(
-  default = list(), linked = list(loading_mean = ~ 1 + predictor_loadings), anchors = list(anchors = TRUE)
+  default = list(), linked = list(loading_mean = ~ 1 + predictor_loadings),
+  anchors = list(anchors = TRUE)
 )
 scores <- t(vapply(variants, FUN.VALUE = numeric(5), function(variant) {
   arguments <- list(
@@ -33,4 +34,6 @@ scores <- t(vapply(variants, FUN.VALUE = numeric(5), function(variant) {
   )
 }))
 print(round(scores, 3))
-verdict(max(scores["default", 4:5]) < 1.05, "by default, chains agree on noise variances and predictions")
+verdict(
+  max(scores["default", 4:5]) < 1.05, "by default, chains agree on noise variances and predictions"
+)

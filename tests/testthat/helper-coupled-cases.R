@@ -7,7 +7,9 @@ coupled_structures <- function() {
   list(
     basic = list(
       factors = list(y = list(trend1 = walk, ar1 = free), x = list(ar1 = free, ar2 = free)),
-      arguments = list(factors = random_walk() + autoregressive(), predictor_factors = autoregressive(2))
+      arguments = list(
+        factors = random_walk() + autoregressive(), predictor_factors = autoregressive(2)
+      )
     ),
     linked = list(
       factors = list(
@@ -16,7 +18,8 @@ coupled_structures <- function() {
       ),
       arguments = list(
         factors = autoregressive() + white_noise(), smoothness = 1.2,
-        predictor_factors = seasonal(5.5, 2) + autoregressive(), loading_mean = ~ z + predictor_loadings
+        predictor_factors = seasonal(5.5, 2) + autoregressive(),
+        loading_mean = ~ z + predictor_loadings
       )
     ),
     full = list(
@@ -25,13 +28,18 @@ coupled_structures <- function() {
         x = list(cycle1 = list(lags = cycle_lags(7)), ar1 = free, ar2 = free)
       ),
       arguments = list(
-        factors = local_trend() + autoregressive(2), predictor_factors = cyclic(7) + autoregressive(2, 2),
+        factors = local_trend() + autoregressive(2),
+        predictor_factors = cyclic(7) + autoregressive(2, 2),
         dynamics = "full", lags = 2, loading_mean = ~z, smoothness = 2.5
       )
     ),
     walks = list(
-      factors = list(y = list(trend1 = walk, trend2 = walk), x = list(trend1 = walk, trend2 = walk)),
-      arguments = list(factors = random_walk(2), lags = 2, coupling = "diagonal", levels = FALSE, loading_mean = ~0)
+      factors = list(
+        y = list(trend1 = walk, trend2 = walk), x = list(trend1 = walk, trend2 = walk)
+      ),
+      arguments = list(
+        factors = random_walk(2), lags = 2, coupling = "diagonal", levels = FALSE, loading_mean = ~0
+      )
     ),
     single = list(
       factors = list(y = list(season1 = list(angles = pi / 2), white1 = free)),
@@ -41,14 +49,18 @@ coupled_structures <- function() {
 }
 
 coupled_priors <- function() {
-  shape <- list(var = prior_half_normal(0.4), range = prior_inv_gamma(4, 2), nugget = prior_log_normal(-1, 0.5))
+  shape <- list(
+    var = prior_half_normal(0.4), range = prior_inv_gamma(4, 2), nugget = prior_log_normal(-1, 0.5)
+  )
   do.call(model_priors, c(
     list(
-      prior_normal(0.3, 1), loading = prior_normal(1, 0.25), mean = prior_normal(0, 1), ar = prior_normal(0.3, 0.3),
+      prior_normal(0.3, 1), loading = prior_normal(1, 0.25), mean = prior_normal(0, 1),
+      ar = prior_normal(0.3, 0.3),
       coupling = prior_normal(0, 0.5), loading_link = prior_normal(0, 0.2),
       noise_median = prior_inv_gamma(5, 1.5), noise_spread = prior_log_normal(-1, 0.4)
     ),
-    setNames(shape, paste0("loading_", names(shape))), setNames(shape, paste0("level_", names(shape)))
+    setNames(shape, paste0("loading_", names(shape))),
+    setNames(shape, paste0("level_", names(shape)))
   ))
 }
 
@@ -81,7 +93,9 @@ fit_coupled <- function(spec, readings, ..., priors = coupled_priors()) {
 # early. Links take the predictor's level about its mean reading, which the returned values assume.
 coupled_case <- function(structure, steps = 10, sites = coupled_sites) {
   spec <- c(coupled_structures()[[structure]], list(sites = sites, initial = c(0.3, 1)))
-  rows <- merge(sites, expand.grid(time = 1:steps, variable = names(spec$factors), stringsAsFactors = FALSE))
+  rows <- merge(
+    sites, expand.grid(time = 1:steps, variable = names(spec$factors), stringsAsFactors = FALSE)
+  )
   seen <- ifelse(rows$variable == "y", rows$y & rows$time <= steps - 2, rows$x)
   readings <- rows[seen & (runif(nrow(rows)) < 0.8 | rows$time %in% c(1, 2, steps)), c(1:4, 7:8)]
   readings$value <- rnorm(nrow(readings))
@@ -93,7 +107,9 @@ coupled_case <- function(structure, steps = 10, sites = coupled_sites) {
     spec <- draw_coupled_sites(spec, v, mean(readings$value[readings$variable == "x"]))
     own <- readings[readings$variable == v, ]
     noise <- sqrt(parameter_value(spec, "noise_var", v, own$site))
-    readings$value[readings$variable == v] <- rnorm(nrow(own), coupled_signals(spec, paths, own) %*% spec$scores, noise)
+    readings$value[readings$variable == v] <- rnorm(
+      nrow(own), coupled_signals(spec, paths, own) %*% spec$scores, noise
+    )
   }
   list(spec = spec, readings = readings, paths = lapply(paths, lapply, `%*%`, spec$scores))
 }
@@ -106,7 +122,9 @@ draw_coupled_sites <- function(spec, v, centre) {
       c(rnorm(nrow(sites)) %*% chol(field_covariance(spec, v, field, sites, sites)))
     for (other in if (v == "y") c(names(spec$factors$x), "level")) {
       value <- value + parameter_value(spec, "loading_link", field, other) *
-        (field_value(spec, "x", other, "", sites$site) - if (other == "level" && !is.nan(centre)) centre else 0)
+        (field_value(
+          spec, "x", other, "", sites$site
+        ) - if (other == "level" && !is.nan(centre)) centre else 0)
     }
     start <- if (field == "level") paste0("level[", v) else paste0("loading[", v, ",", field)
     spec$values[paste0(start, ",", sites$site, "]")] <- value

@@ -12,8 +12,8 @@ coupled_sites <- data.frame(
   y = c(TRUE, TRUE, TRUE, TRUE, FALSE, FALSE), x = c(TRUE, FALSE, TRUE, TRUE, TRUE, TRUE)
 )
 
-# For each variable and factor: its values at steps -11 to `steps`, as a linear map of a constant and
-# of independent standard normals.
+# For each variable and factor: its values at steps -11 to `steps`, as a linear map of a constant
+# and of independent standard normals.
 coupled_paths <- function(spec, steps) {
   used <- 1
   room <- 1 + 6 * (steps + 12) * sum(lengths(spec$factors))
@@ -26,7 +26,9 @@ coupled_paths <- function(spec, steps) {
       path <- matrix(0, steps + 12, room)
       if (is.null(factor$angles)) path[1:12, ] <- t(replicate(12, initial()))
       for (angle in factor$angles) {
-        path[-(1:11), ] <- path[-(1:11), ] + turning_path(angle, steps, initial, function() shock(name))
+        path[-(1:11), ] <- path[-(1:11), ] + turning_path(
+          angle, steps, initial, function() shock(name)
+        )
       }
       path
     })
@@ -43,7 +45,9 @@ turning_path <- function(angle, steps, initial, shock) {
   pair <- rbind(initial(), initial())
   path <- pair[1, ]
   for (t in seq_len(steps)) {
-    pair <- rbind(c(cos(angle), sin(angle)), c(-sin(angle), cos(angle))) %*% pair + rbind(shock(), shock())
+    pair <- rbind(
+      c(cos(angle), sin(angle)), c(-sin(angle), cos(angle))
+    ) %*% pair + rbind(shock(), shock())
     path <- rbind(path, pair[1, ])
   }
   path
@@ -54,7 +58,9 @@ expected_factor <- function(spec, paths, v, name, t) {
   total <- colSums(as.double(lags) * paths[[v]][[name]][t - seq_along(lags), , drop = FALSE])
   for (other in names(paths[[v]])) {
     label <- if (other == name) name else paste(name, other, sep = ",")
-    total <- total + colSums(parameter_value(spec, "ar", v, label, 1:3) * paths[[v]][[other]][t - 1:3, ])
+    total <- total + colSums(
+      parameter_value(spec, "ar", v, label, 1:3) * paths[[v]][[other]][t - 1:3, ]
+    )
   }
   for (other in if (v == "y") names(paths$x)) {
     terms <- paths$x[[other]][t - 0:3, ] - startsWith(name, "trend") * paths$x[[other]][t - 1:4, ]
@@ -93,8 +99,8 @@ field_mean <- function(spec, v, field, places) {
     field_value(spec, v, field, "_mean", "z") * (places$z - mean(spec$sites$z[monitored]))
 }
 
-# The joint normal of a variable's fields at `places`, given their values at its sites. Each field has
-# a `mean`, and a `root` that takes standard normals, the predictor's first, to its errors.
+# The joint normal of a variable's fields at `places`, given their values at its sites. Each field
+# has a `mean`, and a `root` that takes standard normals, the predictor's first, to its errors.
 coupled_fields <- function(spec, v, places, centre) {
   sites <- field_sites(spec, v)
   fields <- c(names(spec$factors[[v]]), "level"[field_value(spec, v, "level", "_var") > 0])
@@ -105,13 +111,20 @@ coupled_fields <- function(spec, v, places, centre) {
   sapply(fields, simplify = FALSE, function(field) {
     links <- parameter_value(spec, "loading_link", field, names(passed))[seq_along(passed)]
     linked <- Map(passed, names(passed), links, f = function(one, name, link) {
-      list(mean = link * (one$mean - centre * (name == "level")), root = link * one$root[own, , drop = FALSE])
+      list(
+        mean = link * (one$mean - centre * (name == "level")),
+        root = link * one$root[own, , drop = FALSE]
+      )
     })
     shift <- Reduce(`+`, lapply(linked, `[[`, "mean"), numeric(nrow(places) + nrow(sites)))
     cross <- field_covariance(spec, v, field, places, sites)
     gain <- cross %*% solve(field_covariance(spec, v, field, sites, sites))
-    residual <- field_value(spec, v, field, "", sites$site) - field_mean(spec, v, field, sites) - shift[-own]
-    errors <- eigen(field_covariance(spec, v, field, places, places) - tcrossprod(gain, cross), TRUE)
+    residual <- field_value(
+      spec, v, field, "", sites$site
+    ) - field_mean(spec, v, field, sites) - shift[-own]
+    errors <- eigen(
+      field_covariance(spec, v, field, places, places) - tcrossprod(gain, cross), TRUE
+    )
     root <- errors$vectors %*% diag(sqrt(pmax(errors$values, 0)), nrow(places))
     list(
       mean = field_mean(spec, v, field, places) + shift[own] + c(gain %*% residual),
@@ -159,7 +172,9 @@ coupled_prediction <- function(spec, readings, points) {
   products <- 0
   for (j in names(fields)) {
     for (k in names(fields)) {
-      of_loadings <- outer(fields[[j]]$mean, fields[[k]]$mean) + tcrossprod(fields[[j]]$root, fields[[k]]$root)
+      of_loadings <- outer(
+        fields[[j]]$mean, fields[[k]]$mean
+      ) + tcrossprod(fields[[j]]$root, fields[[k]]$root)
       products <- products + of_loadings * tcrossprod(at[[j]], at[[k]])
     }
   }

@@ -25,3 +25,22 @@ eastern_castnet <- function() {
   longest <- names(sort(table(annual$site), decreasing = TRUE))[1:55]
   list(annual = annual, sites = annual[match(longest, annual$site), c("site", "lon", "lat")])
 }
+
+# The speciation network's seven Central Valley sites, from 2005 to 2008.
+central_valley <- function() {
+  table <- read.csv(
+    real_file("speciation", "csn-california.csv"), colClasses = c(Site.Code = "character")
+  )
+  cities <- c(
+    "Arden-Arcade", "Bakersfield", "Fresno", "Modesto", "Sacramento", "Visalia", "Not in a city"
+  )
+  table[table$City %in% cities & table$Date >= "2005" & table$Date < "2009", ]
+}
+
+valley_species <- c("Al", "Si", "Ca", "Fe", "K", "Na_ion", "NH4", "nitrate", "sulfate", "Zn")
+
+valley_data <- function(table = central_valley()) {
+  monitor_data(
+    table, valley_species, "Date", "Site.Code", c("Longitude", "Latitude"), crs = 4326, step = 1
+  )
+}

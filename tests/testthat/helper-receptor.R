@@ -1,5 +1,5 @@
-# The receptor model as one normal distribution for each time, written from its definition with none of
-# the package's code. A `spec` has `sources`, `spatial`, and `values` by name.
+# The receptor model as one normal distribution for each time, written from its definition with none
+# of the package's code. A `spec` has `sources`, `spatial`, and `values` by name.
 
 dense_matern <- function(d, nu) {
   replace(2^(1 - nu) / gamma(nu) * d^nu * besselK(d, nu), d == 0, 1)
@@ -7,7 +7,10 @@ dense_matern <- function(d, nu) {
 
 dense_profiles <- function(spec) {
   names <- dimnames(spec$sources)
-  outer(setNames(nm = names[[1]]), setNames(nm = names[[2]]), parameter_value, spec = spec, group = "profile")
+  outer(
+    setNames(nm = names[[1]]), setNames(nm = names[[2]]), parameter_value, spec = spec,
+    group = "profile"
+  )
 }
 
 # The joint mean and covariance at rows of one time. Each `variable` is a species or a source.
@@ -19,9 +22,13 @@ dense_receptor <- function(spec, rows) {
   covariance <- 0
   for (i in sources) {
     for (k in sources) {
-      correlation <- (i == k) + parameter_value(spec, "source_cor", i, k) + parameter_value(spec, "source_cor", k, i)
+      correlation <- (i == k) + parameter_value(
+        spec, "source_cor", i, k
+      ) + parameter_value(spec, "source_cor", k, i)
       spatial <- if (spec$spatial) {
-        dense_matern(apart / spec$values[["range"]], mean(parameter_value(spec, "smoothness", c(i, k))))
+        dense_matern(
+          apart / spec$values[["range"]], mean(parameter_value(spec, "smoothness", c(i, k)))
+        )
       } else {
         outer(rows$site, rows$site, "==")
       }
@@ -29,7 +36,10 @@ dense_receptor <- function(spec, rows) {
       covariance <- covariance + sizes * correlation * spatial * outer(weights[, i], weights[, k])
     }
   }
-  list(mean = c(weights %*% parameter_value(spec, "source_mean", sources)), covariance = unname(covariance))
+  list(
+    mean = c(weights %*% parameter_value(spec, "source_mean", sources)),
+    covariance = unname(covariance)
+  )
 }
 
 receptor_noise <- function(spec, rows) {
@@ -40,7 +50,11 @@ dense_receptor_likelihood <- function(spec, readings) {
   sum(vapply(split(readings, readings$time), FUN.VALUE = 0, function(rows) {
     moments <- dense_receptor(spec, rows)
     root <- chol(moments$covariance + diag(receptor_noise(spec, rows), nrow(rows)))
-    sum(dnorm(backsolve(root, rows$value - moments$mean, transpose = TRUE), log = TRUE) - log(diag(root)))
+    sum(
+      dnorm(
+        backsolve(root, rows$value - moments$mean, transpose = TRUE), log = TRUE
+      ) - log(diag(root))
+    )
   }))
 }
 
@@ -54,7 +68,9 @@ dense_receptor_condition <- function(spec, readings, points) {
   }
   seen <- seq_len(nrow(rows))
   cross <- moments$covariance[seen, -seen, drop = FALSE]
-  gain <- solve(moments$covariance[seen, seen] + diag(receptor_noise(spec, rows), nrow(rows)), cross)
+  gain <- solve(
+    moments$covariance[seen, seen] + diag(receptor_noise(spec, rows), nrow(rows)), cross
+  )
   list(
     mean = moments$mean[-seen] + c(crossprod(gain, rows$value - moments$mean[seen])),
     covariance = moments$covariance[-seen, -seen] - crossprod(gain, cross)
@@ -63,7 +79,8 @@ dense_receptor_condition <- function(spec, readings, points) {
 
 receptor_priors <- function() {
   model_priors(
-    profile = prior_dirichlet(4), source_mean = prior_normal(3, 1), source_sd = prior_log_normal(0.5, 0.3),
+    profile = prior_dirichlet(4), source_mean = prior_normal(3, 1),
+    source_sd = prior_log_normal(0.5, 0.3),
     smoothness = prior_log_normal(-0.3, 0.6), range = prior_log_normal(-1, 0.5),
     noise_var = prior_inv_gamma(4, 0.1)
   )
@@ -78,12 +95,18 @@ receptor_spec <- function(count = 2, spatial = TRUE) {
   # With this many degrees of freedom, the correlation matrix is uniform.
   gamma <- cov2cor(crossprod(matrix(rnorm(count * (count + 1)), ncol = count)))
   ratio <- function(nu) lgamma(nu + 1.5) - lgamma(nu)
-  if (spatial) gamma <- gamma * exp(outer(ratio(nu), ratio(nu), "+") / 2 - ratio(outer(nu, nu, "+") / 2))
+  if (spatial) {
+    gamma <- gamma * exp(outer(ratio(nu), ratio(nu), "+") / 2 - ratio(outer(nu, nu, "+") / 2))
+  }
   named <- function(values, format, ...) setNames(values, sprintf(format, ...))
   below <- lower.tri(gamma)
   values <- c(
-    named(prop.table(sources * rgamma(length(sources), 4), 2)[sources], "profile[%s,%s]", rownames(sources)[row(sources)[sources]], own[col(sources)[sources]]),
-    named(rnorm(count, 3), "source_mean[%s]", own), named(rlnorm(count, 0.5, 0.3), "source_sd[%s]", own),
+    named(
+      prop.table(sources * rgamma(length(sources), 4), 2)[sources], "profile[%s,%s]",
+      rownames(sources)[row(sources)[sources]], own[col(sources)[sources]]
+    ),
+    named(rnorm(count, 3), "source_mean[%s]", own),
+    named(rlnorm(count, 0.5, 0.3), "source_sd[%s]", own),
     named(gamma[below], "source_cor[%s,%s]", own[col(gamma)[below]], own[row(gamma)[below]]),
     if (spatial) c(named(nu, "smoothness[%s]", own), range = rlnorm(1, -1, 0.5)),
     named(1 / rgamma(count + 2, 4, 0.1), "noise_var[%s]", rownames(sources))
@@ -97,13 +120,18 @@ simulate_receptor <- function(spec, rows) {
   for (own in split(seq_len(nrow(rows)), rows$time)) {
     moments <- dense_receptor(spec, rows[own, ])
     parts <- eigen(moments$covariance + diag(receptor_noise(spec, rows[own, ]), length(own)), TRUE)
-    rows$value[own] <- moments$mean + c(parts$vectors %*% (sqrt(pmax(parts$values, 0)) * rnorm(length(own))))
+    rows$value[own] <- moments$mean + c(
+      parts$vectors %*% (sqrt(pmax(parts$values, 0)) * rnorm(length(own)))
+    )
   }
   rows
 }
 
 fit_sources <- function(spec, readings, ...) {
-  net <- as_network(readings, rownames(spec$sources), uncertainty = if (!is.null(readings$uncertainty)) "uncertainty")
+  net <- as_network(
+    readings, rownames(spec$sources),
+    uncertainty = if (!is.null(readings$uncertainty)) "uncertainty"
+  )
   fit_receptor(net, spec$sources, spec$spatial, ...)
 }
 
@@ -135,9 +163,11 @@ sources_example <- local({
   }
 })
 
-# Jun and Park's simulation (section 3), at `sites` random places of which the last two are held out.
+# Jun and Park's simulation (section 3), at `sites` random places of which the last two are held
+# out.
 paper_profiles <- cbind(
-  one = c(0.1, 0.05, 0.25, 0.1, 0, 0, 0.3, 0.1, 0.1), two = c(0, 0.4, 0, 0.1, 0.1, 0.05, 0.1, 0.05, 0.2),
+  one = c(0.1, 0.05, 0.25, 0.1, 0, 0, 0.3, 0.1, 0.1),
+  two = c(0, 0.4, 0, 0.1, 0.1, 0.05, 0.1, 0.05, 0.2),
   three = c(0.1, 0, 0.05, 0, 0.1, 0.4, 0.05, 0.2, 0.1)
 )
 rownames(paper_profiles) <- paste0("p", 1:9)
@@ -155,7 +185,12 @@ paper_simulation <- function(seed, sites = 10, times = 100) {
   draws <- matrix(rnorm(times * 3 * sites), times) %*% chol(covariance)
   contributions <- sweep(matrix(draws, ncol = 3), 2, c(4, 6, 10), "+")
   noise <- rnorm(9 * times * sites, sd = rep(sqrt(paper_noise), each = times * sites))
-  table <- cbind(places[rep(seq_len(sites), each = times), ], time = seq_len(times), tcrossprod(contributions, paper_profiles) + noise)
-  net <- monitor_data(table[table$site <= sites - 2, ], rownames(paper_profiles), coords = c("x", "y"), crs = NA)
+  table <- cbind(
+    places[rep(seq_len(sites), each = times), ], time = seq_len(times),
+    tcrossprod(contributions, paper_profiles) + noise
+  )
+  net <- monitor_data(
+    table[table$site <= sites - 2, ], rownames(paper_profiles), coords = c("x", "y"), crs = NA
+  )
   list(table = table, net = net, contributions = contributions, covariance = covariance)
 }

@@ -49,7 +49,7 @@ test_that("failures in the core become R errors", {
   fit <- example_fit()
   request <- list(task = "log_likelihood", at = coef(fit))
   model <- dpc_description(fit)
-  expect_refusal(run_engine(model[-1], request), "`variables`")
+  expect_refusal(run_engine(model[names(model) != "variables"], request), "`variables`")
   expect_refusal(run_engine(model, list(task = "log_likelihood", at = -coef(fit))), "time step")
   model$parameters[[1]]$variable <- 99
   expect_refusal(run_engine(model, request), "internal error")

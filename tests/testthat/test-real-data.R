@@ -46,3 +46,27 @@ test_that("the default's changes from 1990 to 2000 are those of a site-and-year 
   expect_true(all(found$lower < regression & regression < found$upper))
   expect_lt(max(found$sd), 5)
 })
+
+test_that("the Central Valley has a source of dust and one of ammonium nitrate", {
+  net <- suppressMessages(valley_data())
+  fit <- fit_receptor(net, suggest_sources(net, 4), method = "ml", control = mcmc_control(seed = 1))
+  shares <- xtabs(share ~ variable + source, source_profiles(fit))
+  expect_gt(min(shares[c("Al", "Si", "Ca"), which.max(shares["Si", ])]), 0.6)
+  expect_gt(min(shares[c("NH4", "nitrate"), which.max(shares["nitrate", ])]), 0.6)
+})
+
+test_that("Baton Rouge's hydrocarbons load whole, and fit with their uncertainties", {
+  files <- real_file("speciation", "baton-rouge-concentration.csv")
+  files[2] <- real_file("speciation", "baton-rouge-uncertainty.csv")
+  table <- read_pmf(files[1], files[2])
+  raw <- cbind(read.csv(files[1])[-1], read.csv(files[2])[-1])
+  expect_equal(colSums(table[-(1:4)]), colSums(raw), ignore_attr = TRUE)
+  species <- setdiff(names(table)[4 + seq_len(ncol(raw) / 2)], c("tnmoc", "unidentified"))
+  net <- suppressMessages(monitor_data(table, species, uncertainty = paste0(species, "_unc")))
+  fit <- fit_receptor(
+    net, suggest_sources(net, 5), FALSE, method = "ml", control = mcmc_control(seed = 1)
+  )
+  expect_true(fit$ml$converged)
+  shares <- xtabs(share ~ variable + source, source_profiles(fit))
+  expect_gt(shares["propane", which.max(shares["ethane", ])], 0.4)
+})

@@ -8,13 +8,19 @@ two_factor_fit <- function(...) {
   noisy <- function(signal) signal + rnorm(2000, sd = 0.3)
   table$x <- noisy(2 * table$common + (table$east - 0.4) * table$slow)
   own <- c(arima.sim(list(ar = 0.8), 200))[table$time]
-  table$y <- noisy(2 * (table$common + rnorm(200)[table$time]) + (table$north - 0.3) * (table$slow + own))
+  table$y <- noisy(
+    2 * (table$common + rnorm(200)[table$time]) + (table$north - 0.3) * (table$slow + own)
+  )
   net <- monitor_data(table, c("y", "x"), coords = c("east", "north"), crs = NA)
   fit_sdfm(net, "y", autoregressive(2), "x", ..., control = mcmc_control(4, 250, 250, seed = 1))
 }
 
 test_that("chains from random starts agree on every loading, the largest factor first", {
-  for (arguments in list(list(), list(dynamics = "full"), list(coupling = "diagonal"), list(loading_mean = ~predictor_loadings))) {
+  structures <- list(
+    list(), list(dynamics = "full"), list(coupling = "diagonal"),
+    list(loading_mean = ~predictor_loadings)
+  )
+  for (arguments in structures) {
     fit <- do.call(two_factor_fit, arguments)
     signed <- grep("^(loading\\[|coupling|ar)", dimnames(fit$draws)[[3]])
     expect_lt(max(apply(fit$draws[, , signed], 3, posterior::rhat_basic)), 1.1)
@@ -31,7 +37,9 @@ test_that("relabelling keeps each draw's likelihood, and undoes any relabelling"
   regmatches(swapped, first) <- chartr("12", "21", regmatches(names, first))
   of_y <- grep("^ar\\[y,", names)
   swapped[of_y] <- paste0(chartr("12", "21", sub(",1]", "", names[of_y])), ",1]")
-  flipped <- grepl("^(loading\\[y,|loading_mean\\[y,|coupling\\[|loading_link\\[)ar1|^ar\\[y,ar.,ar", names)
+  flipped <- grepl(
+    "^(loading\\[y,|loading_mean\\[y,|coupling\\[|loading_link\\[)ar1|^ar\\[y,ar.,ar", names
+  )
   moved <- fit
   moved$draws[, 2, ] <- sweep(fit$draws[, 2, swapped], 2, 1 - 2 * flipped, "*")
   expect_equal(logLik(fit, moved$draws[7, 2, ]), logLik(fit, fit$draws[7, 2, ]))

@@ -3,7 +3,9 @@ test_that("the plot of factors shows their effects, with shares in the titles", 
   plot <- autoplot(fit, ndraws = 4000)
   path <- subset(factor_paths(fit), variable == "y" & factor == "ar1")$mean
   size <- sqrt(mean(subset(factor_loadings(fit), variable == "y" & factor == "ar1")$mean^2))
-  expect_equal(tail(ggplot2::layer_data(plot, 2)$y, 10), size * (path - mean(path[1:8])), tolerance = 0.03)
+  expect_equal(
+    tail(ggplot2::layer_data(plot, 2)$y, 10), size * (path - mean(path[1:8])), tolerance = 0.03
+  )
   expect_match(autoplot(fit, variable = "x", ndraws = 2)$labels$title, "Factors of x")
   expect_match(levels(plot$data$factor), "^(trend1|ar1|ar2) \\([0-9.]+%\\)$")
   expect_refusal(autoplot(fit, "maps"), "`type` must be one of")

@@ -30,7 +30,9 @@ test_that("the change is the trend's, averaged evenly, with the dense variance",
 test_that("a window averages the trend about both times", {
   fit <- example_fit()
   times <- as.Date(c("2015-08-04", "2018-01-02"))
-  change <- function(shift, ...) trend_change(fit, times[1] + shift, times[2] + shift, ndraws = 1, ...)
+  change <- function(shift, ...) {
+    trend_change(fit, times[1] + shift, times[2] + shift, ndraws = 1, ...)
+  }
   logged <- function(table) log1p(table$median / 100)
   single <- lapply(c(-14, -7, 0, 7), change)
   expect_equal(logged(change(0, window = 4)), rowMeans(sapply(single, logged)))

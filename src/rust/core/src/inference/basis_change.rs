@@ -1,8 +1,9 @@
 //! Draws a change of basis for latent factors, by Liu and Sabatti's generalised Gibbs sampler.
 //!
-//! Replacing factors `g` by `A g` and their loadings `H` by `H A^-1` leaves the likelihood as it is,
-//! so only the priors say how far `A` can go. Drawing factors and loadings in turn would creep along
-//! these ridges. Here `A` is built from scalings, reflections, shears and rotations, each from its conditional.
+//! Replacing factors `g` by `A g` and their loadings `H` by `H A^-1` leaves the likelihood as it
+//! is, so only the priors say how far `A` can go. Drawing factors and loadings in turn would creep
+//! along these ridges. Here `A` is built from scalings, reflections, shears and rotations, each
+//! from its conditional.
 
 use nalgebra::{DMatrix, DVector};
 use rand::RngExt;
@@ -91,7 +92,8 @@ impl Ridges {
         }
     }
 
-    /// Adds multiples of all the factors that it may take up to factor `j`. They are jointly normal.
+    /// Adds multiples of all the factors that it may take up to factor `j`. They are jointly
+    /// normal.
     fn shear(&self, change: &mut BasisChange, j: usize, rng: &mut Stream) {
         let others: Vec<usize> = (0..self.rows.len())
             .filter(|k| *k != j && self.absorbs[(j, *k)])

@@ -3,7 +3,8 @@
 //! A step size that suits the bulk of a posterior can be unstable in its tails. A path that fails
 //! badly is therefore tried again with finer steps, under the rule of delayed rejection.
 //!
-//! Paths can be short if each keeps part of the last one's momentum (Horowitz's partial refreshment).
+//! Paths can be short if each keeps part of the last one's momentum (Horowitz's partial
+//! refreshment).
 
 use std::f64::consts::FRAC_PI_2;
 

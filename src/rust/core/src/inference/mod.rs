@@ -1,4 +1,5 @@
-//! Optimisation, sampling and posterior summaries, for any model that gives a log density or a sweep.
+//! Optimisation, sampling and posterior summaries, for any model that gives a log density or a
+//! sweep.
 
 mod adaptation;
 mod basis_change;

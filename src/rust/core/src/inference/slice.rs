@@ -43,8 +43,8 @@ pub fn slice_sample(
     x
 }
 
-/// One update of `current` under a normal that is cut off where it is not `allowed`, along the ellipse
-/// through an `other` draw of the whole normal (Murray, Adams and MacKay).
+/// One update of `current` under a normal that is cut off where it is not `allowed`, along the
+/// ellipse through an `other` draw of the whole normal (Murray, Adams and MacKay).
 pub fn elliptical_slice(
     current: DMatrix<f64>,
     (mean, other): (&DMatrix<f64>, &DMatrix<f64>),

@@ -86,8 +86,9 @@ impl Banded {
         }
     }
 
-    /// Sets the matrix. `source(i)` is called in order, and has the entries of row `i` from [`PANEL`] before its diagonal on,
-    /// and is long enough for any row; those left of the diagonal are ignored.
+    /// Sets the matrix. `source(i)` is called in order, and has the entries of row `i` from
+    /// [`PANEL`] before its diagonal on, and is long enough for any row; those left of the diagonal
+    /// are ignored.
     #[inline(always)]
     pub fn copy_rows<'a>(&mut self, mut source: impl FnMut(usize) -> &'a [f64]) {
         vectorised(

@@ -6,7 +6,8 @@ pub const PANEL: usize = 8;
 pub type Tile = [[f64; PANEL]; PANEL];
 
 /// Factors the lower triangle of `tile` as `L L'`. Returns the inverse of `L` and the logarithm of
-/// the determinant of the tile with its rows times `scales`, or `None` if the tile is not positive definite.
+/// the determinant of the tile with its rows times `scales`, or `None` if the tile is not positive
+/// definite.
 ///
 /// `scales` should bring the pivots near one, as their product is formed before its logarithm.
 #[inline(always)]

@@ -21,12 +21,13 @@ pub fn digamma(x: f64) -> f64 {
     far.ln() - 0.5 / far - tail - (0..12).map(|k| 1.0 / (x + f64::from(k))).sum::<f64>()
 }
 
-/// A row for each `x`. For each smoothness it has three columns: the correlation, and its derivatives
-/// by `ln x` and by the smoothness.
+/// A row for each `x`. For each smoothness it has three columns: the correlation, and its
+/// derivatives by `ln x` and by the smoothness.
 ///
 /// The correlation is the mean of `exp(-x^2 / (4 G))` over a gamma variable `G` of shape `nu`. In
 /// `ln G` the integrand falls doubly exponentially, so the trapezoid rule is exact to rounding. It
-/// also gives the derivative by `nu`, which libraries of Bessel functions lack, and never overflows.
+/// also gives the derivative by `nu`, which libraries of Bessel functions lack, and never
+/// overflows.
 pub fn matern(smoothness: &[f64], xs: &[f64]) -> Tall {
     let largest = smoothness.iter().copied().fold(0.0, f64::max);
     let nearest = xs

@@ -17,8 +17,8 @@ pub struct Filter {
     /// The quadratic form. Only its lower triangle has meaning.
     form: Matrix,
     rows: Matrix,
-    /// The factor: for each panel, `L^-1` with `S = L L'`, then `L^-1 A[p, .]`. The last panel comes
-    /// first, so that a backward sweep reads memory in the order that the processor expects.
+    /// The factor: for each panel, `L^-1` with `S = L L'`, then `L^-1 A[p, .]`. The last panel
+    /// comes first, so that a backward sweep reads memory in the order that the processor expects.
     pub(super) record: Buffer,
     cursor: usize,
     keep: bool,

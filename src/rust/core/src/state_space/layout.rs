@@ -37,7 +37,8 @@ impl Panel {
     }
 }
 
-/// Cuts ascending coordinates, each with its component, into panels that are as wide as their start.
+/// Cuts ascending coordinates, each with its component, into panels that are as wide as their
+/// start.
 fn panels(
     coordinates: impl Iterator<Item = (usize, usize)>,
     can_share: impl Fn(usize, usize) -> bool,

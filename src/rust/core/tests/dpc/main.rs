@@ -152,7 +152,8 @@ fn a_regional_change_equals_dense_algebra() {
             case.description.variables - 1,
             case.description.design.nrows(),
         );
-        // The same three locations in both windows. Covariates rise by one, and effects play no part.
+        // The same three locations in both windows. Covariates rise by one, and effects play no
+        // part.
         let query = |k: usize| Query {
             step: [from, to][k / half] + (k % half / 3) as isize,
             location: 1 + k % 3,

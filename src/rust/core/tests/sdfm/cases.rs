@@ -144,8 +144,8 @@ fn side(v: usize, options: &Options, parameters: &mut Parameters) -> Side {
             ABSENT
         }
     });
-    // Pinned loadings would inform their field's parameters, so with anchors those are held, and the
-    // sites are independent.
+    // Pinned loadings would inform their field's parameters, so with anchors those are held, and
+    // the sites are independent.
     let anchored = |j: usize| options.anchored && j < level;
     Side {
         positions: DMatrix::from_fn(2, sites, |k, s| (s.max(1) as f64 * (1.0 + k as f64)).sin()),

@@ -1,8 +1,9 @@
 //! Sweeps of the coupled model must leave the posterior invariant.
 //!
-//! Parameters from the prior, with readings from the model, are a draw from the posterior given those
-//! readings. So is the result of any sweeps from there, and any function of parameters and readings
-//! has the same mean before and after. The replicates are independent, so the test is exact.
+//! Parameters from the prior, with readings from the model, are a draw from the posterior given
+//! those readings. So is the result of any sweeps from there, and any function of parameters and
+//! readings has the same mean before and after. The replicates are independent, so the test is
+//! exact.
 
 mod cases;
 mod simulation;
@@ -15,7 +16,8 @@ use cases::{Block, Coupling, Options, describe};
 
 const REPLICATES: u64 = 3000;
 
-/// Functions of each free parameter, the likelihood and the fields' distances, before sweeps less after them.
+/// Functions of each free parameter, the likelihood and the fields' distances, before sweeps less
+/// after them.
 fn changes(options: &Options, seed: u64) -> Vec<f64> {
     let (mut description, mut rng) = (describe(options), stream(seed, 0));
     let before = simulation::simulate(&mut description, &mut rng);

@@ -203,7 +203,8 @@ impl Model {
     }
 }
 
-/// Site effects that are not integrated out count as zero here; [`super::Alternating`] samples them.
+/// Site effects that are not integrated out count as zero here; [`super::Alternating`] samples
+/// them.
 impl Target for Model {
     type Workspace = Workspace;
 

@@ -1,9 +1,9 @@
 //! Holds the trends' starting points while the static parameters move.
 //!
 //! A site's level can come from its own intercept or from the trends' initial states, and the
-//! readings can't tell which. Given the intercepts, whatever share the initial states happen to have
-//! pins the loadings. So each initial state is split into an *origin*, which has nearly all of the
-//! prior variance and is held like a site effect, and a small remainder that is integrated out.
+//! readings can't tell which. Given the intercepts, whatever share the initial states happen to
+//! have pins the loadings. So each initial state is split into an *origin*, which has nearly all of
+//! the prior variance and is held like a site effect, and a small remainder that is integrated out.
 //! Origins count from the prior mean, so they follow the levels as the loadings move.
 
 use std::ops::Range;

@@ -1,8 +1,8 @@
 //! The unbounded coordinates in which optimisers and samplers move the static parameters.
 //!
 //! A source moves as its loadings: its profile times its standard deviation, each over its species'
-//! own. So species of any size count alike, and the profile sums to one by construction. Its mean moves
-//! in units of its standard deviation, from its [`super::centring`].
+//! own. So species of any size count alike, and the profile sums to one by construction. Its mean
+//! moves in units of its standard deviation, from its [`super::centring`].
 
 use nalgebra::Complex;
 
@@ -13,9 +13,9 @@ use super::likelihood::Workspace;
 use crate::inference::{Density, Guess, Target};
 use crate::{Error, Monitor, Result};
 
-/// A free noise variance is at least this share of its species' variance, which keeps the
-/// likelihood accurate.
-const LEAST_NOISE: f64 = 1e-8;
+/// A free noise variance is at least this share of its species' variance. At 1e-8, rounding moves
+/// the log-likelihood of a few thousand samples by 1e-3, and the search can't tell that it is done.
+const LEAST_NOISE: f64 = 1e-6;
 /// If a source's standard deviation is fixed, the sum of its loadings means nothing. It is then an
 /// auxiliary log-normal variable with this spread.
 const SPARE_SPREAD: f64 = 0.1;
@@ -24,8 +24,8 @@ const SPARE_SPREAD: f64 = 0.1;
 const KNEE: f64 = 0.02;
 const IMAGINARY_STEP: f64 = 1e-30;
 
-/// A source's free parameters. Those that there are have coordinates in this order, but the standard
-/// deviation has one only if the whole profile is fixed.
+/// A source's free parameters. Those that there are have coordinates in this order, but the
+/// standard deviation has one only if the whole profile is fixed.
 struct Source {
     entries: Vec<usize>,
     sd: usize,

@@ -1,8 +1,8 @@
 //! The range, the smoothnesses and the sources' correlations, from unbounded coordinates.
 //!
 //! The correlations are valid if `gamma`, each over a factor that depends on the two smoothnesses,
-//! is a correlation matrix (section 2.1). `gamma` is built from partial correlations. The numbers are
-//! complex, so that a tiny imaginary step gives an exact derivative.
+//! is a correlation matrix (section 2.1). `gamma` is built from partial correlations. The numbers
+//! are complex, so that a tiny imaginary step gives an exact derivative.
 
 use nalgebra::{Complex, DMatrix};
 
@@ -76,8 +76,8 @@ impl Correlations {
         self.bounded.iter().map(|own| own.0).chain(pairs).collect()
     }
 
-    /// A number from -1 to 1, and the root of one less its square. A maximum of the likelihood can lie
-    /// on a bound, so there the bounds are at finite coordinates.
+    /// A number from -1 to 1, and the root of one less its square. A maximum of the likelihood can
+    /// lie on a bound, so there the bounds are at finite coordinates.
     fn squash(&self, x: Number) -> (Number, Number) {
         match self.density {
             Density::Likelihood => (x.sin(), x.cos()),

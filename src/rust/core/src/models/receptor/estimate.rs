@@ -18,8 +18,9 @@ pub struct Maximum {
     pub boundary: Vec<usize>,
     /// The log-likelihood that each start reached.
     pub heights: Vec<f64>,
-    /// The free parameters, one draw after another, from the normal approximation in the coordinates.
-    /// The second half mirrors the first, so evenly spaced draws are centred on the estimate.
+    /// The free parameters, one draw after another, from the normal approximation in the
+    /// coordinates. The second half mirrors the first, so evenly spaced draws are centred on the
+    /// estimate.
     pub draws: Vec<f64>,
 }
 

@@ -1,8 +1,9 @@
 //! A unit's readings, reduced from sites times species to sites times sources.
 //!
-//! At a visit, the profiles over the noise's standard deviations are `Q R` with orthonormal `Q`. What
-//! `Q` leaves of the scaled readings is pure noise, and their scores on it have the covariance
-//! `B = I + R C R'`, with `C` that of the contributions. `C` is never inverted, so sites may coincide.
+//! At a visit, the profiles over the noise's standard deviations are `Q R` with orthonormal `Q`.
+//! What `Q` leaves of the scaled readings is pure noise, and their scores on it have the covariance
+//! `B = I + R C R'`, with `C` that of the contributions. `C` is never inverted, so sites may
+//! coincide.
 
 use std::f64::consts::TAU;
 
@@ -180,8 +181,8 @@ impl System {
                 .sum::<f64>())
     }
 
-    /// From a row of a pattern, sets the scaled `errors` about the means and their `scores`. Returns
-    /// the sum of squares that the scores leave.
+    /// From a row of a pattern, sets the scaled `errors` about the means and their `scores`.
+    /// Returns the sum of squares that the scores leave.
     #[inline(always)]
     pub fn score(
         &self,

@@ -136,7 +136,8 @@ impl Model {
         let (design, old) = (self.design(v, paths), gather(&side.weights, values));
         let gram = design.cross(&design);
         let pulls = design.cross(&self.outcomes(v, &paths[v])) - &gram * &old;
-        // A draw of `all` of a group's free weights, or of the predictor's, or without `rng` their mean.
+        // A draw of `all` of a group's free weights, or of the predictor's, or without `rng` their
+        // mean.
         let conditional = |group: &[usize], all: bool, mut rng: Option<&mut Stream>| {
             let mut weights = old.clone();
             for &j in group {
@@ -229,8 +230,8 @@ impl Model {
                 f64::from(a == b + size)
             }
         });
-        // The companion matrix has all eigenvalues inside the unit circle if, and only if, some power
-        // of it has a norm below one.
+        // The companion matrix has all eigenvalues inside the unit circle if, and only if, some
+        // power of it has a norm below one.
         for _ in 0..40 {
             match power.norm() {
                 ..1.0 => return true,

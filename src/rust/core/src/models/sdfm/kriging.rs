@@ -48,7 +48,8 @@ pub(super) struct Kriged {
 }
 
 impl Model {
-    /// The response's fields need the `predictor`'s if there are links. With `rng` it is a joint draw.
+    /// The response's fields need the `predictor`'s if there are links. With `rng` it is a joint
+    /// draw.
     pub(super) fn krige(
         &self,
         (v, places, new): (usize, &Places, &Unmonitored),

@@ -18,7 +18,8 @@ use crate::error::ensure;
 use crate::inference::{Conditional, Gibbs, Predictor, Stream, Wanted};
 use crate::{Monitor, Result};
 
-/// Sweeps that draw the parameters which the model leaves free: those of sites that a fit has not seen.
+/// Sweeps that draw the parameters which the model leaves free: those of sites that a fit has not
+/// seen.
 const SETTLING: usize = 8;
 
 #[derive(Clone, Copy, Debug)]
@@ -54,7 +55,8 @@ pub struct Request<'a> {
 struct Moments {
     means: DVector<f64>,
     covariance: DMatrix<f64>,
-    /// The mean square of what multiplies each of the side's own fields, and each of the predictor's.
+    /// The mean square of what multiplies each of the side's own fields, and each of the
+    /// predictor's.
     own: DVector<f64>,
     linked: DVector<f64>,
 }

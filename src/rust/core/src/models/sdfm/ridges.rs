@@ -25,7 +25,8 @@ pub(super) struct Freedom {
 }
 
 impl Model {
-    /// The weights of the predictor's factors, a row for each lag of each of the response's equations.
+    /// The weights of the predictor's factors, a row for each lag of each of the response's
+    /// equations.
     fn couplings(&self) -> Vec<(usize, Vec<usize>)> {
         let response = &self.sides[RESPONSE];
         let mut rows = Vec::new();
@@ -54,7 +55,8 @@ impl Model {
         rows
     }
 
-    /// For each equation of the response, the predictor's factor in it, if the matrices are diagonal.
+    /// For each equation of the response, the predictor's factor in it, if the matrices are
+    /// diagonal.
     fn lone_couplings(&self, couplings: &[(usize, Vec<usize>)]) -> Option<Vec<(usize, usize)>> {
         let mut pairs = Vec::new();
         for (j, row) in couplings {

@@ -1,7 +1,8 @@
 //! A move along the ridge between the factors and the sites' levels.
 //!
 //! Adding a constant to a factor, and taking its loadings times that constant out of the levels,
-//! leaves the likelihood as it is. The constants of all factors are jointly normal under the priors.
+//! leaves the likelihood as it is. The constants of all factors are jointly normal under the
+//! priors.
 
 use nalgebra::{DMatrix, DVector};
 

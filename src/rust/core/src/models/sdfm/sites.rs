@@ -12,7 +12,8 @@ use crate::linalg::Tall;
 /// correct digits. Such values count as impossible.
 const LEAST_NOISE: f64 = 1e-9;
 
-/// For each site, the sums over its readings that its regression on the factors and a constant needs.
+/// For each site, the sums over its readings that its regression on the factors and a constant
+/// needs.
 pub(super) struct Regressions(pub Vec<Quadratic>);
 
 impl Model {

@@ -88,7 +88,8 @@ impl Model {
         Ok(-0.5 * (deviance - dot(&states.vector, &states.vector)))
     }
 
-    /// Sets the precision to that of the equations of all steps. Like the next two, it returns its part of the deviance.
+    /// Sets the precision to that of the equations of all steps. Like the next two, it returns its
+    /// part of the deviance.
     fn set_equations(&self, values: &[f64], states: &mut States) -> f64 {
         let (size, depth) = (self.layout.size(), self.layout.depth);
         let first = depth + self.lead;
@@ -198,7 +199,8 @@ impl Model {
             panel.values.times(&weighted),
         );
 
-        // Each observed coordinate with its factor, and where it finds its products with later ones.
+        // Each observed coordinate with its factor, and where it finds its products with later
+        // ones.
         let members = self.layout.members[v].iter().enumerate();
         let observed: Vec<(usize, usize)> = members
             .flat_map(|(j, own)| own.iter().map(move |i| (*i, j)))

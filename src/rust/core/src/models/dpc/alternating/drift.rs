@@ -1,8 +1,8 @@
 //! How the totals and origins drift as the static parameters move.
 //!
-//! Their mean given the readings depends on the parameters. If they stood still, they would hold the
-//! parameters back, so they move along the slope of that mean. Any fixed slope leaves the posterior
-//! as it is; a good one makes the parameters nearly independent of what is held.
+//! Their mean given the readings depends on the parameters. If they stood still, they would hold
+//! the parameters back, so they move along the slope of that mean. Any fixed slope leaves the
+//! posterior as it is; a good one makes the parameters nearly independent of what is held.
 
 use super::{Alternating, Scratch};
 use crate::inference::{Target, Workers};
@@ -24,7 +24,7 @@ impl Alternating<'_> {
         monitor: &Monitor,
     ) -> Result<()> {
         // The shift moves the pooled coefficients exactly, so they need no drift.
-        let pooled = |role| matches!(role, Role::Slope { column, .. } if self.effects.pooled.contains(&Some(column)));
+        let pooled = |role| match role { Role::Slope { column, .. } => self.effects.pooled.contains(&Some(column)), _ => false };
         let free = self.model.free().enumerate();
         let moving: Vec<usize> = free
             .filter(|(_, (p, _))| !pooled(p.role))

@@ -1,7 +1,8 @@
 //! Sampling with site effects that are too many to integrate out.
 //!
 //! An iteration moves the static parameters with the states integrated out. It then draws the
-//! states, the effects' variances with the effects integrated out, the effects, and a shift of both.
+//! states, the effects' variances with the effects integrated out, the effects, and a shift of
+//! both.
 
 mod conditionals;
 mod drift;

@@ -1,11 +1,12 @@
 //! A move along the ridge between the factors and the site effects.
 //!
-//! Take a column of the effects that is a function `z(t)` of time alone. Adding `d z(t)` to a knot's
-//! path, and taking the same signal out of every site's effect, leaves all readings' means as they
-//! were. Only the priors say how far `d` can go, and it is normal under them, so it is drawn
-//! exactly. Drawing states and effects in turn would creep along these directions.
+//! Take a column of the effects that is a function `z(t)` of time alone. Adding `d z(t)` to a
+//! knot's path, and taking the same signal out of every site's effect, leaves all readings' means
+//! as they were. Only the priors say how far `d` can go, and it is normal under them, so it is
+//! drawn exactly. Drawing states and effects in turn would creep along these directions.
 //!
-//! The coefficient of the same column in the mean can take the effects' place too, so it moves along.
+//! The coefficient of the same column in the mean can take the effects' place too, so it moves
+//! along.
 
 use nalgebra::{DMatrix, DVector};
 
@@ -71,8 +72,8 @@ fn pooled_coefficients(
 }
 
 impl Alternating<'_> {
-    /// Moves the first `columns` of the effects, with the paths and the mean. Without random numbers it
-    /// moves to the highest point, and leaves the mean as it is.
+    /// Moves the first `columns` of the effects, with the paths and the mean. Without random
+    /// numbers it moves to the highest point, and leaves the mean as it is.
     pub(super) fn shift(
         &self,
         scratch: &mut Scratch,

@@ -42,8 +42,8 @@ impl Alternating<'_> {
             + dot(&self.basis.weights.row(location)[knots], origins)
     }
 
-    /// Adds `sign` times each series' matrix, times its constant, its slopes and `x`, to the effects
-    /// in `values`.
+    /// Adds `sign` times each series' matrix, times its constant, its slopes and `x`, to the
+    /// effects in `values`.
     pub(super) fn add_terms(
         &self,
         matrices: &[DMatrix<f64>],

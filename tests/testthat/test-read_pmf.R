@@ -1,0 +1,34 @@
+pmf_file <- function(...) withr::local_tempfile(lines = c(...), .local_envir = parent.frame())
+
+test_that("uncertainties are matched by date, site and name", {
+  own <- pmf_file(
+    "Date,Site,Ethane,N Butane", "6/14/2005,b,1,2", "6/13/2005,b,3,", "6/13/2005,a,5,-6"
+  )
+  other <- pmf_file(
+    "site\tdate\tn butane\tethane", "a\t2005-06-13\t.6\t.5", "b\t2005-06-14\t.2\t.1",
+    "b\t2005-06-13\t.4\t.3"
+  )
+  expect_equal(read_pmf(own, other), data.frame(
+    site = c("a", "b", "b"), time = as.Date("2005-06-13") + c(0, 0, 1), lon = NA_real_,
+    lat = NA_real_,
+    ethane = c(5, 3, 1), n_butane = c(-6, NA, 2), ethane_unc = c(0.5, 0.3, 0.1),
+    n_butane_unc = c(0.6, 0.4, 0.2)
+  ))
+  expect_refusal(read_pmf(own, lon = 1, lat = 2), "several sites")
+})
+
+test_that("times of day are kept, and ambiguous dates need an order", {
+  file <- pmf_file("Date,Ethane", "3/4/2005 6:00,1", "3/4/2005 18:30,2")
+  expect_refusal(read_pmf(file), "date_order")
+  expect_equal(
+    read_pmf(file, date_order = "dmy")$time,
+    as.POSIXct(c("2005-04-03 06:00", "2005-04-03 18:30"), "UTC")
+  )
+})
+
+test_that("files that don't match are refused", {
+  own <- pmf_file("Date,Ethane", "6/13/2005,1", "6/14/2005,2")
+  expect_refusal(read_pmf(own, pmf_file("Date,Ethane", "6/13/2005,1")), "sample 2005-06-14")
+  expect_refusal(read_pmf(own, pmf_file("Date,Ethene", "6/13/2005,1")), "ethane", "ethene")
+  expect_refusal(read_pmf(pmf_file("Date,Ethane", "6/13/2005,low")), "low")
+})
