@@ -11,8 +11,8 @@ factor_loadings(fit, level = 0.95, newdata = NULL, ndraws = 200)
 
 \item{level}{A number between 0 and 1: the probability of the central interval.}
 
-\item{newdata}{For \code{\link[=fit_sdfm]{fit_sdfm()}}: \code{NULL} for each variable's sites, or a data frame of places, with
-coordinates or known site ids and the covariates of \code{loading_mean}.}
+\item{newdata}{For \code{\link[=fit_sdfm]{fit_sdfm()}}: \code{NULL} for each variable's sites, or a data frame of places,
+with coordinates or known site ids and the covariates of \code{loading_mean}.}
 
 \item{ndraws}{Whole number: how many posterior draws of the static parameters to use. The time
 taken is proportional to it.}

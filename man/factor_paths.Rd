@@ -15,11 +15,11 @@ factor_paths(
 \arguments{
 \item{fit}{A fit from \code{\link[=fit_dpc]{fit_dpc()}} or \code{\link[=fit_sdfm]{fit_sdfm()}}.}
 
-\item{over}{String, for \code{\link[=fit_dpc]{fit_dpc()}}. \code{"sites"} gives the smoothed field at the monitored sites, under the anchor's
-kernel. \code{"knots"} gives the latent series themselves, as in Calder (2005).}
+\item{over}{String, for \code{\link[=fit_dpc]{fit_dpc()}}. \code{"sites"} gives the smoothed field at the monitored sites,
+under the anchor's kernel. \code{"knots"} gives the latent series themselves, as in Calder (2005).}
 
-\item{average}{For \code{\link[=fit_dpc]{fit_dpc()}}: \code{TRUE} for the mean over those places, with the uncertainty of that mean.
-\code{FALSE} for each place's own path.}
+\item{average}{For \code{\link[=fit_dpc]{fit_dpc()}}: \code{TRUE} for the mean over those places, with the uncertainty of
+that mean. \code{FALSE} for each place's own path.}
 
 \item{level}{A number between 0 and 1: the probability of the central interval.}
 

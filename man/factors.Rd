@@ -64,10 +64,10 @@ loadings, one period serves all variables.}
 An object of class \code{stfactor_blocks}.
 }
 \description{
-Blocks of factors, joined with \code{+}. In \code{\link[=fit_dpc]{fit_dpc()}} each factor is a set of independent series, one
-at each knot, that the kernel smooths into a field. In \code{\link[=fit_sdfm]{fit_sdfm()}} it is a single series, and
-\code{knots}, \code{kernel}, \code{loadings}, \code{estimate} and \code{constant_field()} don't apply. With \code{v} a normal
-shock:
+Blocks of factors, joined with \code{+}. In \code{\link[=fit_dpc]{fit_dpc()}} each factor is a set of independent series,
+one at each knot, that the kernel smooths into a field. In \code{\link[=fit_sdfm]{fit_sdfm()}} it is a single series,
+and \code{knots}, \code{kernel}, \code{loadings}, \code{estimate} and \code{constant_field()} don't apply. With \code{v} a
+normal shock:
 }
 \details{
 \tabular{llll}{
@@ -88,10 +88,10 @@ have one variance. The weights of \code{autoregressive()} are stationary when
 they are estimated; \code{fixed} can set any.
 }
 \section{Loadings}{
-In \code{\link[=fit_dpc]{fit_dpc()}}, each block has its own unit lower-triangular loadings. The first variable anchors the block's
-first factor with a loading of one, the second variable anchors the second, and so on; a
-variable does not load on the block's later factors. So a block has at most as many factors as
-there are variables. \code{cyclic(c(52, 26))} is one block, whose second cycle does not reach the
+In \code{\link[=fit_dpc]{fit_dpc()}}, each block has its own unit lower-triangular loadings. The first variable anchors
+the block's first factor with a loading of one, the second variable anchors the second, and so
+on; a variable does not load on the block's later factors. So a block has at most as many factors
+as there are variables. \code{cyclic(c(52, 26))} is one block, whose second cycle does not reach the
 first variable. \code{cyclic(52) + cyclic(26)} is two blocks, and both reach every variable.
 
 With \code{loadings = "identity"}, each variable has a process of its own and loads on no other.

@@ -20,11 +20,11 @@ fit_receptor(
 \item{data}{An object made by \code{\link[=monitor_data]{monitor_data()}}, without transforms.}
 
 \item{sources}{A logical matrix with a row for each species and a column for each source, both
-named. \code{FALSE} pins a zero: that source does not emit that species. Variables of \code{data} that have
-no row are left out, with a message.}
+named. \code{FALSE} pins a zero: that source does not emit that species. Variables of \code{data} that
+have no row are left out, with a message.}
 
-\item{spatial}{\code{TRUE} or \code{FALSE}: whether contributions are correlated between sites. A single site
-needs \code{FALSE}.}
+\item{spatial}{\code{TRUE} or \code{FALSE}: whether contributions are correlated between sites. A single
+site needs \code{FALSE}.}
 
 \item{...}{Must be empty.}
 
@@ -41,8 +41,8 @@ integrate the contributions out.}
 \item{control}{An object made by \code{\link[=mcmc_control]{mcmc_control()}}.}
 }
 \value{
-An object of class \code{stfactor_receptor} and \code{stfactor_fit}. It is plain R data, so it can be
-saved with \code{\link[=saveRDS]{saveRDS()}}.
+An object of class \code{stfactor_receptor} and \code{stfactor_fit}. It is plain R data, so it can
+be saved with \code{\link[=saveRDS]{saveRDS()}}.
 }
 \description{
 From many chemical species at one or more sites, estimates each source's fingerprint, and its
@@ -51,26 +51,26 @@ filling, and species need no rescaling.
 }
 \section{The model}{
 A reading of species \code{j} at place \code{s} and time \code{t} is
-\deqn{y_j(s, t) = \sum_k P_{jk}\, g_k(s, t) + e_j(s, t).}{y[j](s, t) = sum over k of P[j,k] g[k](s,
-  t) + e[j](s, t).}
-Each source's profile, a column of \code{P}, is non-negative and sums to one. So its contribution \code{g} is
-the mass of these species that it brings, in the data's units. The noise \code{e} is independent, with the
-variance \code{noise_var} of its species, plus the square of the reading's own \code{uncertainty} if
-\code{\link[=monitor_data]{monitor_data()}} has one.
+\deqn{y_j(s, t) = \sum_k P_{jk}\, g_k(s, t) + e_j(s, t).}{y[j](s, t) = sum over k of
+  P[j,k] g[k](s, t) + e[j](s, t).}
+Each source's profile, a column of \code{P}, is non-negative and sums to one. So its contribution \code{g}
+is the mass of these species that it brings, in the data's units. The noise \code{e} is independent,
+with the variance \code{noise_var} of its species, plus the square of the reading's own \code{uncertainty}
+if \code{\link[=monitor_data]{monitor_data()}} has one.
 
 The contributions are normal, and independent from one time to the next. Over space they have a
 multivariate Matern covariance, with one range and a smoothness for each source. Two sources'
-cross-covariance has the mean of their smoothnesses. Their correlation at one site is bounded, the
-more tightly the more their smoothnesses differ, which keeps the covariance valid. On the globe,
-distances are chords in km. With \code{spatial = FALSE} the sites are independent.
+cross-covariance has the mean of their smoothnesses. Their correlation at one site is bounded,
+the more tightly the more their smoothnesses differ, which keeps the covariance valid. On the
+globe, distances are chords in km. With \code{spatial = FALSE} the sites are independent.
 
 \strong{Contributions can be negative}, because they are normal. That is common for a source that is
 usually weak and sometimes strong. They are never clipped, which would bias their sums.
 }
 
 \section{Parameters and their default priors}{
-\code{s} is a species' standard deviation, and \code{r} its root mean square. Sums run over the species that
-a source emits.\tabular{lll}{
+\code{s} is a species' standard deviation, and \code{r} its root mean square. Sums run over the species
+that a source emits.\tabular{lll}{
    Name \tab Meaning \tab Default prior \cr
    \code{profile[ethane,refinery]} \tab an entry of \code{P} \tab uniform over the profiles \cr
    \code{source_mean[refinery]} \tab the mean of \code{g} \tab normal about 0 with sd \verb{2 sum(r)} \cr
@@ -78,7 +78,7 @@ a source emits.\tabular{lll}{
    \code{source_cor[refinery,gasoline]} \tab a correlation at one site \tab uniform over the valid ones \cr
    \code{smoothness[refinery]} \tab from 0.005 to 20 \tab log-normal about 0.5, \code{sdlog} 1 \cr
    \code{range} \tab from \code{D / 1000} to \verb{100 D} \tab log-normal about \code{D / 3}, \code{sdlog} 1 \cr
-   \code{noise_var[ethane]} \tab at least \verb{1e-8 s^2} \tab its root is half-normal with sd \verb{2 s} \cr
+   \code{noise_var[ethane]} \tab at least \verb{1e-6 s^2} \tab its root is half-normal with sd \verb{2 s} \cr
 }
 
 
@@ -88,17 +88,17 @@ brackets. A prior for \code{source_cor} multiplies the uniform one.
 
 \section{Identification}{
 With \code{q} sources, each needs at least \code{q - 1} zeros, in species that tell all the other sources
-apart. This is checked before fitting, and again at the estimate, where another source may turn out
-to emit almost none of those species. Fixed entries of a profile count as zeros do, so known profiles
-need none. \code{\link[=suggest_sources]{suggest_sources()}} proposes a pattern.
+apart. This is checked before fitting, and again at the estimate, where another source may turn
+out to emit almost none of those species. Fixed entries of a profile count as zeros do, so known
+profiles need none. \code{\link[=suggest_sources]{suggest_sources()}} proposes a pattern.
 }
 
 \section{Maximum likelihood}{
-The search climbs from several starts with exact gradients. Real estimates often lie on a bound: a
-profile entry of zero, no noise, the least smoothness. \link[=summary.stfactor_fit]{summary()} marks those,
-and gives them one-sided intervals. Other standard errors come from the curvature, with those
-parameters held on their bounds. Predictions and contributions average over draws from the normal
-approximation, so their intervals include the uncertainty of the estimates.
+The search climbs from several starts with exact gradients. Real estimates often lie on a bound:
+a profile entry of zero, no noise, the least smoothness. \link[=summary.stfactor_fit]{summary()} marks
+those, and gives them one-sided intervals. Other standard errors come from the curvature, with
+those parameters held on their bounds. Predictions and contributions average over draws from the
+normal approximation, so their intervals include the uncertainty of the estimates.
 }
 
 \section{Limits}{

@@ -34,20 +34,22 @@ There can be at most as many factors as sites. \code{NULL} gives the predictor t
 \item{lags}{Whole number from 0 to 12: how many earlier steps of the predictor's factors count.}
 
 \item{loading_mean}{A formula without a left side, in the coordinates and in covariates that have
-one value at each site. \code{~0} is a mean of zero and \code{~1} a constant. The term \code{predictor_loadings}
-adds the predictor's loadings and level to the means of the response's, which carries what the
-predictor shows about a site over to the response. The levels always have an intercept. If the
-formula has one, covariates are taken about their means over the sites.}
+one value at each site. \code{~0} is a mean of zero and \code{~1} a constant. The term
+\code{predictor_loadings} adds the predictor's loadings and level to the means of the response's,
+which carries what the predictor shows about a site over to the response. The levels always
+have an intercept. If the formula has one, covariates are taken about their means over the
+sites.}
 
 \item{...}{Must be empty.}
 
-\item{smoothness}{A number from 0.05 to 20: that of the Matern correlation. 0.5 is the exponential.}
+\item{smoothness}{A number from 0.05 to 20: that of the Matern correlation. 0.5 is the
+exponential.}
 
 \item{dynamics}{String. With \code{"full"}, each factor of an \code{\link[=autoregressive]{autoregressive()}} block weighs the past
 of all factors of that block. With \code{"diagonal"} it weighs its own.}
 
-\item{coupling}{String. With \code{"diagonal"}, a response's factor follows only the predictor's factor
-of the same name.}
+\item{coupling}{String. With \code{"diagonal"}, a response's factor follows only the predictor's
+factor of the same name.}
 
 \item{levels}{\code{TRUE} or \code{FALSE}: whether the sites have levels \code{m}.}
 
@@ -79,18 +81,20 @@ A transformed reading of the response at site \code{s} and time step \code{t} is
 and one of the predictor is the same with levels, loadings and factors \code{f} of its own.
 
 \strong{Space.} The level \code{m} and each factor's loadings \code{h[j]} are independent Gaussian random
-fields. Each has its own mean (see \code{loading_mean}), variance, range and nugget. The correlation at
-distance \code{d} is \code{exp(-d / range)}, or the Matern correlation in \code{d / range}. The nugget is the
+fields. Each has its own mean (see \code{loading_mean}), variance, range and nugget. The correlation
+at distance \code{d} is \code{exp(-d / range)}, or the Matern correlation in \code{d / range}. The nugget is the
 variance of what a station has to itself, as a multiple of the field's, so two stations at one
 place can differ. The noise \code{u} is independent, with a variance for each site. The logarithms of
 those variances are normal over the sites, which gives a new place its own.
 
-\strong{Time.} The factors evolve as their \link[=factors]{blocks} say. The response's \code{\link[=autoregressive]{autoregressive()}} and
+\strong{Time.} The factors evolve as their \link[=factors]{blocks} say. The response's \code{\link[=autoregressive]{autoregressive()}}
+and
 \code{\link[=white_noise]{white_noise()}} factors also follow all of the predictor's:
-\deqn{g(t) = \sum_{i=1}^p B_i\, g(t-i) + \sum_{l=0}^q C_l\, f(t-l) + \xi(t),}{g(t) = B[1] g(t-1) +
-  ... + B[p] g(t-p) + C[0] f(t) + ... + C[q] f(t-q) + xi(t),}
+\deqn{g(t) = \sum_{i=1}^p B_i\, g(t-i) + \sum_{l=0}^q C_l\, f(t-l) + \xi(t),}{g(t) = B[1] g(t-1)
+  + ... + B[p] g(t-p) + C[0] f(t) + ... + C[q] f(t-q) + xi(t),}
 where \code{p} is the block's \code{order} and \code{q} is \code{lags}. If the response has no such factors, the
-changes of its random walks follow the changes of \code{f}, at lags from 0 to \code{q - 1}, or at lag 0 alone.
+changes of its random walks follow the changes of \code{f}, at lags from 0 to \code{q - 1}, or at lag 0
+alone.
 }
 
 \section{Parameters and their default priors}{
@@ -111,7 +115,7 @@ changes of its random walks follow the changes of \code{f}, at lags from 0 to \c
    \code{noise_var[pm10,SITE]} \tab the variance of \code{u} \tab log-normal, with the next two \cr
    \code{noise_median[pm10]} \tab their median \tab its root is half-normal with sd \verb{2 s} \cr
    \code{noise_spread[pm10]} \tab the sd of their logarithms \tab log-normal about 0.5, \code{sdlog} 0.5 \cr
-   \code{ar[pm10,ar1,1]}, \code{ar[pm10,ar1,ar2,1]} \tab \code{B}, by outcome, regressor and lag \tab normal with sd 1 \cr
+   \code{ar[pm10,ar1,1]}, \code{ar[pm10,ar1,ar2,1]} \tab \code{B}, by outcome, regressor and lag \tab normal, sd 1 \cr
    \code{coupling[ar1,trend1,0]} \tab \code{C}, likewise \tab normal; see below \cr
    \code{factor_var[pm10,ar1]} \tab the variance of a shock \tab held at 1 \cr
 }
@@ -119,15 +123,15 @@ changes of its random walks follow the changes of \code{f}, at lags from 0 to \c
 
 Normal priors are about zero unless the table says otherwise, and that of \code{ar} is cut off where
 the factors would not be stationary. A range has shape 2 and scale \verb{D / (6 sqrt(2 smoothness))},
-with \code{D} the largest distance between sites. A \code{coupling} has a variance of one over the number in
-its equation, divided by \code{z^2} if the predictor's factor is a local trend, a cycle or a season.
-With anchors, the priors of \code{coupling}
+with \code{D} the largest distance between sites. A \code{coupling} has a variance of one over the number
+in its equation, divided by \code{z^2} if the predictor's factor is a local trend, a cycle or a
+season. With anchors, the priors of \code{coupling}
 and of the root of \code{factor_var} scale with the factors' units. Values before the first step
 (\code{initial_state[pm10,trend1]}) are normal with sd \verb{3 z}, or wider for a trend without \code{levels}.
 
 \code{\link[=model_priors]{model_priors()}} takes the names below the table's first row, with or without brackets. Its
-\code{loading} stands for \code{loading_mean}. A prior for \code{noise_var} multiplies the pooled one, and one for
-\code{factor_var} frees it. A prior for \code{ar} is of the weights themselves.
+\code{loading} stands for \code{loading_mean}. A prior for \code{noise_var} multiplies the pooled one, and one
+for \code{factor_var} frees it. A prior for \code{ar} is of the weights themselves.
 }
 
 \section{Identification}{
@@ -138,8 +142,8 @@ Predictions and noise variances don't depend on any of this, and their chains ag
 
 \code{anchors} gives the paper's constraint instead. The first anchor site has a loading of one on the
 first factor and none on the others, the second has one on the second and none on later ones, and
-so on. The fields pass through those values, which makes them rougher. On real data it predicted no
-better, and its chains did not agree.
+so on. The fields pass through those values, which makes them rougher. On real data it predicted
+no better, and its chains did not agree.
 }
 
 \section{Differences from the paper}{
@@ -148,8 +152,8 @@ better, and its chains did not agree.
 would change the conclusions.
 \item The fields have nuggets, and the noise variances are pooled.
 \item Predictions condition on the predictor's readings exactly, noise and gaps included.
-\item Each sweep draws all factors at once from their banded precision. It then shifts, scales, shears
-and rotates them against their loadings, which the likelihood can't see.
+\item Each sweep draws all factors at once from their banded precision. It then shifts, scales,
+shears and rotates them against their loadings, which the likelihood can't see.
 }
 }
 

@@ -24,7 +24,8 @@ taken is proportional to it.}
 
 \item{...}{Must be empty.}
 
-\item{formula}{A fit from \code{\link[=fit_dpc]{fit_dpc()}}, \code{\link[=fit_sdfm]{fit_sdfm()}} or \code{\link[=fit_receptor]{fit_receptor()}}; the generic gives the argument its name.}
+\item{formula}{A fit from \code{\link[=fit_dpc]{fit_dpc()}}, \code{\link[=fit_sdfm]{fit_sdfm()}} or \code{\link[=fit_receptor]{fit_receptor()}}; the generic gives the
+argument its name.}
 }
 \value{
 \code{fitted()} and \code{residuals()} return a numeric vector with a value for each reading.

@@ -37,8 +37,8 @@ machine, a seed gives the same draws on any number of threads.}
 
 \item{checkpoint}{Must be \code{NULL}: checkpoints are not supported.}
 
-\item{sampler}{String, for \code{\link[=fit_dpc]{fit_dpc()}} and \code{\link[=fit_receptor]{fit_receptor()}}. \code{"auto"} chooses as described above; \code{"independence"} and
-\code{"hamiltonian"} force the choice.}
+\item{sampler}{String, for \code{\link[=fit_dpc]{fit_dpc()}} and \code{\link[=fit_receptor]{fit_receptor()}}. \code{"auto"} chooses as described above;
+\code{"independence"} and \code{"hamiltonian"} force the choice.}
 }
 \value{
 An object of class \code{stfactor_control}. With \code{method = "ml"}, only \code{seed}, \code{threads} and
@@ -48,12 +48,12 @@ An object of class \code{stfactor_control}. With \code{method = "ml"}, only \cod
 \code{\link[=fit_sdfm]{fit_sdfm()}} runs Gibbs sweeps from random starts.
 }
 \details{
-\code{\link[=fit_dpc]{fit_dpc()}} and \code{\link[=fit_receptor]{fit_receptor()}} first search for modes from 4 to 32 dispersed starts, and approximate the
-posterior around them. A pilot sample then shows how good the approximation is. If it is good,
-as it usually is for a large network, it serves as the proposal of an independence Metropolis
-sampler. Otherwise the chains run Hamiltonian Monte Carlo, and a chain that sticks under the
-first sampler changes to the second. Both sample the exact posterior. A model with many site
-coefficients always uses the second, in turn with draws of those coefficients.
+\code{\link[=fit_dpc]{fit_dpc()}} and \code{\link[=fit_receptor]{fit_receptor()}} first search for modes from 4 to 32 dispersed starts, and
+approximate the posterior around them. A pilot sample then shows how good the approximation is.
+If it is good, as it usually is for a large network, it serves as the proposal of an independence
+Metropolis sampler. Otherwise the chains run Hamiltonian Monte Carlo, and a chain that sticks
+under the first sampler changes to the second. Both sample the exact posterior. A model with many
+site coefficients always uses the second, in turn with draws of those coefficients.
 }
 \examples{
 mcmc_control(chains = 2, draws = 500, seed = 1)

@@ -47,11 +47,11 @@ variance of the measurement noise, of a factor's shocks, and of a coefficient ov
 \item{...}{Priors for single parameters, under their names in \link[=coef.stfactor_fit]{coef()}, or
 under a name such as \code{initial_state[trend1]}. They take precedence. The further groups of
 \code{\link[=fit_sdfm]{fit_sdfm()}} come here too: \code{loading_mean}, \code{loading_link} and \code{coupling} take a normal prior;
-variances an inverse gamma or half-normal one; ranges and nuggets an inverse gamma or log-normal
-one; \code{noise_median} any of those three, and \code{noise_spread} a log-normal one. So do those of
-\code{\link[=fit_receptor]{fit_receptor()}}: \code{profile} takes a Dirichlet prior; \code{source_mean} and \code{source_cor} a normal one;
-\code{source_sd} a normal one, cut off at zero, or a log-normal one; \code{smoothness} and \code{range} a
-log-normal or inverse gamma one.}
+variances an inverse gamma or half-normal one; ranges and nuggets an inverse gamma or
+log-normal one; \code{noise_median} any of those three, and \code{noise_spread} a log-normal one. So do
+those of \code{\link[=fit_receptor]{fit_receptor()}}: \code{profile} takes a Dirichlet prior; \code{source_mean} and \code{source_cor} a
+normal one; \code{source_sd} a normal one, cut off at zero, or a log-normal one; \code{smoothness} and
+\code{range} a log-normal or inverse gamma one.}
 
 \item{ar}{\code{NULL} or a normal prior, cut off at -1 and 1, for each partial autocorrelation of an
 autoregression in \code{\link[=fit_dpc]{fit_dpc()}}. For order 1 that is the weight itself.}
@@ -67,8 +67,8 @@ time steps, cut off at 2) and kernel width (cut off at 0).}
 
 \item{meanlog, sdlog}{Numbers: the mean and the standard deviation of the logarithm.}
 
-\item{concentration}{A positive number. The density of a profile is proportional to the product of
-its entries, each to the power of its concentration less one.}
+\item{concentration}{A positive number. The density of a profile is proportional to the product
+of its entries, each to the power of its concentration less one.}
 }
 \value{
 \code{model_priors()} returns an object of class \code{stfactor_priors}, and the others one of
@@ -79,9 +79,10 @@ class \code{stfactor_prior}.
 }
 \section{Defaults}{
 Defaults are weak, and follow the data's location and scale, so a change of units changes no
-conclusion. These are the defaults of \code{\link[=fit_dpc]{fit_dpc()}}; the other models list their own. Below, \code{s} is the standard deviation of a variable's transformed readings, and
-\code{a} that of the variable which anchors a factor. Under an unscaled kernel, \code{a} is divided by the
-mean sum of the sites' weights, as is \code{b}, the standard deviation of the anchor's site means.\tabular{ll}{
+conclusion. These are the defaults of \code{\link[=fit_dpc]{fit_dpc()}}; the other models list their own. Below, \code{s} is
+the standard deviation of a variable's transformed readings, and \code{a} that of the variable which
+anchors a factor. Under an unscaled kernel, \code{a} is divided by the mean sum of the sites' weights,
+as is \code{b}, the standard deviation of the anchor's site means.\tabular{ll}{
    Parameter \tab Default \cr
    \code{initial_state} of a trend \tab normal with sd \verb{3 a}, about the anchor's implied level \cr
    \code{initial_state} of a further trend with the same anchor \tab normal about 0 with sd \verb{2 b} \cr

@@ -62,8 +62,8 @@ the first of their rows.}
 \item{limit}{Must be \code{NULL}: detection limits are not supported.}
 
 \item{uncertainty}{\code{NULL}, or character: for each of \code{values}, in that order or named by it, the
-column with each reading's uncertainty. That is a standard deviation in the reading's units, and
-only \code{\link[=fit_receptor]{fit_receptor()}} uses it. The mean of duplicates gets the uncertainty of a mean.}
+column with each reading's uncertainty. That is a standard deviation in the reading's units,
+and only \code{\link[=fit_receptor]{fit_receptor()}} uses it. The mean of duplicates gets the uncertainty of a mean.}
 
 \item{...}{Must be empty.}
 }

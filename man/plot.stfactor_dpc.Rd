@@ -14,8 +14,8 @@
 
 \item{...}{For \code{plot()}, the other arguments of \code{autoplot()}.}
 
-\item{over}{String, for \code{\link[=fit_dpc]{fit_dpc()}}. \code{"sites"} gives the smoothed field at the monitored sites, under the anchor's
-kernel. \code{"knots"} gives the latent series themselves, as in Calder (2005).}
+\item{over}{String, for \code{\link[=fit_dpc]{fit_dpc()}}. \code{"sites"} gives the smoothed field at the monitored sites,
+under the anchor's kernel. \code{"knots"} gives the latent series themselves, as in Calder (2005).}
 
 \item{level}{A number between 0 and 1: the probability of the central interval.}
 

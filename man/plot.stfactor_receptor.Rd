@@ -26,8 +26,8 @@
 
 \item{site}{For \code{"contributions"}: the id of a site, or \code{NULL} for the average over the sites.}
 
-\item{time}{For \code{"map"}: the times to average over. \code{NULL} takes those with readings, or 200 evenly
-spaced ones of them.}
+\item{time}{For \code{"map"}: the times to average over. \code{NULL} takes those with readings, or 200
+evenly spaced ones of them.}
 
 \item{level}{A number between 0 and 1: the probability of the central interval.}
 
@@ -39,12 +39,13 @@ A ggplot object. \code{plot()} draws it and returns it invisibly.
 }
 \description{
 \itemize{
-\item \code{"profiles"} has a panel for each source. A bar is a species' part of the source's mass, on a log
-scale and with its interval. A square is the share of that species that comes from the source.
-\item \code{"contributions"} shows each source over time with its interval, at one site or on average over the
-sites.
-\item \code{"map"} shows each source's mean contribution over the network's area, as a percentage of its mean
-over that map.
+\item \code{"profiles"} has a panel for each source. A bar is a species' part of the source's mass, on a
+log scale and with its interval. A square is the share of that species that comes from the
+source.
+\item \code{"contributions"} shows each source over time with its interval, at one site or on average over
+the sites.
+\item \code{"map"} shows each source's mean contribution over the network's area, as a percentage of its
+mean over that map.
 }
 }
 \examples{

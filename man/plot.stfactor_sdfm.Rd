@@ -34,14 +34,15 @@ taken is proportional to it.}
 A ggplot object. \code{plot()} draws it and returns it invisibly.
 }
 \description{
-\code{"factors"} shows each factor over time with its interval: about its mean, and times the root mean
-square of its loadings, which puts it in the variable's transformed units.
+\code{"factors"} shows each factor over time with its interval: about its mean, and times the root
+mean square of its loadings, which puts it in the variable's transformed units.
 }
 \details{
 \code{"loadings"} maps the posterior mean
-of each factor's loadings, kriged over the network's area, with a dot for each site's own. Each map
-is scaled to its largest value, and its title gives the factor's \link[=variance_shares]{share} of the
-variance. If \code{loading_mean} has covariates that are known at the sites only, there are only dots.
+of each factor's loadings, kriged over the network's area, with a dot for each site's own. Each
+map is scaled to its largest value, and its title gives the factor's \link[=variance_shares]{share} of
+the variance. If \code{loading_mean} has covariates that are known at the sites only, there are only
+dots.
 }
 \examples{
 net <- monitor_data(simulated_network(), "so2", transform = "log")

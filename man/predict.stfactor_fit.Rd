@@ -20,8 +20,9 @@
 
 \item{newdata}{A data frame under the column names of the fit's data. It needs times on the
 data's grid, which may lie before, among or after the readings; coordinates or known site
-ids; and the covariates of \code{mean} or \code{loading_mean}. An unknown id with coordinates is a new place. Known sites
-take covariates from the \code{sites} table of \code{\link[=monitor_data]{monitor_data()}} if \code{newdata} lacks them.
+ids; and the covariates of \code{mean} or \code{loading_mean}. An unknown id with coordinates is a new
+place. Known sites take covariates from the \code{sites} table of \code{\link[=monitor_data]{monitor_data()}} if \code{newdata}
+lacks them.
 
 With a variable column (the data's own, or \code{variable}), each row gives one row. Without one,
 each row gives a row for each variable. \code{NULL} stands for every site at every time step, or
@@ -77,9 +78,9 @@ to the predictor, a few sweeps of the sampler draw its own loadings and noise va
 }
 
 \section{Receptor models}{
-A fit from \code{\link[=fit_receptor]{fit_receptor()}} predicts each species from the readings of the same time. Its intervals
-include the uncertainty of maximum-likelihood estimates too. If the readings have uncertainties, a
-new one has the root mean square of its species'.
+A fit from \code{\link[=fit_receptor]{fit_receptor()}} predicts each species from the readings of the same time. Its
+intervals include the uncertainty of maximum-likelihood estimates too. If the readings have
+uncertainties, a new one has the root mean square of its species'.
 }
 
 \examples{

@@ -35,13 +35,13 @@ A data frame for \code{\link[=monitor_data]{monitor_data()}}, sorted by site and
 }
 }
 \description{
-Reads a table of concentrations and a table of their uncertainties, as the US EPA's Positive Matrix
-Factorization program takes them: a column of dates, perhaps a column of site names, and a column
-for each species. Rows are matched by date and site, and columns by name.
+Reads a table of concentrations and a table of their uncertainties, as the US EPA's Positive
+Matrix Factorization program takes them: a column of dates, perhaps a column of site names, and a
+column for each species. Rows are matched by date and site, and columns by name.
 }
 \details{
-The files may be in any of the forms that \code{\link[=read_castnet]{read_castnet()}} takes. Values are returned as they stand,
-so set a code for missing ones, such as -999, to \code{NA} yourself.
+The files may be in any of the forms that \code{\link[=read_castnet]{read_castnet()}} takes. Values are returned as they
+stand, so set a code for missing ones, such as -999, to \code{NA} yourself.
 }
 \examples{
 files <- replicate(2, tempfile(fileext = ".csv"))

@@ -11,8 +11,8 @@ simulated_sources(seed = 1)
 }
 \value{
 A data frame with a row for each sample: \code{site}, \code{time}, \code{lon}, \code{lat}, and the
-concentrations \code{al}, \code{si}, \code{ca}, \code{fe}, \code{k}, \code{ec}, \code{oc}, \code{na} and \code{cl}. The attribute \code{truth} is the
-matrix of profiles, species by sources.
+concentrations \code{al}, \code{si}, \code{ca}, \code{fe}, \code{k}, \code{ec}, \code{oc}, \code{na} and \code{cl}. The attribute \code{truth} is
+the matrix of profiles, species by sources.
 }
 \description{
 Two years of fine-particle species, every sixth day, at 8 made-up sites. \strong{Nothing here was

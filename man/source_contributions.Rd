@@ -16,8 +16,8 @@ source_contributions(
 \item{fit}{A fit from \code{\link[=fit_receptor]{fit_receptor()}}.}
 
 \item{newdata}{\code{NULL} for every site at every time that has readings. Otherwise a data frame with
-times, and coordinates or known site ids, under the data's column names. With a column \code{source},
-each row gives one row. Without one, each row gives a row for each source.}
+times, and coordinates or known site ids, under the data's column names. With a column
+\code{source}, each row gives one row. Without one, each row gives a row for each source.}
 
 \item{level}{A number between 0 and 1: the probability of the central interval.}
 
@@ -28,18 +28,19 @@ of several rows such as an annual mean. They use R's random numbers.}
 taken is proportional to it.}
 }
 \value{
-\code{newdata} in its own order, with the columns \code{source}, \code{mean}, \code{sd}, \code{median}, \code{lower} and
-\code{upper}, in the data's units. With \code{draws = TRUE}, the column \code{draws} is a matrix with a column for
-each joint draw.
+\code{newdata} in its own order, with the columns \code{source}, \code{mean}, \code{sd}, \code{median}, \code{lower}
+and \code{upper}, in the data's units. With \code{draws = TRUE}, the column \code{draws} is a matrix with a
+column for each joint draw.
 }
 \description{
-The mass of the model's species that each source brings to a place at a time, given all readings of
-that time. Intervals include the uncertainty of the static parameters, also for maximum likelihood.
+The mass of the model's species that each source brings to a place at a time, given all readings
+of that time. Intervals include the uncertainty of the static parameters, also for maximum
+likelihood.
 }
 \details{
-Contributions are normal in this model, so \strong{they can be negative}, and they are never clipped. At a
-time without readings, or without \code{spatial} at a site without them, a contribution has its source's
-overall mean and spread.
+Contributions are normal in this model, so \strong{they can be negative}, and they are never clipped.
+At a time without readings, or without \code{spatial} at a site without them, a contribution has its
+source's overall mean and spread.
 }
 \examples{
 samples <- simulated_sources()

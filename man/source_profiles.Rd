@@ -13,14 +13,14 @@ source_profiles(fit, level = 0.95)
 }
 \value{
 A data frame with a row for each source and species: \code{source}, \code{variable}, \code{mean}, \code{sd},
-\code{median}, \code{lower} and \code{upper} for the profile; \code{fixed}, which marks pinned zeros and fixed entries;
-for maximum likelihood \code{boundary}, which marks entries estimated as zero; and \code{share}. A share lies
-outside 0 to 1 if a source's mean is negative.
+\code{median}, \code{lower} and \code{upper} for the profile; \code{fixed}, which marks pinned zeros and fixed
+entries; for maximum likelihood \code{boundary}, which marks entries estimated as zero; and \code{share}.
+A share lies outside 0 to 1 if a source's mean is negative.
 }
 \description{
-A profile gives each species' part of the mass that a source brings. Trace species have small parts
-in every source, so \code{share} shows them better: how much of the species' mean concentration comes
-from that source.
+A profile gives each species' part of the mass that a source brings. Trace species have small
+parts in every source, so \code{share} shows them better: how much of the species' mean concentration
+comes from that source.
 }
 \examples{
 samples <- simulated_sources()

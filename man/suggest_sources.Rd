@@ -12,8 +12,8 @@ suggest_sources(data, n)
 \item{n}{Whole number, less than the number of species: how many sources.}
 }
 \value{
-A logical matrix of species by sources, for the \code{sources} of \code{\link[=fit_receptor]{fit_receptor()}}. Each source is
-named after the two species that mark it most clearly.
+A logical matrix of species by sources, for the \code{sources} of \code{\link[=fit_receptor]{fit_receptor()}}. Each
+source is named after the two species that mark it most clearly.
 }
 \description{
 For data whose sources are not known yet. It finds the space that \code{n} profiles span, from the
@@ -21,9 +21,9 @@ species' means and covariances, and in it the \code{n} non-negative profiles tha
 those lacks \code{n - 1} species, which are the zeros that \code{\link[=fit_receptor]{fit_receptor()}} needs.
 }
 \details{
-The data alone can't show that these zeros are the true ones: other patterns fit about as well, and
-give other sources. Take the result as a start, and change it to agree with what is known of the
-local sources. It works best when each source has species that the others hardly emit.
+The data alone can't show that these zeros are the true ones: other patterns fit about as well,
+and give other sources. Take the result as a start, and change it to agree with what is known of
+the local sources. It works best when each source has species that the others hardly emit.
 }
 \examples{
 net <- monitor_data(simulated_sources(), c("al", "si", "ca", "fe", "k", "ec", "oc", "na", "cl"))

@@ -28,8 +28,8 @@ less), or more than 2\% of the proposals broke down.
 \details{
 A maximum-likelihood fit has standard errors in \code{sd} and Wald intervals, on the log scale for
 variances and widths. One that the likelihood can't tell from zero is marked as on the boundary,
-and has no such interval. In a receptor model, profiles and correlations have their intervals on the
-logit scale, and an estimate on a bound has a one-sided interval.
+and has no such interval. In a receptor model, profiles and correlations have their intervals on
+the logit scale, and an estimate on a bound has a one-sided interval.
 }
 \examples{
 net <- monitor_data(simulated_network(), "so2", transform = "log")

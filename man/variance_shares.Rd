@@ -21,9 +21,9 @@ sum to one.
 }
 \description{
 A factor's part of the variance is its variance over time, times the sum of its squared loadings
-over the sites. The noise's part is the sum of the sites' noise variances. Each is given as a share
-of all parts. Differences between the sites' levels, and covariances between factors, don't count.
-Time runs from the variable's first reading to its last.
+over the sites. The noise's part is the sum of the sites' noise variances. Each is given as a
+share of all parts. Differences between the sites' levels, and covariances between factors, don't
+count. Time runs from the variable's first reading to its last.
 }
 \examples{
 net <- monitor_data(simulated_network(), "so2", transform = "log")

@@ -116,7 +116,7 @@ impl Model {
 
     /// The free weights of factor `j` whose regressors are, or are not, of its own side.
     pub(super) fn free_weights(&self, (v, j): (usize, usize), own_side: bool) -> Vec<usize> {
-        let mut free = self.free_among(&self.sides[v].weights.column(j));
+        let mut free = self.free_among(self.sides[v].weights.column(j));
         free.retain(|&k| (self.sides[v].regressors[k].side == v) == own_side);
         free
     }

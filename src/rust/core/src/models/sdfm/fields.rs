@@ -138,7 +138,7 @@ impl Model {
 
     fn field(&self, (v, j): (usize, usize), values: &[f64], matrix: &mut Banded) -> Result<Field> {
         let side = &self.sides[v];
-        let free = self.free_among(&side.coefficients.column(j));
+        let free = self.free_among(side.coefficients.column(j));
         let mut precision = if self.has_field(v, j) {
             self.inverse_covariance((v, j), values, matrix)?
         } else {
@@ -285,7 +285,7 @@ impl Model {
             };
             let (positions, free) = (
                 column(&self.links, j),
-                self.free_among(&self.links.column(j)),
+                self.free_among(self.links.column(j)),
             );
             let steps = self
                 .posterior(&likelihood, (positions, &free), values)

@@ -58,7 +58,7 @@ impl Model {
             self.residuals(RESPONSE, values),
         );
         for (s, own) in regressions.0.iter().enumerate() {
-            let free = self.free_among(&side.loadings.row(s));
+            let free = self.free_among(side.loadings.row(s));
             if free.is_empty() {
                 continue;
             }

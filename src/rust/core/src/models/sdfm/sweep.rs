@@ -40,7 +40,7 @@ impl Model {
         let walks = |side: &super::Side| {
             let columns = side.shapes.column_iter();
             columns
-                .map(|shape| Walk::new(self.free_among(&shape).len(), 0.4))
+                .map(|shape| Walk::new(self.free_among(shape).len(), 0.4))
                 .collect()
         };
         State {

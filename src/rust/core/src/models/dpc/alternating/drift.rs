@@ -24,7 +24,10 @@ impl Alternating<'_> {
         monitor: &Monitor,
     ) -> Result<()> {
         // The shift moves the pooled coefficients exactly, so they need no drift.
-        let pooled = |role| match role { Role::Slope { column, .. } => self.effects.pooled.contains(&Some(column)), _ => false };
+        let pooled = |role| match role {
+            Role::Slope { column, .. } => self.effects.pooled.contains(&Some(column)),
+            _ => false,
+        };
         let free = self.model.free().enumerate();
         let moving: Vec<usize> = free
             .filter(|(_, (p, _))| !pooled(p.role))
