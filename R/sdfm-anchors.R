@@ -5,19 +5,23 @@ resolve_anchors <- function(anchors, model, data) {
   if (isFALSE(anchors)) {
     return(NULL)
   }
-  if (!isTRUE(anchors) && !(rlang::is_bare_list(anchors) && rlang::is_named(anchors))) {
-    refuse(anchors, "anchors", "TRUE, FALSE or a list of site ids named by variable")
-  }
-  if (isTRUE(anchors)) anchors <- list()
-  for (ids in anchors) if (!is.atomic(ids)) refuse(ids, "anchors", "a list of site ids")
-  unknown <- setdiff(if (length(anchors)) check_names(names(anchors), "anchors"), data$variables)
-  if (length(unknown)) {
-    fail("{.arg anchors} names {quoted(unknown)}, but the model has {quoted(data$variables)}.")
-  }
+  anchors <- if (!isTRUE(anchors)) check_anchors(anchors, data)
   Map(seq_along(model$sides), factor_counts(model), f = function(v, count) {
     given <- anchors[[data$variables[v]]]
     if (is.null(given)) choose_anchors(data, v, count) else given_anchors(given, data, v, count)
   })
+}
+
+check_anchors <- function(anchors, data) {
+  if (!rlang::is_bare_list(anchors) || !rlang::is_named(anchors)) {
+    refuse(anchors, "anchors", "TRUE, FALSE or a list of site ids named by variable")
+  }
+  for (ids in anchors) if (!is.atomic(ids)) refuse(ids, "anchors", "a list of site ids")
+  unknown <- setdiff(check_names(names(anchors), "anchors"), data$variables)
+  if (length(unknown)) {
+    fail("{.arg anchors} names {quoted(unknown)}, but the model has {quoted(data$variables)}.")
+  }
+  anchors
 }
 
 given_anchors <- function(ids, data, v, count) {

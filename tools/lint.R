@@ -2,6 +2,8 @@
 library(testthat)
 source("validation/common.R")
 source("validation/networks.R")
+source("validation/calibration.R")
+source("bench/common.R")
 source("bench/paper-size.R")
 
 # lintr does not look into cli's message templates, so it takes their variables for unused.

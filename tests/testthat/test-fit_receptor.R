@@ -84,3 +84,23 @@ test_that("transformed data and impossible fixed values are refused", {
     fit_sources(case$spec, case$readings, fixed = case$spec$values), "No valid covariance"
   )
 })
+
+test_that("readings that say nothing leave the prior", {
+  withr::local_seed(1)
+  for (count in 2:3) {
+    expected <- t(replicate(4000, receptor_spec(count)$values))
+    spec <- receptor_spec(count)
+    readings <- simulate_receptor(spec, gappy_layout(2, 3, rownames(spec$sources), "none"))
+    control <- mcmc_control(2, 3000, seed = 1)
+    fit <- fit_sources(
+      spec, transform(readings, uncertainty = 1e5), priors = receptor_priors(), control = control
+    )
+    # By the prior's distribution function, whose values should be uniform.
+    z <- vapply(colnames(expected), FUN.VALUE = c(0, 0), function(name) {
+      u <- array(ecdf(expected[, name])(fit$draws[, , name]), dim(fit$draws)[1:2]) - 0.5
+      score <- function(x) mean(x) / sqrt(posterior::mcse_mean(x)^2 + var(c(x)) / 4000)
+      c(score(u), score(u^2 - 1 / 12))
+    })
+    expect_lt(max(abs(z)), 4)
+  }
+})
