@@ -20,6 +20,8 @@
 #'   * `lon` and `lat`;
 #'   * a column for each species, named in lower case with `_` for spaces;
 #'   * for each species, its uncertainty under the same name and `_unc`.
+#'
+#'   A column of remarks, with no numbers in it, is kept as text.
 #' @examples
 #' files <- replicate(2, tempfile(fileext = ".csv"))
 #' writeLines(c("Date,Ethane,Benzene", "6/13/2005,6.9,1.98", "6/14/2005,14.1,3.56"), files[1])
@@ -70,13 +72,18 @@ read_pmf_table <- function(file, arg, date_order) {
       site = if (length(site)) filled_cells(table, site) else "site",
       time = if (any(seconds > 0)) .POSIXct(86400 * as.numeric(days) + seconds, "UTC") else days
     ),
-    values = lapply(stats::setNames(nm = species), number_cells, table = table)
+    values = lapply(stats::setNames(nm = species), function(column) {
+      cells <- stats::na.omit(table[[column]])
+      remarks <- length(cells) > 0 && !any(grepl("^[-+<.,0-9\u2212]", cells))
+      if (remarks) table[[column]] else number_cells(table, column)
+    })
   )
 }
 
 match_uncertainties <- function(own, other, file) {
   unshared <- function(a, b) c(setdiff(a, b), setdiff(b, a))
-  species <- unshared(names(own$values), names(other$values))
+  numbered <- function(table) names(Filter(is.numeric, table$values))
+  species <- unshared(numbered(own), numbered(other))
   if (length(species)) {
     fail("Only one of the two files has {quoted(species)}.", i = "They must have the same species.")
   }
@@ -93,6 +100,6 @@ match_uncertainties <- function(own, other, file) {
     )
   }
   rows <- match(label(own$keys), label(other$keys))
-  values <- lapply(other$values[names(own$values)], `[`, rows)
+  values <- lapply(other$values[order(match(names(other$values), names(own$values)))], `[`, rows)
   stats::setNames(values, paste0(names(values), "_unc"))
 }

@@ -34,7 +34,10 @@ dense_deviance <- function(x) {
   100 * sum(log(diag(root))) - sum(dnorm(white, log = TRUE))
 }
 start <- rep(c(0, 6, 0, 0, -0.7, -1, -2), groups)
-safely <- function(x) tryCatch(suppressWarnings(dense_deviance(x)), error = function(error) Inf)
+# A wild step would crash `besselK()`.
+safely <- function(x) {
+  if (max(abs(x)) > 15) Inf else tryCatch(suppressWarnings(dense_deviance(x)), error = \(e) Inf)
+}
 
 fit <- function(net, sources) {
   fit_receptor(net, sources, method = "ml", control = mcmc_control(seed = 1, threads = 1))
@@ -66,7 +69,9 @@ real_size <- as_network(
 ours <- c(timed(case$net, emits), timed(real_size, spec$sources))
 peak <- peak_megabytes()
 plain <- seconds(
-  top <- optim(start, safely, method = "BFGS", hessian = TRUE, control = list(maxit = 1000))
+  top <- optim(
+    start, safely, method = "BFGS", hessian = TRUE, control = list(maxit = 1000, fnscale = 100)
+  )
 )
 cat(sprintf(
   "receptor: %.3f s, and optim() %.1f s: ratio %.0f; log-likelihoods %.2f and %.2f\n",

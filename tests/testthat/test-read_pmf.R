@@ -30,5 +30,11 @@ test_that("files that don't match are refused", {
   own <- pmf_file("Date,Ethane", "6/13/2005,1", "6/14/2005,2")
   expect_refusal(read_pmf(own, pmf_file("Date,Ethane", "6/13/2005,1")), "sample 2005-06-14")
   expect_refusal(read_pmf(own, pmf_file("Date,Ethene", "6/13/2005,1")), "ethane", "ethene")
-  expect_refusal(read_pmf(pmf_file("Date,Ethane", "6/13/2005,low")), "low")
+  expect_refusal(read_pmf(pmf_file("Date,Ethane", "6/13/2005,low", "6/14/2005,2")), "low")
+})
+
+test_that("remarks are kept as text, and need no uncertainty", {
+  own <- pmf_file("Date,Note,Ethane", "6/13/2005,rain,1", "6/14/2005,,2")
+  found <- read_pmf(own, pmf_file("Date,Ethane", "6/13/2005,0.1", "6/14/2005,0.2"))
+  expect_equal(as.list(found[5:7]), list(note = c("rain", NA), ethane = 1:2, ethane_unc = 1:2 / 10))
 })
