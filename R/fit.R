@@ -6,9 +6,8 @@
 #   effects         sampled site effects, if any: `values` by draws, and those draws' `rows`;
 #   sampler         what each chain did;
 #   ml              the estimate, its covariance and whether the search converged; and for a
-#   receptor
-#                   model the rows on a `boundary`, the `heights` that the starts reached, and
-#                   `draws`.
+#                   receptor model the rows on a `boundary`, the `heights` that the starts reached,
+#                   and `draws`.
 
 fit_format <- 1L
 
@@ -42,16 +41,21 @@ estimate <- function(fit) {
     fail("The draws would fill {signif(8e-9 * kept, 2)} GB.", i = "Keep fewer {.arg draws}.")
   }
   result <- if (length(names)) {
-    request <- c(task = fit$method, unclass(control))
-    request$warmup <- control$warmup %||% NA_real_
-    request$threads <- thread_count(control)
-    run_engine(family_of(fit)$estimation(fit), request, control$progress)
+    run_estimation(fit)
   } else {
     # There is nothing to estimate, but the fixed values must be usable.
     logLik(fit)
     list(draws = numeric(), estimate = numeric(), covariance = numeric(), converged = 1)
   }
   if (fit$method == "ml") add_ml_estimate(fit, result, names) else add_draws(fit, result, names)
+}
+
+run_estimation <- function(fit) {
+  control <- fit$control
+  request <- c(task = fit$method, unclass(control))
+  request$warmup <- control$warmup %||% NA_real_
+  request$threads <- thread_count(control)
+  run_engine(family_of(fit)$estimation(fit), request, control$progress)
 }
 
 add_draws <- function(fit, result, names) {

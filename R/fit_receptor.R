@@ -46,11 +46,13 @@
 #' profiles need none. [suggest_sources()] proposes a pattern.
 #'
 #' # Maximum likelihood
-#' The search climbs from several starts with exact gradients. Real estimates often lie on a bound:
-#' a profile entry of zero, no noise, the least smoothness. [summary()][summary.stfactor_fit] marks
-#' those, and gives them one-sided intervals. Other standard errors come from the curvature, with
-#' those parameters held on their bounds. Predictions and contributions average over draws from the
-#' normal approximation, so their intervals include the uncertainty of the estimates.
+#' The likelihood can have several maxima. A quick search without space tries 32 starts, and the
+#' full search climbs from `starts` points around the best of them, with exact gradients. Real
+#' estimates often lie on a bound: a profile entry of zero, no noise, the least smoothness.
+#' [summary()][summary.stfactor_fit] marks those, and gives them one-sided intervals. Other standard
+#' errors come from the curvature, with those parameters held on their bounds. Predictions and
+#' contributions average over draws from the normal approximation, so their intervals include the
+#' uncertainty of the estimates.
 #'
 #' # Limits
 #' Time grows with the cube of sites times sources, and with the number of different gap patterns; a
@@ -98,6 +100,7 @@ fit_receptor <- function(data, sources, spatial = TRUE, ..., starts = 4, priors 
   check_degrees_of_freedom(model)
   fit <- new_fit("stfactor_receptor", data, model, method, control)
   check_receptor_memory(fit)
+  fit$model$parameters$value <- searched_start(fit)
   fit <- estimate(fit)
   check_rank_at_estimate(fit)
   fit

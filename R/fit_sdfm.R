@@ -19,8 +19,7 @@
 #' those variances are normal over the sites, which gives a new place its own.
 #'
 #' **Time.** The factors evolve as their [blocks][factors] say. The response's [autoregressive()]
-#'   and
-#' [white_noise()] factors also follow all of the predictor's:
+#' and [white_noise()] factors also follow all of the predictor's:
 #' \deqn{g(t) = \sum_{i=1}^p B_i\, g(t-i) + \sum_{l=0}^q C_l\, f(t-l) + \xi(t),}{g(t) = B[1] g(t-1)
 #'   + ... + B[p] g(t-p) + C[0] f(t) + ... + C[q] f(t-q) + xi(t),}
 #' where `p` is the block's `order` and `q` is `lags`. If the response has no such factors, the

@@ -59,3 +59,41 @@ receptor_start <- function(data, sources, spread) {
     noise = pmax(space$noise, 0.03) * spread^2
   )
 }
+
+# The likelihood can have several maxima, and the rough sources may lie near a poor one. Without
+# space, and with one uncertainty for each species, it is cheap to search from many starts. Returns
+# the parameters' values, with the free ones near the best maximum of that search.
+searched_start <- function(fit, starts = 32) {
+  model <- fit$model
+  values <- model$parameters$value
+  spatial <- model$parameters$role %in% c("smoothness", "range")
+  free <- is_free(model$parameters) & !spatial
+  if (!any(free)) {
+    return(values)
+  }
+  fit$model$parameters$family[spatial] <- "fixed"
+  fit$model$tables[c("smoothness", "range")] <- NULL
+  fit$model$starts <- starts
+  variances <- stats::ave(stated_variances(fit$data), fit$data$readings$variable)
+  fit$data$readings$uncertainty <- sqrt(variances)
+  fit$method <- "ml"
+  found <- replace(values, free, run_estimation(fit)$estimate)
+  replace(values, free, off_the_bounds(model, found)[free])
+}
+
+# A search can't leave a bound that it starts on.
+off_the_bounds <- function(model, values) {
+  tables <- model$tables
+  free <- is_free(model$parameters)
+  for (k in seq_along(tables$sds)) {
+    emitted <- which(free[tables$profiles[, k]])
+    own <- tables$profiles[emitted, k]
+    sd <- max(values[tables$sds[k]], 0.05 * min(model$spread[model$sources[, k]]))
+    raised <- pmax(values[own], 0.005 * model$spread[emitted] / sd)
+    values[c(own, tables$sds[k])] <- c(sum(values[own]) * prop.table(raised), sd)
+  }
+  values[tables$noise] <- pmax(values[tables$noise], 0.003 * model$spread^2)
+  pairs <- stats::na.omit(c(tables$correlations))
+  values[pairs] <- if (all(free[pairs])) 0.95 * values[pairs] else 0
+  values
+}

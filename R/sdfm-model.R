@@ -6,7 +6,7 @@
 #   sites             its rows of the site table;
 #   regressors        what its factors' equations can weigh;
 #   tables            the rows of `parameters` by their places in the model, `NA` where it lacks
-#   one.
+#                     one.
 # A side's fields are the loadings of each factor, and then the sites' levels.
 
 sdfm_model <- function(data, blocks, options, priors, fixed) {

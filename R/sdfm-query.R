@@ -1,7 +1,7 @@
 # Queries of a coupled factor model. Besides what all queries have, they hold
 #   side, index   for each query, its variable, and its factor or field if it is about one;
 #   places        by location: `xy`, `design`, and `site`, which is past the site table if it is
-#   new.
+#                 new.
 
 # Joint draws factorise a covariance over the places without readings.
 most_drawn_places <- 2000

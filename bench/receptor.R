@@ -49,16 +49,7 @@ timed <- function(...) {
 
 # The size of the paper's real data. Sites start late, and miss samples and single readings.
 set.seed(1)
-spec <- receptor_spec(4)
-spec$sources <- rbind(spec$sources, g = TRUE, h = TRUE, i = TRUE, j = TRUE)
-spec$values <- c(
-  spec$values[!grepl("^(profile|noise)", names(spec$values))],
-  setNames(
-    prop.table(spec$sources * rgamma(40, 1), 2),
-    sprintf("profile[%s,%s]", letters[1:10], rep(LETTERS[1:4], each = 10))
-  ),
-  setNames(rep(0.02, 10), sprintf("noise_var[%s]", letters[1:10]))
-)
+spec <- faint_sources_spec()
 rows <- gappy_layout(8, 669, letters[1:10], "none")
 site <- match(rows$site, unique(rows$site))
 sampled <- matrix(runif(8 * 669) > 0.1, 8)[cbind(site, rows$time)] & rows$time > 20 * (site - 1)

@@ -1,5 +1,5 @@
 # The receptor model: Jun and Park's simulation, a real network's held-out sites, and calibration.
-# The command line may name some of `simulation`, `valley` and `calibration`.
+# The command line may name some of `simulation`, `search`, `valley` and `calibration`.
 source("validation/common.R")
 source("validation/calibration.R")
 
@@ -63,6 +63,19 @@ study_simulation <- function() {
   )
 }
 
+# A maximum below the likelihood of the true values is certainly not the highest.
+study_search <- function() {
+  gains <- unlist(in_parallel(1:60, function(seed) {
+    set.seed(seed)
+    spec <- faint_sources_spec()
+    readings <- simulate_receptor(spec, gappy_layout(6, 150, letters[1:10], "none"))
+    control <- mcmc_control(seed = seed, threads = 1)
+    fit <- suppressWarnings(fit_sources(spec, readings, method = "ml", control = control))
+    logLik(fit) - logLik(fit, at = spec$values[spec$values != 0])
+  }))
+    verdict(mean(gains > 0) >= 0.95, sum(gains > 0), " of 60 searches end above the true values")
+}
+
 study_valley <- function() {
   table <- central_valley()
   sources <- suggest_sources(valley_data(table), 4)
@@ -120,7 +133,8 @@ study_calibration <- function() {
 }
 
 studies <- list(
-  simulation = study_simulation, valley = study_valley, calibration = study_calibration
+  simulation = study_simulation, search = study_search, valley = study_valley,
+  calibration = study_calibration
 )
 chosen <- commandArgs(trailingOnly = TRUE)
 for (study in if (length(chosen)) studies[chosen] else studies) study()

@@ -114,6 +114,21 @@ receptor_spec <- function(count = 2, spatial = TRUE) {
   list(sources = sources, spatial = spatial, values = values)
 }
 
+# Four sources of ten species, whose markers can be faint beside the noise.
+faint_sources_spec <- function() {
+  spec <- receptor_spec(4)
+  spec$sources <- rbind(spec$sources, g = TRUE, h = TRUE, i = TRUE, j = TRUE)
+  spec$values <- c(
+    spec$values[!grepl("^(profile|noise)", names(spec$values))],
+    setNames(
+      prop.table(spec$sources * rgamma(40, 1), 2),
+      sprintf("profile[%s,%s]", letters[1:10], rep(LETTERS[1:4], each = 10))
+    ),
+    setNames(rep(0.02, 10), sprintf("noise_var[%s]", letters[1:10]))
+  )
+  spec
+}
+
 # Draws `value` for rows of species, which get noise, and of sources.
 simulate_receptor <- function(spec, rows) {
   rows$value <- 0

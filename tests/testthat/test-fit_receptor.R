@@ -104,3 +104,11 @@ test_that("readings that say nothing leave the prior", {
     expect_lt(max(abs(z)), 4)
   }
 })
+
+test_that("the search is not misled by faint markers", {
+  withr::local_seed(1)
+  spec <- faint_sources_spec()
+  readings <- simulate_receptor(spec, gappy_layout(6, 150, letters[1:10], "none"))
+  fit <- fit_sources(spec, readings, method = "ml", control = mcmc_control(seed = 1))
+  expect_gt(logLik(fit), logLik(fit, at = spec$values[spec$values != 0]))
+})
