@@ -46,8 +46,8 @@
 #' profiles need none. [suggest_sources()] proposes a pattern.
 #'
 #' # Maximum likelihood
-#' The likelihood can have several maxima. A quick search without space tries 32 starts, and the
-#' full search climbs from `starts` points around the best of them, with exact gradients. Real
+#' The likelihood can have several maxima. A quick search without space tries dozens of starts, and
+#' the full search climbs from `starts` points around the best of them, with exact gradients. Real
 #' estimates often lie on a bound: a profile entry of zero, no noise, the least smoothness.
 #' [summary()][summary.stfactor_fit] marks those, and gives them one-sided intervals. Other standard
 #' errors come from the curvature, with those parameters held on their bounds. Predictions and

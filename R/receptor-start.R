@@ -61,9 +61,10 @@ receptor_start <- function(data, sources, spread) {
 }
 
 # The likelihood can have several maxima, and the rough sources may lie near a poor one. Without
-# space, and with one uncertainty for each species, it is cheap to search from many starts. Returns
-# the parameters' values, with the free ones near the best maximum of that search.
-searched_start <- function(fit, starts = 32) {
+# space, and with one uncertainty for each species, it is cheap to search from many starts, and
+# again around the best while they disagree and that gains. Returns the parameters' values near
+# where that ends.
+searched_start <- function(fit, starts = 24) {
   model <- fit$model
   values <- model$parameters$value
   spatial <- model$parameters$role %in% c("smoothness", "range")
@@ -77,8 +78,16 @@ searched_start <- function(fit, starts = 32) {
   variances <- stats::ave(stated_variances(fit$data), fit$data$readings$variable)
   fit$data$readings$uncertainty <- sqrt(variances)
   fit$method <- "ml"
-  found <- replace(values, free, run_estimation(fit)$estimate)
-  replace(values, free, off_the_bounds(model, found)[free])
+  best <- -Inf
+  for (round in 1:5) {
+    result <- run_estimation(fit)
+    if (max(result$heights) < best + 1) break
+    best <- max(result$heights)
+    values[free] <- off_the_bounds(model, replace(values, free, result$estimate))[free]
+    if (min(result$heights) > best - 1) break
+    fit$model$parameters$value <- values
+  }
+  values
 }
 
 # A search can't leave a bound that it starts on.

@@ -65,10 +65,10 @@ study_simulation <- function() {
 
 # A maximum below the likelihood of the true values is certainly not the highest.
 study_search <- function() {
-  gains <- unlist(in_parallel(1:60, function(seed) {
+  gains <- unlist(in_parallel(101:160, function(seed) {
     set.seed(seed)
     spec <- faint_sources_spec()
-    readings <- simulate_receptor(spec, gappy_layout(6, 150, letters[1:10], "none"))
+    readings <- simulate_receptor(spec, gappy_layout(4, 200, letters[1:10], "none"))
     control <- mcmc_control(seed = seed, threads = 1)
     fit <- suppressWarnings(fit_sources(spec, readings, method = "ml", control = control))
     logLik(fit) - logLik(fit, at = spec$values[spec$values != 0])
