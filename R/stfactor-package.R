@@ -6,6 +6,8 @@
 #' Describe the readings with [monitor_data()], fit them with [fit_dpc()], and look at the result
 #' with [summary()][summary.stfactor_fit], [plot()][plot.stfactor_dpc] and
 #' [predict()][predict.stfactor_fit]. `vignette("stfactor")` walks through these steps.
+#'
+#' [fit_sdfm()] predicts one variable from another, and [fit_receptor()] finds pollution's sources.
 #' @keywords internal
 #' @useDynLib stfactor, .registration = TRUE
 #' @importFrom rlang %||% .data

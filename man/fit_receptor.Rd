@@ -94,11 +94,13 @@ profiles need none. \code{\link[=suggest_sources]{suggest_sources()}} proposes a
 }
 
 \section{Maximum likelihood}{
-The search climbs from several starts with exact gradients. Real estimates often lie on a bound:
-a profile entry of zero, no noise, the least smoothness. \link[=summary.stfactor_fit]{summary()} marks
-those, and gives them one-sided intervals. Other standard errors come from the curvature, with
-those parameters held on their bounds. Predictions and contributions average over draws from the
-normal approximation, so their intervals include the uncertainty of the estimates.
+The likelihood can have several maxima. A quick search without space tries dozens of starts, and
+the full search climbs from \code{starts} points around the best of them, with exact gradients. Real
+estimates often lie on a bound: a profile entry of zero, no noise, the least smoothness.
+\link[=summary.stfactor_fit]{summary()} marks those, and gives them one-sided intervals. Other standard
+errors come from the curvature, with those parameters held on their bounds. Predictions and
+contributions average over draws from the normal approximation, so their intervals include the
+uncertainty of the estimates.
 }
 
 \section{Limits}{

@@ -88,8 +88,7 @@ place can differ. The noise \code{u} is independent, with a variance for each si
 those variances are normal over the sites, which gives a new place its own.
 
 \strong{Time.} The factors evolve as their \link[=factors]{blocks} say. The response's \code{\link[=autoregressive]{autoregressive()}}
-and
-\code{\link[=white_noise]{white_noise()}} factors also follow all of the predictor's:
+and \code{\link[=white_noise]{white_noise()}} factors also follow all of the predictor's:
 \deqn{g(t) = \sum_{i=1}^p B_i\, g(t-i) + \sum_{l=0}^q C_l\, f(t-l) + \xi(t),}{g(t) = B[1] g(t-1)
   + ... + B[p] g(t-p) + C[0] f(t) + ... + C[q] f(t-q) + xi(t),}
 where \code{p} is the block's \code{order} and \code{q} is \code{lags}. If the response has no such factors, the

@@ -33,6 +33,8 @@ A data frame for \code{\link[=monitor_data]{monitor_data()}}, sorted by site and
 \item a column for each species, named in lower case with \verb{_} for spaces;
 \item for each species, its uncertainty under the same name and \verb{_unc}.
 }
+
+A column of remarks, with no numbers in it, is kept as text.
 }
 \description{
 Reads a table of concentrations and a table of their uncertainties, as the US EPA's Positive
