@@ -1,7 +1,7 @@
 #!/bin/sh
 # Builds the source package from the files that git knows, and runs R CMD check on it. Any error or
 # warning fails, and so does a note from the analysis of the R code, or a stale help page.
-# The tests are left to `make test`.
+# The tests are left to `make test`, and the build has run the vignettes.
 set -eu
 
 work=$(mktemp -d)
@@ -14,7 +14,8 @@ cd "$work"
 R CMD build stfactor
 # Without the network, the look-up of dependency cycles would only wait and warn.
 echo 'options(repos = character())' > profile
-R_PROFILE_USER="$work/profile" _R_CHECK_LIMIT_CORES_=true R CMD check --no-manual --no-tests stfactor_*.tar.gz || {
+R_PROFILE_USER="$work/profile" _R_CHECK_LIMIT_CORES_=true \
+  R CMD check --no-manual --no-tests --no-vignettes stfactor_*.tar.gz || {
   tail -n 60 stfactor.Rcheck/00install.out >&2 || true
   exit 1
 }
@@ -22,7 +23,8 @@ if grep -E 'WARNING|possible problems .*NOTE' stfactor.Rcheck/00check.log; then
   exit 1
 fi
 
-cp -R stfactor documented
+# With their dates kept, cargo does not compile the sources again.
+cp -Rp stfactor documented
 Rscript -e 'roxygen2::roxygenise("documented")' >/dev/null
 if [ "$(grep RoxygenNote stfactor/DESCRIPTION)" = "$(grep RoxygenNote documented/DESCRIPTION)" ]; then
   { diff -r stfactor/man documented/man && diff stfactor/NAMESPACE documented/NAMESPACE; } || {

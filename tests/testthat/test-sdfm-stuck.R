@@ -11,6 +11,6 @@ test_that("a stuck or repeated series is named, and does not narrow the interval
   stuck <- transform(table, so4 = ifelse(site == "SIM02", 2, so4))
   expect_warning(found <- fit(stuck), "SIM02 never")
   expect_gt(predict(found, point)$sd, 0.7 * sound)
-  twin <- transform(subset(table, site == "SIM02"), site = "twin")
-  expect_warning(fit(rbind(table, twin)), "SIM02, twin")
+  twin <- transform(subset(table, site == "SIM07"), site = "twin")
+  expect_warning(fit(rbind(table, twin)), "SIM07, twin")
 })

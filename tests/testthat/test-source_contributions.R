@@ -1,6 +1,8 @@
 receptor_points <- function(case, names, time) {
   known <- case$readings[match("s3", case$readings$site), c("site", "x", "y")]
-  places <- rbind(known, data.frame(site = c("new", "near"), x = c(0.4, 0.55), y = 0.5))
+  middle <- colMeans(case$readings[c("x", "y")])
+  new <- data.frame(site = c("new", "near"), x = middle[["x"]] + c(0, 0.05), y = middle[["y"]])
+  places <- rbind(known, new)
   merge(places, data.frame(time = time, variable = names))
 }
 
