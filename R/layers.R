@@ -82,11 +82,6 @@ check_kernel_width <- function(sd, spacing, knots, sites, geometry) {
   }
 }
 
-# The kernel that a variable has in a layer.
-kernel_of <- function(layer, variable) {
-  layer$kernels[[min(variable, length(layer$kernels))]]
-}
-
 # A layer's weights for the core, at places that each belong to a variable. Where the width is a
 # parameter, the core gets squared distances and weighs them itself.
 layer_weights <- function(layer, xy, variable, geometry) {
