@@ -4,7 +4,7 @@ use nalgebra::{DMatrix, DVector, SymmetricEigen};
 use rand::RngExt;
 use rand_distr::StandardNormal;
 
-use super::optimiser::{Ascent, ascend};
+use super::optimiser::{Ascent, HIDDEN_GAIN, ascend};
 use super::target::Point;
 use super::workers::Problem;
 use super::{Density, Stream, Target};
@@ -229,7 +229,8 @@ fn settle<T: Target>(
             return Ok(Mode {
                 top,
                 normal,
-                converged,
+                // BFGS can also end at the top while its own, too wide, covariance promises more.
+                converged: converged || expected < tolerance.max(HIDDEN_GAIN),
             });
         }
         ascent = problem.with(|evaluator| {

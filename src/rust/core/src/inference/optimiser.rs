@@ -11,6 +11,8 @@ const MOST_ITERATIONS: usize = 1000;
 /// No coordinate moves further at once. A longer leap can land a log variance on the plateau near
 /// zero variance, where the gradient no longer points back.
 const LONGEST_MOVE: f64 = 1.5;
+/// Rounding in the density hides gains much smaller than this.
+pub const HIDDEN_GAIN: f64 = 1e-4;
 
 pub struct Ascent {
     pub top: Point,
@@ -42,8 +44,7 @@ pub fn ascend<T: Target>(
             break;
         }
         let Some(next) = line_search(evaluator, &top, &direction)? else {
-            // Rounding in the density hides gains much smaller than this.
-            converged = expected < tolerance.max(1e-4);
+            converged = expected < tolerance.max(HIDDEN_GAIN);
             break;
         };
         let (moved, turned) = (&next.x - &top.x, &top.gradient - &next.gradient);
