@@ -8,7 +8,8 @@ use stfactor_core::models::dpc::{
 
 use crate::fields::{Fields, invalid};
 use crate::job::Task;
-use crate::tasks::{Prediction, prior, run_chains, run_optimiser, settings};
+use crate::prediction::Prediction;
+use crate::tasks::{prior, run_chains, run_optimiser, settings};
 
 pub fn task(model: &Fields, request: &Fields) -> Result<Task> {
     let description = description(model)?;

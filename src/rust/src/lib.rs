@@ -7,6 +7,7 @@
 mod dpc;
 mod fields;
 mod job;
+mod prediction;
 mod receptor;
 mod sdfm;
 mod tasks;

@@ -1,14 +1,15 @@
 //! The receptor model's description and tasks, from R's lists.
 
-use stfactor_core::Result;
 use stfactor_core::inference::Density;
 use stfactor_core::models::receptor::{
     Coordinates, Description, Model, Quantity, Query, Reading, Request, Space, maximise,
 };
+use stfactor_core::{Areas, Result};
 
 use crate::fields::{Fields, invalid};
 use crate::job::Task;
-use crate::tasks::{Prediction, estimate_results, parameter, run_chains, settings};
+use crate::prediction::Prediction;
+use crate::tasks::{estimate_results, parameter, run_chains, settings};
 
 pub fn task(model: &Fields, request: &Fields) -> Result<Task> {
     let description = description(model)?;
@@ -50,14 +51,16 @@ pub fn task(model: &Fields, request: &Fields) -> Result<Task> {
             })
         }
         "predict" => {
-            let (prediction, queries, positions) = (
+            let sizes = request.numbers("sizes")?;
+            let sizes: Vec<usize> = sizes.iter().map(|size| *size as usize).collect();
+            let (prediction, queries, places) = (
                 Prediction::new(request)?,
                 queries(request)?,
-                request.matrix("positions")?,
+                Areas::new(request.matrix("positions")?, &sizes)?,
             );
             Box::new(move |monitor| {
                 prediction.run(
-                    &Request::new(&Model::new(description)?, queries, positions)?,
+                    &Request::new(&Model::new(description)?, queries, places)?,
                     monitor,
                 )
             })

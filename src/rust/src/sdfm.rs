@@ -7,7 +7,8 @@ use stfactor_core::models::sdfm::{
 
 use crate::fields::{Fields, invalid};
 use crate::job::Task;
-use crate::tasks::{Prediction, parameter, run_sweeps, settings};
+use crate::prediction::Prediction;
+use crate::tasks::{parameter, run_sweeps, settings};
 
 pub fn task(model: &Fields, request: &Fields) -> Result<Task> {
     let description = description(model)?;

@@ -1,11 +1,11 @@
-//! The tasks that every model shares: their settings from R, and their results for R.
+//! Estimation, which every model shares: its settings from R, and its results for R.
 
 use stfactor_core::inference::{
-    Chain, Estimate, Gibbs, Kernel, Predictor, Prior, Sampler, Settings, Summary, Target,
-    Transform, Wanted, condition_on_each, maximise_likelihood, sample, sample_by_sweeps, summarise,
+    Chain, Estimate, Gibbs, Kernel, Prior, Sampler, Settings, Target, maximise_likelihood, sample,
+    sample_by_sweeps,
 };
 use stfactor_core::models::Parameter;
-use stfactor_core::{DMatrix, Monitor, Result};
+use stfactor_core::{Monitor, Result};
 
 use crate::fields::{Fields, invalid};
 use crate::job::Results;
@@ -111,79 +111,4 @@ pub fn estimate_results(estimate: Estimate) -> Results {
         ("covariance", estimate.covariance.as_slice().to_vec()),
         ("converged", vec![f64::from(estimate.converged)]),
     ]
-}
-
-/// What to compute for a list of quantities.
-pub struct Prediction {
-    /// Static parameters by draws.
-    draws: DMatrix<f64>,
-    wanted: Wanted,
-    transforms: Vec<Transform>,
-    score: f64,
-    seed: u64,
-    threads: usize,
-}
-
-impl Prediction {
-    pub fn new(request: &Fields) -> Result<Self> {
-        let transform = |&index: &usize| {
-            let known = [Transform::Identity, Transform::Log, Transform::Sqrt];
-            known
-                .get(index)
-                .copied()
-                .ok_or_else(|| invalid("transform"))
-        };
-        Ok(Self {
-            draws: request.matrix("parameters")?,
-            wanted: match request.text("wanted")?.as_str() {
-                "means" => Wanted::Means,
-                "summary" => Wanted::Moments,
-                "draws" => Wanted::Draw,
-                _ => return Err(invalid("wanted")),
-            },
-            transforms: request
-                .indices("transform")?
-                .iter()
-                .map(transform)
-                .collect::<Result<_>>()?,
-            score: request.number("score")?,
-            seed: request.number("seed")? as u64,
-            threads: request.count("threads")?,
-        })
-    }
-
-    pub fn run(&self, predictor: &impl Predictor, monitor: &Monitor) -> Result<Results> {
-        if self.transforms.len() != predictor.count() || self.draws.is_empty() {
-            return Err(invalid("parameters"));
-        }
-        let draws: Vec<&[f64]> = self.draws.as_slice().chunks(self.draws.nrows()).collect();
-        let given = condition_on_each(
-            predictor,
-            &draws,
-            self.wanted,
-            self.seed,
-            self.threads,
-            monitor,
-        )?;
-        if self.wanted != Wanted::Moments {
-            let pairs = given
-                .into_iter()
-                .flat_map(|one| one.values.into_iter().zip(&self.transforms));
-            return Ok(vec![(
-                "values",
-                pairs
-                    .map(|(value, transform)| transform.undo(value))
-                    .collect(),
-            )]);
-        }
-        let summaries = summarise(&given, &self.transforms, self.score, self.threads, monitor)?;
-        let each = |f: fn(&Summary) -> f64| summaries.iter().map(f).collect();
-        Ok(vec![
-            ("mean", each(|s| s.mean)),
-            ("sd", each(|s| s.sd)),
-            ("median", each(|s| s.median)),
-            ("lower", each(|s| s.lower)),
-            ("upper", each(|s| s.upper)),
-        ])
-    }
 }

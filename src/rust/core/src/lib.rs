@@ -13,3 +13,4 @@ pub mod state_space;
 pub use error::{Error, Result};
 pub use monitor::{Monitor, Stage};
 pub use nalgebra::DMatrix;
+pub use spatial::Areas;

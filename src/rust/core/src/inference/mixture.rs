@@ -38,7 +38,7 @@ impl Transform {
     }
 
     /// The mean and variance in original units of a normal on the transformed scale.
-    fn moments(self, mean: f64, sd: f64) -> (f64, f64) {
+    pub(super) fn moments(self, mean: f64, sd: f64) -> (f64, f64) {
         let (m2, s2) = (mean * mean, sd * sd);
         match self {
             Self::Identity => (mean, s2),

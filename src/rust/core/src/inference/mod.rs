@@ -2,6 +2,7 @@
 //! sweep.
 
 mod adaptation;
+mod area_means;
 mod basis_change;
 mod chain;
 mod estimate;
@@ -24,6 +25,7 @@ mod workers;
 
 use rand::SeedableRng;
 
+pub use area_means::AreaMeans;
 pub(crate) use basis_change::{BasisChange, Ridges};
 pub use chain::{Chain, Kernel};
 pub(crate) use estimate::maximise_from;

@@ -14,13 +14,21 @@ pub enum Wanted {
     Moments,
     /// One joint draw of all quantities.
     Draw,
+    /// The same without what is independent from place to place, which has its variances instead.
+    Field,
+}
+
+impl Wanted {
+    pub fn is_drawn(self) -> bool {
+        matches!(self, Self::Draw | Self::Field)
+    }
 }
 
 /// The quantities, given one value of the static parameters.
 pub struct Conditional {
     /// Means, or a draw.
     pub values: Vec<f64>,
-    /// Empty unless moments were wanted.
+    /// Empty unless moments or a field were wanted.
     pub variances: Vec<f64>,
 }
 
@@ -43,7 +51,7 @@ pub trait Predictor: Sync {
     ) -> Result<Conditional>;
 }
 
-/// Conditions on each draw of the static parameters. `seed` matters for [`Wanted::Draw`] only.
+/// Conditions on each draw of the static parameters. `seed` matters only for what is drawn.
 pub fn condition_on_each<P: Predictor>(
     predictor: &P,
     draws: &[&[f64]],

@@ -70,6 +70,39 @@ pub fn matern(smoothness: &[f64], xs: &[f64]) -> Tall {
     result
 }
 
+/// Cubic interpolation between two entries of a table, each a correlation and its slope in `ln x`.
+#[inline]
+fn hermite((a, slope_a): (f64, f64), (b, slope_b): (f64, f64), t: f64) -> f64 {
+    let bend = (1.0 - t) * (slope_a / TABLE.2 - (b - a)) - t * (slope_b / TABLE.2 - (b - a));
+    a + t * (b - a + (1.0 - t) * bend)
+}
+
+/// What [`matern`] gives, but for many `xs` it interpolates, and leaves the derivatives at zero.
+pub fn matern_values(smoothness: &[f64], xs: &[f64]) -> Tall {
+    let positive = xs.iter().filter(|x| **x > 0.0);
+    let (least, most) = positive.fold((1.0, 1.0), |(a, b), x| (x.min(a), x.max(b)));
+    let count = ((most.ln() - least.ln()) * TABLE.2) as usize + 3;
+    if xs.len() < 2 * count {
+        return matern(smoothness, xs);
+    }
+    let nodes: Vec<f64> = (0..count)
+        .map(|k| least * (k as f64 / TABLE.2).exp())
+        .collect();
+    let table = matern(smoothness, &nodes);
+    Tall::from_rows(xs.len(), 3 * smoothness.len(), |a, row| {
+        let position = (xs[a] / least).max(1.0).ln() * TABLE.2;
+        let (k, t) = (position as usize, position - (position as usize) as f64);
+        let ends = table
+            .row(k)
+            .chunks_exact(3)
+            .zip(table.row(k + 1).chunks_exact(3));
+        for (own, (from, to)) in row.chunks_exact_mut(3).zip(ends) {
+            let between = hermite((from[0], from[1]), (to[0], to[1]), t);
+            own[0] = if xs[a] > 0.0 { between } else { 1.0 };
+        }
+    })
+}
+
 /// The correlation for one smoothness, tabulated for speed. It is accurate to about 1e-11.
 #[derive(Clone, Debug)]
 pub struct Matern {
@@ -108,11 +141,8 @@ impl Matern {
         if position < 0.0 {
             return matern(&[self.smoothness], &[x])[(0, 0)];
         }
-        // Cubic Hermite interpolation.
-        let (k, t) = (position as usize, position.fract());
-        let ((a, slope_a), (b, slope_b)) = (self.table[k], self.table[k + 1]);
-        let bend = (1.0 - t) * (slope_a / TABLE.2 - (b - a)) - t * (slope_b / TABLE.2 - (b - a));
-        a + t * (b - a + (1.0 - t) * bend)
+        let k = position as usize;
+        hermite(self.table[k], self.table[k + 1], position.fract())
     }
 }
 
@@ -147,6 +177,16 @@ mod tests {
             let near = matern(&[nu, nu * up, nu * down], &[x, x * up, x * down]);
             assert!(((near[(1, 0)] - near[(2, 0)]) / 2e-5 - near[(0, 1)]).abs() < 1e-8);
             assert!(((near[(0, 3)] - near[(0, 6)]) / 2e-5 - nu * near[(0, 2)]).abs() < 1e-8);
+        }
+    }
+
+    #[test]
+    fn many_values_are_interpolated_closely() {
+        let xs: Vec<f64> = (0..20_000).map(|k| f64::from(k * k) * 1e-7).collect();
+        let (exact, quick) = (matern(&[0.2, 3.0], &xs), matern_values(&[0.2, 3.0], &xs));
+        assert_eq!(quick[(5000, 1)], 0.0);
+        for (a, k) in (0..xs.len()).flat_map(|a| [(a, 0), (a, 3)]) {
+            assert!((exact[(a, k)] - quick[(a, k)]).abs() < 1e-10);
         }
     }
 }

@@ -1,10 +1,12 @@
 //! Distances and correlations between places.
 
+mod areas;
 mod matern;
 
 use nalgebra::DMatrix;
 
-pub use matern::{Matern, digamma, matern};
+pub use areas::Areas;
+pub use matern::{Matern, digamma, matern, matern_values};
 
 /// Straight-line distances between the columns of `from` (rows) and of `to` (columns). On the globe
 /// the columns have three coordinates, which keeps every Matern correlation valid.

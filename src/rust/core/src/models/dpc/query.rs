@@ -223,6 +223,9 @@ impl<'a> Request<'a> {
         result: &mut Conditional,
     ) {
         let mut drawn = HashMap::new();
+        if wanted == Wanted::Field {
+            result.variances.resize(self.count(), 0.0);
+        }
         for (index, query) in self.points.queries.iter().enumerate() {
             let (i, noise) = match query.quantity {
                 Quantity::Factor(_) => continue,
@@ -239,7 +242,7 @@ impl<'a> Request<'a> {
                 (covariates.iter().enumerate())
                     .map(|(b, z)| z * effects.variance(values, i, b).sqrt())
             });
-            if wanted == Wanted::Moments {
+            if wanted != Wanted::Draw {
                 result.variances[index] += noise + sds.map(|sd| sd * sd).sum::<f64>();
             } else {
                 let scores = drawn
@@ -323,7 +326,7 @@ impl Predictor for Request<'_> {
         let pass = match wanted {
             Wanted::Means => Pass::Means,
             Wanted::Moments => Pass::Moments,
-            Wanted::Draw => Pass::Draw(rng),
+            Wanted::Draw | Wanted::Field => Pass::Draw(rng),
         };
         smoother.run(
             (&model.layout, components),

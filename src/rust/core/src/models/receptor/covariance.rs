@@ -6,7 +6,7 @@ use nalgebra::DMatrix;
 
 use super::Description;
 use crate::linalg::{Matrix, Tall};
-use crate::spatial::matern;
+use crate::spatial::{matern, matern_values};
 
 /// The covariance between two sets of places.
 pub struct Covariance {
@@ -41,7 +41,19 @@ impl Description {
 
 impl Covariance {
     pub fn new(description: &Description, distances: &DMatrix<f64>, values: &[f64]) -> Self {
-        let (count, symmetric) = (description.sources(), *distances == distances.transpose());
+        Self::by(matern, description, distances, values)
+    }
+
+    fn by(
+        matern: fn(&[f64], &[f64]) -> Tall,
+        description: &Description,
+        distances: &DMatrix<f64>,
+        values: &[f64],
+    ) -> Self {
+        let (count, symmetric) = (
+            description.sources(),
+            distances.is_square() && *distances == distances.transpose(),
+        );
         let (range, own) = description
             .space
             .as_ref()
@@ -86,6 +98,25 @@ impl Covariance {
             correlations,
             rows,
         }
+    }
+
+    /// The covariance of places' means, from their [`crate::Areas::separations`].
+    pub fn of_means(
+        description: &Description,
+        separations: &[DMatrix<f64>],
+        values: &[f64],
+    ) -> Tall {
+        let mut each = (separations.iter())
+            .map(|own| Self::by(matern_values, description, own, values).matrix);
+        let mut mean = each.next().expect("there is a matrix of distances");
+        for (seen, next) in (2..).zip(each) {
+            for position in 0..mean.rows {
+                for (entry, new) in mean.row_mut(position).iter_mut().zip(next.row(position)) {
+                    *entry += (new - *entry) / f64::from(seen);
+                }
+            }
+        }
+        mean
     }
 
     /// Adds to `gradient` what follows from `by_entries`, the gradient by the matrix.

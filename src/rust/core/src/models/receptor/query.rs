@@ -1,6 +1,8 @@
 //! Contributions and species at any place and time, given the readings and the static parameters
 //! (equation 6).
 
+use std::sync::OnceLock;
+
 use nalgebra::{DMatrix, DVector};
 use rand::RngExt;
 use rand_distr::StandardNormal;
@@ -11,8 +13,7 @@ use super::system::System;
 use crate::error::ensure;
 use crate::inference::{Conditional, Predictor, Stream, Wanted, standard_normals};
 use crate::linalg::{Banded, Matrix, Tall, add_scaled, dot};
-use crate::spatial::distances;
-use crate::{Error, Monitor, Result};
+use crate::{Areas, Error, Monitor, Result};
 
 #[derive(Clone, Copy, Debug)]
 pub enum Quantity {
@@ -27,7 +28,7 @@ pub enum Quantity {
 pub struct Query {
     /// Steps without readings may have any number.
     pub step: usize,
-    /// A column of the request's positions. Without space it is a site, or a new one past those.
+    /// One of the request's places. Without space it is a site, or a new one past those.
     pub place: usize,
     pub quantity: Quantity,
 }
@@ -36,9 +37,12 @@ pub struct Query {
 pub struct Request<'a> {
     model: &'a Model,
     queries: Vec<Query>,
-    positions: DMatrix<f64>,
-    /// From the places to those of a unit.
-    distances: DMatrix<f64>,
+    places: Areas,
+    /// From the places to those of a unit, and within each place if any is an area.
+    separations: Vec<DMatrix<f64>>,
+    extents: Option<Vec<DMatrix<f64>>>,
+    /// Among the places, once a draw of areas needs them.
+    between: OnceLock<Vec<DMatrix<f64>>>,
 }
 
 /// The contributions at the places of one unit's queries, given its readings.
@@ -50,11 +54,11 @@ struct Local {
 }
 
 impl<'a> Request<'a> {
-    /// Queries are sorted by step and place. Without space, `positions` is not used.
-    pub fn new(model: &'a Model, queries: Vec<Query>, positions: DMatrix<f64>) -> Result<Self> {
+    /// Queries are sorted by step and place. Without space, `places` is not used.
+    pub fn new(model: &'a Model, queries: Vec<Query>, places: Areas) -> Result<Self> {
         let description = &model.description;
         let known = |query: &Query| {
-            let placed = description.space.is_none() || query.place < positions.ncols();
+            let placed = description.space.is_none() || query.place < places.count();
             placed
                 && match query.quantity {
                     Quantity::Contribution(k) => k < description.sources(),
@@ -66,21 +70,23 @@ impl<'a> Request<'a> {
             queries.is_sorted_by_key(|query| (query.step, query.place)),
             "queries are sorted",
         )?;
-        let distances = match &description.space {
+        let separations = match &description.space {
             Some(space) => {
                 ensure(
-                    positions.nrows() == space.positions.nrows(),
+                    places.dimension() == space.positions.nrows(),
                     "places are described as sites are",
                 )?;
-                distances(&positions, &space.positions)
+                places.separations(&Areas::points(space.positions.clone()))
             }
-            None => DMatrix::zeros(1, 1),
+            None => vec![DMatrix::zeros(1, 1)],
         };
         Ok(Self {
             model,
             queries,
-            positions,
-            distances,
+            extents: places.extents(),
+            places,
+            separations,
+            between: OnceLock::new(),
         })
     }
 
@@ -99,7 +105,7 @@ impl<'a> Request<'a> {
     fn condition_unit(
         &self,
         (key, places, with_variances): ((usize, usize), &[usize], bool),
-        (covariances, values): (&[Covariance; 2], &[f64]),
+        (covariances, values): (&[Tall; 2], &[f64]),
         system: &mut System,
     ) -> Result<Local> {
         let (patterns, width, count) = (
@@ -113,7 +119,7 @@ impl<'a> Request<'a> {
                 &patterns.units[index],
                 &patterns.all[patterns.units[index].pattern].visits,
             );
-            system.set_visits(visits, &covariances[0].matrix)?;
+            system.set_visits(visits, &covariances[0])?;
             let mut scores = vec![0.0; visits.len() * count];
             system.score(
                 visits,
@@ -137,10 +143,8 @@ impl<'a> Request<'a> {
             }
         }
         let cross = Tall::from_rows(places.len() * count, width, |position, row| {
-            let place = places[position / count].min(self.distances.nrows() - 1);
-            row.copy_from_slice(
-                &covariances[1].matrix.row(place * count + position % count)[..width],
-            );
+            let place = places[position / count].min(self.separations[0].nrows() - 1);
+            row.copy_from_slice(&covariances[1].row(place * count + position % count)[..width]);
         });
         let mean = |position: usize| {
             values[self.model.description.means[position % count]]
@@ -166,20 +170,27 @@ impl<'a> Request<'a> {
         rng: &mut Stream,
     ) -> Result<()> {
         let (description, size) = (&self.model.description, local.means.len());
-        let between = match description.space {
-            Some(_) => distances(
-                &self.positions.select_columns(places),
-                &self.positions.select_columns(places),
-            ),
-            None => DMatrix::zeros(1, 1),
+        let between = match (&description.space, &self.extents) {
+            (None, _) => vec![DMatrix::zeros(1, 1)],
+            (_, None) => {
+                let own = self.places.select(places);
+                own.separations(&own)
+            }
+            _ => (self
+                .between
+                .get_or_init(|| self.places.separations(&self.places))
+                .iter())
+            .map(|all| all.select_rows(places).select_columns(places))
+            .collect(),
         };
         let (prior, scores) = (
-            Covariance::new(description, &between, values).matrix,
+            Covariance::of_means(description, &between, values),
             standard_normals(size, rng),
         );
         let mut covariance = Banded::dense(size)?;
         // Places that coincide, or lie close in a smooth field, make the covariance singular.
-        for jitter in [1e-12, 1e-9, 1e-6] {
+        // That of areas is also a little off, from their strata of distances.
+        for jitter in [1e-12, 1e-9, 1e-6, 1e-4, 1e-3] {
             covariance.fill(|a, row| {
                 for (b, entry) in (a..).zip(&mut *row) {
                     *entry = prior[(a, b)] - local.explained_covariance(a, b);
@@ -223,9 +234,15 @@ impl Predictor for Request<'_> {
         rng: &mut Stream,
         monitor: &Monitor,
     ) -> Result<Conditional> {
+        ensure(wanted != Wanted::Field, "areas are asked for as places")?;
         let (description, values) = (&self.model.description, self.model.complete(parameters)?);
-        let covariances = [&self.model.distances, &self.distances]
-            .map(|own| Covariance::new(description, own, &values));
+        let covariances = [
+            std::slice::from_ref(&self.model.distances),
+            &self.separations,
+        ]
+        .map(|own| Covariance::of_means(description, own, &values));
+        let within =
+            (self.extents.as_ref()).map(|own| Covariance::of_means(description, own, &values));
         system.set_parameters(self.model, &values);
         let (count, prior) = (description.sources(), description.local_covariance(&values));
         let (sources, species) = (
@@ -249,7 +266,9 @@ impl Predictor for Request<'_> {
                 let means = DVector::from_column_slice(&local.means[first..][..count]);
                 let covariance = (wanted == Wanted::Moments).then(|| {
                     DMatrix::from_fn(count, count, |i, k| {
-                        prior[(i, k)] - local.explained_covariance(first + i, first + k)
+                        let own = |all: &Tall| all[(run[0].place * count + i, k)];
+                        within.as_ref().map_or(prior[(i, k)], own)
+                            - local.explained_covariance(first + i, first + k)
                     })
                 });
                 for query in run {

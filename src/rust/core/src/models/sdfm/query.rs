@@ -271,7 +271,7 @@ impl Predictor for Request<'_> {
             .split_last()
             .expect("there is an absent parameter");
         let values = self.complete(given, workspace, rng)?;
-        let (drawn, inverted) = (wanted == Wanted::Draw, wanted == Wanted::Moments);
+        let (drawn, inverted) = (wanted.is_drawn(), wanted == Wanted::Moments);
         let kriged = self.krige(&values, workspace, drawn.then_some(rng))?;
         let states = &mut workspace.states[0];
         model.factorise(&values, states)?;
@@ -293,23 +293,29 @@ impl Predictor for Request<'_> {
             let links = &links[run[0].side];
             let moments = self.moments(&run[0], (states, inverted), links);
             for query in run {
-                let (mut value, mut variance) = self.answer(query, &moments, (&kriged, links));
+                let (mut value, variance) = self.answer(query, &moments, (&kriged, links));
+                let mut noise = 0.0;
                 if matches!(query.quantity, Quantity::Response) {
-                    variance += self.noise(query, &values, || *score);
-                    if drawn {
-                        let own = || {
-                            *scores
-                                .entry((query.side, query.place))
-                                .or_insert_with(|| rng.sample(StandardNormal))
-                        };
-                        value += self.noise(query, &values, own).sqrt()
-                            * rng.sample::<f64, _>(StandardNormal);
+                    let own = || {
+                        *scores
+                            .entry((query.side, query.place))
+                            .or_insert_with(|| rng.sample(StandardNormal))
+                    };
+                    noise = if drawn {
+                        self.noise(query, &values, own)
+                    } else {
+                        self.noise(query, &values, || *score)
+                    };
+                    if wanted == Wanted::Draw {
+                        value += noise.sqrt() * rng.sample::<f64, _>(StandardNormal);
                     }
                 }
                 result.values.push(value);
-                result
-                    .variances
-                    .extend(inverted.then_some(variance.max(0.0)));
+                match wanted {
+                    Wanted::Moments => result.variances.push((variance + noise).max(0.0)),
+                    Wanted::Field => result.variances.push(noise),
+                    Wanted::Means | Wanted::Draw => {}
+                }
             }
         }
         Ok(result)

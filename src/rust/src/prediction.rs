@@ -1,0 +1,87 @@
+//! Prediction, which every model shares: its settings from R, and its results for R.
+
+use stfactor_core::inference::{
+    AreaMeans, Predictor, Summary, Transform, Wanted, condition_on_each, summarise,
+};
+use stfactor_core::{DMatrix, Monitor, Result};
+
+use crate::fields::{Fields, invalid};
+use crate::job::Results;
+
+/// What to compute for a list of quantities.
+pub struct Prediction {
+    /// Static parameters by draws.
+    draws: DMatrix<f64>,
+    wanted: Wanted,
+    transforms: Vec<Transform>,
+    /// For each quantity, the mean over an area that it belongs to.
+    groups: Option<Vec<usize>>,
+    score: f64,
+    seed: u64,
+    threads: usize,
+}
+
+impl Prediction {
+    pub fn new(request: &Fields) -> Result<Self> {
+        let transform = |&index: &usize| {
+            let known = [Transform::Identity, Transform::Log, Transform::Sqrt];
+            known
+                .get(index)
+                .copied()
+                .ok_or_else(|| invalid("transform"))
+        };
+        Ok(Self {
+            draws: request.matrix("parameters")?,
+            wanted: match request.text("wanted")?.as_str() {
+                "means" => Wanted::Means,
+                "summary" => Wanted::Moments,
+                "draws" => Wanted::Draw,
+                _ => return Err(invalid("wanted")),
+            },
+            transforms: request
+                .indices("transform")?
+                .iter()
+                .map(transform)
+                .collect::<Result<_>>()?,
+            groups: (request.has("group").then(|| request.indices("group"))).transpose()?,
+            score: request.number("score")?,
+            seed: request.number("seed")? as u64,
+            threads: request.count("threads")?,
+        })
+    }
+
+    pub fn run(&self, predictor: &impl Predictor, monitor: &Monitor) -> Result<Results> {
+        if self.transforms.len() != predictor.count() || self.draws.is_empty() {
+            return Err(invalid("parameters"));
+        }
+        let draws: Vec<&[f64]> = self.draws.as_slice().chunks(self.draws.nrows()).collect();
+        let (wanted, seed, threads) = (self.wanted, self.seed, self.threads);
+        if let Some(groups) = &self.groups {
+            let means = AreaMeans::new(predictor, groups, &self.transforms)?;
+            let given = condition_on_each(&means, &draws, wanted, seed, threads, monitor)?;
+            let values = given.into_iter().flat_map(|one| one.values);
+            return Ok(vec![("values", values.collect())]);
+        }
+        let given = condition_on_each(predictor, &draws, wanted, seed, threads, monitor)?;
+        if self.wanted != Wanted::Moments {
+            let pairs = given
+                .into_iter()
+                .flat_map(|one| one.values.into_iter().zip(&self.transforms));
+            return Ok(vec![(
+                "values",
+                pairs
+                    .map(|(value, transform)| transform.undo(value))
+                    .collect(),
+            )]);
+        }
+        let summaries = summarise(&given, &self.transforms, self.score, self.threads, monitor)?;
+        let each = |f: fn(&Summary) -> f64| summaries.iter().map(f).collect();
+        Ok(vec![
+            ("mean", each(|s| s.mean)),
+            ("sd", each(|s| s.sd)),
+            ("median", each(|s| s.median)),
+            ("lower", each(|s| s.lower)),
+            ("upper", each(|s| s.upper)),
+        ])
+    }
+}
