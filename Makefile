@@ -50,6 +50,7 @@ bench: install
 	OPENBLAS_NUM_THREADS=1 Rscript bench/run.R
 	OPENBLAS_NUM_THREADS=1 Rscript bench/coupled.R
 	OPENBLAS_NUM_THREADS=1 Rscript bench/receptor.R
+	OPENBLAS_NUM_THREADS=1 Rscript bench/data.R
 
 clean:
 	rm -rf .build demo-output src/*.o src/*.so src/rust/target

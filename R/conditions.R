@@ -33,9 +33,13 @@ quoted <- function(x, most = 12) {
 }
 
 # "row 8" or "rows 8, 91, 203, ...".
-row_listing <- function(rows) {
+row_listing <- function(rows, noun = "row") {
   rows <- sort(unique(rows))
-  paste(if (length(rows) == 1) "row" else "rows", listing(rows))
+  paste0(noun, if (length(rows) != 1) "s", " ", listing(rows))
+}
+
+line_listing <- function(lines) {
+  row_listing(lines, "line")
 }
 
 # Text for ids and messages. Numbers never turn into scientific notation.

@@ -17,12 +17,14 @@ gather_readings <- function(x, columns) {
     return(list(readings = readings, variables = columns$values))
   }
   names <- x[[columns$variable]]
-  variables <- setdiff(if (is.factor(names)) levels(names) else as_text(unique(names)), c(NA, ""))
+  found <- distinct_values(names)
+  distinct <- found$values
+  variables <- setdiff(if (is.factor(names)) levels(names) else as_text(distinct), c(NA, ""))
   # A level that no row uses is left over from subsetting, and is no variable of this table.
-  unused <- setdiff(variables, as_text(names))
+  unused <- setdiff(variables, as_text(distinct))
   if (length(unused)) tell("Leaving out {quoted(unused)}: no row of {.arg x} has that level.")
   variables <- setdiff(variables, unused)
-  readings$variable <- match(as_text(names), variables)[readings$row]
+  readings$variable <- match(as_text(distinct), variables)[found$index[readings$row]]
   bad <- is.na(readings$variable)
   if (any(bad)) fail("{.code {columns$variable}} is missing in {row_listing(readings$row[bad])}.")
   list(readings = readings, variables = variables)
@@ -84,6 +86,17 @@ check_values <- function(value, rows, variable, transform) {
       i = "Use {.code NA} for a missing reading. The log of zero is infinite."
     )
   }
+  codes <- codes_among(value)
+  if (length(codes)) {
+    bad <- value %in% codes
+    usable <- transform == "identity" || all(codes > 0)
+    (if (usable) caution else fail)(
+      "{.code {variable}} has {sum(bad)} value{?s} of {listing(codes)}, apart from all others
+       ({row_listing(rows[bad])}).",
+      i = if (usable) "They are used as readings." else "They have no {transform}.",
+      i = "If they stand for missing ones, set them to {.code NA}."
+    )
+  }
   bad <- switch(transform, log = value <= 0, sqrt = value < 0, FALSE)
   if (any(bad)) {
     fault <- if (transform == "log") "zero or negative" else "negative"
@@ -94,31 +107,21 @@ check_values <- function(value, rows, variable, transform) {
            {.val sqrt} allows zeros, and {.val identity} anything."
     )
   }
-  coded <- value %in% c(-9, -99, -999, -9999)
-  rest <- value[!coded]
-  if (any(coded) && length(rest) > 1) {
-    bad <- coded & (value < min(rest) - 2 * stats::sd(rest) | min(rest) >= 0)
-    if (any(bad)) {
-      caution(
-        "{.code {variable}} has {sum(bad)} value{?s} of {listing(unique(value[bad]))}, apart from
-         all others ({row_listing(rows[bad])}).",
-        i = "They are used as readings. If they stand for missing ones, set them to {.code NA}."
-      )
-    }
-  }
 }
 
 sort_readings <- function(readings) {
-  take_rows(readings, order(readings$step, readings$site, readings$variable, readings$row))
+  take_rows(readings, order(readings$step, readings$site, readings$variable, method = "radix"))
 }
 
 # The sorted readings, one for each step, site and variable.
 merge_duplicates <- function(data, duplicates) {
   readings <- sort_readings(data$readings)
-  first <- c(TRUE, diff(readings$step) | diff(readings$site) | diff(readings$variable))
-  if (all(first)) {
+  cell <- (as.double(readings$step) * nrow(data$sites) + readings$site) * length(data$variables) +
+    readings$variable
+  if (!is.unsorted(cell, strictly = TRUE)) {
     return(readings)
   }
+  first <- c(TRUE, diff(cell) > 0)
   group <- cumsum(first)
   if (duplicates == "error") {
     repeated <- unique(group[!first])

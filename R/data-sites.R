@@ -9,9 +9,13 @@ place_sites <- function(x, rows, sites, columns, geometry) {
     check_columns(x, columns$coords, "x", "Name the coordinates with `coords`, or give `sites`.")
   }
   ids <- site_ids(x, columns)
-  bad <- is.na(ids[rows]) | ids[rows] == ""
-  if (any(bad)) fail("{.code {columns$site}} is missing in {row_listing(rows[bad])}.")
-  unknown <- if (!is.null(sites)) setdiff(ids[rows], sites[[columns$site]])
+  own <- ids$index[rows]
+  active <- tabulate(own, length(ids$names)) > 0
+  blank <- is.na(ids$names) | ids$names == ""
+  if (any(active & blank)) {
+    fail("{.code {columns$site}} is missing in {row_listing(rows[blank[own]])}.")
+  }
+  unknown <- if (!is.null(sites)) setdiff(ids$names[active], sites[[columns$site]])
   if (length(unknown)) {
     fail(
       "{.arg sites} has no row for {site_listing(unknown)}.",
@@ -19,13 +23,16 @@ place_sites <- function(x, rows, sites, columns, geometry) {
     )
   }
 
-  idle <- setdiff(ids, c(ids[rows], NA, ""))
-  if (length(idle)) tell("Leaving out {site_listing(idle)}, with no readings.")
+  idle <- !active & !blank
+  if (any(idle)) tell("Leaving out {site_listing(ids$names[idle])}, with no readings.")
   places <- rbind(
-    if (has_coordinates(x, columns, in_table)) site_places(ids, x[columns$coords], rows, idle),
+    if (has_coordinates(x, columns, in_table)) {
+      site_places(ids, x[columns$coords], rows, which(idle[ids$index]))
+    },
     if (in_table) {
-      known <- sites[[columns$site]]
-      site_places(known, sites[columns$coords], which(known %in% ids[rows]), idle)
+      listed <- list(names = sites[[columns$site]], index = seq_len(nrow(sites)))
+      among <- function(which) which(listed$names %in% ids$names[which])
+      site_places(listed, sites[columns$coords], among(active), among(idle))
     }
   )
   table <- one_place_each(places, columns, geometry)
@@ -33,12 +40,13 @@ place_sites <- function(x, rows, sites, columns, geometry) {
   if (length(extra)) {
     table[extra] <- take_rows(sites[extra], match(table[[1]], sites[[columns$site]]))
   }
-  list(sites = table, index = match(ids[rows], table[[1]]))
+  list(sites = table, index = match(ids$names, table[[1]])[own])
 }
 
 # Columns that are wholly empty give way to those of the site table.
 has_coordinates <- function(x, columns, in_table) {
-  all(columns$coords %in% names(x)) && !(in_table && all(is.na(x[columns$coords])))
+  empty <- function(column) all(is.na(column))
+  all(columns$coords %in% names(x)) && !(in_table && all(vapply(x[columns$coords], empty, NA)))
 }
 
 site_listing <- function(ids) {
@@ -46,12 +54,18 @@ site_listing <- function(ids) {
   paste(if (length(ids) == 1) "site" else paste(length(ids), "sites:"), listing(ids))
 }
 
+# The distinct `names`, and each row's `index` among them.
 site_ids <- function(x, columns) {
-  if (is.null(columns$site)) {
-    paste(as_text(x[[columns$coords[1]]]), as_text(x[[columns$coords[2]]]))
+  key <- if (is.null(columns$site)) {
+    xy <- lapply(columns$coords, function(column) numeric_column(x[[column]], column))
+    complex(real = xy[[1]], imaginary = xy[[2]])
   } else {
-    as_text(x[[columns$site]])
+    x[[columns$site]]
   }
+  distinct <- distinct_values(key)
+  values <- distinct$values
+  text <- if (is.complex(key)) paste(as_text(Re(values)), as_text(Im(values))) else as_text(values)
+  list(names = unique(text), index = match(text, unique(text))[distinct$index])
 }
 
 check_site_table <- function(sites, x, columns) {
@@ -69,10 +83,18 @@ check_site_table <- function(sites, x, columns) {
   sites
 }
 
-# Ids with coordinates: all of `rows`, and those of idle sites where they are known.
-site_places <- function(ids, coordinates, rows, idle) {
-  spare <- which(ids %in% idle & stats::complete.cases(coordinates))
-  cbind(.id = ids[c(rows, spare)], take_rows(coordinates, c(rows, spare)))
+# Ids with their coordinates, for `rows` and for the `spare` rows where those are known. A row that
+# only repeats its site's first one is left out.
+site_places <- function(ids, coordinates, rows, spare) {
+  rows <- c(rows, spare[stats::complete.cases(take_rows(coordinates, spare))])
+  index <- ids$index[rows]
+  first <- integer(length(ids$names))
+  first[rev(index)] <- rev(rows)
+  own <- first[index]
+  same <- coordinates[[1]][rows] == coordinates[[1]][own] &
+    coordinates[[2]][rows] == coordinates[[2]][own]
+  rows <- rows[rows == own | is.na(same) | !same]
+  cbind(.id = ids$names[ids$index[rows]], take_rows(coordinates, rows))
 }
 
 one_place_each <- function(places, columns, geometry) {
@@ -91,8 +113,20 @@ one_place_each <- function(places, columns, geometry) {
       i = "Give a monitor that has moved a new id, or the same coordinates throughout."
     )
   }
+  warn_if_polar(xy[first, , drop = FALSE], columns, geometry)
   table <- data.frame(ids, xy[first, 1], xy[first, 2])
   stats::setNames(table, c(columns$site %||% "site", columns$coords))
+}
+
+# Swapped coordinates are often valid ones: those of the eastern United States lie in Antarctica.
+warn_if_polar <- function(xy, columns, geometry) {
+  middle <- stats::median(xy[, 2])
+  if (geometry$lonlat && (middle < -60 || middle > 72) && all(xy[, 1] > -60 & xy[, 1] < 72)) {
+    caution(
+      "The sites lie near a pole, around latitude {round(middle)}.",
+      i = "See whether {quoted(columns$coords)} are swapped."
+    )
+  }
 }
 
 # The rows of the site table that have readings.

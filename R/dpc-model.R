@@ -69,9 +69,12 @@ estimation_description <- function(fit) {
   description
 }
 
+factor_knots <- function(model) {
+  vapply(model$layers, function(layer) nrow(layer$knots), 0)[model$factors$layer]
+}
+
 # The model's sizes in the core: the state, the part of it that takes shocks, and the site effects.
-model_sizes <- function(model) {
-  knots <- vapply(model$layers, function(layer) nrow(layer$knots), 0)[model$factors$layer]
+model_sizes <- function(model, knots = factor_knots(model)) {
   list(
     state = sum(knots * state_slots(model$factors)),
     shocked = sum(knots * shocked_slots(model$factors)),
@@ -94,9 +97,19 @@ integrates_effects <- function(model, steps, method) {
   )
 }
 
+# What the arguments alone show to be too large, since placing thousands of knots takes a while.
+# `integrated` says that each series will add at least one site coefficient to the state.
+check_dpc_request <- function(data, blocks, knots, integrated, threads) {
+  model <- list(factors = factor_table(blocks, data))
+  counts <- vapply(blocks, function(block) knot_count(block$knots %||% knots), 0)
+  size <- model_sizes(model, counts[model$factors$block])
+  if (integrated) size$effects <- length(monitored_sites(data))
+  check_dpc_memory(model, data$grid$length, threads, integrated, size)
+}
+
 # Each thread keeps the whole factor: a row as long as the state for each shock and step.
-check_dpc_memory <- function(model, steps, threads, integrated = model$integrated) {
-  size <- model_sizes(model)
+check_dpc_memory <- function(model, steps, threads, integrated = model$integrated,
+                             size = model_sizes(model)) {
   width <- size$state + integrated * size$effects + 16
   check_memory(
     8 * threads * width * (steps * (size$shocked + 8) + 5 * width), threads,

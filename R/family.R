@@ -5,6 +5,8 @@
 #   queries                  queries of variables at what `locate_newdata()` gives;
 #   readings                 the same points for the readings;
 #   ask                      the core's answer to some of the queries;
+#   place_size               about how many numbers a thread holds for each place asked about;
+#   areas                    the means over polygons, for `add_area_means()`;
 #   paths, loadings          the tables of `factor_paths()` and `factor_loadings()`;
 #   targets                  the variables that the model is meant to predict.
 family_of <- function(fit) {
@@ -36,6 +38,8 @@ dpc_family <- function() {
       model_columns(fit$model, fit$data, places$frame, step)
     },
     queries = dpc_queries, readings = dpc_reading_points, ask = ask_dpc,
+    place_size = function(fit) sum(factor_knots(fit$model)),
+    areas = function(...) drawn_area_means(..., most_places = 2e4),
     paths = dpc_paths, loadings = dpc_loadings, targets = function(fit) fit$data$variables
   )
 }
@@ -45,6 +49,8 @@ sdfm_family <- function() {
     estimation = sdfm_description, likelihood = sdfm_description, tidy = relabel_factors,
     columns = place_columns, queries = sdfm_queries, readings = sdfm_reading_points,
     ask = ask_sdfm, paths = sdfm_paths, loadings = sdfm_loadings,
+    place_size = function(fit) 2 * nrow(fit$data$sites),
+    areas = function(...) drawn_area_means(..., most_places = 200),
     targets = function(fit) fit$data$variables[1]
   )
 }
@@ -57,7 +63,8 @@ receptor_family <- function() {
     estimation = receptor_description, likelihood = receptor_description, tidy = identity,
     columns = function(...) list(), queries = receptor_queries, readings = receptor_reading_points,
     ask = ask_receptor, paths = instead("source_contributions"),
-    loadings = instead("source_profiles"),
+    loadings = instead("source_profiles"), areas = receptor_area_means,
+    place_size = function(fit) 8 * nrow(fit$data$sites) * ncol(fit$model$sources)^2,
     targets = function(fit) fit$data$variables
   )
 }

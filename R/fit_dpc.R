@@ -135,6 +135,8 @@ fit_dpc <- function(data, factors, variables = NULL, mean = ~1, site_mean = NULL
   }
   check_class(factors, "stfactor_blocks", "blocks such as `random_walk() + cyclic(\"year\")`")
 
+  integrated <- !is.null(site_mean) && method == "ml"
+  check_dpc_request(data, factors, knots, integrated, thread_count(control))
   model <- dpc_model(data, factors, mean, site_mean, knots, kernel, priors, fixed)
   check_identified(model, data, trusted = if (automatic) "mean" else names(priors))
   model$integrated <- integrates_effects(model, data$grid$length, method)

@@ -158,7 +158,7 @@ fit_sdfm <- function(data, response, factors, predictor = NULL, predictor_factor
   blocks <- sdfm_blocks(check_string(response), factors, predictor, predictor_factors)
   data <- without_uncertainty(select_variables(data, c(response, predictor)), "fit_sdfm")
   if (!is.null(predictor)) check_overlap(data, options$lags)
-  model <- sdfm_model(data, blocks, options, priors, fixed)
+  model <- sdfm_model(data, blocks, options, priors, fixed, thread_count(control))
   estimate(new_fit("stfactor_sdfm", data, model, "mcmc", control))
 }
 

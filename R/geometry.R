@@ -7,7 +7,10 @@ resolve_geometry <- function(crs, coords) {
   if (is.null(crs)) {
     return(guess_geometry(coords))
   }
-  if (inherits(crs, "crs")) crs <- crs$wkt
+  if (inherits(crs, "crs")) {
+    need_package("sf", "to read its CRS")
+    crs <- if (isTRUE(crs$epsg == 4326)) 4326 else crs$wkt
+  }
   if (!is.atomic(crs) || length(crs) != 1) refuse(crs, "crs", "NA, an EPSG code or an sf CRS")
   if (is.na(crs)) {
     return(list(crs = NA, lonlat = FALSE, km = NA))
@@ -42,6 +45,16 @@ sf_geometry <- function(crs) {
   unit <- sf::st_length(sf::st_sfc(sf::st_linestring(cbind(0:1, 0)), crs = known))
   units(unit) <- "km"
   list(crs = crs, lonlat = FALSE, km = as.numeric(unit))
+}
+
+format_geometry <- function(geometry) {
+  if (is.na(geometry$crs)) {
+    "none; distances are in the coordinates' units"
+  } else {
+    named <- !identical(geometry$crs, 4326) && requireNamespace("sf", quietly = TRUE)
+    name <- if (named) setdiff(sf::st_crs(geometry$crs)$Name, "unknown")
+    c(name, if (geometry$lonlat) "longitude and latitude" else "projected")[1]
+  }
 }
 
 need_package <- function(package, purpose) {
@@ -156,15 +169,19 @@ local_map <- function(xy, geometry) {
   )
 }
 
-# An sf object's shapes, in the geometry's CRS where both are known.
-sf_in_data_crs <- function(x, geometry) {
-  need_package("sf", "to read sf objects")
-  shapes <- sf::st_geometry(x)
-  if (is.na(geometry$crs) || is.na(sf::st_crs(shapes))) {
-    shapes
-  } else {
-    sf::st_transform(shapes, geometry$crs)
+# Coordinates in the CRS `from`, in the geometry's where both are known.
+project <- function(xy, from, geometry) {
+  if (is.na(geometry$crs) || (!inherits(from, "crs") && is.na(from))) {
+    return(xy)
   }
+  need_package("sf", "to compare coordinate reference systems")
+  from <- sf::st_crs(from)
+  to <- sf::st_crs(geometry$crs)
+  known <- is.finite(xy[, 1]) & is.finite(xy[, 2])
+  if (!is.na(from) && from != to && any(known)) {
+    xy[known, ] <- sf::sf_project(from, to, xy[known, , drop = FALSE], keep = TRUE, warn = FALSE)
+  }
+  xy
 }
 
 # The places in an argument: a table with the data's coordinate columns, or with just two columns.

@@ -2,12 +2,26 @@
 
 max_knots <- 2000
 
+# How many knots the argument asks for; at least one where it leaves that open.
+knot_count <- function(knots) {
+  counted <- is.numeric(knots) && is.null(dim(knots))
+  count <- if (counted) check_count(knots) else max(NROW(knots), 1)
+  if (count > max_knots) {
+    fail(
+      "{.arg knots} asks for {with_commas(count)} knots, over the limit of
+       {with_commas(max_knots)}.",
+      i = "Use fewer. More knots than sites add little."
+    )
+  }
+  count
+}
+
 # A matrix with a row for each knot, in the data's coordinates.
 resolve_knots <- function(knots, sites, data) {
   sites <- unique(sites)
   knots <- knots %||% min(ceiling(0.6 * nrow(sites)), 36)
   xy <- if (is.numeric(knots) && is.null(dim(knots))) {
-    place_knots(check_count(knots, most = max_knots), sites, data$geometry)
+    place_knots(knot_count(knots), sites, data$geometry)
   } else {
     given_knots(knots, data)
   }
@@ -17,14 +31,13 @@ resolve_knots <- function(knots, sites, data) {
 
 given_knots <- function(knots, data) {
   if (inherits(knots, c("sf", "sfc"))) {
-    points <- sf_in_data_crs(knots, data$geometry)
-    if (!all(sf::st_geometry_type(points) == "POINT")) fail("{.arg knots} must hold points only.")
-    knots <- unname(sf::st_coordinates(points)[, 1:2, drop = FALSE])
+    need_package("sf", "to read sf objects")
+    knots <- point_coordinates(sf::st_geometry(knots), data$geometry, "knots")
   }
   xy <- coordinate_matrix(
     knots, data, "knots", "a count, a matrix with two columns of coordinates, or sf points"
   )
-  check_count(nrow(xy), most = max_knots, arg = "nrow(knots)")
+  knot_count(xy)
   if (anyDuplicated(xy)) {
     fail("{.arg knots} repeats a place in {row_listing(which(duplicated(xy)))}.", i = "Keep one.")
   }
@@ -34,6 +47,9 @@ given_knots <- function(knots, data) {
 # The centres of `count` clusters of the distinct sites, by Ward's method. So knots are dense where
 # sites are, and a remote site has one to itself. On real networks these predict better than a grid.
 place_knots <- function(count, sites, geometry) {
+  # Clustering needs all distances, and a few thousand sites show a network's shape.
+  most <- max(2000, 2 * count)
+  if (nrow(sites) > most) sites <- sites[round(seq(1, nrow(sites), length.out = most)), ]
   map <- local_map(sites, geometry)
   flat <- map$to(sites)
   if (nrow(sites) == 1 && count > 1) {

@@ -9,12 +9,24 @@
 #'
 #' Columns that no argument names are kept as covariates, for the `mean` of a model.
 #'
-#' @param x A data frame. Wide data have a row per site and time and a column per variable. Long
-#'   data have a row per reading.
+#' # Spatial objects
+#' `x` can be sf or sftime points, a stars cube of points by times (and perhaps by variables), or
+#' an `STFDF`, `STSDF` or `STIDF` of spacetime. `sites` can be sf points. Their CRS is kept, unless
+#' `crs` names another to transform them to. Coordinates are called `lon` and `lat`, or `x` and `y`
+#' if projected, unless `coords` names them. An object's own time index serves as `time`. Without a
+#' column `site`, the ids are the points' names or numbers in a cube, `STFDF` or `STSDF`, and
+#' otherwise their coordinates. For stars and spacetime, `values` defaults to all numeric
+#' attributes.
+#'
+#' # Limits
+#' A grid can have a million steps, or 100,000 if under 1% of them have readings.
+#'
+#' @param x A data frame or a spatial object. Wide data have a row per site and time and a column
+#'   per variable. Long data have a row per reading.
 #' @param values Character. For wide data, the columns of the variables, in model order. For long
 #'   data, the one column of values.
 #' @param time String: the column of times. They are whole numbers, dates, date-times, or text in
-#'   year-month-day order (read as UTC).
+#'   any spelling that [read_monitor_csv()] knows (read as UTC).
 #' @param site String: the column of site ids. With `NULL`, each pair of coordinates is a site.
 #' @param coords Two strings: the columns of coordinates, longitude or easting first. A lone site
 #'   whose coordinates are both `NA` is put at zero.
@@ -40,8 +52,17 @@
 #'   column with each reading's uncertainty. That is a standard deviation in the reading's units,
 #'   and only [fit_receptor()] uses it. The mean of duplicates gets the uncertainty of a mean.
 #' @param ... Must be empty.
-#' @return An object of class `monitor_data`. `as.data.frame()` gives its readings in long form and
-#'   original units, sorted by time, site and variable.
+#' @param date_order `NULL`, `"mdy"`, `"dmy"` or `"ymd"`: how to read text such as 03/04/2019, where
+#'   no date settles it.
+#' @param snap `TRUE` or `FALSE`: whether to move each time to the nearest `step`, for samples that
+#'   are not taken quite regularly. With steps of a day or more, date-times count as their dates.
+#'   With months, quarters or years, a time goes to the first day of its own. Together with
+#'   `duplicates = "mean"` this gives daily or monthly means.
+#' @param units `NULL`, or character: the variables' units, for labels. One serves all variables, or
+#'   they are named by variable. `NULL` takes them from a column `unit` or `units`, if there is one.
+#' @return An object of class `monitor_data`.
+#' @seealso [summary(), plot() and as.data.frame()][monitor_data-methods], and
+#'   [subset()][subset.monitor_data].
 #' @examples
 #' weekly <- simulated_network()
 #' net <- monitor_data(weekly, c("so2", "so4", "no3"), transform = "log")
@@ -51,42 +72,60 @@
 monitor_data <- function(x, values, time = "time", site = "site", coords = c("lon", "lat"),
                          variable = NULL, sites = NULL, crs = NULL, step = NULL,
                          transform = "identity", duplicates = "error", limit = NULL,
-                         uncertainty = NULL, ...) {
+                         uncertainty = NULL, ..., date_order = NULL, snap = FALSE, units = NULL) {
   check_no_dots(...)
   check_unused(limit)
-  x <- check_table(x)
-  if (nrow(x) == 0) fail("{.arg x} has no rows.")
+  check_given(x)
+  if (!is_spatial(x) || inherits(x, "sf")) check_given(values)
   duplicates <- check_choice(duplicates, c("error", "mean"))
-  columns <- check_roles(x, values, time, site, coords, variable, uncertainty)
-  geometry <- resolve_geometry(crs, columns$coords)
+  given <- c("values", "time", "site", "coords", "variable")[
+    !c(missing(values), missing(time), missing(site), missing(coords), is.null(variable))
+  ]
+  args <- flatten_spatial(list(
+    x = x, sites = sites, values = if (!missing(values)) values, time = time, site = site,
+    coords = coords, variable = variable, crs = crs
+  ), given)
+  x <- check_table(args$x, "x")
+  if (nrow(x) == 0) fail("{.arg x} has no rows.")
+  columns <- check_roles(
+    x, args$values, args$time, args[["site"]], args$coords, args$variable, uncertainty
+  )
+  geometry <- resolve_geometry(args$crs, columns$coords)
 
   gathered <- gather_readings(x, columns)
   readings <- gathered$readings
   variables <- gathered$variables
   transform <- resolve_transform(transform, variables)
   check_readings(readings, variables, transform)
+  units <- resolve_units(units, x, columns, readings, variables)
 
-  rows <- which(tabulate(readings$row, nrow(x)) > 0)
-  placed <- place_sites(x, rows, sites, columns, geometry)
-  timed <- infer_time_grid(check_times(x[[time]][rows], time, rows), step, time, rows)
-  position <- match(readings$row, rows)
-  readings$step <- timed$index[position]
-  readings$site <- placed$index[position]
+  used <- tabulate(readings$row, nrow(x)) > 0
+  rows <- which(used)
+  placed <- place_sites(x, rows, args[["sites"]], columns, geometry)
+  timed <- place_times(x[[columns$time]][rows], columns$time, rows, step, date_order, snap)
+  position <- cumsum(used)
+  readings$step <- timed$index[position[readings$row]]
+  readings$site <- placed$index[position[readings$row]]
 
+  covariates <- setdiff(names(x), c(unlist(columns), names(args[["sites"]])))
   data <- structure(
     list(
-      readings = readings, variables = variables, transform = transform, sites = placed$sites,
-      covariates = x[rows, setdiff(names(x), c(unlist(columns), names(sites))), drop = FALSE],
-      grid = timed$grid, geometry = geometry, columns = columns
+      readings = readings, variables = variables, transform = transform, units = units,
+      sites = placed$sites, covariates = take_rows(x[covariates], rows), grid = timed$grid,
+      geometry = geometry, columns = columns, source_rows = rows
     ),
     class = "monitor_data"
   )
   data$readings <- merge_duplicates(data, duplicates)
   # `row` points into the covariates, and `source_rows` leads from there to the user's table.
-  data$readings$row <- match(data$readings$row, rows)
-  data$source_rows <- rows
-  rownames(data$covariates) <- NULL
+  data$readings$row <- position[data$readings$row]
   data
+}
+
+place_times <- function(times, column, rows, step, date_order, snap) {
+  times <- check_times(times, column, rows, check_date_order(date_order))
+  if (check_flag(snap)) times <- snap_times(times, step)
+  infer_time_grid(times, step, column, rows)
 }
 
 # The columns that the arguments name, by role.
@@ -137,7 +176,7 @@ select_variables <- function(data, variables) {
   match_variables(data, variables)
   readings <- data$readings
   readings$variable <- match(data$variables, variables)[readings$variable]
-  readings <- sort_readings(readings[!is.na(readings$variable), ])
+  readings <- sort_readings(take_rows(readings, which(!is.na(readings$variable))))
   skipped <- readings$step[1] - 1L
   readings$step <- readings$step - skipped
   data$grid$origin <- data$grid$origin + skipped * data$grid$step
@@ -145,6 +184,7 @@ select_variables <- function(data, variables) {
   data$readings <- readings
   data$variables <- unname(variables)
   data$transform <- data$transform[variables]
+  data$units <- data$units[variables]
   data
 }
 
@@ -165,47 +205,4 @@ reading_frame <- function(data) {
   frame[[data$columns$time]] <- grid_times(data$grid, readings$step)
   frame[names(data$covariates)] <- take_rows(data$covariates, readings$row)
   frame
-}
-
-# `table[rows, ]`, without the cost of making repeated row names unique.
-take_rows <- function(table, rows) {
-  take <- function(column) if (is.null(dim(column))) column[rows] else column[rows, , drop = FALSE]
-  structure(lapply(table, take), class = "data.frame", row.names = .set_row_names(length(rows)))
-}
-
-#' @export
-as.data.frame.monitor_data <- function(x, ...) {
-  frame <- reading_frame(x)
-  value <- if (is.null(x$columns$variable)) "value" else x$columns$values
-  added <- utils::tail(make.unique(c(names(frame), variable_column(x), value)), 2)
-  frame[[added[1]]] <- factor(x$variables, x$variables)[x$readings$variable]
-  frame[[added[2]]] <- x$readings$value
-  frame[[utils::tail(make.unique(c(names(frame), "uncertainty")), 1)]] <- x$readings$uncertainty
-  frame
-}
-
-#' @export
-format.monitor_data <- function(x, ...) {
-  sites <- length(monitored_sites(x))
-  span <- as_text(grid_times(x$grid, c(1, x$grid$length)))
-  share <- nrow(x$readings) / sites / x$grid$length / length(x$variables)
-  c(
-    paste0("Variables: ", paste(variable_labels(x), collapse = ", ")),
-    paste0("Sites:     ", with_commas(sites)),
-    paste0(
-      "Times:     ", span[1], " to ", span[2], ", ", with_commas(x$grid$length), " steps of ",
-      format_step(x$grid)
-    ),
-    paste0("Readings:  ", with_commas(nrow(x$readings)), " (", round(100 * share), "% complete)")
-  )
-}
-
-#' @export
-print.monitor_data <- function(x, ...) {
-  covariates <- c(site_covariates(x), names(x$covariates))
-  writeLines(c(
-    "<monitor_data>", format(x),
-    if (length(covariates)) paste0("Also kept: ", listing(covariates, 12))
-  ))
-  invisible(x)
 }

@@ -1,18 +1,19 @@
 # From the `newdata` of `predict()` to steps, places, variables and covariates.
 
-# `arg` names the table in messages, and `rows` has the user's number of each of its rows. `parts`
-# is what a row can be about: its `names`, the `columns` that may hold them, and `what` they are.
+# `arg` names the table in messages, and `rows` has the user's number of each of its rows.
+# `expanded` is what `newdata_parts()` gives, and `far` says whether to warn of far places.
 locate_newdata <- function(fit, newdata, arg = "newdata", rows = seq_len(nrow(newdata)),
-                           parts = variable_parts(fit$data)) {
+                           expanded = newdata_parts(newdata, variable_parts(fit$data), rows),
+                           far = TRUE) {
   data <- fit$data
   time <- data$columns$time
   check_columns(newdata, time, arg, "It needs times under the data's own column name.")
-  places <- locate_places(data, newdata, arg, rows)
+  places <- locate_places(data, newdata, arg, rows, far)
   step <- newdata_steps(newdata[[time]], data$grid, time, rows)
   places$frame[[time]] <- grid_times(data$grid, step)
   columns <- family_of(fit)$columns(fit, places, step, arg, rows)
 
-  expanded <- newdata_parts(newdata, parts)
+  force(expanded)
   rows <- expanded$rows
   list(
     table = expanded$table, variable = expanded$variable, step = step[rows],
@@ -29,14 +30,16 @@ check_free_columns <- function(newdata, added) {
 }
 
 # Each row's `site` and `place`, which is a row of `xy`, and a `frame` with what is known of both.
-locate_places <- function(data, newdata, arg = "newdata", rows = seq_len(nrow(newdata))) {
+locate_places <- function(data, newdata, arg = "newdata", rows = seq_len(nrow(newdata)),
+                          far = TRUE) {
   if (nrow(newdata) == 0) fail("{.arg {arg}} has no rows.")
   places <- newdata_places(newdata, data, arg, rows)
   place <- complex(real = places$xy[, 1], imaginary = places$xy[, 2])
   first <- !duplicated(place)
   xy <- places$xy[first, , drop = FALSE]
   location <- match(place, place[first])
-  warn_if_far(xy, data, function(far) paste0("`", arg, "` in ", row_listing(rows[far[location]])))
+  where <- function(bad) paste0("`", arg, "` in ", row_listing(rows[bad[location]]))
+  if (far) warn_if_far(xy, data, where)
   site <- number_sites(places, location, data)
 
   frame <- newdata
@@ -60,11 +63,15 @@ number_sites <- function(places, location, data) {
 
 # Checks that times are of the grid's kind, and reads them if they are text.
 times_like_grid <- function(times, grid, column, rows = seq_along(times)) {
-  if (grid$kind == "datetime" && !is.numeric(times) && !inherits(times, c("POSIXt", "Date"))) {
-    # Text is a time on the data's own clock.
-    times <- as.POSIXct(format(check_times(times, column, rows)), tz = grid$zone)
+  # Text is a time on the data's own clock.
+  times <- check_times(
+    times, column, rows, tz = grid$zone %||% "UTC", timed = grid$kind == "datetime"
+  )
+  # Grids and time indices often hold a date as its midnight.
+  if (grid$kind == "date" && time_kind(times) == "datetime") {
+    parts <- calendar_parts(times, attr(times, "tzone")[1] %||% "")
+    if (all(parts$clock == 0)) times <- .Date(parts$date)
   }
-  times <- check_times(times, column, rows)
   if (time_kind(times) != grid$kind) {
     kinds <- c(number = "whole numbers", date = "dates", datetime = "date-times")
     fail(
@@ -145,35 +152,47 @@ warn_if_far <- function(xy, data, what) {
   }
 }
 
-variable_parts <- function(data) {
-  list(columns = c(variable_column(data), "variable"), names = data$variables, what = "variable")
+# What a row can be about: its `names`, the `columns` that may hold them, `what` they are, and those
+# that the user has `chosen`, if any.
+variable_parts <- function(data, chosen = NULL) {
+  list(
+    columns = c(variable_column(data), "variable"), names = data$variables, what = "variable",
+    chosen = chosen
+  )
 }
 
 # The output's rows, with the row of `newdata` and the variable, or other part, that each stands
-# for.
-newdata_parts <- function(newdata, parts) {
+# for. Where `newdata` names no parts, `layer` has those that each row was crossed with.
+newdata_parts <- function(newdata, parts, rows) {
   column <- intersect(parts$columns, names(newdata))[1]
+  arg <- paste0(parts$what, "s")
+  find <- function(names, where) {
+    unknown <- !names %in% parts$names
+    if (any(unknown)) {
+      fail(
+        "The fit has no {parts$what} {quoted(unique(names[unknown]))} ({where(unknown)}).",
+        i = "It has {quoted(parts$names)}."
+      )
+    }
+    match(names, parts$names)
+  }
   if (is.na(column)) {
-    rows <- rep(seq_len(nrow(newdata)), each = length(parts$names))
-    variable <- rep_len(seq_along(parts$names), length(rows))
-    table <- take_rows(newdata, rows)
-    table[[parts$columns[1]]] <- factor(parts$names, parts$names)[variable]
-    return(list(table = table, rows = rows, variable = variable))
+    chosen <- find(check_names(parts$chosen %||% parts$names, arg), function(bad) quoted(arg))
+    layer <- stats::setNames(list(factor(parts$names, parts$names)[chosen]), parts$columns[1])
+    own <- rep(seq_len(nrow(newdata)), each = length(chosen))
+    table <- take_rows(newdata, own)
+    table[[names(layer)]] <- rep(layer[[1]], nrow(newdata))
+    return(list(table = table, rows = own, variable = rep_len(chosen, length(own)), layer = layer))
   }
-  names <- as_text(newdata[[column]])
-  variable <- match(names, parts$names)
-  if (anyNA(variable)) {
-    fail(
-      "The fit has no {parts$what} {quoted(unique(names[is.na(variable)]))}
-       ({row_listing(which(is.na(variable)))} of {.arg newdata}).",
-      i = "It has {quoted(parts$names)}."
-    )
-  }
+  if (!is.null(parts$chosen)) fail("Name {arg} in {.arg newdata} or as {.arg {arg}}, not both.")
+  variable <- find(as_text(newdata[[column]]), function(bad) {
+    paste(row_listing(rows[bad]), "of `newdata`")
+  })
   list(table = newdata, rows = seq_len(nrow(newdata)), variable = variable)
 }
 
-# Every site at every time, where the covariates allow it.
-default_newdata <- function(fit) {
+# Every site at every time, where the covariates allow it; or every site, for a given `time`.
+default_newdata <- function(fit, time = NULL) {
   data <- fit$data
   frame <- reading_frame(data)
   own <- c(names(data$sites)[1:3], data$columns$time)
@@ -184,6 +203,9 @@ default_newdata <- function(fit) {
     identical(take_rows(frame[name], first[data$readings$site])[[1]], frame[[name]])
   }
   changing <- needs[!vapply(needs, steady, NA)]
+  if (!is.null(time)) {
+    return(take_rows(frame[setdiff(c(own, needs), c(changing, data$columns$time))], first[sites]))
+  }
   if (length(changing)) {
     tell("Predicting at the readings only, since {quoted(changing)} is not known in the gaps.")
     frame[[variable_column(data)]] <- factor(data$variables, data$variables)[data$readings$variable]

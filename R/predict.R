@@ -13,6 +13,27 @@
 #' site, and its intervals allow for how much sites differ. Coordinates without an id count as a
 #' known site if exactly one stands there.
 #'
+#' # Spatial objects
+#' `newdata` can be a spatial object, and the result then has its class and CRS. It is transformed
+#' to the data's CRS where both are known.
+#'
+#' * **sf or sftime points, or a terra `SpatVector`** give rows, as a data frame does.
+#' * **Polygons** give the mean over each one's area, in original units, with that mean's own
+#'   uncertainty. Noise and sites' own coefficients average out. About 200 points stand for a
+#'   polygon, and its covariates hold at all of them. For a receptor model the rest is exact. For
+#'   the others the summaries come from `5 * ndraws` draws with a fixed seed, which by default
+#'   leaves an error of about 3% of `sd` in `mean` and 9% of it in `lower` and `upper`.
+#' * **A stars raster or vector cube** gives one with the attributes `mean`, `sd`, `median`,
+#'   `lower` and `upper`. Times and variables can be dimensions or attributes of `newdata`.
+#'   Otherwise they become further dimensions, where there are several.
+#' * **A terra `SpatRaster`** gives layers named `mean`, `sd` and so on, followed by the variable
+#'   and the time where there are several, as in `mean_so2`. Times come from `time`, or else from
+#'   `terra::time()`.
+#'
+#' A raster is predicted at its cells' centres, and its attributes or layers are the covariates. A
+#' cell stays `NA` if it lacks a covariate, or if it is masked: `NA` in all of them at all times,
+#' while other cells are not. To write a GeoTIFF, ask for one time or one variable.
+#'
 #' # Coupled models
 #' A fit from [fit_sdfm()] predicts either variable, given all readings of both. So a prediction is
 #' conditional on the predictor wherever the data or `given` hold it, and unconditional elsewhere.
@@ -29,11 +50,11 @@
 #' uncertainties, a new one has the root mean square of its species'.
 #'
 #' @param object A fit from [fit_dpc()], [fit_sdfm()] or [fit_receptor()].
-#' @param newdata A data frame under the column names of the fit's data. It needs times on the
-#'   data's grid, which may lie before, among or after the readings; coordinates or known site
-#'   ids; and the covariates of `mean` or `loading_mean`. An unknown id with coordinates is a new
-#'   place. Known sites take covariates from the `sites` table of [monitor_data()] if `newdata`
-#'   lacks them.
+#' @param newdata A data frame under the column names of the fit's data, or a spatial object. It
+#'   needs times on the data's grid, which may lie before, among or after the readings; coordinates
+#'   or known site ids; and the covariates of `mean` or `loading_mean`. An unknown id with
+#'   coordinates is a new place. Known sites take covariates from the `sites` table of
+#'   [monitor_data()] if `newdata` lacks them.
 #'
 #'   With a variable column (the data's own, or `variable`), each row gives one row. Without one,
 #'   each row gives a row for each variable. `NULL` stands for every site at every time step, or
@@ -47,9 +68,13 @@
 #'   taken is proportional to it.
 #' @param ... Must be empty.
 #' @param given For [fit_sdfm()]: `NULL`, or further readings of the predictor in their original
-#'   units. It is a data frame with times and places as in `newdata`, and the readings in a column
-#'   named after the predictor or in the data's column of values; or an object made by
+#'   units. It is a data frame or sf points, with times and places as in `newdata`, and the readings
+#'   in a column named after the predictor or in the data's column of values; or an object made by
 #'   [monitor_data()].
+#' @param time `NULL`, or times for a `newdata` that has none. Each of its rows is predicted at each
+#'   of them.
+#' @param variables `NULL` for all, or character: the variables to predict, for a `newdata` that
+#'   names none.
 #' @return `newdata` in its own order, with a variable column and the columns `mean`, `sd`,
 #'   `median`, `lower` and `upper`, in the data's original units. With `draws = TRUE`, the column
 #'   `draws` is a matrix with a column for each draw.
@@ -66,7 +91,8 @@
 #' quantile(colMeans(predict(fit, year, draws = TRUE)$draws), c(0.025, 0.5, 0.975))
 #' @export
 predict.stfactor_fit <- function(object, newdata = NULL, type = c("response", "signal"),
-                                 level = 0.95, draws = FALSE, ndraws = 200, ..., given = NULL) {
+                                 level = 0.95, draws = FALSE, ndraws = 200, ..., given = NULL,
+                                 time = NULL, variables = NULL) {
   check_no_dots(...)
   type <- check_choice(type, c("response", "signal"))
   check_flag(draws)
@@ -76,9 +102,8 @@ predict.stfactor_fit <- function(object, newdata = NULL, type = c("response", "s
     }
     object <- with_given(object, given)
   }
-  newdata <- if (is.null(newdata)) default_newdata(object) else check_table(newdata)
-  check_free_columns(newdata, c(summary_columns, if (draws) "draws"))
-  points <- locate_newdata(object, newdata)
-  queries <- family_of(object)$queries(object, type, points)
-  add_summaries(points$table, object, queries, level, draws, ndraws)
+  answer_newdata(object, newdata %||% default_newdata(object, time), list(
+    quantity = type, parts = variable_parts(object$data, variables), time = time, level = level,
+    draws = draws, ndraws = ndraws
+  ))
 }

@@ -20,7 +20,7 @@ summarise_queries <- function(fit, queries, level, ndraws) {
   parameters <- parameter_draws(fit, check_count(ndraws))
   score <- stats::qnorm((1 + check_level(level)) / 2)
   result <- matrix(NA_real_, length(queries$step), 5, dimnames = list(NULL, summary_columns))
-  for (rows in query_chunks(queries, ncol(parameters))) {
+  for (rows in query_chunks(fit, queries, ncol(parameters))) {
     answer <- ask_engine(fit, queries, rows, parameters, wanted = "summary", score = score)
     result[rows, ] <- do.call(cbind, answer)
   }
@@ -32,7 +32,7 @@ average_queries <- function(fit, queries, ndraws) {
   parameters <- parameter_draws(fit, check_count(ndraws))
   queries$transform[] <- "identity"
   result <- numeric(length(queries$step))
-  for (rows in query_chunks(queries, ncol(parameters))) {
+  for (rows in query_chunks(fit, queries, ncol(parameters))) {
     means <- ask_engine(fit, queries, rows, parameters, wanted = "means")$values
     result[rows] <- .rowMeans(means, length(rows), ncol(parameters))
   }
@@ -74,18 +74,21 @@ query_order <- function(queries) {
 }
 
 # The queries' positions in the order that the core wants, cut into chunks.
-query_chunks <- function(queries, ndraws) {
+query_chunks <- function(fit, queries, ndraws) {
   rows <- query_order(queries)
   size <- max(min(moments_in_memory %/% ndraws, 2e5), 1)
+  each <- family_of(fit)$place_size(fit) * thread_count(fit$control)
+  places <- max(moments_in_memory %/% each, 1)
+  if (length(unique(queries$location)) > places) size <- min(size, places)
   lapply(seq_len(ceiling(length(rows) / size)), function(k) {
     rows[seq((k - 1) * size + 1, min(k * size, length(rows)))]
   })
 }
 
-ask_engine <- function(fit, queries, rows, parameters, wanted, score = 0, seed = 0) {
+ask_engine <- function(fit, queries, rows, parameters, wanted, score = 0, seed = 0, ...) {
   family_of(fit)$ask(fit, queries, rows, list(
     task = "predict", wanted = wanted, parameters = parameters, score = score, seed = seed,
-    quantity = queries$quantity, transform = match(queries$transform[rows], transforms)
+    quantity = queries$quantity, transform = match(queries$transform[rows], transforms), ...
   ))
 }
 

@@ -1,91 +1,169 @@
-# A column of `read_text_table()` as numbers, dates or times. A cell that is none is an error.
+# Columns of `read_table()` as ids, text and numbers.
 
-fail_at_cells <- function(table, column, bad, fault, advice) {
+missing_words <- c(
+  "", "na", "n/a", "#n/a", "n.a.", "nan", "null", "-", "--", "---", ".", "\u2013", "\u2014"
+)
+
+fail_at_cells <- function(table, column, bad, fault, advice, text = table[[column]]) {
   source <- attr(table, "source")
   fail(
-    "{.code {toupper(column)}} in {.file {source$file}} {fault} on
-     {cli::qty(sum(bad))}line{?s} {listing(source$lines[bad])}.",
-    x = if (!anyNA(table[[column]][bad])) "Found {listing(unique(table[[column]][bad]), 3)}.",
+    "{quoted(source$header[column])} in {.file {source$file}} {fault} on
+     {line_listing(source$lines[bad])}.",
+    x = if (all(nzchar(text[bad]))) "Found {listing(unique(text[bad]), 3)}.",
     i = "{advice}"
   )
 }
 
+# As typed: a site can be called NA.
 filled_cells <- function(table, column) {
-  bad <- is.na(table[[column]])
+  bad <- !nzchar(table[[column]])
   if (any(bad)) fail_at_cells(table, column, bad, "is empty", "Fill it in, or remove the line.")
   table[[column]]
 }
 
-# A comma is the decimal mark only where it does not separate columns and no cell has a point.
-number_cells <- function(table, column) {
-  text <- gsub("\u2212", "-", table[[column]], fixed = TRUE)
-  if (attr(table, "source")$separator != "," && !any(grepl(".", text, fixed = TRUE))) {
-    text <- sub(",", ".", text, fixed = TRUE)
-  }
-  bad <- !is.na(text) & !grepl("^[-+]?([0-9]+[.]?[0-9]*|[.][0-9]+)([eE][-+]?[0-9]+)?$", text)
-  if (any(bad)) {
-    fail_at_cells(table, column, bad, "is not a number", "Leave a missing value empty.")
-  }
-  as.numeric(text)
-}
-
-# Numbers if all cells are numbers, and otherwise text.
-guessed_cells <- function(table, column) {
-  tryCatch(number_cells(table, column), stfactor_error = function(error) table[[column]])
-}
-
-# The dates that the cells could stand for, one vector for each order of day, month and year that
-# fits them all. A time of day after the date is ignored.
-date_cells <- function(table, column) {
-  text <- filled_cells(table, column)
-  distinct <- unique(text)
-  date <- tolower(sub("[ T,]+[0-9]{1,2}:[0-9]{2}.*$", "", distinct))
-  for (month in 1:12) {
-    name <- tolower(month.abb[month])
-    date <- sub(paste0("^(", name, "[a-z]*)[ .]+([0-9]+),?"), "\\2 \\1", date)
-    date <- sub(paste0(name, "[a-z]*"), paste0("m", month), date)
-  }
-  date <- gsub("[-/. ]+", "-", date)
-  formats <- c("%Y-%m-%d", "%Y%m%d", "%m-%d-%Y", "%d-%m-%Y", "%d-m%m-%Y", "%m-%d-%y", "%d-%m-%y",
-               "%d-m%m-%y")
-  readings <- lapply(formats, function(format) {
-    parsed <- as.Date(paste0(date, "!"), paste0(format, "!"))
-    replace(parsed, which(parsed < as.Date("1800-01-01")), NA)[match(text, distinct)]
+text_cells <- function(table, column) {
+  by_distinct(table[[column]], function(text) {
+    replace(text, tolower(text) %in% missing_words | text %in% attr(table, "source")$na, NA)
   })
-  failures <- vapply(readings, function(parsed) sum(is.na(parsed)), 0)
-  if (min(failures) > 0) {
-    bad <- is.na(readings[[which.min(failures)]])
-    fail_at_cells(table, column, bad, "is not a date", "Write all dates alike, as in 2015-06-30.")
-  }
-  unique(readings[failures == 0])
 }
 
-# The dates, where `order` is "mdy", "dmy" or `NULL` for a file that settles it.
-ordered_dates <- function(table, column, order) {
-  candidates <- date_cells(table, column)
-  if (length(candidates) > 1 && is.null(order)) {
-    fail(
-      "Can't tell day from month in {.code {toupper(column)}} of
-       {.file {attr(table, 'source')$file}}: {listing(unique(table[[column]]), 3)}.",
-      i = "Say which comes first with {.code date_order = \"mdy\"} or {.code \"dmy\"}."
+# `text` as R writes numbers, if `decimal` is its decimal mark; `NA` where it is no such number. A
+# `<` in front is kept.
+plain_numbers <- function(text, decimal) {
+  grouping <- paste0("[", if (decimal == ".") "," else ".", " '\u2019\u00a0\u2009\u202f]")
+  text <- sub("^<=? *", "<", gsub("[\u2212\u2013]", "-", text, perl = TRUE))
+  pattern <- sprintf(
+    "^<?[-+]?(?=[%s]?\\d)(\\d*|[1-9]\\d{0,2}(%s\\d{3})+)([%s]\\d*)?([eE][-+]?\\d+)?$",
+    decimal, grouping, decimal
+  )
+  plain <- chartr(decimal, ".", gsub(grouping, "", text, perl = TRUE))
+  replace(plain, !grepl(pattern, text, perl = TRUE), NA)
+}
+
+# The decimal marks under which the most of `text` are numbers.
+fitting_marks <- function(text) {
+  failures <- vapply(c(".", ","), function(mark) sum(is.na(plain_numbers(text, mark))), 0)
+  names(failures)[failures == min(failures)]
+}
+
+# In 1,234 the comma may mark decimals or thousands. The column decides, or else the other columns.
+decimal_mark <- function(table, column, distinct) {
+  source <- attr(table, "source")
+  marks <- source$decimal %||% fitting_marks(distinct)
+  if (length(marks) == 1) {
+    return(marks)
+  }
+  open <- distinct[which(plain_numbers(distinct, ".") != plain_numbers(distinct, ","))]
+  if (length(open) == 0) {
+    return(if (source$separator == ";") "," else ".")
+  }
+  shown <- lapply(table, function(cells) fitting_marks(utils::head(unique(cells), 1000)))
+  marks <- unique(unlist(shown[lengths(shown) == 1]))
+  if (length(marks) == 0 && source$separator != ";" && !any(grepl(",", open))) marks <- "."
+  if (length(marks) != 1) {
+    fail_at_cells(
+      table, column, table[[column]] %in% open, "does not tell decimals from thousands",
+      "Name the decimal mark with `decimal = \",\"` or `decimal = \".\"`."
     )
   }
-  candidates[[if (identical(order, "dmy")) length(candidates) else 1]]
+  marks
 }
 
-# The seconds since midnight at the end of each cell, which are zero if it has no time of day.
-clock_cells <- function(table, column) {
-  text <- tolower(filled_cells(table, column))
-  pattern <- "(^|[ t,])([0-9]{1,2}):([0-9]{2})(:([0-9]{2})([.][0-9]+)?)? *([ap]m)?z?$"
-  parts <- vapply(regmatches(text, regexec(pattern, text)), `[`, character(4), c(3, 4, 6, 8))
-  numbers <- matrix(as.numeric(parts[1:3, ]), 3)
-  numbers[is.na(numbers)] <- 0
-  halved <- parts[4, ] %in% c("am", "pm")
-  hours <- ifelse(halved, numbers[1, ] %% 12 + 12 * (parts[4, ] == "pm"), numbers[1, ])
-  timed <- grepl(":", text, fixed = TRUE) | !grepl("[-/. ]|^[0-9]{8}$", text)
-  bad <- (timed & is.na(parts[1, ])) | hours > 24 | numbers[2, ] > 59 | numbers[3, ] > 59
-  if (any(bad)) {
-    fail_at_cells(table, column, bad, "has no valid time of day", "Write it as in 14:30.")
+# For each cell, its `plain` spelling and its `value`, whether it is `below` that value, and
+# whether it is `bad`: neither missing nor a number.
+parse_numbers <- function(table, column) {
+  text <- text_cells(table, column)
+  distinct <- unique(text[!is.na(text)])
+  plain <- plain_numbers(distinct, decimal_mark(table, column, distinct))
+  own <- match(text, distinct)
+  value <- as.numeric(sub("<", "", plain, fixed = TRUE))[own]
+  list(
+    plain = plain[own], value = value, below = startsWith(plain, "<")[own] %in% TRUE,
+    bad = !is.na(text) & is.na(value)
+  )
+}
+
+fail_at_text <- function(table, column, bad) {
+  fail_at_cells(
+    table, column, bad, "is not a number", "If that stands for a missing value, list it in `na`."
+  )
+}
+
+number_cells <- function(table, column) {
+  cells <- parse_numbers(table, column)
+  if (any(cells$bad | cells$below)) fail_at_text(table, column, cells$bad | cells$below)
+  cells$value
+}
+
+# A list of `columns`. Those in `measured` must hold readings; others are numbers where they can be.
+# Codes for missing values become `NA`, and a column with cells such as <0.05 stays text.
+read_columns <- function(table, columns, measured = NULL) {
+  source <- attr(table, "source")
+  found <- lapply(stats::setNames(nm = columns), function(column) {
+    cells <- parse_numbers(table, column)
+    if (column %in% measured && any(cells$bad)) fail_at_text(table, column, cells$bad)
+    if (!column %in% measured && holds_text(table, column, cells)) {
+      return(list(cells = text_cells(table, column)))
+    }
+    codes <- if (is.null(source$na)) codes_among(cells$value) else plain_numbers(source$na, ".")
+    coded <- !is.na(cells$value) & cells$value %in% suppressWarnings(as.numeric(codes))
+    list(
+      cells = replace(if (any(cells$below)) cells$plain else cells$value, coded, NA),
+      coded = cells$value[coded], below = sum(cells$below)
+    )
+  })
+  coded <- Filter(length, lapply(found, `[[`, "coded"))
+  if (length(coded) && is.null(source$na)) {
+    caution(
+      "Taking {listing(unique(unlist(coded)))} in {.file {source$file}} as missing:
+       {count_listing(lengths(coded))}.",
+      i = "Name the codes with {.arg na} to do so quietly, or keep them with
+           {.code na = character()}."
+    )
   }
-  3600 * hours + 60 * numbers[2, ] + numbers[3, ]
+  below <- unlist(lapply(found, `[[`, "below"))
+  if (any(below > 0)) {
+    tell(
+      "{.file {source$file}} has readings below a limit, with a less-than sign:
+       {count_listing(below)}. Those columns stay text."
+    )
+  }
+  lapply(found, `[[`, "cells")
+}
+
+# "3 in `so2`, 1 in `no3`", from counts named by column.
+count_listing <- function(counts) {
+  counts <- counts[counts > 0]
+  listing(paste0(with_commas(counts), " in `", names(counts), "`"), 12)
+}
+
+# Words, and codes that would lose digits as numbers. A few words among numbers get a warning.
+holds_text <- function(table, column, cells) {
+  source <- attr(table, "source")
+  decimals <- any(cells$value %% 1 != 0, na.rm = TRUE)
+  if (any(cells$bad) && decimals && sum(cells$bad) <= sum(!is.na(cells$value))) {
+    caution(
+      "{quoted(source$header[column])} in {.file {source$file}} stays text, since it is not a number
+       on {line_listing(source$lines[cells$bad])}:
+       {listing(unique(table[[column]][cells$bad]), 3)}.",
+      i = "If that stands for a missing value, list it in {.arg na}."
+    )
+  }
+  plain <- stats::na.omit(unique(cells$plain))
+  any(cells$bad) || (any(grepl("^0\\d|^\\d{16}", plain)) && all(grepl("^\\d+$", plain)))
+}
+
+# The columns `<name>_flag` and `<name>_below`, from lists that are named by variable.
+flag_columns <- function(flags, below, file) {
+  counts <- vapply(below, sum, 0)
+  if (any(counts > 0)) {
+    tell(
+      "{.file {file}} flags readings as below the detection limit: {count_listing(counts)}.",
+      i = "Their value is the limit, and the columns that end in {.code _below} mark them."
+    )
+  }
+  c(
+    stats::setNames(flags, sprintf("%s_flag", names(flags))),
+    stats::setNames(below, sprintf("%s_below", names(below)))
+  )
 }

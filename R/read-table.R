@@ -1,113 +1,173 @@
 # The one place where a file becomes a table. Every cell stays text until a reader asks for it as a
 # number or a date, so ids keep their zeros and nothing turns into `NA` unseen.
 
-# Finds the header, which is the first line that has a column called one of `keys`, and returns the
-# rows below it. Names are in lower case, with `_` for spaces. The attribute `source` serves
-# messages.
-read_text_table <- function(file, keys, arg) {
-  lines <- read_text_lines(file, arg)
-  header <- find_header(lines, keys, file)
-  key <- header$key
-  blank <- grepl(paste0("^[[:space:]\"", header$separator, "]*$"), lines)
-  numbers <- which(seq_along(lines) >= header$line & !blank)
-  cells <- split_cells(lines[numbers], header$separator, file, numbers)
-  names <- tidy_names(cells$text[1, ])
-  repeated <- unique(names[duplicated(names) & nzchar(names)])
-  if (length(repeated)) fail("{.file {file}} has more than one column called {quoted(repeated)}.")
-  body <- cells$text[-1, , drop = FALSE]
-  # Pasted-together exports repeat their header.
-  data <- tidy_names(body[, match(key, names)]) != key
-  if (!any(data)) fail("{.file {file}} has no rows below its header.")
-  body[body %in% c("", "NA", "N/A", "n/a", "#N/A", "NaN", "NULL")] <- NA
-  names[!nzchar(names)] <- paste0("column", which(!nzchar(names)))
-  used <- nzchar(cells$text[1, ]) | colSums(!is.na(body)) > 0
-  table <- stats::setNames(as.data.frame(body[data, used, drop = FALSE]), names[used])
-  structure(table, source = list(
-    file = file, lines = cells$lines[-1][data], separator = header$separator, key = key
-  ))
-}
+# How many rows may stand above a header.
+header_depth <- 200
 
-tidy_names <- function(names) {
-  gsub("[[:space:]]+", "_", tolower(names))
-}
-
-# Lines in UTF-8. Text that has no byte-order mark and is not valid UTF-8 is taken as Windows-1252.
-read_text_lines <- function(file, arg) {
-  if (!utils::file_test("-f", check_string(file, arg))) fail("Can't find the file {.file {file}}.")
-  bytes <- blaming(readBin(file, "raw", file.size(file)), paste0("`", arg, "`"))
-  if (starts_with_bytes(bytes, c("504b0304", "d0cf11e0", "1f8b"))) {
-    fail("{.file {file}} is a workbook or an archive.", i = "Save or unpack it as a CSV file.")
-  }
-  bytes <- from_utf16(bytes)
-  if (is.null(bytes) || any(bytes == 0)) fail("{.file {file}} is not a text file.")
-  text <- rawToChar(bytes)
-  text <- iconv(text, if (validUTF8(text)) "UTF-8" else "CP1252", "UTF-8", sub = "byte")
-  text <- gsub("\r\n?", "\n", gsub("\ufeff|\u001a", "", text, perl = TRUE), perl = TRUE)
-  strsplit(text, "\n", fixed = TRUE)[[1]]
-}
-
-starts_with_bytes <- function(bytes, hex) {
-  any(startsWith(paste(utils::head(bytes, 4), collapse = ""), hex))
-}
-
-# Without a byte-order mark, UTF-16 shows as a zero in every other byte.
-from_utf16 <- function(bytes) {
-  zeros <- which(utils::head(bytes, 200) == 0)
-  marked <- starts_with_bytes(bytes, c("fffe", "feff"))
-  if (!marked && length(zeros) <= 10) {
-    return(bytes)
-  }
-  big_end <- if (marked) bytes[1] == 0xfe else zeros[1] %% 2 == 1
-  iconv(list(bytes), if (big_end) "UTF-16BE" else "UTF-16LE", "UTF-8", toRaw = TRUE)[[1]]
-}
-
-find_header <- function(lines, keys, file) {
-  pattern <- gsub("_", "[_ ]", paste(keys, collapse = "|"))
-  for (line in grep(pattern, utils::head(lines, 100), ignore.case = TRUE)) {
-    for (separator in c(",", ";", "\t", "|")) {
-      cells <- trim_cells(gsub("\"", "", strsplit(lines[line], separator, fixed = TRUE)[[1]]))
-      key <- intersect(keys, tidy_names(cells))[1]
-      if (length(cells) > 1 && !is.na(key)) {
-        return(list(line = line, separator = separator, key = key))
-      }
-    }
-  }
-  fail(
-    "Can't find a header with a column {.code {toupper(keys[1])}} in {.file {file}}.",
-    i = "Columns must be separated by commas, semicolons, tabs or bars."
+# The options that all readers share; `read_monitor_csv()` documents them.
+file_options <- function(..., date_order = NULL, tz = "UTC", na = NULL, decimal = NULL,
+                         encoding = NULL, sheet = NULL) {
+  check_no_dots(...)
+  if (!check_string(tz) %in% c("UTC", OlsonNames())) refuse(tz, "tz", "one of `OlsonNames()`")
+  if (!is.null(na) && !is.atomic(na)) refuse(na, "na", "the codes of missing values")
+  list(
+    date_order = check_date_order(date_order), tz = tz, na = if (!is.null(na)) as_text(na),
+    decimal = if (!is.null(decimal)) check_choice(decimal, c(".", ",")),
+    encoding = if (!is.null(encoding)) check_string(encoding), sheet = check_sheet(sheet)
   )
 }
 
-trim_cells <- function(text) {
-  trimws(text, whitespace = "[\\h\\v]")
+check_sheet <- function(sheet) {
+  known <- if (is.numeric(sheet)) all(sheet %in% 1:1000) else is.character(sheet) && !anyNA(sheet)
+  if (!is.null(sheet) && !(known && length(sheet) %in% 1:2)) {
+    refuse(sheet, "sheet", "the name or number of a sheet, or one for each of two files")
+  }
+  sheet
 }
 
-# A matrix of text, and the line on which each of its rows ends.
-split_cells <- function(lines, separator, file, numbers) {
-  parse <- function(reader, ...) {
-    connection <- textConnection(lines, encoding = "UTF-8")
-    on.exit(close(connection))
-    reader(connection, sep = separator, quote = "\"", comment.char = "", ...)
+# The options for a reader's second file, which has its own sheet.
+second_file <- function(options) {
+  options["sheet"] <- list(if (length(options$sheet) == 2) options$sheet[2])
+  options
+}
+
+# The rows below the header, which is the row with the most of `keys`. Names are in lower case, with
+# `_` for spaces. The attribute `source` has the options, and what messages need.
+read_table <- function(file, keys, arg, options) {
+  if (!utils::file_test("-f", check_string(file, arg))) fail("Can't find the file {.file {file}}.")
+  format <- workbook_format(file)
+  sheet <- if (is.null(format)) {
+    delimited_sheet(file, keys, options$encoding)
+  } else {
+    workbook_sheet(file, keys, options$sheet[1], format)
   }
-  open <- cumsum(nchar(gsub("[^\"]", "", lines))) %% 2 == 1
-  if (open[length(open)]) {
-    fail("{.file {file}} has an unclosed quote on line {numbers[max(0, which(!open)) + 1]}.")
-  }
-  counts <- parse(utils::count.fields)
-  numbers <- numbers[!is.na(counts)]
-  counts <- counts[!is.na(counts)]
-  cells <- parse(scan, what = "", na.strings = character(), quiet = TRUE, encoding = "UTF-8")
-  text <- matrix("", length(counts), max(counts))
-  text[cbind(rep(seq_along(counts), counts), sequence(counts))] <- trim_cells(cells)
-  # Separators at the end of a line mean nothing.
-  width <- max(which(nzchar(text[1, ])))
-  bad <- counts < width | rowSums(text[, -seq_len(width), drop = FALSE] != "") > 0
-  if (any(bad)) {
+  if (is.null(sheet)) {
     fail(
-      "{.file {file}} has {width} columns, but line {numbers[bad][1]} has {counts[bad][1]}:",
-      x = "{listing(text[which(bad)[1], seq_len(counts[bad][1])])}",
-      i = "Mend or remove {cli::qty(sum(bad))}line{?s} {listing(numbers[bad])}."
+      "Can't find a header in {.file {file}}: no row has a column such as {quoted(keys, 3)}.",
+      i = "Columns must be separated by commas, semicolons, tabs or bars."
     )
   }
-  list(text = text, lines = numbers)
+  sheet$columns <- lapply(unname(sheet$columns), trim_cells)
+  rows <- data_rows(sheet, file)
+  header <- vapply(sheet$columns, `[`, "", 1)
+  columns <- lapply(sheet$columns, `[`, rows)
+  used <- nzchar(header) | vapply(columns, function(cells) any(nzchar(cells)), NA)
+  names <- column_names(header, file)[used]
+  table <- take_rows(stats::setNames(columns[used], names), seq_along(rows))
+  structure(table, source = c(options, list(
+    file = file, lines = sheet$lines[rows], separator = sheet$separator,
+    header = stats::setNames(ifelse(nzchar(header[used]), header[used], names), names)
+  )))
+}
+
+# Ids that look alike must match, so spaces and accents get one spelling. Also undoes ="007", which
+# is how exports make spreadsheets keep zeros.
+trim_cells <- function(text) {
+  by_distinct(text, function(text) {
+    text <- sub("^=\"(.*)\"$", "\\1", trimws(text, whitespace = "[\\h\\v]"), perl = TRUE)
+    wide <- which(Encoding(text) == "UTF-8")
+    replace(text, wide, utf8::utf8_normalize(gsub("\u00a0", " ", text[wide], fixed = TRUE)))
+  })
+}
+
+unit_suffix <- "[\\h\\v]+[(\\[][^()]*[])]$"
+
+# A name without its case, punctuation or units.
+name_key <- function(names) {
+  bare <- sub(unit_suffix, "", tolower(trimws(names)), perl = TRUE)
+  gsub("[^\\p{L}\\p{N}]", "", bare, perl = TRUE)
+}
+
+# The table's columns that go by any of `names`, in that order of preference.
+find_columns <- function(table, names) {
+  keys <- name_key(attr(table, "source")$header)
+  names(table)[unlist(lapply(unique(name_key(names)), function(key) which(keys == key)))]
+}
+
+# The position of the header among `rows`, each a vector of cells; `NULL` if there is none.
+find_header <- function(rows, keys) {
+  cells <- as.character(unlist(rows))
+  row <- rep(seq_along(rows), lengths(rows))
+  key <- match(name_key(cells), name_key(keys))
+  filled <- tabulate(row[nzchar(cells)], length(rows))
+  hits <- (filled > 1) * tabulate(row[!is.na(key) & !duplicated(paste(row, key))], length(rows))
+  if (any(hits > 0)) order(-hits, -filled)[1]
+}
+
+column_names <- function(header, file) {
+  repeated <- unique(header[duplicated(header) & nzchar(header)])
+  if (length(repeated)) fail("{.file {file}} has more than one column called {quoted(repeated)}.")
+  tidy <- function(names) gsub("[\\h\\v]+", "_", tolower(names), perl = TRUE)
+  is_shared <- function(names) names %in% names[duplicated(names)]
+  names <- tidy(sub(unit_suffix, "", header, perl = TRUE))
+  names <- ifelse(is_shared(names), tidy(header), names)
+  names[!nzchar(names)] <- paste0("column", which(!nzchar(names)))
+  changed <- is_shared(names) | (nzchar(header) & names != tidy(header))
+  names <- make.unique(names, "_")
+  if (any(changed)) {
+    tell("Reading {listing(paste0('`', header, '` as `', names, '`')[changed], 12)}.")
+  }
+  names
+}
+
+# The sheet's rows of data: not empty ones, repeats of the header, a row of units or notes.
+data_rows <- function(sheet, file) {
+  across <- function(combine, f) Reduce(combine, lapply(sheet$columns, f))
+  width <- max(which(nzchar(vapply(sheet$columns, `[`, "", 1))))
+  filled <- across(`+`, nzchar)
+  rows <- which(filled > 0 & !across(`&`, function(cells) cells == cells[1]))
+  notes <- rows[are_notes(sheet, rows, pmin(sheet$counts, ifelse(filled == 1, 1, Inf)) < width)]
+  rows <- rows[!rows %in% notes]
+  if (length(rows) == 0) fail("{.file {file}} has no rows below its header.")
+  if (length(notes)) {
+    tell(
+      "Skipping {line_listing(sheet$lines[notes])} of {.file {file}}, with notes or units:
+       {row_text(sheet, notes[1])}"
+    )
+  }
+  check_row_lengths(sheet, rows, width, file)
+  rows
+}
+
+row_text <- function(sheet, row) {
+  listing(Filter(nzchar, vapply(sheet$columns, `[`, "", row)))
+}
+
+# Comments, a first row in which nothing starts with a digit, and remarks or totals at the end.
+are_notes <- function(sheet, rows, short) {
+  first <- sheet$columns[[1]][rows]
+  has_number <- function(row) any(grepl("^[-+<]?[.,]?\\d", vapply(sheet$columns, `[`, "", row)))
+  units <- length(rows) > 1 && !has_number(rows[1]) && has_number(rows[2])
+  remark <- short[rows] & !first %in% first[!short[rows]]
+  remark[remark] <- grepl("[[:alpha:]]{2}.*[ :]|^[-*=_(`]", first[remark])
+  total <- by_distinct(first, function(text) {
+    grepl("^((grand )?totals?|sum|mean|average):?$", text, ignore.case = TRUE)
+  })
+  comment <- short[rows] & startsWith(first, "#")
+  ending <- rev(cumsum(rev(!(remark | total | comment)))) == 0
+  comment | ending | (units & seq_along(rows) == 1)
+}
+
+check_row_lengths <- function(sheet, rows, width, file) {
+  counts <- sheet$counts[rows]
+  spare <- sheet$columns[-seq_len(max(width, sheet$counts[1]))]
+  long <- Reduce(`|`, lapply(spare, function(cells) nzchar(cells[rows])), FALSE)
+  short <- counts < width
+  # Spreadsheets leave out empty cells at the ends of rows, but not on the last line alone.
+  bad <- long | (short & sum(short) == 1 & seq_along(rows) == length(rows))
+  if (any(bad)) {
+    fail(
+      "{.file {file}} has {width} columns, but line {sheet$lines[rows[bad][1]]} has
+       {counts[bad][1]}:",
+      x = "{row_text(sheet, rows[bad][1])}",
+      i = "Mend or remove {line_listing(sheet$lines[rows[bad]])}.",
+      i = if (any(long)) "A separator within a cell needs quotes." else "Is the file cut short?"
+    )
+  }
+  if (any(short)) {
+    caution(
+      "{.file {file}} has fewer than {width} cells on {line_listing(sheet$lines[rows[short]])}.",
+      i = "The last ones are taken as empty. If others are missing, values are in wrong columns."
+    )
+  }
 }

@@ -1,28 +1,39 @@
 #' Read a CASTNET export
 #'
-#' Reads weekly or annual filter-pack concentrations from the US EPA's Clean Air Status and Trends
-#' Network, and adds each site's position.
-#'
-#' The files may be as downloaded or as a spreadsheet saved them again: in UTF-8, UTF-16 or
-#' Windows-1252, with commas, semicolons, tabs or bars, with decimal commas, title rows or empty
-#' rows. A cell that is neither empty nor a number is an error that gives its line.
+#' Reads filter-pack concentrations from the US EPA's Clean Air Status and Trends Network, in its
+#' weekly, annual or raw layout, and adds each site's position. The files may be in any of the forms
+#' that [read_monitor_csv()] takes.
 #'
 #' CASTNET's weeks start on Tuesdays, which settles the order of day and month in a date such as
 #' 03/04/2018. In an annual file `YEAR` is the time, since a year's first week can start in the
 #' December before.
 #'
+#' # The raw layout
+#' Species get the names that they have in the weekly layout: `TNO3`, the nitrate on the Teflon
+#' filter, becomes `no3`, and `TOTAL_NO3` becomes `tno3`. A sample counts for the week that holds
+#' its midpoint.
+#'
+#' Each flag column, such as `TSO4_F`, is kept as `so4_flag`. The flags `U`, `!`, `#` and `$` mean
+#' that the value is the detection limit, and `so4_below` marks them; `<` is about missing hours.
+#' The flags `I`, `M` and `N`, and the `QA_CODE` 1X, mean that a reading is invalid. `so2` is below
+#' its limit if `wso2` is, and `tno3` if both its parts are; either is invalid if a part is.
+#'
 #' @param file String: the path of the export, with the columns `SITE_ID`, `YEAR` or `DATEON`, and
-#'   concentrations such as `SO2_CONC`.
+#'   concentrations such as `SO4_CONC` or `TSO4`.
 #' @param sites String: the path of CASTNET's site table, with the columns `SITE_ID`, `LATITUDE`
 #'   and `LONGITUDE`.
+#' @inheritDotParams read_monitor_csv date_order na decimal encoding sheet
+#' @param keep_invalid `TRUE` or `FALSE`: whether to keep the readings that the raw layout flags as
+#'   invalid. Otherwise they become `NA`, with a message that counts them.
 #' @return A data frame for [monitor_data()], with a row for each of the export's, sorted by site
 #'   and time:
 #'   * `site`;
 #'   * `time`: the date on which the week starts, or the year;
 #'   * `lon`, `lat` and, if the site table has it, `elevation` in metres;
-#'   * a column per species in micrograms per cubic metre, such as `so2`, `hno3`, `nh4`, `so4`,
-#'     `no3` (particulate nitrate) and `tno3` (total nitrate);
-#'   * the export's other columns, in lower case.
+#'   * a column per species, such as `so2`, `hno3`, `nh4`, `so4`, `no3` (particulate nitrate) and
+#'     `tno3` (total nitrate);
+#'   * the export's other columns, in lower case;
+#'   * `units`, which is `"ug/m3"`.
 #' @examples
 #' # Two made-up rows in CASTNET's layout.
 #' file <- tempfile(fileext = ".csv")
@@ -36,42 +47,82 @@
 #'
 #' read_castnet(file, sites)
 #' @export
-read_castnet <- function(file, sites) {
+read_castnet <- function(file, sites, ..., keep_invalid = FALSE) {
   check_given(file)
   check_given(sites)
-  table <- read_text_table(file, "site_id", "file")
+  check_flag(keep_invalid)
+  options <- file_options(...)
+  table <- read_castnet_table(file, "file", options)
+  species <- castnet_species_columns(table)
+  raw <- !any(grepl("_conc$", species))
+  ids <- filled_cells(table, "site_id")
+  result <- data.frame(
+    site = ids, time = if (raw) sample_weeks(table) else castnet_times(table),
+    castnet_places(sites, ids, second_file(options))
+  )
+  flags <- stats::setNames(paste0(species, "_f"), names(species))
+  flags <- flags[flags %in% names(table)]
+  values <- read_columns(table, union(species, setdiff(names(table), c("site_id", flags))), species)
+  names(values)[seq_along(species)] <- names(species)
+  if (raw) values <- apply_castnet_flags(values, names(species), table, flags, keep_invalid)
+  result <- add_columns(result, values)
+  result$units <- result[["units"]] %||% "ug/m3"
+  sort_by_site(result)
+}
+
+# Columns go by CASTNET's own names, however the file spells them.
+read_castnet_table <- function(file, arg, options) {
+  known <- c("site_id", "dateon", "dateoff", "qa_code", castnet_raw, paste0(castnet_raw, "_f"))
+  table <- read_table(file, c("site_id", "dateon", "year", "latitude"), arg, options)
+  source <- attr(table, "source")
+  keys <- name_key(source$header)
+  names <- ifelse(grepl(".conc$", keys), sub("conc$", "_conc", keys), names(table))
+  names <- ifelse(keys %in% name_key(known), known[match(keys, name_key(known))], names)
+  names(table) <- names(source$header) <- make.unique(names, "_")
+  check_columns(table, "site_id", arg, "Every CASTNET table has it.")
+  structure(table, source = source)
+}
+
+# The raw layout's columns, named by species.
+castnet_raw <- c(
+  so2 = "total_so2", so4 = "tso4", no3 = "tno3", hno3 = "nhno3", tno3 = "total_no3", nh4 = "tnh4",
+  ca = "ca", na = "na", mg = "mg", k = "k", cl = "cl", nso4 = "nso4", wso2 = "wso2", wno3 = "wno3"
+)
+
+castnet_species_columns <- function(table) {
   species <- grep("_conc$", names(table), value = TRUE)
-  if (length(species) == 0 || !any(c("year", "dateon") %in% names(table))) {
+  species <- stats::setNames(species, sub("_conc$", "", species))
+  annual <- length(species) > 0 && "year" %in% names(table) && !"week" %in% names(table)
+  if (length(species) == 0) species <- castnet_raw[castnet_raw %in% names(table)]
+  if (length(species) == 0 || !(annual || "dateon" %in% names(table))) {
+    source <- attr(table, "source")
     fail(
-      "{.file {file}} is not a weekly or annual CASTNET export.",
-      i = "Those have {.code DATEON} or {.code YEAR}, and columns such as {.code SO2_CONC}.
-           This one has {quoted(toupper(names(table)))}."
+      "{.file {source$file}} is not a weekly, annual or raw filter-pack export from CASTNET.",
+      i = "Those have {.code DATEON}, and columns such as {.code SO4_CONC} or {.code TSO4}.
+           This one has {quoted(source$header)}."
     )
   }
-  ids <- filled_cells(table, "site_id")
-  result <- data.frame(site = ids, time = castnet_times(table), castnet_places(sites, ids))
-  result[sub("_conc$", "", species)] <- lapply(species, number_cells, table = table)
-  others <- setdiff(names(table), c("site_id", species))
-  kept <- utils::tail(make.unique(c(names(result), others)), length(others))
-  result[kept] <- lapply(others, guessed_cells, table = table)
-  take_rows(result, order(result$site, result$time, method = "radix"))
+  species
+}
+
+# The times in a column, in the order of day and month under which most fall on Tuesdays.
+castnet_clock <- function(table, column) {
+  times <- time_cells(table, column, prefer = function(candidates) {
+    shares <- vapply(candidates, function(dates) mean(as.POSIXlt(dates)$wday == 2), 0)
+    names(candidates)[shares > 0.5 & shares == max(shares)]
+  })
+  if (!is.object(times)) {
+    fail_at_cells(table, column, TRUE, "is not a date", "Write dates as in 2015-06-30.")
+  }
+  as.POSIXlt(times)
 }
 
 castnet_times <- function(table) {
-  if (is_annual(table)) {
-    filled_cells(table, "year")
-    return(number_cells(table, "year"))
+  if (!is_annual(table)) {
+    return(as.Date(castnet_clock(table, "dateon")))
   }
-  candidates <- date_cells(table, "dateon")
-  tuesdays <- vapply(candidates, function(date) all(as.POSIXlt(date)$wday == 2), NA)
-  if (length(candidates) > 1 && sum(tuesdays) != 1) {
-    fail(
-      "Can't tell day from month in {.code DATEON} of {.file {attr(table, 'source')$file}}:
-       {listing(unique(table$dateon), 3)}.",
-      i = "Write the dates as year-month-day."
-    )
-  }
-  candidates[[which.max(tuesdays)]]
+  filled_cells(table, "year")
+  number_cells(table, "year")
 }
 
 # An annual export has years but no weeks, and its periods are longer than any week.
@@ -81,26 +132,57 @@ is_annual <- function(table) {
     return(!has("dateon"))
   }
   if (has(c("dateon", "dateoff"))) {
-    days <- date_cells(table, "dateoff")[[1]] - date_cells(table, "dateon")[[1]]
-    return(stats::median(as.numeric(days)) > 300)
+    # Any order of day and month will do, so long as it is the same for both.
+    day <- function(column) {
+      as.numeric(as.Date(time_cells(table, column, function(fitting) names(fitting)[1])))
+    }
+    days <- stats::median(day("dateoff") - day("dateon"))
+    return(days > 300)
   }
   !has("dateon") || !anyDuplicated(table[c("site_id", "year")])
 }
 
-castnet_places <- function(file, ids) {
-  table <- read_text_table(file, "site_id", "sites")
-  check_columns(table, c("longitude", "latitude"), "sites", "Give CASTNET's site table.")
-  columns <- c(lon = "longitude", lat = "latitude", elevation = "elevation")
-  places <- lapply(columns[columns %in% names(table)], number_cells, table = table)
-  places <- unique(data.frame(site = table$site_id, places))
-  repeated <- intersect(places$site[duplicated(places$site)], ids)
-  if (length(repeated)) fail("{.file {file}} has differing rows for {site_listing(repeated)}.")
-  unknown <- setdiff(ids, places$site[!is.na(places$lon) & !is.na(places$lat)])
-  if (length(unknown)) {
-    fail(
-      "{.file {file}} has no coordinates for {site_listing(unknown)}.",
-      i = "Download a site table that includes inactive sites, or add their rows."
+# Filters are often changed a day early or late.
+sample_weeks <- function(table) {
+  days <- function(column) as.numeric(as.Date(castnet_clock(table, column)))
+  start <- days("dateon")
+  middle <- if ("dateoff" %in% names(table)) (start + days("dateoff")) %/% 2 else start + 3
+  .Date(middle - (middle - as.numeric(as.Date("1970-01-06"))) %% 7)
+}
+
+apply_castnet_flags <- function(values, species, table, flags, keep_invalid) {
+  file <- attr(table, "source")$file
+  flags <- lapply(flags, text_cells, table = table)
+  marked <- function(name, codes) (flags[[name]] %||% rep(NA, nrow(table))) %in% codes
+  parts <- list(so2 = c("wso2", "nso4"), tno3 = c("no3", "hno3"))
+  invalid <- lapply(stats::setNames(nm = species), function(name) {
+    own <- Reduce(`|`, lapply(c(name, parts[[name]]), marked, c("I", "M", "N")))
+    (own | (table[["qa_code"]] %||% "") == "1X") & !is.na(values[[name]]) & !keep_invalid
+  })
+  values[species] <- Map(replace, values[species], invalid, NA)
+  if (any(unlist(invalid))) {
+    tell(
+      "Leaving out the readings that {.file {file}} flags as invalid:
+       {count_listing(vapply(invalid, sum, 0))}.",
+      i = "{.code keep_invalid = TRUE} keeps them."
     )
   }
-  take_rows(places[-1], match(ids, places$site))
+  parts$so2 <- "wso2"
+  undetected <- function(name) marked(name, c("U", "!", "#", "$"))
+  below <- lapply(stats::setNames(nm = species), function(name) {
+    in_parts <- Reduce(`&`, lapply(parts[[name]] %||% name, undetected))
+    (undetected(name) | in_parts) & !is.na(values[[name]])
+  })
+  c(values, flag_columns(flags, if (length(flags)) below, file))
+}
+
+castnet_places <- function(file, ids, options) {
+  table <- read_castnet_table(file, "sites", options)
+  coords <- find_coordinates(table)
+  if (is.null(coords)) {
+    check_columns(table, c("longitude", "latitude"), "sites", "Give CASTNET's site table.")
+  }
+  places <- data.frame(site = table$site_id, coordinate_cells(table, coords))
+  if ("elevation" %in% names(table)) places$elevation <- number_cells(table, "elevation")
+  join_places(places, ids, file)
 }

@@ -4,19 +4,17 @@
 #' Matrix Factorization program takes them: a column of dates, perhaps a column of site names, and a
 #' column for each species. Rows are matched by date and site, and columns by name.
 #'
-#' The files may be in any of the forms that [read_castnet()] takes. Values are returned as they
-#' stand, so set a code for missing ones, such as -999, to `NA` yourself.
+#' The files may be in any of the forms that [read_monitor_csv()] takes. For two sheets of one
+#' workbook, give its path twice, and both names as `sheet`.
 #'
-#' @param concentration String: the path of the concentrations. Its dates are in a column called
-#'   `Date`, `Time`, `DateTime`, `Date/Time`, `Date Time`, `Sample Date` or `Sample`.
+#' @param concentration String: the path of the concentrations. Its dates are in a column with a
+#'   name such as `Date`, `Date/Time`, `Sample Date` or `Sample`.
 #' @param uncertainty `NULL`, or a string: the path of the uncertainties, in the same layout.
 #' @param lon,lat Numbers: the position of a single site, which these files don't hold.
-#' @param date_order `NULL`, `"mdy"` or `"dmy"`: how to read dates such as 03/04/2019, where no
-#'   date in the file settles it.
+#' @inheritDotParams read_monitor_csv date_order tz na decimal encoding sheet
 #' @return A data frame for [monitor_data()], sorted by site and time:
-#'   * `site`: from the file's column `Site`, `ID`, `Site ID`, `Station` or `Location`, or else
-#'     `"site"`;
-#'   * `time`: dates, or date-times in UTC if the file has times of day;
+#'   * `site`: from a column such as `Site`, `ID`, `Station` or `Location`, or else `"site"`;
+#'   * `time`: dates, or date-times if the file has times of day;
 #'   * `lon` and `lat`;
 #'   * a column for each species, named in lower case with `_` for spaces;
 #'   * for each species, its uncertainty under the same name and `_unc`.
@@ -30,11 +28,11 @@
 #' species <- c("ethane", "benzene")
 #' monitor_data(table, species, uncertainty = paste0(species, "_unc"))
 #' @export
-read_pmf <- function(concentration, uncertainty = NULL, lon = NA, lat = NA, date_order = NULL) {
+read_pmf <- function(concentration, uncertainty = NULL, lon = NA, lat = NA, ...) {
   check_given(concentration)
-  if (!is.null(date_order)) check_choice(date_order, c("mdy", "dmy"))
+  options <- file_options(...)
   position <- function(x, arg) if (identical(is.na(x), TRUE)) NA_real_ else check_number(x, arg)
-  own <- read_pmf_table(concentration, "concentration", date_order)
+  own <- read_pmf_table(concentration, "concentration", options)
   result <- data.frame(own$keys, lon = position(lon, "lon"), lat = position(lat, "lat"))
   if (length(unique(result$site)) > 1 && !all(is.na(c(lon, lat)))) {
     fail(
@@ -43,7 +41,7 @@ read_pmf <- function(concentration, uncertainty = NULL, lon = NA, lat = NA, date
     )
   }
   if (!is.null(uncertainty)) {
-    other <- read_pmf_table(uncertainty, "uncertainty", date_order)
+    other <- read_pmf_table(uncertainty, "uncertainty", second_file(options))
     own$values <- c(own$values, match_uncertainties(own, other, uncertainty))
   }
   taken <- c(names(result), names(own$values))
@@ -51,39 +49,31 @@ read_pmf <- function(concentration, uncertainty = NULL, lon = NA, lat = NA, date
     fail("The result would have two columns {quoted(taken[duplicated(taken)])}.", i = "Rename one.")
   }
   result[names(own$values)] <- own$values
-  take_rows(result, order(result$site, result$time, method = "radix"))
+  sort_by_site(result)
 }
 
-pmf_dates <- c("date", "datetime", "date/time", "date_time", "sample_date", "time", "sample")
-pmf_sites <- c("site", "id", "site_id", "station", "location")
-
-# `keys` has each row's site and time, and `values` its numbers by species.
-read_pmf_table <- function(file, arg, date_order) {
-  table <- read_text_table(file, pmf_dates, arg)
-  date <- attr(table, "source")$key
-  site <- utils::head(intersect(pmf_sites, names(table)), 1)
-  clock <- if (date != "time") intersect("time", names(table))
-  species <- setdiff(names(table), c(date, site, clock))
+# `keys` has each row's site and time, `values` its cells by column, and `species` names those that
+# are not remarks.
+read_pmf_table <- function(file, arg, options) {
+  table <- read_table(file, c(date_names, site_names), arg, options)
+  time <- find_time_columns(table)
+  if (length(time) == 0) fail("{.file {file}} has no column of dates.", i = "Call it {.code Date}.")
+  site <- utils::head(find_columns(table, site_names), 1)
+  columns <- setdiff(names(table), c(time, site))
+  species <- Filter(function(column) {
+    cells <- stats::na.omit(text_cells(table, column))
+    length(cells) == 0 || any(grepl("^[-+<.,0-9\u2212]", cells))
+  }, columns)
   if (length(species) == 0) fail("{.file {file}} has no columns of species.")
-  days <- ordered_dates(table, date, date_order)
-  seconds <- clock_cells(table, c(clock, date)[1])
   list(
-    keys = data.frame(
-      site = if (length(site)) filled_cells(table, site) else "site",
-      time = if (any(seconds > 0)) .POSIXct(86400 * as.numeric(days) + seconds, "UTC") else days
-    ),
-    values = lapply(stats::setNames(nm = species), function(column) {
-      cells <- stats::na.omit(table[[column]])
-      remarks <- length(cells) > 0 && !any(grepl("^[-+<.,0-9\u2212]", cells))
-      if (remarks) table[[column]] else number_cells(table, column)
-    })
+    keys = data.frame(site = site_cells(table, site, NULL), time = time_cells(table, time)),
+    values = read_columns(table, columns, species), species = species
   )
 }
 
 match_uncertainties <- function(own, other, file) {
   unshared <- function(a, b) c(setdiff(a, b), setdiff(b, a))
-  numbered <- function(table) names(Filter(is.numeric, table$values))
-  species <- unshared(numbered(own), numbered(other))
+  species <- unshared(own$species, other$species)
   if (length(species)) {
     fail("Only one of the two files has {quoted(species)}.", i = "They must have the same species.")
   }

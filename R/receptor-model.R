@@ -157,10 +157,8 @@ stated_variances <- function(data) {
 }
 
 # A thread holds about ten matrices over all sites' contributions.
-check_receptor_memory <- function(fit) {
-  sites <- if (fit$model$spatial) length(monitored_sites(fit$data)) else 1
-  count <- ncol(fit$model$sources)
-  threads <- thread_count(fit$control)
+check_receptor_memory <- function(data, count, spatial, threads) {
+  sites <- if (spatial) length(monitored_sites(data)) else 1
   check_memory(
     8 * threads * (sites * count)^2 * (10 + sites / 3), threads,
     paste(count, "sources at", sites, "sites"), "sources, sites"

@@ -1,7 +1,8 @@
 # Queries of a receptor model. Besides what all queries have, they hold
 #   index      for each query, its species or source;
 #   variance   for each query, the square of the uncertainty that its reading has, or would have;
-#   xy         by location, its coordinates. Without space, a location is a site instead.
+#   xy         by location, its coordinates. Without space, a location is a site instead;
+#   areas      in place of `xy`: by location, the points that stand for it.
 
 # Joint draws factorise a covariance over the contributions of one time.
 most_drawn_contributions <- 3000
@@ -34,10 +35,14 @@ ask_receptor <- function(fit, queries, rows, request) {
   place <- queries$location[rows]
   step <- queries$step[rows]
   positions <- matrix(0, 0, 0)
+  sizes <- numeric()
   if (fit$model$spatial) {
     if (request$wanted == "draws") check_drawn_places(fit, step, place)
     used <- sort(unique(place))
-    positions <- t(cartesian(queries$xy[used, , drop = FALSE], fit$data$geometry))
+    areas <- queries$areas[used]
+    xy <- if (is.null(areas)) queries$xy[used, , drop = FALSE] else do.call(rbind, areas)
+    sizes <- if (is.null(areas)) rep(1, length(used)) else vapply(areas, nrow, 0)
+    positions <- t(cartesian(xy, fit$data$geometry))
     place <- match(place, used)
   }
   description <- receptor_description(fit)
@@ -45,8 +50,26 @@ ask_receptor <- function(fit, queries, rows, request) {
   description$step <- description$step + lead
   run_on_fit(fit, description, c(request, list(
     step = step + lead, place = place, index = queries$index[rows],
-    variance = queries$variance[rows], positions = positions
+    variance = queries$variance[rows], positions = positions, sizes = sizes
   )))
+}
+
+# The mean over an area is normal, as the value at a point is. Noise averages out.
+receptor_area_means <- function(added, fit, expanded, areas, asked) {
+  if (!fit$model$spatial) {
+    fail(
+      "A receptor model with {.code spatial = FALSE} says nothing about areas.",
+      i = "Ask at its sites, or fit it with {.code spatial = TRUE}."
+    )
+  }
+  time <- fit$data$columns$time
+  quantity <- if (asked$quantity == "response") "signal" else asked$quantity
+  queries <- receptor_queries(fit, quantity, list(
+    step = newdata_steps(expanded$table[[time]], fit$data$grid, time, areas$at),
+    variable = expanded$variable, place = areas$at
+  ))
+  queries$areas <- areas$points
+  add_summaries(added, fit, queries, asked$level, asked$draws, asked$ndraws)
 }
 
 check_drawn_places <- function(fit, step, place) {

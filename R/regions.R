@@ -42,22 +42,30 @@ plain_polygons <- function(region, data) {
 }
 
 # Each feature is a region, named by the first column of text.
-sf_polygons <- function(region, data) {
-  shapes <- sf_in_data_crs(region, data$geometry)
+sf_polygons <- function(region, data, arg = "region") {
+  need_package("sf", "to read sf objects")
+  shapes <- sf::st_geometry(region)
   sound <- !sf::st_is_empty(shapes) & grepl("POLYGON", sf::st_geometry_type(shapes))
   if (length(shapes) == 0 || !all(sound)) {
-    fail("{.arg region} must hold polygons only, and none that is empty.")
+    fail("{.arg {arg}} must hold polygons only, and none that is empty.")
   }
   polygons <- lapply(shapes, function(shape) {
-    rings <- if (inherits(shape, "MULTIPOLYGON")) {
-      unlist(shape, recursive = FALSE)
-    } else {
-      unclass(shape)
-    }
-    lapply(rings, function(ring) ring[, 1:2])
+    if (inherits(shape, "MULTIPOLYGON")) unlist(shape, recursive = FALSE) else unclass(shape)
   })
+  rings <- lapply(unlist(polygons, recursive = FALSE), divide_edges)
+  corners <- project(do.call(rbind, rings), sf::st_crs(shapes), data$geometry)
+  if (anyNA(corners)) fail("{.arg {arg}} reaches beyond what the data's CRS can hold.")
+  rings <- split.data.frame(corners, rep(seq_along(rings), vapply(rings, nrow, 0)))
+  polygons <- split(unname(rings), rep(seq_along(polygons), lengths(polygons)))
   text <- if (inherits(region, "sf")) Find(function(x) is.character(x) || is.factor(x), region)
   stats::setNames(polygons, as.character(text %||% seq_along(polygons)))
+}
+
+# An edge that is straight in its own CRS is curved in another, so a ring needs enough corners.
+divide_edges <- function(ring) {
+  count <- nrow(ring)
+  along <- seq(1, count, length.out = (count - 1) * ceiling(200 / count) + 1)
+  apply(ring[, 1:2], 2, function(x) stats::approx(seq_len(count), x, along)$y)
 }
 
 # Longitudes within half a turn of the network's, so that an outline can cross the date line.
@@ -76,11 +84,11 @@ along_line <- function(sites) {
 
 # The centres of equal cells that lie inside; `NULL` if there are none. Cells that are even in
 # longitude and in the sine of latitude have equal areas on the globe.
-even_points <- function(rings, geometry) {
+even_points <- function(rings, geometry, count = region_points) {
   corners <- do.call(rbind, rings)
   height <- if (geometry$lonlat) function(y) sinpi(y / 180) else identity
   spread <- function(range, count) range[1] + diff(range) * (seq_len(count) - 0.5) / count
-  side <- sqrt(region_points)
+  side <- sqrt(count)
   repeat {
     xs <- spread(range(corners[, 1]), ceiling(side))
     ys <- spread(height(range(corners[, 2])), ceiling(side))
@@ -88,8 +96,8 @@ even_points <- function(rings, geometry) {
     points <- do.call(
       rbind, lapply(ys, function(y) cbind(xs, y)[is_inside(xs, y, rings), , drop = FALSE])
     )
-    if (nrow(points) >= 0.8 * region_points || side > 1000) break
-    side <- side * min(sqrt(region_points / max(nrow(points), 1)), 4)
+    if (nrow(points) >= 0.8 * count || side > 1000) break
+    side <- side * min(sqrt(count / max(nrow(points), 1)), 4)
   }
   if (nrow(points) > 0) unname(points)
 }

@@ -27,7 +27,7 @@ with_given <- function(fit, given) {
 given_readings <- function(given, data) {
   predictor <- data$variables[2]
   if (inherits(given, "monitor_data")) given <- given_table(given, data)
-  given <- check_table(given)
+  given <- check_table(if (inherits(given, "sf")) sf_target(given, data)$table else given, "given")
   # A fit without ids knows its sites by their coordinates.
   if (is.null(data$columns$site) && all(data$columns$coords %in% names(given))) given$site <- NULL
   naming <- intersect(c(variable_column(data), "variable"), names(given))[1]
@@ -67,8 +67,12 @@ given_column <- function(given, data, naming) {
 
 # A `monitor_data` object's readings, under the column names of the fit's data.
 given_table <- function(given, data) {
-  if (!identical(given$geometry[c("lonlat", "km")], data$geometry[c("lonlat", "km")])) {
-    fail("{.arg given} must have the same coordinate reference system as the fit's data.")
+  if (is.na(given$geometry$crs) != is.na(data$geometry$crs)) {
+    fail("{.arg given} and the fit's data must both have a CRS, or neither.")
+  }
+  if (!identical(given$geometry$crs, data$geometry$crs)) {
+    xy <- snap_to_sites(project(site_coordinates(given), given$geometry$crs, data$geometry), data)
+    given$sites[2:3] <- list(xy[, 1], xy[, 2])
   }
   if (data$variables[1] %in% given$variables) {
     tell("Using only {.code {data$variables[2]}} of {.arg given}, and not the response.")

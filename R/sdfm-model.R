@@ -9,7 +9,7 @@
 #                     one.
 # A side's fields are the loadings of each factor, and then the sites' levels.
 
-sdfm_model <- function(data, blocks, options, priors, fixed) {
+sdfm_model <- function(data, blocks, options, priors, fixed, threads) {
   model <- c(options[c("lags", "smoothness", "levels")], loading_design(options$loading_mean, data))
   sites <- lapply(seq_along(blocks), function(v) {
     sort(unique(data$readings$site[data$readings$variable == v]))
@@ -23,6 +23,7 @@ sdfm_model <- function(data, blocks, options, priors, fixed) {
     model$sides[[v]] <- list(blocks = blocks[[v]], factors = factors, sites = sites[[v]])
   }
   model$sides <- add_regressors(model$sides, options)
+  check_sdfm_memory(model, data$grid$length, threads)
   model$anchors <- resolve_anchors(options$anchors, model, data)
   add_sdfm_parameters(model, data, options, priors, fixed)
 }

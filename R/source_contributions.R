@@ -12,7 +12,9 @@
 #' @inheritParams predict.stfactor_fit
 #' @param newdata `NULL` for every site at every time that has readings. Otherwise a data frame with
 #'   times, and coordinates or known site ids, under the data's column names. With a column
-#'   `source`, each row gives one row. Without one, each row gives a row for each source.
+#'   `source`, each row gives one row. Without one, each row gives a row for each source. It can
+#'   also be any spatial object that [predict()][predict.stfactor_fit] takes.
+#' @param sources `NULL` for all, or character: the sources, for a `newdata` that names none.
 #' @return `newdata` in its own order, with the columns `source`, `mean`, `sd`, `median`, `lower`
 #'   and `upper`, in the data's units. With `draws = TRUE`, the column `draws` is a matrix with a
 #'   column for each joint draw.
@@ -23,22 +25,24 @@
 #' head(source_contributions(fit))
 #' source_contributions(fit, data.frame(lon = -121, lat = 37.5, time = as.Date("2016-01-07")))
 #' @export
-source_contributions <- function(fit, newdata = NULL, level = 0.95, draws = FALSE, ndraws = 200) {
+source_contributions <- function(fit, newdata = NULL, level = 0.95, draws = FALSE, ndraws = 200,
+                                 time = NULL, sources = NULL) {
   check_fit_class(fit, "stfactor_receptor")
   check_flag(draws)
-  newdata <- if (is.null(newdata)) sampled_grid(fit$data) else check_table(newdata)
-  check_free_columns(newdata, c(summary_columns, if (draws) "draws"))
-  points <- contribution_points(fit, newdata)
-  add_summaries(
-    points$table, fit, receptor_queries(fit, "contribution", points), level, draws, ndraws
-  )
+  sites <- take_rows(fit$data$sites[1:3], monitored_sites(fit$data))
+  answer_newdata(fit, newdata %||% if (is.null(time)) sampled_grid(fit$data) else sites, list(
+    quantity = "contribution", parts = source_parts(fit, sources), time = time, level = level,
+    draws = draws, ndraws = ndraws
+  ))
+}
+
+source_parts <- function(fit, chosen = NULL) {
+  list(columns = "source", names = colnames(fit$model$sources), what = "source", chosen = chosen)
 }
 
 contribution_points <- function(fit, newdata) {
-  locate_newdata(
-    fit, newdata,
-    parts = list(columns = "source", names = colnames(fit$model$sources), what = "source")
-  )
+  rows <- seq_len(nrow(newdata))
+  locate_newdata(fit, newdata, expanded = newdata_parts(newdata, source_parts(fit), rows))
 }
 
 # Every site at every time with readings.

@@ -1,19 +1,36 @@
 # Mistyped times, which show as a grid that is far finer or far longer than the readings.
 # `rows_of` maps a logical vector over the distinct times to the table's rows.
 
+snap_advice <- "{.code snap = TRUE} moves each time to the nearest {.arg step}."
+
+most_common <- function(x) {
+  unique(x)[which.max(tabulate(match(x, unique(x))))]
+}
+
+# As numbers, 20190131 and 20190201 would lie 70 steps apart.
+check_not_coded <- function(distinct, column) {
+  if (!is.object(distinct) && any(diff(distinct) > 1) && are_date_codes(distinct)) {
+    fail(
+      "{.code {column}} holds numbers that look like dates: {listing(distinct, 3)}.",
+      i = "Convert them with {.fn as.character}, and write weeks as in 2019-W53. If they do count
+           time, give {.arg step}."
+    )
+  }
+}
+
 # One Wednesday among Tuesdays would turn a weekly grid into a daily one.
 check_stray_times <- function(ordinals, grid, rows_of, distinct) {
   if (length(ordinals) < 10) {
     return(invisible())
   }
-  most_common <- function(x) unique(x)[which.max(tabulate(match(x, unique(x))))]
   usual <- most_common(diff(ordinals))
   stray <- ordinals %% usual != most_common(ordinals %% usual)
   if (any(stray) && mean(stray) <= 0.1) {
     fail(
       "Nearly all times are in steps of {format_step(replace(grid, 'step', usual))}, but not those
        in {row_listing(rows_of(stray))}: {listing(distinct[stray], 3)}.",
-      i = "Correct them, or set {.arg step} if the grid really has steps of {format_step(grid)}."
+      i = "Correct them, or set {.arg step} if the grid really has steps of {format_step(grid)}.",
+      i = snap_advice
     )
   }
 }
@@ -32,7 +49,7 @@ check_grid_length <- function(index, distinct, rows_of) {
     i = if (lone_gap) {
       "Look for a mistyped time in {row_listing(rows_of(far))}: {listing(distinct[far], 3)}."
     } else {
-      "Round the times to the step that you want to model."
+      snap_advice
     }
   )
   if (steps > max_time_steps || (steps > 1e5 && steps > 100 * length(index))) {

@@ -4,9 +4,11 @@
 max_time_steps <- 1e6
 unit_seconds <- c(second = 1, day = 86400, month = 365.25 * 86400 / 12)
 
-# Checks a column of times, and reads ISO 8601 text. `rows` are the table's row numbers.
-check_times <- function(times, column, rows = seq_along(times)) {
-  if (is.factor(times) || is.character(times)) times <- parse_iso_times(times, column, rows)
+# Checks a column of times, and reads text; `...` is for `parse_times()`. `rows` are the table's row
+# numbers.
+check_times <- function(times, column, rows = seq_along(times), ...) {
+  if (is.factor(times) || is.character(times)) times <- text_times(times, column, rows, ...)
+  if (inherits(times, c("yearmon", "yearqtr"))) times <- month_dates(round(12 * unclass(times)), 1)
   if (inherits(times, "POSIXlt")) times <- as.POSIXct(times)
   if (!inherits(times, c("Date", "POSIXct")) && (!is.numeric(times) || is.object(times))) {
     fail("{.code {column}} must hold whole numbers, dates or date-times, not {class(times)[1]}.")
@@ -23,26 +25,19 @@ check_times <- function(times, column, rows = seq_along(times)) {
   times
 }
 
-parse_iso_times <- function(text, column, rows) {
-  text <- trimws(as.character(text))
-  timed <- any(nchar(text) > 10, na.rm = TRUE)
-  parsed <- if (timed) {
-    full <- sub("^(.{16})$", "\\1:00", sub("^(.{10})$", "\\1 00:00", sub("Z$", "", text)))
-    as.POSIXct(sub("T", " ", full), tz = "UTC", format = "%Y-%m-%d %H:%M:%S")
-  } else {
-    as.Date(text, "%Y-%m-%d")
-  }
-  iso <- grepl("^\\d{4}-\\d\\d-\\d\\d([ T]\\d\\d:\\d\\d(:\\d\\d)?Z?)?$", text)
-  bad <- !is.na(text) & (!iso | is.na(parsed))
-  if (any(bad)) {
+text_times <- function(text, column, rows, ...) {
+  found <- distinct_values(text)
+  own <- found$index
+  distinct <- trim_cells(as.character(found$values))
+  bad <- is.na(distinct) | distinct == ""
+  if (any(bad)) fail("{.code {column}} is missing in {row_listing(rows[bad[own]])}.")
+  blame <- function(bad, fault, advice) {
     fail(
-      "{.code {column}} holds text that is not a year-month-day date in {row_listing(rows[bad])}:
-       {listing(unique(text[bad]), 3)}.",
-      i = "Convert the column first, as in {.code as.Date(x, \"%d/%m/%Y\")} or
-           {.code as.numeric(x)}."
+      "{.code {column}} {fault} in {row_listing(rows[bad[own]])}: {listing(distinct[bad], 3)}.",
+      i = "{advice}"
     )
   }
-  parsed
+  (counted_times(distinct) %||% parse_times(distinct, blame, ...))[own]
 }
 
 time_kind <- function(times) {
@@ -51,18 +46,20 @@ time_kind <- function(times) {
 
 # The grid that `times` lie on, and each time's position on it.
 infer_time_grid <- function(times, step, column, rows) {
-  distinct <- sort(unique(times))
+  found <- distinct_values(times)
+  distinct <- sort(found$values)
+  if (is.null(step)) check_not_coded(distinct, column)
   step <- parse_step(step, time_kind(times))
   grid <- choose_time_unit(distinct, step)
   ordinals <- time_ordinals(distinct, grid)
   grid$origin <- ordinals[1]
   grid$step <- if (is.null(step)) common_divisor(diff(ordinals)) else step_in_unit(step, grid$unit)
-  own <- match(times, distinct)
+  own <- match(found$values, distinct)[found$index]
   if (is.null(step)) check_stray_times(ordinals, grid, function(bad) rows[bad[own]], distinct)
-  index <- grid_index(grid, distinct, column, function(bad) rows[bad[own]])
+  index <- grid_index(grid, distinct, column, function(bad) rows[bad[own]], snap_advice)
   grid$length <- max(index)
   check_grid_length(index, distinct, function(bad) rows[bad[own]])
-  list(grid = grid, index = as.integer(index[own]))
+  list(grid = grid, index = as.integer(index)[own])
 }
 
 # A step as a count of seconds, months or plain numbers.
@@ -159,14 +156,15 @@ common_divisor <- function(x) {
 
 # Positions on the grid, from one; they may lie beyond either end. `rows_of` maps a logical vector
 # over `times` to the table's rows.
-grid_index <- function(grid, times, column, rows_of = which) {
+grid_index <- function(grid, times, column, rows_of = which, advice = NULL) {
   index <- (time_ordinals(times, grid) - grid$origin) / grid$step + 1
   bad <- is.na(index) | index != round(index)
   if (any(bad)) {
     fail(
       "{.code {column}} is off the time grid in {row_listing(rows_of(bad))}:
        {listing(unique(times[bad]), 3)}.",
-      i = "The grid has a step of {format_step(grid)} and runs {listing(grid_times(grid, 1:4), 3)}"
+      i = "The grid has a step of {format_step(grid)} and runs {listing(grid_times(grid, 1:4), 3)}",
+      i = advice
     )
   }
   index

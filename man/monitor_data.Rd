@@ -18,18 +18,21 @@ monitor_data(
   duplicates = "error",
   limit = NULL,
   uncertainty = NULL,
-  ...
+  ...,
+  date_order = NULL,
+  snap = FALSE,
+  units = NULL
 )
 }
 \arguments{
-\item{x}{A data frame. Wide data have a row per site and time and a column per variable. Long
-data have a row per reading.}
+\item{x}{A data frame or a spatial object. Wide data have a row per site and time and a column
+per variable. Long data have a row per reading.}
 
 \item{values}{Character. For wide data, the columns of the variables, in model order. For long
 data, the one column of values.}
 
 \item{time}{String: the column of times. They are whole numbers, dates, date-times, or text in
-year-month-day order (read as UTC).}
+any spelling that \code{\link[=read_monitor_csv]{read_monitor_csv()}} knows (read as UTC).}
 
 \item{site}{String: the column of site ids. With \code{NULL}, each pair of coordinates is a site.}
 
@@ -66,10 +69,20 @@ column with each reading's uncertainty. That is a standard deviation in the read
 and only \code{\link[=fit_receptor]{fit_receptor()}} uses it. The mean of duplicates gets the uncertainty of a mean.}
 
 \item{...}{Must be empty.}
+
+\item{date_order}{\code{NULL}, \code{"mdy"}, \code{"dmy"} or \code{"ymd"}: how to read text such as 03/04/2019, where
+no date settles it.}
+
+\item{snap}{\code{TRUE} or \code{FALSE}: whether to move each time to the nearest \code{step}, for samples that
+are not taken quite regularly. With steps of a day or more, date-times count as their dates.
+With months, quarters or years, a time goes to the first day of its own. Together with
+\code{duplicates = "mean"} this gives daily or monthly means.}
+
+\item{units}{\code{NULL}, or character: the variables' units, for labels. One serves all variables, or
+they are named by variable. \code{NULL} takes them from a column \code{unit} or \code{units}, if there is one.}
 }
 \value{
-An object of class \code{monitor_data}. \code{as.data.frame()} gives its readings in long form and
-original units, sorted by time, site and variable.
+An object of class \code{monitor_data}.
 }
 \description{
 Checks a table of readings and puts it on a regular time grid, ready for \code{\link[=fit_dpc]{fit_dpc()}},
@@ -82,9 +95,27 @@ without readings is left out of the fit with a message, and can still be predict
 
 Columns that no argument names are kept as covariates, for the \code{mean} of a model.
 }
+\section{Spatial objects}{
+\code{x} can be sf or sftime points, a stars cube of points by times (and perhaps by variables), or
+an \code{STFDF}, \code{STSDF} or \code{STIDF} of spacetime. \code{sites} can be sf points. Their CRS is kept, unless
+\code{crs} names another to transform them to. Coordinates are called \code{lon} and \code{lat}, or \code{x} and \code{y}
+if projected, unless \code{coords} names them. An object's own time index serves as \code{time}. Without a
+column \code{site}, the ids are the points' names or numbers in a cube, \code{STFDF} or \code{STSDF}, and
+otherwise their coordinates. For stars and spacetime, \code{values} defaults to all numeric
+attributes.
+}
+
+\section{Limits}{
+A grid can have a million steps, or 100,000 if under 1\% of them have readings.
+}
+
 \examples{
 weekly <- simulated_network()
 net <- monitor_data(weekly, c("so2", "so4", "no3"), transform = "log")
 net
 head(as.data.frame(net))
+}
+\seealso{
+\link[=monitor_data-methods]{summary(), plot() and as.data.frame()}, and
+\link[=subset.monitor_data]{subset()}.
 }

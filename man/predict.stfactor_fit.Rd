@@ -12,17 +12,19 @@
   draws = FALSE,
   ndraws = 200,
   ...,
-  given = NULL
+  given = NULL,
+  time = NULL,
+  variables = NULL
 )
 }
 \arguments{
 \item{object}{A fit from \code{\link[=fit_dpc]{fit_dpc()}}, \code{\link[=fit_sdfm]{fit_sdfm()}} or \code{\link[=fit_receptor]{fit_receptor()}}.}
 
-\item{newdata}{A data frame under the column names of the fit's data. It needs times on the
-data's grid, which may lie before, among or after the readings; coordinates or known site
-ids; and the covariates of \code{mean} or \code{loading_mean}. An unknown id with coordinates is a new
-place. Known sites take covariates from the \code{sites} table of \code{\link[=monitor_data]{monitor_data()}} if \code{newdata}
-lacks them.
+\item{newdata}{A data frame under the column names of the fit's data, or a spatial object. It
+needs times on the data's grid, which may lie before, among or after the readings; coordinates
+or known site ids; and the covariates of \code{mean} or \code{loading_mean}. An unknown id with
+coordinates is a new place. Known sites take covariates from the \code{sites} table of
+\code{\link[=monitor_data]{monitor_data()}} if \code{newdata} lacks them.
 
 With a variable column (the data's own, or \code{variable}), each row gives one row. Without one,
 each row gives a row for each variable. \code{NULL} stands for every site at every time step, or
@@ -42,9 +44,15 @@ taken is proportional to it.}
 \item{...}{Must be empty.}
 
 \item{given}{For \code{\link[=fit_sdfm]{fit_sdfm()}}: \code{NULL}, or further readings of the predictor in their original
-units. It is a data frame with times and places as in \code{newdata}, and the readings in a column
-named after the predictor or in the data's column of values; or an object made by
+units. It is a data frame or sf points, with times and places as in \code{newdata}, and the readings
+in a column named after the predictor or in the data's column of values; or an object made by
 \code{\link[=monitor_data]{monitor_data()}}.}
+
+\item{time}{\code{NULL}, or times for a \code{newdata} that has none. Each of its rows is predicted at each
+of them.}
+
+\item{variables}{\code{NULL} for all, or character: the variables to predict, for a \code{newdata} that
+names none.}
 }
 \value{
 \code{newdata} in its own order, with a variable column and the columns \code{mean}, \code{sd},
@@ -66,6 +74,29 @@ With a \code{site_mean}, a known site has its own coefficients. A new place has 
 site, and its intervals allow for how much sites differ. Coordinates without an id count as a
 known site if exactly one stands there.
 }
+\section{Spatial objects}{
+\code{newdata} can be a spatial object, and the result then has its class and CRS. It is transformed
+to the data's CRS where both are known.
+\itemize{
+\item \strong{sf or sftime points, or a terra \code{SpatVector}} give rows, as a data frame does.
+\item \strong{Polygons} give the mean over each one's area, in original units, with that mean's own
+uncertainty. Noise and sites' own coefficients average out. About 200 points stand for a
+polygon, and its covariates hold at all of them. For a receptor model the rest is exact. For
+the others the summaries come from \code{5 * ndraws} draws with a fixed seed, which by default
+leaves an error of about 3\% of \code{sd} in \code{mean} and 9\% of it in \code{lower} and \code{upper}.
+\item \strong{A stars raster or vector cube} gives one with the attributes \code{mean}, \code{sd}, \code{median},
+\code{lower} and \code{upper}. Times and variables can be dimensions or attributes of \code{newdata}.
+Otherwise they become further dimensions, where there are several.
+\item \strong{A terra \code{SpatRaster}} gives layers named \code{mean}, \code{sd} and so on, followed by the variable
+and the time where there are several, as in \code{mean_so2}. Times come from \code{time}, or else from
+\code{terra::time()}.
+}
+
+A raster is predicted at its cells' centres, and its attributes or layers are the covariates. A
+cell stays \code{NA} if it lacks a covariate, or if it is masked: \code{NA} in all of them at all times,
+while other cells are not. To write a GeoTIFF, ask for one time or one variable.
+}
+
 \section{Coupled models}{
 A fit from \code{\link[=fit_sdfm]{fit_sdfm()}} predicts either variable, given all readings of both. So a prediction is
 conditional on the predictor wherever the data or \code{given} hold it, and unconditional elsewhere.

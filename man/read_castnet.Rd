@@ -4,14 +4,30 @@
 \alias{read_castnet}
 \title{Read a CASTNET export}
 \usage{
-read_castnet(file, sites)
+read_castnet(file, sites, ..., keep_invalid = FALSE)
 }
 \arguments{
 \item{file}{String: the path of the export, with the columns \code{SITE_ID}, \code{YEAR} or \code{DATEON}, and
-concentrations such as \code{SO2_CONC}.}
+concentrations such as \code{SO4_CONC} or \code{TSO4}.}
 
 \item{sites}{String: the path of CASTNET's site table, with the columns \code{SITE_ID}, \code{LATITUDE}
 and \code{LONGITUDE}.}
+
+\item{...}{
+  Arguments passed on to \code{\link[=read_monitor_csv]{read_monitor_csv}}
+  \describe{
+    \item{\code{date_order}}{\code{NULL}, \code{"mdy"}, \code{"dmy"} or \code{"ymd"}: how to read dates such as 03/04/2019.}
+    \item{\code{na}}{\code{NULL}, or a vector of further codes for missing values, such as \code{c(-999, "ND")}. With
+it, no other number is taken for a code.}
+    \item{\code{decimal}}{\code{NULL}, \code{"."} or \code{","}: the decimal mark.}
+    \item{\code{encoding}}{\code{NULL}, or a string from \code{\link[=iconvlist]{iconvlist()}}, for text without a byte-order mark.
+\code{NULL} takes UTF-8 where it is valid, and otherwise Windows-1252, with a message.}
+    \item{\code{sheet}}{\code{NULL}, or the name or number of a workbook's sheet. A second one is for the second
+file, which can be the same workbook. \code{NULL} takes the only sheet that has such a table.}
+  }}
+
+\item{keep_invalid}{\code{TRUE} or \code{FALSE}: whether to keep the readings that the raw layout flags as
+invalid. Otherwise they become \code{NA}, with a message that counts them.}
 }
 \value{
 A data frame for \code{\link[=monitor_data]{monitor_data()}}, with a row for each of the export's, sorted by site
@@ -20,24 +36,33 @@ and time:
 \item \code{site};
 \item \code{time}: the date on which the week starts, or the year;
 \item \code{lon}, \code{lat} and, if the site table has it, \code{elevation} in metres;
-\item a column per species in micrograms per cubic metre, such as \code{so2}, \code{hno3}, \code{nh4}, \code{so4},
-\code{no3} (particulate nitrate) and \code{tno3} (total nitrate);
-\item the export's other columns, in lower case.
+\item a column per species, such as \code{so2}, \code{hno3}, \code{nh4}, \code{so4}, \code{no3} (particulate nitrate) and
+\code{tno3} (total nitrate);
+\item the export's other columns, in lower case;
+\item \code{units}, which is \code{"ug/m3"}.
 }
 }
 \description{
-Reads weekly or annual filter-pack concentrations from the US EPA's Clean Air Status and Trends
-Network, and adds each site's position.
+Reads filter-pack concentrations from the US EPA's Clean Air Status and Trends Network, in its
+weekly, annual or raw layout, and adds each site's position. The files may be in any of the forms
+that \code{\link[=read_monitor_csv]{read_monitor_csv()}} takes.
 }
 \details{
-The files may be as downloaded or as a spreadsheet saved them again: in UTF-8, UTF-16 or
-Windows-1252, with commas, semicolons, tabs or bars, with decimal commas, title rows or empty
-rows. A cell that is neither empty nor a number is an error that gives its line.
-
 CASTNET's weeks start on Tuesdays, which settles the order of day and month in a date such as
 03/04/2018. In an annual file \code{YEAR} is the time, since a year's first week can start in the
 December before.
 }
+\section{The raw layout}{
+Species get the names that they have in the weekly layout: \code{TNO3}, the nitrate on the Teflon
+filter, becomes \code{no3}, and \code{TOTAL_NO3} becomes \code{tno3}. A sample counts for the week that holds
+its midpoint.
+
+Each flag column, such as \code{TSO4_F}, is kept as \code{so4_flag}. The flags \code{U}, \code{!}, \verb{#} and \code{$} mean
+that the value is the detection limit, and \code{so4_below} marks them; \code{<} is about missing hours.
+The flags \code{I}, \code{M} and \code{N}, and the \code{QA_CODE} 1X, mean that a reading is invalid. \code{so2} is below
+its limit if \code{wso2} is, and \code{tno3} if both its parts are; either is invalid if a part is.
+}
+
 \examples{
 # Two made-up rows in CASTNET's layout.
 file <- tempfile(fileext = ".csv")

@@ -4,31 +4,36 @@
 \alias{read_pmf}
 \title{Read the input files of EPA PMF}
 \usage{
-read_pmf(
-  concentration,
-  uncertainty = NULL,
-  lon = NA,
-  lat = NA,
-  date_order = NULL
-)
+read_pmf(concentration, uncertainty = NULL, lon = NA, lat = NA, ...)
 }
 \arguments{
-\item{concentration}{String: the path of the concentrations. Its dates are in a column called
-\code{Date}, \code{Time}, \code{DateTime}, \code{Date/Time}, \verb{Date Time}, \verb{Sample Date} or \code{Sample}.}
+\item{concentration}{String: the path of the concentrations. Its dates are in a column with a
+name such as \code{Date}, \code{Date/Time}, \verb{Sample Date} or \code{Sample}.}
 
 \item{uncertainty}{\code{NULL}, or a string: the path of the uncertainties, in the same layout.}
 
 \item{lon, lat}{Numbers: the position of a single site, which these files don't hold.}
 
-\item{date_order}{\code{NULL}, \code{"mdy"} or \code{"dmy"}: how to read dates such as 03/04/2019, where no
-date in the file settles it.}
+\item{...}{
+  Arguments passed on to \code{\link[=read_monitor_csv]{read_monitor_csv}}
+  \describe{
+    \item{\code{date_order}}{\code{NULL}, \code{"mdy"}, \code{"dmy"} or \code{"ymd"}: how to read dates such as 03/04/2019.}
+    \item{\code{tz}}{String: the time zone of the times of day, from \code{\link[=OlsonNames]{OlsonNames()}}. \code{"UTC"} takes them as
+written, which suits networks that stay on standard time.}
+    \item{\code{na}}{\code{NULL}, or a vector of further codes for missing values, such as \code{c(-999, "ND")}. With
+it, no other number is taken for a code.}
+    \item{\code{decimal}}{\code{NULL}, \code{"."} or \code{","}: the decimal mark.}
+    \item{\code{encoding}}{\code{NULL}, or a string from \code{\link[=iconvlist]{iconvlist()}}, for text without a byte-order mark.
+\code{NULL} takes UTF-8 where it is valid, and otherwise Windows-1252, with a message.}
+    \item{\code{sheet}}{\code{NULL}, or the name or number of a workbook's sheet. A second one is for the second
+file, which can be the same workbook. \code{NULL} takes the only sheet that has such a table.}
+  }}
 }
 \value{
 A data frame for \code{\link[=monitor_data]{monitor_data()}}, sorted by site and time:
 \itemize{
-\item \code{site}: from the file's column \code{Site}, \code{ID}, \verb{Site ID}, \code{Station} or \code{Location}, or else
-\code{"site"};
-\item \code{time}: dates, or date-times in UTC if the file has times of day;
+\item \code{site}: from a column such as \code{Site}, \code{ID}, \code{Station} or \code{Location}, or else \code{"site"};
+\item \code{time}: dates, or date-times if the file has times of day;
 \item \code{lon} and \code{lat};
 \item a column for each species, named in lower case with \verb{_} for spaces;
 \item for each species, its uncertainty under the same name and \verb{_unc}.
@@ -42,8 +47,8 @@ Matrix Factorization program takes them: a column of dates, perhaps a column of 
 column for each species. Rows are matched by date and site, and columns by name.
 }
 \details{
-The files may be in any of the forms that \code{\link[=read_castnet]{read_castnet()}} takes. Values are returned as they
-stand, so set a code for missing ones, such as -999, to \code{NA} yourself.
+The files may be in any of the forms that \code{\link[=read_monitor_csv]{read_monitor_csv()}} takes. For two sheets of one
+workbook, give its path twice, and both names as \code{sheet}.
 }
 \examples{
 files <- replicate(2, tempfile(fileext = ".csv"))

@@ -9,7 +9,9 @@ source_contributions(
   newdata = NULL,
   level = 0.95,
   draws = FALSE,
-  ndraws = 200
+  ndraws = 200,
+  time = NULL,
+  sources = NULL
 )
 }
 \arguments{
@@ -17,7 +19,8 @@ source_contributions(
 
 \item{newdata}{\code{NULL} for every site at every time that has readings. Otherwise a data frame with
 times, and coordinates or known site ids, under the data's column names. With a column
-\code{source}, each row gives one row. Without one, each row gives a row for each source.}
+\code{source}, each row gives one row. Without one, each row gives a row for each source. It can
+also be any spatial object that \link[=predict.stfactor_fit]{predict()} takes.}
 
 \item{level}{A number between 0 and 1: the probability of the central interval.}
 
@@ -26,6 +29,11 @@ of several rows such as an annual mean. They use R's random numbers.}
 
 \item{ndraws}{Whole number: how many posterior draws of the static parameters to use. The time
 taken is proportional to it.}
+
+\item{time}{\code{NULL}, or times for a \code{newdata} that has none. Each of its rows is predicted at each
+of them.}
+
+\item{sources}{\code{NULL} for all, or character: the sources, for a \code{newdata} that names none.}
 }
 \value{
 \code{newdata} in its own order, with the columns \code{source}, \code{mean}, \code{sd}, \code{median}, \code{lower}

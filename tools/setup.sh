@@ -5,15 +5,16 @@
 set -eu
 
 least_rust=1.89
-r_packages="cli coda ggplot2 posterior rlang withr"
+r_packages="cli coda data.table ggplot2 posterior rlang utf8 withr"
+for_tests="callr maps openxlsx readxl rjags sf sftime sp spacetime stars terra testthat zip"
 programs=""
 case "${1:-use}" in
   use) ;;
-  test) r_packages="$r_packages callr rjags sf testthat" ;;
-  validate) r_packages="$r_packages callr fields rjags sf sp spacetime testthat" ;;
+  test) r_packages="$r_packages $for_tests" ;;
+  validate) r_packages="$r_packages $for_tests fields" ;;
   bench) r_packages="$r_packages Matrix" ;;
   check)
-    r_packages="$r_packages callr fields knitr lintr Matrix rjags rmarkdown roxygen2 sf testthat"
+    r_packages="$r_packages $for_tests fields knitr lintr Matrix rmarkdown roxygen2"
     programs="pandoc qpdf"
     ;;
   *) echo "usage: $0 use|test|check|validate|bench" >&2; exit 2 ;;

@@ -115,3 +115,16 @@ test_that("bad sites and arguments are refused by name", {
   expect_refusal(network(limit = 0.1), "`limit`")
   expect_refusal(monitor_data(wide()), "`values` is missing")
 })
+
+test_that("units come from the argument, or from a column", {
+  expect_identical(network(units = c(b = "ppb"))$units, c(a = NA, b = "ppb"))
+  expect_identical(network(transform(wide(), Unit = "ppm"))$units, c(a = "ppm", b = "ppm"))
+  mixed <- transform(wide(), unit = c("ppb", rep("ppm", 5)))
+  expect_warning(network(mixed), "`a` are in different units", class = "stfactor_warning")
+  expect_refusal(network(units = c(c = "ppb")), "`c`")
+})
+
+test_that("distinct values are found however late they show", {
+  x <- c(rep(c(2, NA), 6e4), 7, 2, 5, 7)
+  expect_identical(distinct_values(x), list(values = unique(x), index = match(x, unique(x))))
+})

@@ -117,7 +117,7 @@ test_that("known sites take covariates from the site table, even without reading
 test_that("chunks change no result", {
   fit <- example_fit()
   queries <- reading_queries(fit, "signal")
-  chunks <- query_chunks(queries, ndraws = 5000)
+  chunks <- query_chunks(example_fit(), queries, ndraws = 5000)
   expect_length(chunks, 3)
   expect_setequal(unlist(chunks), seq_len(nobs(fit)))
   ask <- function(rows) ask_engine(fit, queries, rows, parameter_draws(fit, 2), "summary", 2)$upper

@@ -11,6 +11,55 @@ test_that("CASTNET's exports load whole", {
   }
 })
 
+# `columns` are the reader's names for those of the raw text.
+expect_whole <- function(found, file, columns, ..., codes = NULL) {
+  raw <- read.csv(real_file(file), colClasses = "character", check.names = FALSE, ...)
+  raw <- raw[nzchar(raw[[1]]), columns]
+  expect_identical(nrow(found), nrow(raw))
+  for (k in seq_along(columns)) {
+    own <- found[[names(columns)[k]]]
+    expected <- if (is.numeric(own)) as.numeric(raw[[k]]) else raw[[k]]
+    expect_identical(
+      if (is.object(own)) format(own) else own, replace(expected, expected %in% codes, NA)
+    )
+  }
+}
+
+test_that("the daily and hourly networks load whole", {
+  load <- function(file, sites) quietly(read_monitor_csv(real_file(file), sites = real_file(sites)))
+  file <- "lombardy/daily-2019.csv"
+  found <- load(file, "lombardy/stations.csv")
+  expect_whole(found, file, c(site = "station", time = "date", value = "value"))
+  expect_identical(unique(found$lon[found$site == "IT0267A"]), 9.414722)
+  file <- "mexico-city/hourly-2017-02.csv"
+  found <- load(file, "mexico-city/stations.csv")
+  expect_whole(found, file, c(site = "station_code", value = "value"))
+  expect_identical(format(range(found$time)), c("2017-02-01 01:00:00", "2017-03-01 00:00:00"))
+  file <- "speciation/csn-california.csv"
+  expect_whole(
+    quietly(read_monitor_csv(real_file(file))), file,
+    c(site = "Site.Code", time = "Date", lat = "Latitude", na = "Na", sulfate = "sulfate")
+  )
+})
+
+test_that("the agencies' exports load whole", {
+  for (file in paste0("exports/aqs-daily-", c("baltimore-2019", "houston-2023"), ".csv")) {
+    found <- quietly(read_aqs(real_file(file)))
+    found$time <- format(found$time, "%m/%d/%Y")
+    expect_whole(
+      found, file, c(site = "Site ID", time = "Date", pm25 = "Daily Mean PM2.5 Concentration")
+    )
+  }
+  file <- "exports/nadp-weekly-me96.csv"
+  expect_warning(found <- quietly(read_monitor_csv(real_file(file))), "-9")
+  expect_whole(found, file, c(site = "siteID", so4 = "SO4", nh4 = "NH4", br = "Br"), codes = -9)
+  expect_identical(found$nh4_below, with(read.csv(real_file(file)), flagNH4 == "<" & NH4 > 0))
+  files <- paste0("speciation/baltimore-", c("concentration", "uncertainty"), ".txt")
+  found <- read_pmf(real_file(files[1]), real_file(files[2]))
+  expect_whole(found, files[1], c(pm2.5 = "PM2.5", zinc = "Zinc"), sep = "\t")
+  expect_whole(found, files[2], c(pm2.5_unc = "PM2.5", zinc_unc = "Zinc"), sep = "\t")
+})
+
 test_that("the annual data give the maximum that a separate dense implementation found", {
   east <- eastern_castnet()
   net <- suppressMessages(monitor_data(east$annual, castnet_species, crs = NA, transform = "log"))

@@ -61,8 +61,37 @@ test_that("mistyped times are named by row", {
   expect_warning(timed(c(201, 2001:2005)), "row 1", class = "stfactor_warning")
   expect_refusal(timed(c(1, NA)), "missing or infinite in row 2")
   expect_refusal(timed(c(1, 1.5)), "whole number in row 2")
-  expect_refusal(timed(c("2019-04-03", "03/04/2019")), "row 2", "as.Date")
+  expect_refusal(timed(c("2019-04-03", "03/04/2019")), "row 2", "date_order")
   expect_refusal(timed(c(TRUE, FALSE)), "logical")
   expect_refusal(timed(weeks, step = "fortnight"), "`step`")
   expect_refusal(timed(weeks, step = "hour"), "whole number of days")
+})
+
+test_that("text takes `date_order`, and numbers that spell dates are refused", {
+  text <- c("01/03/2019", "01/04/2019")
+  expect_refusal(timed(text), "date_order")
+  expect_identical(format_step(timed(text, date_order = "dmy")$grid), "1 month")
+  expect_identical(format_step(timed(text, date_order = "mdy")$grid), "1 day")
+  expect_refusal(timed(c(20190131, 20190201)), "look like dates")
+  expect_refusal(timed(c(201552, 201553, 201601)), "2019-W53")
+  expect_identical(timed(as.character(c(20190131, 20190201)))$grid$length, 2)
+})
+
+test_that("`snap` moves times to the nearest step, or to their month", {
+  snapped <- function(time, step) {
+    as.data.frame(timed(time, step = step, snap = TRUE, duplicates = "mean"))[c("time", "value")]
+  }
+  tuesday <- as.Date("2015-01-06")
+  visits <- as.POSIXct(paste(tuesday + c(1, 7, 14, 19), "23:10"), "America/New_York")
+  expect_refusal(timed(tuesday + c(1, 7, 14, 19), step = "week"), "snap = TRUE")
+  expect_equal(snapped(visits, "week"), data.frame(time = tuesday + 7 * 0:3, value = 1:4))
+  expect_equal(
+    snapped(tuesday + c(0, 25, 26), "month"),
+    data.frame(time = as.Date(c("2015-01-01", "2015-02-01")), value = c(1.5, 3))
+  )
+  expect_identical(
+    format(snapped(as.POSIXct("2015-01-06 09:58", "Asia/Kolkata") + c(0, 3900), "hour")$time, "%R"),
+    c("10:00", "11:00")
+  )
+  expect_refusal(timed(1:3, snap = TRUE), "`step`")
 })

@@ -1,0 +1,201 @@
+# Dates and times written as text, for the readers, `monitor_data()` and `newdata`. The caller says
+# where a fault lies: `blame(bad, fault, advice)` raises the error for a logical vector over `text`.
+
+date_orders <- c("mdy", "dmy", "ymd")
+
+check_date_order <- function(date_order) {
+  if (!is.null(date_order)) check_choice(date_order, date_orders)
+}
+
+# Dates, or date-times in `tz` if any time of day is not midnight or if `timed`. Where several
+# orders of day and month fit, `prefer` gets their dates by order and may return one order's name.
+parse_times <- function(text, blame, order = NULL, tz = "UTC", timed = FALSE, prefer = NULL) {
+  distinct <- unique(text)
+  own <- match(text, distinct)
+  blame_distinct <- function(bad, ...) blame(bad[own], ...)
+  clock <- split_clock(tolower(distinct))
+  if (anyNA(clock$seconds)) {
+    blame_distinct(is.na(clock$seconds), "has no valid time of day", "Write it as in 14:30.")
+  }
+  dates <- parse_dates(clock$date, blame_distinct, order, prefer)
+  if (!timed && all(clock$seconds == 0)) {
+    return(dates[own])
+  }
+  instants(86400 * as.numeric(dates) + clock$seconds, clock$offset, tz, blame_distinct)[own]
+}
+
+# A matrix with a column for each group of `pattern`, and "" where it does not match.
+captures <- function(pattern, text) {
+  found <- regexpr(pattern, text, perl = TRUE)
+  start <- attr(found, "capture.start")
+  parts <- substring(text, start, start + attr(found, "capture.length") - 1)
+  matrix(parts, length(text), ncol(start))
+}
+
+# The text of the `date`, the `seconds` since its midnight, and their `offset` from UTC if given.
+split_clock <- function(text) {
+  text <- sub("^((?:19|20)\\d{6})t?(\\d\\d)(\\d\\d)(\\d\\d)?(z?)$", "\\1 \\2:\\3\\5", text)
+  text <- sub("^((?:19|20)\\d{6})(\\d\\d)$", "\\1 \\2:00", text)
+  text <- sub("( \\d{1,2}) ?([ap][.]?m[.]?)$", "\\1:00 \\2", text)
+  parts <- captures(paste0(
+    "^(.*?)(?:,? +(?:at +)?|[t_,])(\\d{1,2})[:h](\\d\\d)(?::(\\d\\d(?:[.]\\d+)?))? *",
+    "(?:([ap])[.]?m[.]?)? *(z|utc|gmt)?(?:([-+])(\\d\\d?)(?::?(\\d\\d))?)?$"
+  ), text)
+  number <- function(k) as.numeric(sub("^$", "0", parts[, k]))
+  timed <- nzchar(parts[, 2])
+  halved <- nzchar(parts[, 5])
+  hours <- ifelse(halved, number(2) %% 12 + 12 * (parts[, 5] == "p"), number(2))
+  seconds <- round(3600 * hours + 60 * number(3) + number(4))
+  bad <- (!timed & grepl(":", text, fixed = TRUE)) | seconds > 86400 | number(3) > 59 |
+    number(4) > 60 | (halved & number(2) > 12)
+  offset <- ifelse(parts[, 7] == "-", -1, 1) * (3600 * number(8) + 60 * number(9))
+  list(
+    date = ifelse(timed, parts[, 1], text), seconds = replace(seconds, bad, NA),
+    offset = replace(offset, !nzchar(parts[, 6]) & !nzchar(parts[, 7]), NA)
+  )
+}
+
+# `wall` counts seconds on the clock as written.
+instants <- function(wall, offset, tz, blame) {
+  local <- is.na(offset)
+  if (tz == "UTC" || !any(local)) {
+    return(.POSIXct(wall - replace(offset, local, 0), tz))
+  }
+  offset_at <- function(instant) {
+    parts <- calendar_parts(.POSIXct(instant, tz), tz)
+    86400 * parts$date + parts$clock - instant
+  }
+  # Around a change of clocks, a time may have the offset of the day before or of the day after.
+  before <- offset_at(wall - 86400)
+  after <- offset_at(wall + 86400)
+  early <- offset_at(wall - before) == before
+  late <- offset_at(wall - after) == after
+  advice <- paste(
+    "Add offsets from UTC, as in 02:30+01:00. For a network that stays on standard time, name a",
+    "zone without daylight saving, such as \"UTC\" or \"Etc/GMT-1\"."
+  )
+  skipped <- local & !early & !late
+  if (any(skipped)) blame(skipped, paste("has a time that the clocks skip in", tz), advice)
+  twice <- local & early & late & before != after
+  if (any(twice)) blame(twice, paste("has a time that the clocks show twice in", tz), advice)
+  .POSIXct(wall - ifelse(local, ifelse(early, before, after), offset), tz)
+}
+
+parse_dates <- function(text, blame, order, prefer) {
+  text <- tidy_date_text(text)
+  dates <- evident_dates(text, order)
+  parts <- captures("^(\\d\\d?)-(\\d\\d?)-(\\d\\d?|\\d{4})$", text)
+  open <- nzchar(parts[, 1])
+  positions <- list(mdy = c(3, 1, 2), dmy = c(3, 2, 1), ymd = 1:3)[order %||% date_orders]
+  candidates <- lapply(positions, function(at) {
+    replace(dates, open, make_dates(parts[open, at[1]], parts[open, at[2]], parts[open, at[3]]))
+  })
+  failures <- vapply(candidates, function(one) sum(is.na(one)), 0)
+  if (min(failures) > 0) {
+    blame(
+      is.na(candidates[[which.min(failures)]]),
+      paste0("is not a date", if (any(open) && !is.null(order)) paste(" in the order", order)),
+      "Write all dates alike, as in 2015-06-30."
+    )
+  }
+  if (is.null(order) && any(open) && !all(open)) {
+    blame(
+      open == (mean(open) <= 0.5), "changes the spelling of its dates",
+      "A spreadsheet that converts only some dates has often swapped their day and month. If all
+       are right, give the order with `date_order = \"mdy\"` or `\"dmy\"`."
+    )
+  }
+  choose_dates(candidates[failures == 0], blame, prefer)
+}
+
+choose_dates <- function(candidates, blame, prefer) {
+  # Most days of a month could be years too, but such years would scatter the dates.
+  spans <- vapply(candidates, function(dates) diff(range(as.numeric(dates))), 0)
+  candidates <- candidates[names(spans) != "ymd" | sum(spans <= spans["ymd"], na.rm = TRUE) == 1]
+  candidates <- candidates[!duplicated(candidates)]
+  chosen <- if (length(candidates) == 1) 1 else if (!is.null(prefer)) prefer(candidates)
+  if (length(chosen) != 1) {
+    blame(
+      candidates[[1]] != candidates[[2]], "does not tell day from month",
+      paste0(
+        "Say which comes first with ",
+        paste0("`date_order = \"", names(candidates), "\"`", collapse = " or "), "."
+      )
+    )
+  }
+  candidates[[chosen]]
+}
+
+# Fields joined by "-", with "m3" for March.
+tidy_date_text <- function(text) {
+  text <- sub("^(mon|tue|wed|thu|fri|sat|sun)[a-z]*[., ]+", "", text)
+  text <- gsub("(?<=\\d)(st|nd|rd|th)\\b( of)?", "", text, perl = TRUE)
+  for (month in 1:12) {
+    names <- tolower(c(month.name[month], if (month == 9) "sept", month.abb[month]))
+    pattern <- paste0("(?<![a-z])(", paste(names, collapse = "|"), ")(?![a-z])")
+    text <- sub(pattern, paste0("-m", month, "-"), text, perl = TRUE)
+  }
+  gsub("^-|-$", "", gsub("[-/., \u2013]+", "-", text))
+}
+
+# The dates whose spelling shows which field is which; a month or a week stands for its first day.
+evident_dates <- function(text, order) {
+  year <- "(\\d{4}|\\d\\d)"
+  spellings <- rbind(
+    c("(\\d{4})-m?(\\d\\d?)-(\\d\\d?)", "\\1-\\2-\\3"),
+    c("(\\d{4})(\\d\\d)(\\d\\d)", "\\1-\\2-\\3"),
+    if (identical(order, "ymd")) c("(\\d\\d)-m(\\d\\d?)-(\\d\\d?)", "\\1-\\2-\\3"),
+    c(paste0("(\\d\\d?)-m(\\d\\d?)-", year), "\\3-\\2-\\1"),
+    c(paste0("m(\\d\\d?)-(\\d\\d?)-", year), "\\3-\\1-\\2"),
+    c("(\\d{4})-?m?(\\d\\d?)", "\\1-\\2-1"),
+    c("m?(\\d\\d?)-(\\d{4})", "\\2-\\1-1"),
+    c("m(\\d\\d?)-(\\d\\d)", "\\2-\\1-1")
+  )
+  dates <- week_dates(text)
+  for (k in seq_len(nrow(spellings))) {
+    pattern <- paste0("^", spellings[k, 1], "$")
+    own <- is.na(dates) & grepl(pattern, text, perl = TRUE)
+    parts <- captures("(.*)-(.*)-(.*)", sub(pattern, spellings[k, 2], text[own], perl = TRUE))
+    dates[own] <- make_dates(parts[, 1], parts[, 2], parts[, 3])
+  }
+  dates
+}
+
+# Years of two digits run from 1969 to 2068. No date is before 1000 or has a day of four digits.
+make_dates <- function(year, month, day) {
+  full <- as.numeric(year)
+  full <- full + (nchar(year) == 2) * ifelse(full < 69, 2000, 1900)
+  dates <- as.Date(paste(full, month, day, sep = "-"), "%Y-%m-%d")
+  replace(dates, full < 1000 | nchar(day) > 2, NA)
+}
+
+# ISO 8601 weeks, such as 2015-W53. A week belongs to the year of its Thursday.
+week_dates <- function(text) {
+  parts <- captures("^(\\d{4})-?w(\\d\\d?)(?:-?([1-7]))?$", text)
+  fourth <- as.Date(paste0(parts[, 1], "-01-04"), "%Y-%m-%d")
+  monday <- fourth - (as.POSIXlt(fourth)$wday + 6) %% 7 + 7 * (as.numeric(parts[, 2]) - 1)
+  monday[which(format(monday + 3, "%Y") != parts[, 1])] <- NA
+  monday + as.numeric(sub("^$", "1", parts[, 3])) - 1
+}
+
+# Whether whole numbers are dates in disguise, such as 20190304, 2019030414, 201903 or 201953.
+are_date_codes <- function(numbers) {
+  digits <- unique(nchar(as_text(range(numbers))))
+  if (length(digits) > 1 || !digits %in% c(6, 8, 10, 12, 14)) {
+    return(FALSE)
+  }
+  field <- function(end) unique(numbers %/% 10^(digits - end))
+  all(field(4) %in% 1900:2099) && if (digits == 6) {
+    all(field(6) %% 100 %in% 1:53)
+  } else {
+    all(field(6) %% 100 %in% 1:12) && all(field(8) %% 100 %in% 1:31)
+  }
+}
+
+# The numbers in text that holds only years or numbered steps; otherwise `NULL`.
+counted_times <- function(text) {
+  if (all(grepl("^-?\\d+([.,]0+)?$", unique(text)))) {
+    numbers <- as.numeric(sub(",", ".", text, fixed = TRUE))
+    if (length(numbers) == 0 || !are_date_codes(numbers)) numbers
+  }
+}

@@ -1,0 +1,43 @@
+# The sites of a file, and the site tables that readers join to it.
+
+# Names of columns, in order of preference.
+site_names <- c(
+  "site", "site id", "site code", "station", "station id", "station code", "monitor", "monitor id",
+  "aqs site id", "site name", "station name", "location", "id", "code"
+)
+lon_names <- c("lon", "longitude", "long", "lng", "site longitude", "station longitude")
+lat_names <- c("lat", "latitude", "site latitude", "station latitude")
+
+# The columns of longitude and latitude, or none.
+find_coordinates <- function(table) {
+  found <- c(find_columns(table, lon_names)[1], find_columns(table, lat_names)[1])
+  if (!anyNA(found)) found
+}
+
+coordinate_cells <- function(table, columns) {
+  if (is.null(columns)) {
+    return(list(lon = NA_real_, lat = NA_real_))
+  }
+  list(lon = number_cells(table, columns[1]), lat = number_cells(table, columns[2]))
+}
+
+# The row of the site table `places` for each of `ids`, without its first column, which has the id.
+join_places <- function(places, ids, file) {
+  places <- unique(places)
+  repeated <- intersect(places$site[duplicated(places$site)], ids)
+  if (length(repeated)) fail("{.file {file}} has differing rows for {site_listing(repeated)}.")
+  placed <- all(is.na(places$lon)) | (!is.na(places$lon) & !is.na(places$lat))
+  unknown <- setdiff(ids, places$site[placed])
+  if (length(unknown)) {
+    fail(
+      "{.file {file}} has no coordinates for {site_listing(unknown)}.",
+      i = "Add their rows; a table of active sites lacks closed ones. Ids must match as text,
+           leading zeros included."
+    )
+  }
+  take_rows(places[-1], match(ids, places$site))
+}
+
+sort_by_site <- function(result) {
+  take_rows(result, order(result$site, result$time, method = "radix"))
+}

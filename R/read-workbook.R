@@ -1,0 +1,69 @@
+# An Excel workbook as a sheet, in the form that `delimited_sheet()` gives.
+
+# "xlsx" or "xls", by content; `NULL` for any other file.
+workbook_format <- function(file) {
+  if ("xl/workbook.xml" %in% zip_members(file)) {
+    "xlsx"
+  } else if (starts_with_bytes(readBin(file, "raw", 4), "d0cf11e0")) {
+    "xls"
+  }
+}
+
+# Without a `sheet`, the one that has a header with one of `keys`.
+workbook_sheet <- function(file, keys, sheet, format) {
+  need_package("readxl", "to read Excel workbooks")
+  # readxl believes a file's extension.
+  copy <- withr::local_tempfile(fileext = paste0(".", format))
+  file.copy(file, copy)
+  names <- reading_file(file, readxl::excel_sheets(copy))
+  if (!is.null(sheet)) {
+    chosen <- if (is.numeric(sheet)) names[sheet] else intersect(sheet, names)[1]
+    if (is.na(chosen)) {
+      fail("{.file {file}} has no sheet {quoted(sheet)}.", i = "It has {quoted(names)}.")
+    }
+    names <- chosen
+  }
+  sheets <- lapply(stats::setNames(nm = names), function(name) {
+    from_header(lapply(reading_file(file, readxl::read_excel(
+      copy, name, readxl::cell_limits(c(1, 1), c(NA, NA)),
+      col_names = FALSE, col_types = "list", progress = FALSE, .name_repair = "minimal"
+    )), typed_cell_text), keys)
+  })
+  sheets <- Filter(Negate(is.null), sheets)
+  if (length(sheets) > 1) {
+    fail(
+      "{.file {file}} has tables on several sheets: {quoted(names(sheets))}.",
+      i = "Choose one with {.arg sheet}."
+    )
+  }
+  if (length(sheets)) sheets[[1]]
+}
+
+from_header <- function(columns, keys) {
+  count <- max(lengths(columns), 0)
+  top <- lapply(seq_len(min(count, header_depth)), function(row) vapply(columns, `[`, "", row))
+  header <- find_header(top, keys)
+  if (!is.null(header)) {
+    list(
+      columns = lapply(columns, `[`, header:count), lines = header:count,
+      counts = rep(length(columns), count - header + 1), separator = ","
+    )
+  }
+}
+
+# Numbers keep all their digits. A time without a date is stored as one on the calendar's first day.
+typed_cell_text <- function(cells) {
+  kind <- vapply(cells, function(cell) class(cell)[1], "")
+  text <- character(length(cells))
+  of <- function(wanted) unlist(cells[kind == wanted])
+  text[kind == "character"] <- of("character")
+  text[kind == "logical"] <- as.character(of("logical"))
+  numbers <- as.double(of("numeric"))
+  short <- sprintf("%.15g", numbers)
+  text[kind == "numeric"] <- ifelse(as.numeric(short) == numbers, short, sprintf("%.17g", numbers))
+  times <- format(.POSIXct(round(as.double(of("POSIXct"))), "UTC"), "%Y-%m-%d %H:%M:%S")
+  text[kind == "POSIXct"] <- sub("^1899-12-3. ", "", sub("^(?!1899)(.*) 00:00:00", "\\1", times,
+    perl = TRUE
+  ))
+  replace(text, is.na(text), "")
+}
