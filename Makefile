@@ -33,6 +33,7 @@ lint: install
 	cargo fmt $(MANIFEST) --all --check
 	cargo check $(CARGO)
 	cargo clippy $(CARGO) --all-targets -- --deny warnings
+	NODE_PATH=$(NODE_PATH):/usr/share/nodejs eslint --format unix inst/explore
 	Rscript tools/lint.R
 
 check:

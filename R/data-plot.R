@@ -17,12 +17,12 @@ autoplot.monitor_data <- function(object, ...) {
       guide = ggplot2::guide_axis(check.overlap = TRUE)
     ) +
     ggplot2::scale_fill_gradient(
-      "Time steps with a reading", low = "#D6E6F5", high = "#004488", limits = 0:1,
+      "Time steps with a reading", low = "#D6E6F5", high = inks$line, limits = 0:1,
       labels = function(share) paste0(100 * share, "%"),
       guide = if (all(runs$share == 1)) "none" else ggplot2::guide_colourbar(barwidth = 9)
     ) +
     ggplot2::guides(x = ggplot2::guide_axis(check.overlap = TRUE)) +
-    ggplot2::labs(x = if (object$grid$kind == "number") object$columns$time, y = NULL) +
+    ggplot2::labs(x = time_title(object), y = NULL) +
     plain_theme() +
     ggplot2::theme(
       panel.grid.major.y = ggplot2::element_blank(), axis.ticks.y = ggplot2::element_blank(),

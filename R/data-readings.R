@@ -159,6 +159,14 @@ transformed_values <- function(data) {
 
 # From the model's scale to the original units. `variable` indexes the data's variables.
 original_units <- function(data, value, variable) {
-  transform <- unname(data$transform)[variable]
-  ifelse(transform == "log", exp(value), ifelse(transform == "sqrt", pmax(value, 0)^2, value))
+  undo_transforms(value, unname(data$transform)[variable])
+}
+
+# `transform` is recycled, so for a matrix it can have an entry for each row.
+undo_transforms <- function(value, transform) {
+  logged <- rep_len(transform == "log", length(value))
+  rooted <- rep_len(transform == "sqrt", length(value))
+  value[logged] <- exp(value[logged])
+  value[rooted] <- pmax(value[rooted], 0)^2
+  value
 }

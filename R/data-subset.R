@@ -6,7 +6,7 @@
 #'
 #' @param x An object made by [monitor_data()].
 #' @param subset A condition on the columns of `as.data.frame(x)`, which has a row for each reading.
-#'   `NA` counts as false.
+#'   `NA` counts as false. Text that is compared with times is read in the data's time zone.
 #' @param select,k Character: the variables to keep, in model order.
 #' @param i Character: the ids of the sites to keep.
 #' @param j The times to keep: dates, date-times, numbers or text, as in the data.
@@ -21,12 +21,31 @@ subset.monitor_data <- function(x, subset, select = NULL, ...) {
   check_no_dots(...)
   kept <- TRUE
   if (!missing(subset)) {
-    kept <- blaming(rlang::eval_tidy(rlang::enquo(subset), as.data.frame(x)), "`subset`")
+    mask <- c(time_comparisons(x$grid), as.data.frame(x))
+    kept <- blaming(rlang::eval_tidy(rlang::enquo(subset), mask), "`subset`")
     if (!is.logical(kept) || !length(kept) %in% c(1, nrow(x$readings))) {
       refuse(kept, "subset", "true or false for each reading")
     }
   }
-  keep_readings(x, kept %in% TRUE, select)
+  names <- as.list(stats::setNames(nm = x$variables))
+  keep_readings(
+    x, kept %in% TRUE, blaming(rlang::eval_tidy(rlang::enquo(select), names), "`select`")
+  )
+}
+
+# Operators that read text as the data's times. R's own would use the session's time zone, and would
+# take a year or a date for a count of seconds.
+time_comparisons <- function(grid) {
+  as_time <- function(x) {
+    if (grid$kind == "datetime" && inherits(x, "Date")) x <- format(x)
+    if (time_kind(x) == grid$kind) x else times_like_grid(x, grid, "subset")
+  }
+  lapply(stats::setNames(nm = c("<", "<=", ">", ">=", "==", "!=", "%in%")), function(name) {
+    function(a, b) {
+      timed <- grid$kind != "number" && grid$kind %in% c(time_kind(a), time_kind(b))
+      if (timed) get(name)(as.numeric(as_time(a)), as.numeric(as_time(b))) else get(name)(a, b)
+    }
+  })
 }
 
 #' @rdname subset.monitor_data
@@ -38,7 +57,8 @@ subset.monitor_data <- function(x, subset, select = NULL, ...) {
     unknown <- setdiff(check_names(unique(as_text(i)), "i"), x$sites[[1]])
     if (length(unknown)) {
       fail(
-        "The data have no {site_listing(unknown)}.", i = "Use {.code x[sites, times, variables]}."
+        "The data don't have {site_listing(unknown)}.",
+        i = "Use {.code x[sites, times, variables]}."
       )
     }
     kept <- x$readings$site %in% match(as_text(i), x$sites[[1]])

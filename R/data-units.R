@@ -35,3 +35,8 @@ one_unit <- function(stated, variable) {
   }
   stated[1]
 }
+
+# `NA` unless all variables have the same one.
+common_unit <- function(data) {
+  if (length(unique(data$units)) == 1) data$units[[1]] else NA
+}

@@ -82,8 +82,12 @@ instants <- function(wall, offset, tz, blame) {
 }
 
 parse_dates <- function(text, blame, order, prefer) {
-  text <- tidy_date_text(text)
+  text <- separate_digits(tidy_date_text(text), order)
   dates <- evident_dates(text, order)
+  one_month <- length(unique(text)) > 1 && length(unique(sub("-.*", "", text))) == 1
+  if (one_month && all(grepl("^m\\d+-\\d\\d$", text))) {
+    blame(rep(TRUE, length(text)), "may hold days or years", "Write years with four digits.")
+  }
   parts <- captures("^(\\d\\d?)-(\\d\\d?)-(\\d\\d?|\\d{4})$", text)
   open <- nzchar(parts[, 1])
   positions <- list(mdy = c(3, 1, 2), dmy = c(3, 2, 1), ymd = 1:3)[order %||% date_orders]
@@ -95,7 +99,7 @@ parse_dates <- function(text, blame, order, prefer) {
     blame(
       is.na(candidates[[which.min(failures)]]),
       paste0("is not a date", if (any(open) && !is.null(order)) paste(" in the order", order)),
-      "Write all dates alike, as in 2015-06-30."
+      "Dates must exist, and all be in one order. `?read_monitor_csv` lists the spellings."
     )
   }
   if (is.null(order) && any(open) && !all(open)) {
@@ -138,6 +142,22 @@ tidy_date_text <- function(text) {
   gsub("^-|-$", "", gsub("[-/., \u2013]+", "-", text))
 }
 
+# Dates without separators that don't start with a full year and month.
+separate_digits <- function(text, order) {
+  all_are <- function(pattern) all(grepl(pattern, text, perl = TRUE))
+  if (all_are("^\\d{6}$") && !is.null(order)) {
+    sub("(..)(..)(..)", "\\1-\\2-\\3", text)
+  } else if (all_are("^(19|20)\\d\\d-?[0-3]\\d\\d$") && !all_are("^\\d{3}(19|20)\\d\\d$")) {
+    day <- as.numeric(substring(text, nchar(text) - 2))
+    dates <- format(as.Date(paste0(substr(text, 1, 4), "-01-01")) + day - 1)
+    ifelse(substr(dates, 1, 4) == substr(text, 1, 4), dates, text)
+  } else if (all_are("^\\d{3,4}(19|20)\\d\\d$")) {
+    sub("(.*)(..)(....)$", "\\1-\\2-\\3", text)
+  } else {
+    text
+  }
+}
+
 # The dates whose spelling shows which field is which; a month or a week stands for its first day.
 evident_dates <- function(text, order) {
   year <- "(\\d{4}|\\d\\d)"
@@ -178,22 +198,27 @@ week_dates <- function(text) {
   monday + as.numeric(sub("^$", "1", parts[, 3])) - 1
 }
 
-# Whether whole numbers are dates in disguise, such as 20190304, 2019030414, 201903 or 201953.
+# Whether whole numbers are dates in disguise, such as 20190304, 2019030414, 201903, 201953, 2019365
+# or 4032019.
 are_date_codes <- function(numbers) {
-  digits <- unique(nchar(as_text(range(numbers))))
-  if (length(digits) > 1 || !digits %in% c(6, 8, 10, 12, 14)) {
+  year <- "(19|20)\\d\\d"
+  day <- "(0[1-9]|[12]\\d|3[01])"
+  patterns <- c(
+    paste0(year, "(0[1-9]|1[0-2])", day, "(\\d\\d){0,3}"), paste0(year, "(0[1-9]|[1-4]\\d|5[0-3])"),
+    paste0(year, "[0-3]\\d\\d"), paste0("[1-3]?\\d", day, year)
+  )
+  if (min(numbers) < 1e5) {
     return(FALSE)
   }
-  field <- function(end) unique(numbers %/% 10^(digits - end))
-  all(field(4) %in% 1900:2099) && if (digits == 6) {
-    all(field(6) %% 100 %in% 1:53)
-  } else {
-    all(field(6) %% 100 %in% 1:12) && all(field(8) %% 100 %in% 1:31)
-  }
+  text <- as_text(unique(numbers))
+  any(vapply(paste0("^", patterns, "$"), function(pattern) all(grepl(pattern, text)), NA))
 }
 
 # The numbers in text that holds only years or numbered steps; otherwise `NULL`.
-counted_times <- function(text) {
+counted_times <- function(text, order = NULL) {
+  if (!is.null(order) && all(grepl("^\\d{6}$", unique(text)))) {
+    return(NULL)
+  }
   if (all(grepl("^-?\\d+([.,]0+)?$", unique(text)))) {
     numbers <- as.numeric(sub(",", ".", text, fixed = TRUE))
     if (length(numbers) == 0 || !are_date_codes(numbers)) numbers

@@ -24,3 +24,11 @@ detach_function <- function(f, into = new.env(parent = globalenv())) {
   environment(f) <- detached(setdiff(used, names(formals(f))), home, into)
   f
 }
+
+# Anything but a formula stays as it is. `columns` are the names that the data provide.
+detach_formula <- function(x, columns) {
+  if (inherits(x, "formula")) {
+    environment(x) <- detached(setdiff(all.names(x), columns), environment(x) %||% globalenv())
+  }
+  x
+}

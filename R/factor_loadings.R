@@ -19,7 +19,7 @@
 #' factor_loadings(fit_dpc(net, random_walk() + cyclic("year"), method = "ml"))
 #' @export
 factor_loadings <- function(fit, level = 0.95, newdata = NULL, ndraws = 200) {
-  check_fit_class(fit)
+  check_fit_class(fit, "factor_loadings")
   family_of(fit)$loadings(fit, check_level(level), newdata, ndraws)
 }
 
@@ -40,6 +40,16 @@ sdfm_loadings <- function(fit, level, newdata, ndraws) {
 
 kriged_loadings <- function(fit, level, newdata, ndraws) {
   check_free_columns(newdata, c("variable", "factor", summary_columns))
+  queries <- loading_queries(fit, newdata)
+  cbind(
+    factor_columns(fit, queries$side, queries$index),
+    take_rows(newdata, rep_len(seq_len(nrow(newdata)), length(queries$side))),
+    summarise_queries(fit, queries, level, ndraws)
+  )
+}
+
+# A query for each side, factor and row of `newdata`, in that order.
+loading_queries <- function(fit, newdata) {
   places <- locate_places(fit$data, newdata)
   counts <- factor_counts(fit$model)
   rows <- rep(seq_len(nrow(newdata)), sum(counts))
@@ -53,10 +63,7 @@ kriged_loadings <- function(fit, level, newdata, ndraws) {
   ))
   queries$index <- rep(sequence(counts), each = nrow(newdata))
   queries$transform[] <- "identity"
-  cbind(
-    factor_columns(fit, queries$side, queries$index), take_rows(newdata, rows),
-    summarise_queries(fit, queries, level, ndraws)
-  )
+  queries
 }
 
 dpc_loadings <- function(fit, level, newdata, ndraws) {

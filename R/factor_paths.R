@@ -25,7 +25,7 @@
 #' @export
 factor_paths <- function(fit, over = c("sites", "knots"), average = TRUE, level = 0.95,
                          ndraws = 200) {
-  check_fit_class(fit)
+  check_fit_class(fit, "factor_paths")
   over <- check_choice(over, c("sites", "knots"))
   family_of(fit)$paths(fit, over, check_flag(average), level, ndraws)
 }
@@ -60,9 +60,8 @@ dpc_paths <- function(fit, over, average, level, ndraws) {
 }
 
 # For each factor: a table of its places, and a function from their numbers to the core's weights.
-path_places <- function(fit, over) {
+path_places <- function(fit, over, sites = monitored_sites(fit$data)) {
   factors <- fit$model$factors
-  sites <- monitored_sites(fit$data)
   Map(layer = fit$model$layers[factors$layer], anchor = factors$anchor, function(layer, anchor) {
     count <- nrow(layer$knots)
     if (over == "sites") {

@@ -7,6 +7,10 @@
 #   ask                      the core's answer to some of the queries;
 #   place_size               about how many numbers a thread holds for each place asked about;
 #   areas                    the means over polygons, for `add_area_means()`;
+#   noise                    for each reading, the row of the parameters with its noise variance;
+#   effects                  what each factor or source adds to a variable, for `check_fit()`;
+#   parts, part_values       the names of the factors or sources, and their values on a map;
+#   plots                    the plots that only this family has;
 #   paths, loadings          the tables of `factor_paths()` and `factor_loadings()`;
 #   targets                  the variables that the model is meant to predict.
 family_of <- function(fit) {
@@ -18,12 +22,29 @@ family_of <- function(fit) {
 
 # The function that makes each class of fit.
 fit_makers <- c(
-  stfactor_dpc = "`fit_dpc()`", stfactor_sdfm = "`fit_sdfm()`",
-  stfactor_receptor = "`fit_receptor()`"
+  stfactor_dpc = "fit_dpc", stfactor_sdfm = "fit_sdfm", stfactor_receptor = "fit_receptor"
 )
 
-check_fit_class <- function(fit, classes = names(fit_makers)) {
-  check_class(fit, classes, paste(fit_makers[classes], collapse = " or "), "fit")
+# The verbs that not all fits have.
+own_verbs <- list(
+  stfactor_dpc = c("factor_paths", "factor_loadings", "trend_change", "plot_knots"),
+  stfactor_sdfm = c("factor_paths", "factor_loadings", "variance_shares"),
+  stfactor_receptor = c("source_profiles", "source_contributions")
+)
+
+shared_verbs <- c("summary", "plot", "predict", "check_fit", "cross_validate", "pmcc", "explore")
+
+# `verb` names the caller, if it is one of `own_verbs`.
+check_fit_class <- function(fit, verb = NULL, arg = "fit") {
+  makers <- function(classes) paste0("`", fit_makers[classes], "()`", collapse = " or ")
+  classes <- names(Filter(function(verbs) all(verb %in% verbs), own_verbs))
+  if (!missing(fit) && inherits(fit, "stfactor_fit") && !inherits(fit, classes)) {
+    fail(
+      "{.fn {verb}} is for a fit from {makers(classes)}, not from {makers(class(fit)[1])}.",
+      i = "This one has {quoted(paste0(c(own_verbs[[class(fit)[1]]], shared_verbs), '()'))}."
+    )
+  }
+  check_class(fit, classes, makers(classes), arg)
 }
 
 dpc_family <- function() {
@@ -40,6 +61,14 @@ dpc_family <- function() {
     queries = dpc_queries, readings = dpc_reading_points, ask = ask_dpc,
     place_size = function(fit) sum(factor_knots(fit$model)),
     areas = function(...) drawn_area_means(..., most_places = 2e4),
+    noise = function(fit) {
+      which(fit$model$parameters$role == "noise_var")[fit$data$readings$variable]
+    },
+    effects = dpc_effects, parts = function(fit) list(factor = fit$model$factors$name),
+    part_values = dpc_field_values,
+    plots = list(
+      factors = dpc_factor_plot, loadings = dpc_loading_plot, knots = function(fit) plot_knots(fit)
+    ),
     paths = dpc_paths, loadings = dpc_loadings, targets = function(fit) fit$data$variables
   )
 }
@@ -49,6 +78,9 @@ sdfm_family <- function() {
     estimation = sdfm_description, likelihood = sdfm_description, tidy = relabel_factors,
     columns = place_columns, queries = sdfm_queries, readings = sdfm_reading_points,
     ask = ask_sdfm, paths = sdfm_paths, loadings = sdfm_loadings,
+    noise = sdfm_noise_rows, effects = sdfm_effects, part_values = sdfm_effect_values,
+    parts = function(fit) list(factor = sdfm_factor_names(fit)),
+    plots = list(factors = sdfm_factor_plot, loadings = sdfm_loading_plot),
     place_size = function(fit) 2 * nrow(fit$data$sites),
     areas = function(...) drawn_area_means(..., most_places = 200),
     targets = function(fit) fit$data$variables[1]
@@ -56,14 +88,14 @@ sdfm_family <- function() {
 }
 
 receptor_family <- function() {
-  instead <- function(verb) {
-    function(...) fail("A receptor model has sources, not factors.", i = "Use {.fn {verb}}.")
-  }
   list(
     estimation = receptor_description, likelihood = receptor_description, tidy = identity,
     columns = function(...) list(), queries = receptor_queries, readings = receptor_reading_points,
-    ask = ask_receptor, paths = instead("source_contributions"),
-    loadings = instead("source_profiles"), areas = receptor_area_means,
+    ask = ask_receptor, areas = receptor_area_means,
+    noise = function(fit) fit$model$tables$noise[fit$data$readings$variable],
+    effects = receptor_effects, parts = function(fit) list(source = colnames(fit$model$sources)),
+    part_values = receptor_source_values,
+    plots = list(profiles = profile_plot, contributions = contribution_plot, sources = source_maps),
     place_size = function(fit) 8 * nrow(fit$data$sites) * ncol(fit$model$sources)^2,
     targets = function(fit) fit$data$variables
   )

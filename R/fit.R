@@ -2,6 +2,7 @@
 #   format          the version of this layout;
 #   data, model     the readings, and the family's description, whose `parameters` is a table;
 #   method, control how it was estimated;
+#   arguments       the others of the call, and those that a default model has `chosen`;
 #   draws           iterations by chains by free parameters, for MCMC;
 #   effects         sampled site effects, if any: `values` by draws, and those draws' `rows`;
 #   sampler         what each chain did;
@@ -11,9 +12,13 @@
 
 fit_format <- 1L
 
-new_fit <- function(class, data, model, method, control) {
+new_fit <- function(class, data, model, method, control, arguments) {
   control$seed <- control$seed %||% new_seed()
-  fit <- list(format = fit_format, data = data, model = model, method = method, control = control)
+  columns <- c(names(data$sites), names(data$covariates), data$columns$time)
+  fit <- list(
+    format = fit_format, data = data, model = model, method = method, control = control,
+    arguments = lapply(arguments, detach_formula, columns)
+  )
   structure(fit, class = c(class, "stfactor_fit"))
 }
 
@@ -31,6 +36,11 @@ check_memory <- function(bytes, threads, what, parts) {
 
 free_names <- function(fit) {
   fit$model$parameters$name[is_free(fit$model$parameters)]
+}
+
+# A profile's entries sum to one, so they count for one fewer.
+free_count <- function(fit) {
+  length(free_names(fit)) - (fit$model$constraints %||% 0L)
 }
 
 estimate <- function(fit) {

@@ -97,7 +97,7 @@
 #' @param control An object made by [mcmc_control()].
 #' @return An object of class `stfactor_dpc` and `stfactor_fit`. It is plain R data, so it can be
 #'   saved with [saveRDS()]. It does not hold the states, which are recomputed when needed.
-#' @seealso [summary()][summary.stfactor_fit], [plot()][plot.stfactor_dpc],
+#' @seealso [summary()][summary.stfactor_fit], [plot()][plot.stfactor_fit],
 #'   [predict()][predict.stfactor_fit], [trend_change()], [factor_paths()],
 #'   [factor_loadings()], [plot_knots()],
 #'   [fitted()][fitted.stfactor_fit], [simulate()][simulate.stfactor_fit] and
@@ -126,6 +126,10 @@ fit_dpc <- function(data, factors, variables = NULL, mean = ~1, site_mean = NULL
   if (!is.null(variables)) data <- select_variables(data, variables)
   data <- without_uncertainty(data, "fit_dpc")
   automatic <- missing(factors) || is.null(factors)
+  arguments <- c(
+    if (!automatic) list(factors = factors), if (!missing(kernel)) list(kernel = kernel),
+    mget(c("mean", "site_mean", "knots", "errors", "priors", "fixed", "method"))
+  )
   if (automatic) {
     chosen <- default_model(data, site_mean, knots, if (!missing(kernel)) kernel)
     factors <- chosen$factors
@@ -141,5 +145,8 @@ fit_dpc <- function(data, factors, variables = NULL, mean = ~1, site_mean = NULL
   check_identified(model, data, trusted = if (automatic) "mean" else names(priors))
   model$integrated <- integrates_effects(model, data$grid$length, method)
   check_dpc_memory(model, data$grid$length, thread_count(control))
-  estimate(new_fit("stfactor_dpc", data, model, method, control))
+  fit <- new_fit("stfactor_dpc", data, model, method, control, arguments)
+  site_mean <- fit$arguments$site_mean %||% site_mean
+  if (automatic) fit$chosen <- mget(c("factors", "site_mean", "kernel"))
+  estimate(fit)
 }

@@ -73,7 +73,7 @@
 #' @return An object of class `stfactor_receptor` and `stfactor_fit`. It is plain R data, so it can
 #'   be saved with [saveRDS()].
 #' @seealso [source_profiles()], [source_contributions()], [predict()][predict.stfactor_fit],
-#'   [plot()][plot.stfactor_receptor], [read_pmf()] and `vignette("sources")`.
+#'   [plot()][plot.stfactor_fit], [read_pmf()] and `vignette("sources")`.
 #' @references Jun, M. and Park, E. S. Multivariate receptor models for spatially correlated
 #'   multipollutant data. *Technometrics*.
 #' @examples
@@ -99,7 +99,8 @@ fit_receptor <- function(data, sources, spatial = TRUE, ..., starts = 4, priors 
   model$starts <- check_count(starts, most = 1000)
   check_identifiable(sources, known = !sources | !is_free(model$parameters)[model$tables$profiles])
   check_degrees_of_freedom(model)
-  fit <- new_fit("stfactor_receptor", data, model, method, control)
+  arguments <- mget(c("sources", "spatial", "starts", "priors", "fixed", "method"))
+  fit <- new_fit("stfactor_receptor", data, model, method, control, arguments)
   fit$model$parameters$value <- searched_start(fit)
   fit <- estimate(fit)
   check_rank_at_estimate(fit)

@@ -119,7 +119,7 @@
 #' @param control An object made by [mcmc_control()]. An iteration is one sweep.
 #' @return An object of class `stfactor_sdfm` and `stfactor_fit`. It is plain R data, so it can be
 #'   saved with [saveRDS()].
-#' @seealso [predict()][predict.stfactor_fit], [plot()][plot.stfactor_sdfm], [factor_paths()],
+#' @seealso [predict()][predict.stfactor_fit], [plot()][plot.stfactor_fit], [factor_paths()],
 #'   [factor_loadings()], [variance_shares()], [pmcc()] and `vignette("coupled")`.
 #' @references Ippoliti, L., Valentini, P. and Gamerman, D. (2012). Space-time modelling of coupled
 #'   spatiotemporal environmental variables. *Journal of the Royal Statistical Society, Series C*.
@@ -159,7 +159,10 @@ fit_sdfm <- function(data, response, factors, predictor = NULL, predictor_factor
   data <- without_uncertainty(select_variables(data, c(response, predictor)), "fit_sdfm")
   if (!is.null(predictor)) check_overlap(data, options$lags)
   model <- sdfm_model(data, blocks, options, priors, fixed, thread_count(control))
-  estimate(new_fit("stfactor_sdfm", data, model, "mcmc", control))
+  arguments <- c(
+    options, mget(c("response", "factors", "predictor", "predictor_factors", "priors", "fixed"))
+  )
+  estimate(new_fit("stfactor_sdfm", data, model, "mcmc", control, arguments))
 }
 
 # The blocks of the response, and of any predictor.

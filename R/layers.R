@@ -61,10 +61,13 @@ settle_width <- function(kernel, knots, sites, geometry) {
   kernel
 }
 
+# In spacings of the knots.
+least_kernel_width <- 1 / 3
+
 check_kernel_width <- function(sd, spacing, knots, sites, geometry) {
   shown <- function(distance) paste0(signif(distance, 3), distance_unit(geometry))
   nearest <- stats::median(row_minima(distances(sites, knots, geometry)))
-  if (sd < spacing / 3) {
+  if (sd < least_kernel_width * spacing) {
     caution(
       "The knots are {shown(spacing)} apart, too far for a kernel with an sd of {shown(sd)}.",
       i = "Fields will be patchy. Widen {.arg kernel} to about the spacing, or add {.arg knots}."

@@ -25,8 +25,7 @@ logLik.stfactor_fit <- function(object, at = coef(object), ...) {
   check_parameter_values(at, object$model$parameters, "at")
   request <- list(task = "log_likelihood", at = replace(coef(object), names(at), at))
   value <- run_engine(family_of(object)$likelihood(object), request)$value
-  df <- length(free_names(object)) - (object$model$constraints %||% 0L)
-  structure(value, df = df, nobs = nobs(object), class = "logLik")
+  structure(value, df = free_count(object), nobs = nobs(object), class = "logLik")
 }
 
 #' @rdname logLik.stfactor_fit

@@ -21,7 +21,20 @@ codes_among <- function(value) {
   if (length(rest) == 0) {
     return(intersect(codes, missing_codes[missing_codes < 0]))
   }
-  spread <- if (length(rest) > 1) stats::sd(rest) else abs(rest)
-  low <- codes < 0 & (min(rest) >= 0 | codes < min(rest) - 2 * spread)
-  codes[low | (codes > 0 & codes > 3 * max(abs(rest)))]
+  codes[vapply(codes, stands_apart, NA, rest)]
+}
+
+stands_apart <- function(code, rest) {
+  if (code > 0) {
+    return(code > 3 * max(abs(rest)))
+  }
+  above <- rest[rest > code]
+  if (length(above) == 0) {
+    return(FALSE)
+  }
+  # The gap is wider than the lowest quarter of the values, or than any spike could explain.
+  gap <- min(above) - code
+  lowest <- stats::quantile(above, 0.25, names = FALSE) - min(above)
+  (length(above) >= 0.98 * length(rest) && (min(above) >= 0 || gap > max(lowest, -code / 2))) ||
+    (code <= -99 && code < stats::median(rest) - 20 * stats::mad(rest))
 }

@@ -142,8 +142,10 @@ check_sites_unmoved <- function(xy, site, data, arg, rows) {
 # `what(far)` says which of the user's places are at fault.
 warn_if_far <- function(xy, data, what) {
   sites <- site_coordinates(data, monitored_sites(data))
-  extent <- max(distances(sites, sites[1, , drop = FALSE], data$geometry))
-  far <- extent > 0 & distances(xy, sites[1, , drop = FALSE], data$geometry)[, 1] > 3 * extent
+  sites <- near_network(sites, data)
+  centre <- t(colMeans(apply(rbind(sites, sites), 2, range)))
+  radius <- max(distances(sites, centre, data$geometry))
+  far <- radius > 1e-9 & distances(xy, centre, data$geometry)[, 1] > 3 * radius
   if (any(far)) {
     caution(
       "{what(far)} lies far outside the network.",

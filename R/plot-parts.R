@@ -1,15 +1,24 @@
 # What the plots of all models share.
 
+# All stay apart for colour-blind readers: viridis, rocket, ColorBrewer's RdBu, and Okabe and Ito's.
+inks <- list(
+  line = "#004488", band = "#B7D3EE", accent = "#BB5566",
+  sequential = grDevices::hcl.colors(9, "viridis"),
+  uncertainty = grDevices::hcl.colors(10, "rocket", rev = TRUE)[-10],
+  diverging = c("#2166AC", "#92C5DE", "#F7F7F7", "#F4A582", "#B2182B"),
+  groups = c("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#000000")
+)
+
 # A panel for each `factor` of `paths`: a band that is called `band`, under `lines`.
 path_plot <- function(paths, data, band, lines = NULL) {
   ggplot2::ggplot(paths, ggplot2::aes(.data$time, .data$mean)) +
     ggplot2::geom_ribbon(ggplot2::aes(ymin = .data$lower, ymax = .data$upper, fill = !!band)) +
-    (lines %||% ggplot2::geom_line(colour = "#004488", linewidth = 0.4)) +
+    (lines %||% ggplot2::geom_line(colour = inks$line, linewidth = 0.4)) +
     ggplot2::facet_wrap(
       "factor", nrow = min(nlevels(paths$factor), 5), scales = "free_y", dir = "v"
     ) +
-    ggplot2::scale_fill_manual(NULL, values = "#B7D3EE") +
-    ggplot2::labs(x = if (data$grid$kind == "number") data$columns$time, y = NULL) +
+    ggplot2::scale_fill_manual(NULL, values = inks$band) +
+    ggplot2::labs(x = time_title(data), y = NULL) +
     plain_theme()
 }
 
@@ -18,22 +27,16 @@ plain_theme <- function() {
     ggplot2::theme(legend.position = "bottom", panel.grid.minor = ggplot2::element_blank())
 }
 
-# The axes of a map, on which a kilometre is as long both ways.
-map_layers <- function(data) {
-  list(
-    ggplot2::coord_fixed(if (data$geometry$lonlat) 1 / cospi(mean(data$sites[[3]]) / 180) else 1),
-    ggplot2::scale_x_continuous(guide = ggplot2::guide_axis(check.overlap = TRUE)),
-    ggplot2::labs(x = data$columns$coords[1], y = data$columns$coords[2]), plain_theme()
-  )
+# A calendar's axis needs no title.
+time_title <- function(data) {
+  if (data$grid$kind == "number") data$columns$time
 }
 
-# A grid over the sites' bounding box and a margin; `NULL` if they enclose no area.
-map_cells <- function(x, y, data, side = 45) {
-  if (diff(range(x)) > 0 && diff(range(y)) > 0) {
-    along <- function(x) min(x) + diff(range(x)) * (seq_len(side) - 3) / (side - 5)
-    cells <- expand.grid(along(x), along(y), KEEP.OUT.ATTRS = FALSE)
-    if (data$geometry$lonlat) cells <- cells[abs(cells[[2]]) <= 90, ]
-    if (data$geometry$lonlat) cells[[1]] <- cells[[1]] %% 360
-    stats::setNames(cells, data$columns$coords)
-  }
+# "so2 (ug/m3)".
+variable_titles <- function(data) {
+  with_units(data$variables, unname(data$units))
+}
+
+with_units <- function(names, units) {
+  paste0(names, ifelse(is.na(units), "", paste0(" (", units, ")")))
 }

@@ -1,53 +1,84 @@
-#' Plot the factors over time
+#' Plot a fit
 #'
-#' One panel for each factor, after figure 7 of Calder (2005). The line is the posterior mean of
-#' the factor's average over the sites or knots, and the band is that average's interval. The
-#' dashed lines are the quartiles of the places' own posterior means: they show how much the factor
-#' differs across the region.
+#' Each `type` has its own arguments, which are given in brackets below. Most also take `level` and
+#' `ndraws`, as in [predict()][predict.stfactor_fit]. Maps have coasts and borders if the data have
+#' a CRS and the package maps is installed. For a view that moves through time, see [explore()].
 #'
-#' @param x,object A fit from [fit_dpc()].
-#' @inheritParams factor_paths
-#' @param ... For `plot()`, the other arguments of `autoplot()`.
+#' # All models
+#' * `"site"` (`site`, `variables`): a site's readings, with the median and interval of a reading at
+#'   each time. The default is the site with the most readings.
+#' * `"map"` (`variable`, `factor` or `source`; `time`): the mean level without noise, in a panel
+#'   for each time. The default is the first variable at the last time when most sites read it. Dots
+#'   are that time's readings. Only the surroundings of the sites are shown, and only the sites if
+#'   the model needs covariates elsewhere. A factor of [fit_sdfm()] is shown about its mean, times
+#'   its loadings, and is named as in `"ar1 of so2"`.
+#' * `"uncertainty"`, with the same arguments: that level's standard deviation, as a percentage of
+#'   its mean for a logged variable.
+#' * `"residuals"` (`against`: `"time"`, `"fitted"` or `"site"`; `variables`): each reading's error
+#'   as predicted from all the others, in standard deviations. They should be standard normal.
+#' * `"predictive"` (`variables`, `nsim`): the readings' distribution beside those of
+#'   [simulations][simulate.stfactor_fit].
+#' * `"trace"` (`parameters`), for MCMC: the draws by chain. `parameters` has names, or groups such
+#'   as `"noise_var"`; the default is the first 12.
+#'
+#' # Process convolutions
+#' * `"factors"` (`over`, as in [factor_paths()]), the default: after figure 7 of Calder (2005),
+#'   each factor's average over the sites or knots with its interval. The dashed lines are the
+#'   quartiles of the places' own means: they show how much the factor differs across the region.
+#' * `"loadings"`: each variable's [loading][factor_loadings] on each factor.
+#' * `"knots"`: see [plot_knots()].
+#'
+#' # Coupled models
+#' * `"factors"` (`variable`), the default: each factor about its mean, times the root mean square
+#'   of its loadings, which puts it in the variable's transformed units.
+#' * `"loadings"` (`variable`): each factor's loadings, kriged and scaled to their largest, with a
+#'   dot for each site's own. Titles give the factor's [share][variance_shares] of the variance.
+#'
+#' # Receptor models
+#' * `"profiles"`, the default: a bar is a species' part of the source's mass, on a log scale. A
+#'   square is the share of that species that comes from the source.
+#' * `"contributions"` (`site`): each source over time, at one site or on average over the sites.
+#' * `"sources"` (`time`): each source's mean over those times, as a percentage of its mean over the
+#'   map. The default is up to 200 evenly spaced times with readings.
+#'
+#' @param x,object A fit from [fit_dpc()], [fit_sdfm()] or [fit_receptor()].
+#' @param type String: the plot. `NULL` takes the model's default.
+#' @param ... The arguments of that type.
 #' @return A ggplot object. `plot()` draws it and returns it invisibly.
 #' @examples
-#' net <- monitor_data(simulated_network(), c("so2", "so4"), transform = "log")
-#' plot(fit_dpc(net, random_walk() + cyclic("year"), method = "ml"))
+#' net <- monitor_data(simulated_network(), c("so2", "so4"), transform = "log", units = "ug/m3")
+#' fit <- fit_dpc(net, random_walk() + cyclic("year"), method = "ml")
+#' plot(fit)
+#' plot(fit, "site", site = "SIM03")
+#' plot(fit, "map", variable = "so4", time = c("2015-07-07", "2018-07-03"))
 #' @export
-plot.stfactor_dpc <- function(x, ...) {
-  invisible(print(autoplot(x, ...)))
+plot.stfactor_fit <- function(x, type = NULL, ...) {
+  invisible(print(autoplot(x, type, ...)))
 }
 
-#' @rdname plot.stfactor_dpc
+#' @rdname plot.stfactor_fit
 #' @importFrom ggplot2 autoplot
 #' @export
-autoplot.stfactor_dpc <- function(object, over = c("sites", "knots"), level = 0.95, ndraws = 200,
-                                  ...) {
-  check_no_dots(...)
-  over <- check_choice(over, c("sites", "knots"))
-  paths <- factor_paths(object, over, level = level, ndraws = ndraws)
-  names(paths)[2] <- "time"
-  each <- path_queries(object, path_places(object, over), average = FALSE)
-  means <- split(average_queries(object, each, ndraws), list(each$step, each$index))
-  paths[c("first", "third")] <- t(vapply(means, stats::quantile, c(0, 0), c(0.25, 0.75)))
-  levels(paths$factor) <- factor_labels(object)
-
-  lines <- stats::setNames(c("solid", "22"), paste(c("Average", "Quartiles"), "over the", over))
-  line <- function(column, kind, colour, width) {
-    mapping <- ggplot2::aes(y = .data[[column]], linetype = names(lines)[!!kind])
-    ggplot2::geom_line(mapping, colour = colour, linewidth = width)
-  }
-  path_plot(
-    paths, object$data, paste0(100 * level, "% interval of the average"),
-    list(
-      line("first", 2, "grey35", 0.3), line("third", 2, "grey35", 0.3),
-      line("mean", 1, "#004488", 0.5),
-      ggplot2::scale_linetype_manual(NULL, values = lines)
-    )
+autoplot.stfactor_fit <- function(object, type = NULL, ...) {
+  plots <- c(
+    family_of(object)$plots, site = site_plot, map = level_map, uncertainty = uncertainty_map,
+    residuals = residual_plot, predictive = predictive_plot,
+    if (length(object$draws)) c(trace = trace_plot)
   )
-}
-
-# "trend1, in units of log so2".
-factor_labels <- function(fit) {
-  factors <- fit$model$factors
-  paste0(factors$name, ", in units of ", variable_labels(fit$data)[factors$anchor])
+  if (!has_surface(object, "source")) plots$sources <- NULL
+  type <- check_string(type %||% names(plots)[1], "type")
+  if (!type %in% names(plots)) {
+    fail(
+      "This fit has no plot of {.arg type} {quoted(type)}.", i = "It has {quoted(names(plots))}."
+    )
+  }
+  known <- names(formals(plots[[type]]))[-1]
+  unknown <- setdiff(sub("^$", "(unnamed)", rlang::names2(list(...))), known)
+  if (length(unknown)) {
+    fail(
+      "{quoted(unknown)} does not apply to {.code type = \"{type}\"}.",
+      i = if (length(known)) "That plot takes {quoted(known)}."
+    )
+  }
+  plots[[type]](object, ...)
 }

@@ -13,6 +13,7 @@
 #' plot_knots(net, knots = 8, kernel = gaussian_kernel(200, ratio = 2, angle = 45))
 #' @export
 plot_knots <- function(x, knots = NULL, kernel = gaussian_kernel()) {
+  if (!missing(x) && inherits(x, "stfactor_fit")) check_fit_class(x, "plot_knots")
   check_class(x, c("monitor_data", "stfactor_dpc"), "`monitor_data()` or `fit_dpc()`")
   data <- if (inherits(x, "monitor_data")) x else x$data
   if (inherits(x, "monitor_data")) {
@@ -41,18 +42,20 @@ plot_knots <- function(x, knots = NULL, kernel = gaussian_kernel()) {
   )
   outlines <- by_layer(function(layer) kernel_outlines(layer, data))
   several <- length(unique(outlines$kernel)) > 1
+  limits <- map_limits(data, points)
 
   ggplot2::ggplot(points, ggplot2::aes(.data$x, .data$y)) +
+    outline_layer(data, limits, "grey75") +
     ggplot2::geom_path(
       ggplot2::aes(group = .data$outline, linetype = .data$kernel), outlines,
       colour = "#6699CC", linewidth = 0.3, show.legend = c(linetype = several), na.rm = TRUE
     ) +
     ggplot2::geom_point(ggplot2::aes(shape = .data$kind, colour = .data$kind)) +
     ggplot2::scale_shape_manual(NULL, values = c(Site = 16, Knot = 3)) +
-    ggplot2::scale_colour_manual(NULL, values = c(Site = "grey15", Knot = "#BB5566")) +
+    ggplot2::scale_colour_manual(NULL, values = c(Site = "grey15", Knot = inks$accent)) +
     ggplot2::facet_wrap("layer") +
     ggplot2::labs(linetype = NULL) +
-    map_layers(data)
+    map_axes(data, limits)
 }
 
 # A fit's layers, with estimated widths at their estimates.

@@ -21,14 +21,19 @@
 #' @export
 pmcc <- function(fit, variables = NULL, ndraws = 200) {
   check_fit_class(fit)
-  counted <- match_variables(fit$data, variables %||% family_of(fit)$targets(fit))
+  own <- counted_readings(fit, variables)
   queries <- reading_queries(fit, "response")
   queries$transform[] <- "identity"
-  own <- fit$data$readings$variable %in% counted
   replicates <- summarise_queries(fit, queries, 0.5, ndraws)[own, ]
   parts <- c(
     fit = sum((transformed_values(fit$data)[own] - replicates$mean)^2),
     penalty = sum(replicates$sd^2)
   )
   c(parts, pmcc = sum(parts))
+}
+
+# Whether each reading is of one of `variables`, or of one that the model is meant to predict.
+counted_readings <- function(fit, variables) {
+  counted <- match_variables(fit$data, variables %||% family_of(fit)$targets(fit))
+  fit$data$readings$variable %in% counted
 }

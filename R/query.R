@@ -39,6 +39,17 @@ average_queries <- function(fit, queries, ndraws) {
   result
 }
 
+# A matrix with a row for each query, from `f(rows, means, variances)`. That gets some of the
+# queries at a time, with their moments on the model's scale for each column of `parameters`.
+with_moments <- function(fit, queries, parameters, f) {
+  chunks <- query_chunks(fit, queries, 4 * ncol(parameters))
+  parts <- lapply(chunks, function(rows) {
+    answer <- ask_engine(fit, queries, rows, parameters, wanted = "moments")
+    cbind(f(rows, matrix(answer$means, length(rows)), matrix(answer$variances, length(rows))))
+  })
+  do.call(rbind, parts)[order(unlist(chunks)), , drop = FALSE]
+}
+
 # Joint draws, as a matrix of queries by draws.
 draw_queries <- function(fit, queries, ndraws) {
   count <- length(queries$step)
@@ -95,6 +106,11 @@ ask_engine <- function(fit, queries, rows, parameters, wanted, score = 0, seed =
 run_on_fit <- function(fit, description, request) {
   request$threads <- thread_count(fit$control)
   run_engine(description, request, fit$control$progress && interactive())
+}
+
+# `count` normal scores that are evenly spread, in a scrambled order.
+even_scores <- function(count) {
+  stats::qnorm((rank((seq_len(count) * (sqrt(5) - 1) / 2) %% 1) - 0.5) / count)
 }
 
 # One query for each reading that the fit was given.

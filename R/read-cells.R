@@ -46,7 +46,8 @@ fitting_marks <- function(text) {
   names(failures)[failures == min(failures)]
 }
 
-# In 1,234 the comma may mark decimals or thousands. The column decides, or else the other columns.
+# In 1,234 the comma may mark decimals or thousands. The column decides. Other columns can only show
+# that it marks decimals, since a stray comma there must not make these a thousand times larger.
 decimal_mark <- function(table, column, distinct) {
   source <- attr(table, "source")
   marks <- source$decimal %||% fitting_marks(distinct)
@@ -58,9 +59,12 @@ decimal_mark <- function(table, column, distinct) {
     return(if (source$separator == ";") "," else ".")
   }
   shown <- lapply(table, function(cells) fitting_marks(utils::head(unique(cells), 1000)))
-  marks <- unique(unlist(shown[lengths(shown) == 1]))
-  if (length(marks) == 0 && source$separator != ";" && !any(grepl(",", open))) marks <- "."
-  if (length(marks) != 1) {
+  shown <- unique(unlist(shown[lengths(shown) == 1]))
+  marks <- c(".", ",")[c(any(grepl(".", open, fixed = TRUE)), any(grepl(",", open)))]
+  usual <- identical(marks, ".") && (
+    source$separator == "," || (source$separator != ";" && !length(shown))
+  )
+  if (length(marks) != 1 || !(usual || identical(shown, marks))) {
     fail_at_cells(
       table, column, table[[column]] %in% open, "does not tell decimals from thousands",
       "Name the decimal mark with `decimal = \",\"` or `decimal = \".\"`."
@@ -85,7 +89,8 @@ parse_numbers <- function(table, column) {
 
 fail_at_text <- function(table, column, bad) {
   fail_at_cells(
-    table, column, bad, "is not a number", "If that stands for a missing value, list it in `na`."
+    table, column, bad, "is not a number",
+    "If that stands for a missing value, list it in `na`. Otherwise mend it, or check `decimal`."
   )
 }
 

@@ -18,7 +18,24 @@ coordinate_cells <- function(table, columns) {
   if (is.null(columns)) {
     return(list(lon = NA_real_, lat = NA_real_))
   }
-  list(lon = number_cells(table, columns[1]), lat = number_cells(table, columns[2]))
+  list(
+    lon = degree_cells(table, columns[1], "w(est)?"),
+    lat = degree_cells(table, columns[2], "s(outh)?")
+  )
+}
+
+# Degrees have no thousands. Under a header that names the `negative` direction, they change sign.
+degree_cells <- function(table, column, negative) {
+  source <- attr(table, "source")
+  attr(table, "source")$decimal <- if (any(grepl(",", unique(table[[column]])))) "," else "."
+  degrees <- number_cells(table, column)
+  header <- source$header[[column]]
+  pattern <- paste0("(?<![a-z])", negative, "(?![a-z])")
+  if (grepl(pattern, tolower(header), perl = TRUE) && all(degrees >= 0, na.rm = TRUE)) {
+    tell("Taking the degrees in {quoted(header)} as negative.")
+    degrees <- -degrees
+  }
+  degrees
 }
 
 # The row of the site table `places` for each of `ids`, without its first column, which has the id.

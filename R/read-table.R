@@ -39,7 +39,7 @@ read_table <- function(file, keys, arg, options) {
   sheet <- if (is.null(format)) {
     delimited_sheet(file, keys, options$encoding)
   } else {
-    workbook_sheet(file, keys, options$sheet[1], format)
+    workbook_sheet(file, keys, options, format)
   }
   if (is.null(sheet)) {
     fail(
@@ -52,7 +52,7 @@ read_table <- function(file, keys, arg, options) {
   header <- vapply(sheet$columns, `[`, "", 1)
   columns <- lapply(sheet$columns, `[`, rows)
   used <- nzchar(header) | vapply(columns, function(cells) any(nzchar(cells)), NA)
-  names <- column_names(header, file)[used]
+  names <- column_names(header)[used]
   table <- take_rows(stats::setNames(columns[used], names), seq_along(rows))
   structure(table, source = c(options, list(
     file = file, lines = sheet$lines[rows], separator = sheet$separator,
@@ -84,19 +84,20 @@ find_columns <- function(table, names) {
   names(table)[unlist(lapply(unique(name_key(names)), function(key) which(keys == key)))]
 }
 
-# The position of the header among `rows`, each a vector of cells; `NULL` if there is none.
+# The position of the header among `rows`, each a vector of cells; `NULL` if there is none. A title
+# row can name keys too, but as labels of numbers, or above the header.
 find_header <- function(rows, keys) {
-  cells <- as.character(unlist(rows))
+  cells <- trimws(as.character(unlist(rows)))
   row <- rep(seq_along(rows), lengths(rows))
+  count <- function(which) tabulate(row[which], length(rows))
   key <- match(name_key(cells), name_key(keys))
-  filled <- tabulate(row[nzchar(cells)], length(rows))
-  hits <- (filled > 1) * tabulate(row[!is.na(key) & !duplicated(paste(row, key))], length(rows))
-  if (any(hits > 0)) order(-hits, -filled)[1]
+  filled <- count(nzchar(cells))
+  hits <- (filled > 1) * count(!is.na(key) & !duplicated(paste(row, key)) & !endsWith(cells, ":"))
+  numbers <- count(grepl("^\\d+([-/.:, ]\\d+)+$", cells))
+  if (any(hits > 0)) order(-hits, numbers, -filled, duplicated(rows), -seq_along(rows))[1]
 }
 
-column_names <- function(header, file) {
-  repeated <- unique(header[duplicated(header) & nzchar(header)])
-  if (length(repeated)) fail("{.file {file}} has more than one column called {quoted(repeated)}.")
+column_names <- function(header) {
   tidy <- function(names) gsub("[\\h\\v]+", "_", tolower(names), perl = TRUE)
   is_shared <- function(names) names %in% names[duplicated(names)]
   names <- tidy(sub(unit_suffix, "", header, perl = TRUE))

@@ -5,24 +5,47 @@ date_names <- c(
   "date", "datetime", "timestamp", "sample date", "date local", "dateon", "start date", "datum",
   "fecha", "data", "time", "sample"
 )
-clock_names <- c("time", "time local", "start time", "hour", "hora", "ora", "uhrzeit", "heure")
+time_parts <- list(
+  year = c("year", "yr", "jahr", "anno", "ano", "a\u00f1o", "ann\u00e9e"),
+  quarter = "quarter", month = c("month", "monat", "mese", "mes", "mois"),
+  week = c("week", "woche", "semana", "semaine"),
+  doy = c("doy", "day of year", "julian day"), day = c("day", "tag", "giorno", "dia", "jour"),
+  clock = c("time", "time local", "start time", "uhrzeit"),
+  hour = c("hour", "hr", "stunde", "hora", "ora", "heure"), minute = "minute", half = "am pm"
+)
 calendar_names <- c("year", "month", "week", "day")
 
-# The columns that give the time: a date or its parts, and perhaps a time of day.
+# The columns that give the time: a date or its parts, and perhaps those of a time of day.
 find_time_columns <- function(table) {
   one <- function(names) utils::head(find_columns(table, names), 1)
-  dates <- Filter(function(column) !holds_clocks(table[[column]]), find_columns(table, date_names))
-  date <- utils::head(dates, 1)
-  if (length(one("year")) && !length(one(setdiff(date_names, c("data", "time", "sample"))))) {
-    parts <- if (length(one("month"))) c(one("month"), one("day")) else one("week")
-    if (length(parts) || !length(date)) date <- c(one("year"), parts)
+  part <- lapply(time_parts, one)
+  date <- utils::head(
+    Filter(function(own) !holds_clocks(table[[own]]), find_columns(table, date_names)), 1
+  )
+  if (length(part$year) && !length(one(setdiff(date_names, c("data", "time", "sample"))))) {
+    finer <- utils::head(c(part$doy, part$week, part$quarter), 1)
+    if (length(part$month)) finer <- c(part$month, part$day)
+    if (length(finer) || !length(date)) date <- c(part$year, finer)
   }
   if (length(date) == 0) date <- one(c("day", "week", "month"))
-  clocks <- Filter(function(column) {
-    holds_clocks(table[[column]]) || (!grepl("time", column) && all(table[[column]] != ""))
-  }, setdiff(find_columns(table, clock_names), date))
-  timed <- length(date) == 1 && any(grepl(":", without_midnight(unique(table[[date]]))))
-  c(date, if (length(date) && !timed) utils::head(clocks, 1))
+  if (length(date) == 0 || any(grepl(":", without_midnight(unique(table[[date[1]]]))))) {
+    return(date)
+  }
+  c(date, clock_columns(table, lapply(part, setdiff, date)))
+}
+
+clock_columns <- function(table, part) {
+  # Under the name "time", whole numbers that never repeat may only count the rows.
+  timed <- function(text) {
+    holds_clocks(text) || all(grepl("^\\d{4}$", text)) || (
+      all(text %in% 0:24) && anyDuplicated(text) > 0
+    )
+  }
+  if (length(part$clock) && timed(table[[part$clock]])) {
+    c(part$clock, part$half)
+  } else if (length(part$hour)) {
+    c(part$hour, part$minute, part$half)
+  }
 }
 
 holds_clocks <- function(text) {
@@ -38,36 +61,56 @@ without_midnight <- function(text) {
   sub("[ T]0?0:00(:00)?$", "", text)
 }
 
-# Whole numbers, dates or date-times. Several `columns` are a date and a time of day; a year and a
-# week; or a year, month and day, and then a time of day.
+# Whole numbers, dates or date-times. Several `columns` are the parts of a time, known by their
+# names.
 time_cells <- function(table, columns, prefer = NULL) {
   source <- attr(table, "source")
   parts <- lapply(columns, function(column) by_distinct(filled_cells(table, column), whole_text))
-  text <- parts[[1]]
-  if (all(grepl("^[2-7]\\d{4}([.,]\\d+)?$", unique(text))) && grepl("dat|fecha", columns[1])) {
+  names(parts) <- time_roles(source$header[columns])
+  serial <- all(grepl("^[2-7]\\d{4}([.,]\\d+)?$", unique(parts[[1]])))
+  if (serial && grepl("dat|fecha", columns[1])) {
     tell("Taking the numbers in {quoted(source$header[columns[1]])} as a spreadsheet's dates.")
-    seconds <- round(86400 * (as.numeric(chartr(",", ".", text)) - 25569))
-    text <- format(.POSIXct(seconds, "UTC"), "%Y-%m-%d %H:%M:%S")
+    seconds <- round(86400 * (as.numeric(chartr(",", ".", parts[[1]])) - 25569))
+    parts[[1]] <- format(.POSIXct(seconds, "UTC"), "%Y-%m-%d %H:%M:%S")
   }
-  if (length(columns) == 1 && !is.null(counted_times(text))) {
-    return(counted_times(text))
-  }
-  if (length(columns) > 1) text <- join_time_parts(text, parts[-1], columns[-1])
+  text <- if (length(parts) > 1) join_time_parts(parts) else parts[[1]]
+  if (identical(names(parts), "week")) text <- sub("^(\\d{4})-?(\\d\\d)$", "\\1-W\\2", text)
   blame <- function(...) fail_at_cells(table, columns, ..., text = text)
-  parse_times(text, blame, source$date_order, source$tz, prefer = prefer)
+  counted_times(text, source$date_order) %||%
+    parse_times(text, blame, source$date_order, source$tz, prefer = prefer)
 }
 
-join_time_parts <- function(text, parts, columns) {
-  dated <- if (all(grepl("^\\d{4}$", unique(text)))) 2 else 0
-  text <- by_distinct(text, without_midnight)
-  for (k in seq_along(parts)) {
-    text <- if (k > dated) {
-      paste(text, clock_text(parts[[k]]))
-    } else {
-      paste0(text, if (grepl("week", columns[k])) "-W" else "-", parts[[k]])
-    }
+# Without a year, the first column has the dates, and a second of any name has the time of day.
+time_roles <- function(names) {
+  found <- match(name_key(names), name_key(unlist(time_parts)))
+  roles <- rep(names(time_parts), lengths(time_parts))[found]
+  if (length(names) > 1 && !"year" %in% roles) {
+    roles[1:2] <- c("date", if (is.na(roles[2])) "clock" else roles[2])
   }
-  text
+  calendar <- paste(intersect(c("date", names(time_parts)[1:6]), roles), collapse = " ")
+  known <- c("date", "year", paste("year", c("quarter", "month", "month day", "week", "doy")))
+  if (length(names) > 1 && (anyNA(roles) || anyDuplicated(roles) || !calendar %in% known)) {
+    fail(
+      "Can't tell how {quoted(names)} make up a time.",
+      i = "Give a date and a time of day, or columns with names such as
+           {quoted(setdiff(names(time_parts), c('clock', 'half')))}."
+    )
+  }
+  roles
+}
+
+join_time_parts <- function(parts) {
+  number <- function(text) suppressWarnings(as.integer(text))
+  text <- by_distinct(parts[["date"]] %||% parts$year, without_midnight)
+  if (!is.null(parts$quarter)) parts$month <- 3 * number(sub("^Q", "", parts$quarter)) - 2
+  if (!is.null(parts$week)) parts$week <- paste0("W", parts$week)
+  if (!is.null(parts$doy)) parts$doy <- sprintf("%03d", number(parts$doy))
+  for (part in parts[intersect(c("month", "week", "doy", "day"), names(parts))]) {
+    text <- paste0(text, "-", part)
+  }
+  clock <- parts$clock %||% parts$hour
+  if (!is.null(parts$minute)) clock <- sprintf("%s:%02d", clock, number(parts$minute))
+  if (is.null(clock)) text else trimws(paste(text, clock_text(clock), parts$half %||% ""))
 }
 
 # A bare number is an hour, or hours and minutes if the column goes past 100.

@@ -10,7 +10,8 @@ workbook_format <- function(file) {
 }
 
 # Without a `sheet`, the one that has a header with one of `keys`.
-workbook_sheet <- function(file, keys, sheet, format) {
+workbook_sheet <- function(file, keys, options, format) {
+  sheet <- options$sheet[1]
   need_package("readxl", "to read Excel workbooks")
   # readxl believes a file's extension.
   copy <- withr::local_tempfile(fileext = paste0(".", format))
@@ -27,7 +28,7 @@ workbook_sheet <- function(file, keys, sheet, format) {
     from_header(lapply(reading_file(file, readxl::read_excel(
       copy, name, readxl::cell_limits(c(1, 1), c(NA, NA)),
       col_names = FALSE, col_types = "list", progress = FALSE, .name_repair = "minimal"
-    )), typed_cell_text), keys)
+    )), typed_cell_text, options$decimal %||% "."), keys)
   })
   sheets <- Filter(Negate(is.null), sheets)
   if (length(sheets) > 1) {
@@ -52,7 +53,7 @@ from_header <- function(columns, keys) {
 }
 
 # Numbers keep all their digits. A time without a date is stored as one on the calendar's first day.
-typed_cell_text <- function(cells) {
+typed_cell_text <- function(cells, decimal) {
   kind <- vapply(cells, function(cell) class(cell)[1], "")
   text <- character(length(cells))
   of <- function(wanted) unlist(cells[kind == wanted])
@@ -60,10 +61,10 @@ typed_cell_text <- function(cells) {
   text[kind == "logical"] <- as.character(of("logical"))
   numbers <- as.double(of("numeric"))
   short <- sprintf("%.15g", numbers)
-  text[kind == "numeric"] <- ifelse(as.numeric(short) == numbers, short, sprintf("%.17g", numbers))
+  exact <- ifelse(as.numeric(short) == numbers, short, sprintf("%.17g", numbers))
+  text[kind == "numeric"] <- chartr(".", decimal, exact)
   times <- format(.POSIXct(round(as.double(of("POSIXct"))), "UTC"), "%Y-%m-%d %H:%M:%S")
-  text[kind == "POSIXct"] <- sub("^1899-12-3. ", "", sub("^(?!1899)(.*) 00:00:00", "\\1", times,
-    perl = TRUE
-  ))
+  times <- sub("^1900-01-01 00:00:00", "24:00:00", sub("^1899-12-3. ", "", times))
+  text[kind == "POSIXct"] <- sub(" 00:00:00", "", times, fixed = TRUE)
   replace(text, is.na(text), "")
 }

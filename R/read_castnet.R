@@ -173,7 +173,7 @@ apply_castnet_flags <- function(values, species, table, flags, keep_invalid) {
     in_parts <- Reduce(`&`, lapply(parts[[name]] %||% name, undetected))
     (undetected(name) | in_parts) & !is.na(values[[name]])
   })
-  c(values, flag_columns(flags, if (length(flags)) below, file))
+  c(values, if (length(flags)) flag_columns(flags, below, file))
 }
 
 castnet_places <- function(file, ids, options) {

@@ -14,10 +14,10 @@
 #'
 #' # Times
 #' Dates can be written as 2019-03-04, 20190304, 3/4/2019, 04.03.19, 4-Mar-2019, March 4th 2019,
-#' 2019-03, Mar 2019, the ISO week 2019-W10, or a spreadsheet's day number. A month or week stands
-#' for its first day, and years of two digits run from 1969 to 2068. A time of day can follow, with
-#' AM or PM or an offset from UTC. Hour 24 is the midnight that ends the day. Other whole numbers,
-#' such as years, stay numbers.
+#' 2019-03, Mar 2019, the ISO week 2019-W10, the day of the year 2019063, or a spreadsheet's day
+#' number. A month or week stands for its first day, and years of two digits run from 1969 to 2068.
+#' A time of day can follow, with AM or PM or an offset from UTC. Hour 24 is the midnight that ends
+#' the day. Other whole numbers, such as years, stay numbers.
 #'
 #' # Values
 #' Empty cells, `NA`, `N/A`, `NaN`, `NULL` and dashes are missing. So are codes such as -9 or -999
@@ -28,9 +28,9 @@
 #' `<`.
 #'
 #' @param file String: the path of the file.
-#' @param time `NULL` to find the times by the usual names, or character: their column; a date and a
-#'   time of day or hour; a year and a week; or a year, month, day and time of day, as far as there
-#'   are any.
+#' @param time `NULL` to find the times by the usual names, or character: their column; or a date
+#'   and a time of day; or columns called `year`, `quarter`, `month`, `week` (ISO), `doy`, `day`,
+#'   `hour`, `minute` and `AM/PM`, as far as there are any.
 #' @param site `NULL` to find the site ids by the usual names, or a string: their column. Without
 #'   one, each pair of coordinates is a site.
 #' @param coords `NULL` to find longitude and latitude by the usual names, or two strings: their
@@ -40,7 +40,7 @@
 #' @param ... Must be empty.
 #' @param date_order `NULL`, `"mdy"`, `"dmy"` or `"ymd"`: how to read dates such as 03/04/2019.
 #' @param tz String: the time zone of the times of day, from [OlsonNames()]. `"UTC"` takes them as
-#'   written, which suits networks that stay on standard time.
+#'   written, which suits networks that stay on standard time. A column of zones is not used.
 #' @param na `NULL`, or a vector of further codes for missing values, such as `c(-999, "ND")`. With
 #'   it, no other number is taken for a code.
 #' @param decimal `NULL`, `"."` or `","`: the decimal mark.
@@ -70,7 +70,7 @@ read_monitor_csv <- function(file, time = NULL, site = NULL, coords = NULL, site
     ..., date_order = date_order, tz = tz, na = na, decimal = decimal, encoding = encoding,
     sheet = sheet
   )
-  if (!is.null(time) && length(check_names(time)) > 4) refuse(time, "time", "up to four names")
+  if (!is.null(time)) check_names(time)
   if (!is.null(site)) check_string(site)
   if (!is.null(coords) && length(check_names(coords)) != 2) refuse(coords, "coords", "two names")
   place_keys <- c(site, coords, site_names, lon_names, lat_names)

@@ -1,93 +1,63 @@
-#' Plot a coupled model's factors or loadings
-#'
-#' `"factors"` shows each factor over time with its interval: about its mean, and times the root
-#' mean square of its loadings, which puts it in the variable's transformed units.
-#'
-#' `"loadings"` maps the posterior mean
-#' of each factor's loadings, kriged over the network's area, with a dot for each site's own. Each
-#' map is scaled to its largest value, and its title gives the factor's [share][variance_shares] of
-#' the variance. If `loading_mean` has covariates that are known at the sites only, there are only
-#' dots.
-#'
-#' @param x,object A fit from [fit_sdfm()].
-#' @param type String: `"factors"` or `"loadings"`.
-#' @param variable String: the variable whose factors to show. `NULL` takes the response.
-#' @inheritParams factor_paths
-#' @param ... For `plot()`, the other arguments of `autoplot()`.
-#' @return A ggplot object. `plot()` draws it and returns it invisibly.
-#' @examples
-#' net <- monitor_data(simulated_network(), "so2", transform = "log")
-#' control <- mcmc_control(chains = 2, draws = 200, warmup = 200, seed = 1)
-#' fit <- fit_sdfm(net, "so2", random_walk() + seasonal("year"), control = control)
-#' plot(fit)
-#' plot(fit, "loadings")
-#' @export
-plot.stfactor_sdfm <- function(x, ...) {
-  invisible(print(autoplot(x, ...)))
+# The plots that only a coupled model has.
+
+sdfm_factor_plot <- function(fit, variable = NULL, level = 0.95, ndraws = 200) {
+  side <- plotted_side(fit, variable, ndraws, "Factors of")
+  times <- grid_times(fit$data$grid)
+  table <- data.frame(
+    variable = side$index, factor = rep(names(side$paths), each = length(times)),
+    time = rep(times, length(side$paths)),
+    summarise_columns(t(do.call(rbind, side$paths)), check_level(level))
+  )
+  path_plot(side$titled(table), fit$data, paste0(100 * level, "% interval")) +
+    ggplot2::labs(y = "Effect at a typical site") +
+    side$titles
 }
 
-#' @rdname plot.stfactor_sdfm
-#' @export
-autoplot.stfactor_sdfm <- function(object, type = c("factors", "loadings"), variable = NULL,
-                                   level = 0.95, ndraws = 200, ...) {
-  check_no_dots(...)
-  type <- check_choice(type, c("factors", "loadings"))
-  v <- match_variables(
-    object$data, check_string(variable %||% object$data$variables[1], "variable")
-  )
-  effects <- factor_effects(object, check_count(ndraws))
-  shares <- summarise_shares(effects, object, check_level(level))
+# A variable's `index`, draws of its factors' `paths`, the plot's `titles`, and a function that
+# keeps the variable's rows of a table, `titled` with the factors' shares.
+plotted_side <- function(fit, variable, ndraws, heading) {
+  v <- match_variables(fit$data, check_string(variable %||% fit$data$variables[1], "variable"))
+  effects <- factor_effects(fit, check_count(ndraws))
+  shares <- summarise_shares(effects, fit, 0.5)
   shares <- shares[as.integer(shares$variable) == v & shares$factor != "noise", ]
-  # Keeps the variable's rows, with the factors' titles in place of their names.
-  titled <- function(table) {
-    table <- table[as.integer(table$variable) == v, ]
-    table$factor <- factor(
-      table$factor, shares$factor, sprintf("%s (%.1f%%)", shares$factor, 100 * shares$mean)
-    )
-    table
-  }
-  plot <- if (type == "factors") {
-    paths <- effects[[v]]$paths
-    times <- grid_times(object$data$grid)
-    table <- data.frame(
-      variable = v, factor = rep(names(paths), each = length(times)),
-      time = rep(times, length(paths)),
-      summarise_columns(t(do.call(rbind, paths)), level)
-    )
-    path_plot(titled(table), object$data, paste0(100 * level, "% interval")) +
-      ggplot2::labs(y = "Effect at a typical site")
-  } else {
-    loading_maps(object, titled, ndraws)
-  }
-  plot + ggplot2::labs(
-    title = paste(
-      c(factors = "Factors of", loadings = "Loadings of")[type], variable_labels(object$data)[v]
+  list(
+    index = v, paths = effects[[v]]$paths,
+    titles = ggplot2::labs(
+      title = paste(heading, variable_labels(fit$data)[v]),
+      subtitle = "With each factor's share of the variance"
     ),
-    subtitle = "With each factor's share of the variance"
+    titled = function(table) {
+      table <- table[as.integer(table$variable) == v, ]
+      table$factor <- factor(
+        table$factor, shares$factor, sprintf("%s (%.1f%%)", shares$factor, 100 * shares$mean)
+      )
+      table
+    }
   )
 }
 
-loading_maps <- function(fit, titled, ndraws) {
+sdfm_loading_plot <- function(fit, variable = NULL, ndraws = 200) {
   data <- fit$data
+  side <- plotted_side(fit, variable, ndraws, "Loadings of")
   as_points <- function(table) {
+    table <- side$titled(table)
     xy <- near_network(as.matrix(table[data$columns$coords]), data)
     data.frame(factor = table$factor, x = xy[, 1], y = xy[, 2], mean = table$mean)
   }
-  sites <- as_points(titled(factor_loadings(fit)))
-  cells <- map_cells(sites$x, sites$y, data)
-  surface <- if (!is.null(cells) && all(fit$model$design$needs %in% data$columns$coords)) {
-    as_points(titled(factor_loadings(fit, newdata = cells, ndraws = min(ndraws, 50))))
+  sites <- as_points(factor_loadings(fit))
+  surface <- if (has_surface(fit, "factor")) {
+    as_points(factor_loadings(fit, newdata = map_cells(data)$places, ndraws = min(ndraws, 50)))
   }
   largest <- tapply(abs(c(sites$mean, surface$mean)), c(sites$factor, surface$factor), max)
   mapping <- ggplot2::aes(.data$x, .data$y, fill = .data$mean / largest[.data$factor])
   ggplot2::ggplot(sites, mapping) +
-    list(if (!is.null(surface)) ggplot2::geom_raster(data = surface)) +
+    cell_layer(surface, .data$mean / largest[.data$factor]) +
+    outline_layer(data) +
     ggplot2::geom_point(shape = 21, size = 1.8, stroke = 0.3) +
     ggplot2::scale_fill_gradientn(
-      "Loading over\nthe largest",
-      colours = c("#2166AC", "#92C5DE", "#F7F7F7", "#F4A582", "#B2182B"),
-      limits = c(-1, 1)
+      "Loading over the largest", colours = inks$diverging, limits = c(-1, 1), guide = colour_bar()
     ) +
-    ggplot2::facet_wrap("factor") +
-    map_layers(data)
+    map_panels("factor", nlevels(sites$factor), data) +
+    map_axes(data) +
+    side$titles
 }

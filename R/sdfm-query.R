@@ -27,6 +27,23 @@ sdfm_reading_points <- function(fit) {
   ))
 }
 
+sdfm_noise_rows <- function(fit) {
+  readings <- fit$data$readings
+  rows <- integer(nrow(readings))
+  for (v in seq_along(fit$model$sides)) {
+    side <- fit$model$sides[[v]]
+    own <- readings$variable == v
+    rows[own] <- side$tables$noise[match(readings$site[own], side$sites)]
+  }
+  rows
+}
+
+# "ar1 of so2", for the factors of both sides.
+sdfm_factor_names <- function(fit) {
+  names <- lapply(fit$model$sides, function(side) side$factors$name)
+  paste(unlist(names), "of", rep(fit$data$variables, lengths(names)))
+}
+
 ask_sdfm <- function(fit, queries, rows, request) {
   locations <- unique(queries$location[rows])
   places <- queries$places
@@ -59,11 +76,7 @@ with_unknowns <- function(parameters, unseen, wanted) {
   copies <- if (wanted == "summary") ceiling(40 / ncol(parameters)) else 1
   parameters <- parameters[, rep(seq_len(ncol(parameters)), copies), drop = FALSE]
   count <- ncol(parameters)
-  shuffled <- rank((seq_len(count) * (sqrt(5) - 1) / 2) %% 1)
-  rbind(
-    parameters, matrix(as.double(unseen), length(unseen), count),
-    stats::qnorm((shuffled - 0.5) / count)
-  )
+  rbind(parameters, matrix(as.double(unseen), length(unseen), count), even_scores(count))
 }
 
 # A query for each side, factor and step, in that order. Factors need no place, so any one serves.

@@ -27,7 +27,7 @@
 #' @export
 source_contributions <- function(fit, newdata = NULL, level = 0.95, draws = FALSE, ndraws = 200,
                                  time = NULL, sources = NULL) {
-  check_fit_class(fit, "stfactor_receptor")
+  check_fit_class(fit, "source_contributions")
   check_flag(draws)
   sites <- take_rows(fit$data$sites[1:3], monitored_sites(fit$data))
   answer_newdata(fit, newdata %||% if (is.null(time)) sampled_grid(fit$data) else sites, list(

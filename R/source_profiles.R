@@ -16,7 +16,7 @@
 #' source_profiles(fit_receptor(monitor_data(samples, rownames(sources)), sources, method = "ml"))
 #' @export
 source_profiles <- function(fit, level = 0.95) {
-  check_fit_class(fit, "stfactor_receptor")
+  check_fit_class(fit, "source_profiles")
   model <- fit$model
   names <- dimnames(model$sources)
   table <- expand.grid(variable = names[[1]], source = names[[2]], KEEP.OUT.ATTRS = FALSE)[2:1]

@@ -4,7 +4,7 @@
 #'
 #' @section Where to start:
 #' Describe the readings with [monitor_data()], fit them with [fit_dpc()], and look at the result
-#' with [summary()][summary.stfactor_fit], [plot()][plot.stfactor_dpc] and
+#' with [summary()][summary.stfactor_fit], [plot()][plot.stfactor_fit] and
 #' [predict()][predict.stfactor_fit]. `vignette("stfactor")` walks through these steps.
 #'
 #' [fit_sdfm()] predicts one variable from another, and [fit_receptor()] finds pollution's sources.

@@ -88,7 +88,8 @@ ml_intervals <- function(table, fit, level) {
   }
   table$boundary <- seq_len(nrow(table)) %in% fit$ml$boundary
   # The draws respect all bounds, so they serve wherever the curvature can't.
-  for (p in which(table$boundary | (positive & table$sd > table$mean))) {
+  vague <- (positive | parameters$role == "profile") & table$sd > table$mean
+  for (p in which(table$boundary | vague)) {
     draws <- fit$ml$draws[, table$parameter[p]]
     below <- if (table$boundary[p]) mean(draws) <= table$mean[p] else 0.5
     tails <- below * (1 - level) + c(0, level)
@@ -115,15 +116,15 @@ wald_intervals <- function(table, scale, level) {
   table
 }
 
-chain_diagnostics <- function(fit) {
+chain_diagnostics <- function(fit, counted = is_free(fit$model$parameters)) {
   measures <- list(
     rhat = posterior::rhat, ess_bulk = posterior::ess_bulk, ess_tail = posterior::ess_tail
   )
-  free <- is_free(fit$model$parameters)
+  columns <- which(counted[is_free(fit$model$parameters)])
   as.data.frame(lapply(measures, function(measure) {
     # posterior warns when antithetic draws make it cap an effective sample size.
     one <- function(k) suppressWarnings(measure(matrix(fit$draws[, , k], nrow(fit$draws))))
-    replace(rep(NA_real_, length(free)), free, vapply(seq_len(sum(free)), one, 0))
+    replace(rep(NA_real_, length(counted)), counted, vapply(columns, one, 0))
   }))
 }
 

@@ -96,6 +96,9 @@ vector_target <- function(newdata, data) {
 
 # The target whose rows are `at` the sf `shapes`, without its `finish`.
 shape_target <- function(table, shapes, at, data) {
+  if (is.na(data$geometry$crs) && !is.na(sf::st_crs(shapes))) {
+    tell("The fit's data have no CRS, so the coordinates of {.arg newdata} are used as they are.")
+  }
   polygons <- !inherits(shapes, "sfc_POINT") && any(grepl("POLYGON", sf::st_geometry_type(shapes)))
   if (polygons) {
     # An area is no site, and its covariates of position vary within it.

@@ -25,7 +25,7 @@ check_times <- function(times, column, rows = seq_along(times), ...) {
   times
 }
 
-text_times <- function(text, column, rows, ...) {
+text_times <- function(text, column, rows, order = NULL, ...) {
   found <- distinct_values(text)
   own <- found$index
   distinct <- trim_cells(as.character(found$values))
@@ -37,7 +37,7 @@ text_times <- function(text, column, rows, ...) {
       i = "{advice}"
     )
   }
-  (counted_times(distinct) %||% parse_times(distinct, blame, ...))[own]
+  (counted_times(distinct, order) %||% parse_times(distinct, blame, order, ...))[own]
 }
 
 time_kind <- function(times) {

@@ -12,9 +12,16 @@ snap_times <- function(times, step) {
   distinct <- unique(times)
   own <- match(times, distinct)
   parts <- calendar_parts(distinct, zone)
+  daily <- names(step) == "month" || step %% 86400 == 0
+  if (daily && parts$clock[which.max(distinct)] == 0 && parts$clock[which.min(distinct)] > 0) {
+    caution(
+      "The times end at midnight, which counts for the day that it starts.",
+      i = "If each time ends its period, as hours 1 to 24 do, subtract a second from them first."
+    )
+  }
   if (names(step) == "month") {
     month_dates(parts$month %/% step[[1]] * step[[1]], 1)[own]
-  } else if (time_kind(times) == "date" || step %% 86400 == 0) {
+  } else if (time_kind(times) == "date" || daily) {
     .Date(nearest_multiples(parts$date[own], step_in_unit(step, "day")))
   } else {
     midnight <- round(as.numeric(distinct[1])) - parts$clock[1]

@@ -34,7 +34,7 @@
 #' trend_change(fit, "2015-01-06", "2018-12-25", region = list(west = west))
 #' @export
 trend_change <- function(fit, from, to, region = NULL, window = 1, level = 0.95, ndraws = 200) {
-  check_fit_class(fit, "stfactor_dpc")
+  check_fit_class(fit, "trend_change")
   data <- fit$data
   steps <- c(nearest_step(from, data$grid, "from"), nearest_step(to, data$grid, "to"))
   windows <- outer(window_offsets(window, data$grid), steps, "+")

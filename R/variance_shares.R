@@ -16,7 +16,7 @@
 #' variance_shares(fit_sdfm(net, "so2", random_walk() + seasonal("year"), control = control))
 #' @export
 variance_shares <- function(fit, level = 0.95, ndraws = 200) {
-  check_fit_class(fit, "stfactor_sdfm")
+  check_fit_class(fit, "variance_shares")
   summarise_shares(factor_effects(fit, check_count(ndraws)), fit, check_level(level))
 }
 

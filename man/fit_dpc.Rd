@@ -156,7 +156,7 @@ space-time data with application to air quality assessment. Preprint 750, Depart
 Statistics, The Ohio State University.
 }
 \seealso{
-\link[=summary.stfactor_fit]{summary()}, \link[=plot.stfactor_dpc]{plot()},
+\link[=summary.stfactor_fit]{summary()}, \link[=plot.stfactor_fit]{plot()},
 \link[=predict.stfactor_fit]{predict()}, \code{\link[=trend_change]{trend_change()}}, \code{\link[=factor_paths]{factor_paths()}},
 \code{\link[=factor_loadings]{factor_loadings()}}, \code{\link[=plot_knots]{plot_knots()}},
 \link[=fitted.stfactor_fit]{fitted()}, \link[=simulate.stfactor_fit]{simulate()} and

@@ -121,5 +121,5 @@ multipollutant data. \emph{Technometrics}.
 }
 \seealso{
 \code{\link[=source_profiles]{source_profiles()}}, \code{\link[=source_contributions]{source_contributions()}}, \link[=predict.stfactor_fit]{predict()},
-\link[=plot.stfactor_receptor]{plot()}, \code{\link[=read_pmf]{read_pmf()}} and \code{vignette("sources")}.
+\link[=plot.stfactor_fit]{plot()}, \code{\link[=read_pmf]{read_pmf()}} and \code{vignette("sources")}.
 }

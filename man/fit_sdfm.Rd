@@ -187,6 +187,6 @@ Ippoliti, L., Valentini, P. and Gamerman, D. (2012). Space-time modelling of cou
 spatiotemporal environmental variables. \emph{Journal of the Royal Statistical Society, Series C}.
 }
 \seealso{
-\link[=predict.stfactor_fit]{predict()}, \link[=plot.stfactor_sdfm]{plot()}, \code{\link[=factor_paths]{factor_paths()}},
+\link[=predict.stfactor_fit]{predict()}, \link[=plot.stfactor_fit]{plot()}, \code{\link[=factor_paths]{factor_paths()}},
 \code{\link[=factor_loadings]{factor_loadings()}}, \code{\link[=variance_shares]{variance_shares()}}, \code{\link[=pmcc]{pmcc()}} and \code{vignette("coupled")}.
 }

@@ -22,9 +22,9 @@ read_monitor_csv(
 \arguments{
 \item{file}{String: the path of the file.}
 
-\item{time}{\code{NULL} to find the times by the usual names, or character: their column; a date and a
-time of day or hour; a year and a week; or a year, month, day and time of day, as far as there
-are any.}
+\item{time}{\code{NULL} to find the times by the usual names, or character: their column; or a date
+and a time of day; or columns called \code{year}, \code{quarter}, \code{month}, \code{week} (ISO), \code{doy}, \code{day},
+\code{hour}, \code{minute} and \code{AM/PM}, as far as there are any.}
 
 \item{site}{\code{NULL} to find the site ids by the usual names, or a string: their column. Without
 one, each pair of coordinates is a site.}
@@ -40,7 +40,7 @@ columns. Projected coordinates keep their own names, for \code{coords} in \code{
 \item{date_order}{\code{NULL}, \code{"mdy"}, \code{"dmy"} or \code{"ymd"}: how to read dates such as 03/04/2019.}
 
 \item{tz}{String: the time zone of the times of day, from \code{\link[=OlsonNames]{OlsonNames()}}. \code{"UTC"} takes them as
-written, which suits networks that stay on standard time.}
+written, which suits networks that stay on standard time. A column of zones is not used.}
 
 \item{na}{\code{NULL}, or a vector of further codes for missing values, such as \code{c(-999, "ND")}. With
 it, no other number is taken for a code.}
@@ -75,10 +75,10 @@ throughout needs \code{date_order}, and 1,234 throughout needs \code{decimal}.
 
 \section{Times}{
 Dates can be written as 2019-03-04, 20190304, 3/4/2019, 04.03.19, 4-Mar-2019, March 4th 2019,
-2019-03, Mar 2019, the ISO week 2019-W10, or a spreadsheet's day number. A month or week stands
-for its first day, and years of two digits run from 1969 to 2068. A time of day can follow, with
-AM or PM or an offset from UTC. Hour 24 is the midnight that ends the day. Other whole numbers,
-such as years, stay numbers.
+2019-03, Mar 2019, the ISO week 2019-W10, the day of the year 2019063, or a spreadsheet's day
+number. A month or week stands for its first day, and years of two digits run from 1969 to 2068.
+A time of day can follow, with AM or PM or an offset from UTC. Hour 24 is the midnight that ends
+the day. Other whole numbers, such as years, stay numbers.
 }
 
 \section{Values}{

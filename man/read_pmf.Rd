@@ -19,7 +19,7 @@ name such as \code{Date}, \code{Date/Time}, \verb{Sample Date} or \code{Sample}.
   \describe{
     \item{\code{date_order}}{\code{NULL}, \code{"mdy"}, \code{"dmy"} or \code{"ymd"}: how to read dates such as 03/04/2019.}
     \item{\code{tz}}{String: the time zone of the times of day, from \code{\link[=OlsonNames]{OlsonNames()}}. \code{"UTC"} takes them as
-written, which suits networks that stay on standard time.}
+written, which suits networks that stay on standard time. A column of zones is not used.}
     \item{\code{na}}{\code{NULL}, or a vector of further codes for missing values, such as \code{c(-999, "ND")}. With
 it, no other number is taken for a code.}
     \item{\code{decimal}}{\code{NULL}, \code{"."} or \code{","}: the decimal mark.}

@@ -17,7 +17,7 @@ Every error that the package raises has class \code{stfactor_error}, every warni
 \section{Where to start}{
 
 Describe the readings with \code{\link[=monitor_data]{monitor_data()}}, fit them with \code{\link[=fit_dpc]{fit_dpc()}}, and look at the result
-with \link[=summary.stfactor_fit]{summary()}, \link[=plot.stfactor_dpc]{plot()} and
+with \link[=summary.stfactor_fit]{summary()}, \link[=plot.stfactor_fit]{plot()} and
 \link[=predict.stfactor_fit]{predict()}. \code{vignette("stfactor")} walks through these steps.
 
 \code{\link[=fit_sdfm]{fit_sdfm()}} predicts one variable from another, and \code{\link[=fit_receptor]{fit_receptor()}} finds pollution's sources.

@@ -13,7 +13,7 @@
 \item{x}{An object made by \code{\link[=monitor_data]{monitor_data()}}.}
 
 \item{subset}{A condition on the columns of \code{as.data.frame(x)}, which has a row for each reading.
-\code{NA} counts as false.}
+\code{NA} counts as false. Text that is compared with times is read in the data's time zone.}
 
 \item{select, k}{Character: the variables to keep, in model order.}
 

@@ -5,17 +5,19 @@
 set -eu
 
 least_rust=1.89
-r_packages="cli coda data.table ggplot2 posterior rlang utf8 withr"
-for_tests="callr maps openxlsx readxl rjags sf sftime sp spacetime stars terra testthat zip"
+r_packages="cli coda data.table ggplot2 jsonlite posterior rlang utf8 withr"
+for_tests="callr curl loo maps openxlsx processx readxl rjags sf sftime sp spacetime stars terra testthat zip"
 programs=""
+# The viewer's tests skip without a browser, which only Debian packages in a form that they can drive.
+browser=$(if grep -qs '^ID=debian' /etc/os-release; then echo chromedriver; fi)
 case "${1:-use}" in
   use) ;;
-  test) r_packages="$r_packages $for_tests" ;;
+  test) r_packages="$r_packages $for_tests"; programs="$browser" ;;
   validate) r_packages="$r_packages $for_tests fields" ;;
   bench) r_packages="$r_packages Matrix" ;;
   check)
     r_packages="$r_packages $for_tests fields knitr lintr Matrix rmarkdown roxygen2"
-    programs="pandoc qpdf"
+    programs="eslint pandoc qpdf $browser"
     ;;
   *) echo "usage: $0 use|test|check|validate|bench" >&2; exit 2 ;;
 esac
@@ -56,6 +58,7 @@ if has apt-get; then
   dpkg-query -W -f '${Status}' r-base-dev 2>/dev/null | grep -q ' installed' || debs="r-base-dev"
   for package in $packages; do debs="$debs r-cran-$(echo "$package" | tr '[:upper:]' '[:lower:]')"; done
   for program in $programs; do has "$program" || debs="$debs $program"; done
+  debs=$(echo "$debs" | sed 's/chromedriver/chromium chromium-driver/')
   if [ -n "$packages$tools" ] || ! R CMD config --cppflags >/dev/null 2>&1; then
     echo "Installing: $debs"
     # shellcheck disable=SC2086

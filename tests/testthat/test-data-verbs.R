@@ -32,7 +32,7 @@ test_that("a subset is the data of those rows", {
   expect_refusal(subset(network(), wind > 9), "No reading")
   expect_refusal(subset(network(), wind), "true or false")
   expect_refusal(subset(network(), gust > 1), "gust")
-  expect_refusal(network()["7", ], "no site 7")
+  expect_refusal(network()["7", ], "site 7")
   expect_refusal(network()[, , "c"], "no variable `c`")
 })
 
@@ -45,4 +45,16 @@ test_that("the plot shows who measured what when", {
   blocks <- coverage_runs(network(), most = 2)
   expect_equal(sum(blocks$share * as.numeric(blocks$to - blocks$from) / 7), 8)
   expect_s3_class(ggplot2::ggplotGrob(plot(network())), "gtable")
+})
+
+test_that("a subset reads times on the data's own clock", {
+  hours <- data.frame(
+    table[1, 1:3], time = as.POSIXct("2019-03-30", "Asia/Tokyo") + 3600 * 0:71, a = 1:72,
+    row.names = NULL
+  )
+  net <- monitor_data(hours, "a", crs = 4326)
+  expect_identical(subset(net, time >= "2019-03-31T12:00", a)$readings$value[1], 37)
+  expect_identical(subset(net, as.Date("2019-03-31") <= time)$readings$value[1], 25)
+  expect_refusal(subset(network(), time >= 2017), "dates")
+  expect_refusal(subset(network(), time >= "01/06/2020"), "day from month")
 })

@@ -7,7 +7,7 @@ test_that("a date has many spellings", {
   for (text in c(
     "2019-03-14", "2019/3/14", "20190314", "3/14/2019", "14.03.2019", "14-Mar-19", "14MAR2019",
     "Thu, March 14th, 2019", "14th of march 2019", "2019-Mar-14", "2019-W11-4", "2019-03-14 00:00",
-    "3/14/2019 12:00 AM"
+    "3/14/2019 12:00 AM", "14032019", "3142019", "2019073"
   )) {
     expect_identical(times(text), as.Date("2019-03-14"), label = text)
   }
@@ -30,6 +30,8 @@ test_that("an order that the dates don't settle must be given", {
   expect_refusal(times("03/04/2019", "05/04/2019"), "day from month", "date_order = \"dmy\"")
   expect_identical(times("03/04/2019", order = "dmy"), as.Date("2019-04-03"))
   expect_identical(times("03/04/2019", order = "mdy"), as.Date("2019-03-04"))
+  expect_identical(times("200103", order = "ymd"), as.Date("2020-01-03"))
+  expect_refusal(times("Mar 13", "Mar 14"), "days or years")
   expect_identical(times("04/04/2019"), as.Date("2019-04-04"))
   expect_refusal(times("19/03/04", "19/03/25"), "date_order = \"ymd\"")
   expect_identical(times("04/03/19", "25/03/19"), as.Date(c("2019-03-04", "2019-03-25")))

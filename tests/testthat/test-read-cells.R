@@ -15,9 +15,11 @@ test_that("decimals and thousands are told apart by the file, or by `decimal`", 
   expect_refusal(column(c("1,234", "12")), "line 2", "1,234", "decimal = ")
   expect_refusal(column(c("1.234", "12"), separator = ";"), "decimal = ")
   expect_identical(column("1,234", decimal = ","), 1.234)
-  expect_identical(column("1,234", other = "0.5"), 1234)
-  expect_identical(column("1.234", other = "0,5", separator = ";"), 1234)
-  expect_identical(column("1.234"), 1.234)
+  expect_identical(column("1,234", other = "0,5", separator = ";"), 1.234)
+  expect_refusal(column("1.234", other = "0,5", separator = ";"), "decimal = ")
+  expect_identical(column("1.234", other = "3,12"), 1.234)
+  book <- workbook_file(one = rbind(c("time", "a", "b"), c("1", "1.234", "2,5")))
+  for (mark in list(NULL, ",")) expect_identical(read_monitor_csv(book, decimal = mark)$a, 1.234)
 })
 
 test_that("codes for missing values are counted, or named", {
@@ -27,6 +29,8 @@ test_that("codes for missing values are counted, or named", {
   expect_identical(expect_silent(column(cells, na = -9)), c(1.5, -999, 2, NA, 9999))
   expect_identical(column(cells, na = character()), as.numeric(cells))
   expect_identical(expect_silent(column(c("-9", "-8.5", "3"))), c(-9, -8.5, 3))
+  expect_warning(column(c("-9", "-0.01", 1:30)), "-9")
+  expect_warning(column(c(3, 4, -888, -999, 5, 6)), "-999")
   expect_warning(column(c(rep("-200", 3), "1.5", "2")), "-200")
 })
 

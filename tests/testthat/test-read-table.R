@@ -57,7 +57,14 @@ test_that("names lose their units, and never hide one another", {
     read(lines)[-(1:4)], c("so2", "co", "co_1", "cr(vi)", "o3_[ppb]", "o3_[ppm]", "column9")
   )
   expect_message(read_monitor_csv(text_file(lines)), "`CO` as `co_1`")
-  expect_refusal(read(c("site,time,a,a", "s,1,1,2")), "more than one column called `a`")
+  expect_named(read(c("site,time,a,a", "s,1,1,2"))[5:6], c("a", "a_1"))
+})
+
+test_that("title rows that name a site or a date are not the header", {
+  lines <- c("Date,NO2", "2019-03-01,11")
+  for (title in list("Site:,Padonia,Date:,today", c("Station,Padonia", "Date,2020-01-01"))) {
+    expect_identical(read(c(title, lines)), read(lines))
+  }
 })
 
 test_that("a workbook's sheet is found or named", {

@@ -50,6 +50,7 @@ test_that("the raw layout gives the weekly layout's species, and its flags", {
       na_below = c(TRUE, FALSE, FALSE), so2_below = c(TRUE, FALSE, FALSE)
     )
   )
+  expect_identical(read(c("SITE_ID,DATEON,TSO4", "007,02/13/2018,1.5"))$so4, 1.5)
   expect_identical(quietly(read(raw, keep_invalid = TRUE))$no3, c(0.4, 0.6, 0.8))
 })
 

@@ -9,6 +9,8 @@ test_that("sites, times and coordinates are found by their names", {
     lat = c(45.49, 45.1), pm10 = c(31.5, NA), remark = c(sample_cells$monitor[2, 6], NA)
   ))
   expect_identical(read("date,lon,lat,a", "2019-01-01,9.5,45,1")$site, "9.5 45")
+  western <- read("site;Lon (deg W);Lat (deg N);a", "s;80.123;40.123;1,5")
+  expect_identical(c(western$lon, western$lat), c(-80.123, 40.123))
 })
 
 test_that("other names can be given", {
@@ -29,6 +31,14 @@ test_that("a time can be spread over columns", {
   expect_identical(read("date,hour,a", "20170201,0100,5", "20170201,2400,6")$time, expected)
   expect_identical(read("year,month,day,hour", "2017,2,1,1", "2017,2,2,0")$time, expected)
   expect_identical(read("Date,a", "42767.041666667,1", "42768,2")$time, expected)
+  expect_identical(read("Day,Month,Year,Hour,Minute", "1,2,2017,0,59")$time, expected[1] - 60)
+  expect_identical(
+    read("date,time,AM/PM", "2017-02-02,12:00,AM", "20170201,1:00,AM")$time, rev(expected)
+  )
+  expect_identical(read("year,quarter,a", "2017,2,1")$time, as.Date("2017-04-01"))
+  expect_identical(read("year,doy,a", "2017,32,1")$time, as.Date("2017-02-01"))
+  expect_identical(read("week,a", "201902,1")$time, as.Date("2019-01-07"))
+  expect_refusal(read("year,part", "2017,2", args = list(time = c("year", "part"))), "make up")
   expect_identical(read("year,month,a", "2017,2,1")$time, as.Date("2017-02-01"))
   expect_identical(read("year,week,a", "2015,53,1")$time, as.Date("2015-12-28"))
   expect_identical(read("year,a", "2015.0,1")$time, 2015)

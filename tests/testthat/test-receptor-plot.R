@@ -12,8 +12,10 @@ test_that("contributions over time are the site's", {
 })
 
 test_that("a map has each source as a percentage of its mean", {
-  plot <- autoplot(sources_example(), "map", time = as.Date("2016-01-07"))
+  plot <- autoplot(sources_example(), "sources", time = as.Date("2016-01-07"))
   expect_equal(unname(c(tapply(plot$data$percent, plot$data$source, mean))), rep(100, 4))
   expect_gt(sd(plot$data$percent), 5)
-  expect_refusal(autoplot(receptor_case(5)$fit, "map"), "spatial = TRUE")
+  expect_refusal(
+    autoplot(receptor_case(5)$fit, "sources"), "no plot", "`profiles`, `contributions`"
+  )
 })

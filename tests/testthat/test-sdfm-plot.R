@@ -8,12 +8,13 @@ test_that("the plot of factors shows their effects, with shares in the titles", 
   )
   expect_match(autoplot(fit, variable = "x", ndraws = 2)$labels$title, "Factors of x")
   expect_match(levels(plot$data$factor), "^(trend1|ar1|ar2) \\([0-9.]+%\\)$")
-  expect_refusal(autoplot(fit, "maps"), "`type` must be one of")
+  expect_refusal(autoplot(fit, "maps"), "no plot", "`factors`, `loadings`")
 })
 
 test_that("loadings are mapped over the area, or at the sites where covariates are unknown", {
   plot <- autoplot(coupled_example(), "loadings", ndraws = 4)
-  expect_identical(vapply(1:2, function(k) nrow(ggplot2::layer_data(plot, k)), 0), 3 * c(45^2, 20))
+  cells <- map_cells(coupled_example()$data)$places
+  expect_equal(nrow(ggplot2::layer_data(plot, 1)), 3 * nrow(cells))
   expect_false(anyNA(ggplot2::layer_data(plot, 1)$fill))
   plot <- autoplot(fixed_coupled_case("linked")$fit, "loadings", ndraws = 4)
   expect_length(plot$layers, 1)

@@ -93,5 +93,6 @@ test_that("`snap` moves times to the nearest step, or to their month", {
     format(snapped(as.POSIXct("2015-01-06 09:58", "Asia/Kolkata") + c(0, 3900), "hour")$time, "%R"),
     c("10:00", "11:00")
   )
+  expect_warning(snapped(.POSIXct(3600 * 1:48, "UTC"), "day"), "midnight")
   expect_refusal(timed(1:3, snap = TRUE), "`step`")
 })

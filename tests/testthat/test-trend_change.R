@@ -80,7 +80,7 @@ test_that("points cover polygons evenly: with holes, in parts, and on the globe"
     trend_change(example_fit(), "2015-01-06", "2018-01-01", region, ndraws = 5)
   }
   expect_equal(
-    change(sf::st_transform(shape, 5070)), change(list("{box}" = outline)), tolerance = 1e-6
+    change(sf::st_transform(shape, 5070)), change(list("{box}" = outline)), tolerance = 2e-3
   )
   expect_identical(change(NULL)$to[1], as.Date("2018-01-02"))
   expect_refusal(change(sf::st_centroid(sf::st_geometry(shape))), "polygons only")

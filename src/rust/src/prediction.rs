@@ -13,6 +13,8 @@ pub struct Prediction {
     /// Static parameters by draws.
     draws: DMatrix<f64>,
     wanted: Wanted,
+    /// Whether moments go back for each draw, on the transformed scale.
+    unsummarised: bool,
     transforms: Vec<Transform>,
     /// For each quantity, the mean over an area that it belongs to.
     groups: Option<Vec<usize>>,
@@ -34,10 +36,11 @@ impl Prediction {
             draws: request.matrix("parameters")?,
             wanted: match request.text("wanted")?.as_str() {
                 "means" => Wanted::Means,
-                "summary" => Wanted::Moments,
+                "summary" | "moments" => Wanted::Moments,
                 "draws" => Wanted::Draw,
                 _ => return Err(invalid("wanted")),
             },
+            unsummarised: request.text("wanted")? == "moments",
             transforms: request
                 .indices("transform")?
                 .iter()
@@ -63,6 +66,14 @@ impl Prediction {
             return Ok(vec![("values", values.collect())]);
         }
         let given = condition_on_each(predictor, &draws, wanted, seed, threads, monitor)?;
+        if self.unsummarised {
+            let (means, variances): (Vec<_>, Vec<_>) =
+                (given.into_iter().map(|one| (one.values, one.variances))).unzip();
+            return Ok(vec![
+                ("means", means.concat()),
+                ("variances", variances.concat()),
+            ]);
+        }
         if self.wanted != Wanted::Moments {
             let pairs = given
                 .into_iter()

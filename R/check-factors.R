@@ -1,0 +1,210 @@
+# The checks of `check_fit()` that look at the factors or sources. A family's `effects` gives a list
+# for each of them:
+#   name, type, group   as users know it, its type of block, and whose factors it is among;
+#   path                draws of it, as steps by places by draws;
+#   weights             places by draws: what turns it into the variable that follows it most, in
+#                       standard deviations of that variable's noise.
+
+# A few sites spread through the table show a field well enough.
+some_sites <- function(sites, most = 24) {
+  sites[unique(round(seq(1, length(sites), length.out = min(most, length(sites)))))]
+}
+
+# Of loadings by variables and draws, those of the variable in which the factor shows most.
+strongest_loadings <- function(loadings, noise, places) {
+  scaled <- loadings / sqrt(rowMeans(noise))
+  matrix(scaled[which.max(rowMeans(scaled^2)), ], places, ncol(scaled), byrow = TRUE)
+}
+
+# Draws of each variable's mean noise variance.
+typical_noise <- function(fit, parameters) {
+  readings <- fit$data$readings
+  rows <- family_of(fit)$noise(fit)[match(seq_along(fit$data$variables), readings$variable)]
+  parameters[rows, , drop = FALSE] + c(tapply(stated_variances(fit$data), readings$variable, mean))
+}
+
+dpc_effects <- function(fit, parameters) {
+  sites <- some_sites(monitored_sites(fit$data))
+  queries <- path_queries(fit, path_places(fit, "sites", sites), average = FALSE)
+  draws <- draw_given(fit, queries, parameters, seed = 0)
+  table <- fit$model$parameters
+  noise <- typical_noise(fit, parameters)
+  lapply(seq_len(nrow(fit$model$factors)), function(j) {
+    factor <- fit$model$factors[j, ]
+    own <- which(table$role == "loading" & table$index == j)
+    loadings <- rbind(1, parameters[own, , drop = FALSE])
+    list(
+      name = factor$name, type = factor$type, group = 1,
+      path = array(
+        draws[queries$index == j, ], c(fit$data$grid$length, length(sites), ncol(draws))
+      ),
+      weights = strongest_loadings(
+        loadings, noise[c(factor$anchor, table$variable[own]), , drop = FALSE], length(sites)
+      )
+    )
+  })
+}
+
+sdfm_effects <- function(fit, parameters) {
+  queries <- factor_queries(fit)
+  draws <- draw_given(fit, queries, parameters, seed = 0)
+  readings <- fit$data$readings
+  counts <- factor_counts(fit$model)
+  names <- sdfm_factor_names(fit)
+  Map(rep(seq_along(counts), counts), sequence(counts), names, f = function(v, j, name) {
+    side <- fit$model$sides[[v]]
+    span <- range(readings$step[readings$variable == v])
+    own <- queries$side == v & queries$index == j & queries$step %in% span[1]:span[2]
+    seen <- !is.na(side$tables$noise)
+    noise <- mean(parameters[side$tables$noise[seen], ])
+    list(
+      name = name, type = side$factors$type[j], group = v,
+      path = array(draws[own, ], c(sum(own), 1, ncol(draws))),
+      weights = parameters[side$tables$loadings[seen, j], , drop = FALSE] / sqrt(noise)
+    )
+  })
+}
+
+receptor_effects <- function(fit, parameters) {
+  data <- fit$data
+  samples <- which(!duplicated(data$readings[c("step", "site")]))
+  points <- contribution_points(
+    fit, take_rows(reading_frame(data)[c(names(data$sites)[1:3], data$columns$time)], samples)
+  )
+  draws <- draw_given(fit, receptor_queries(fit, "contribution", points), parameters, seed = 0)
+  noise <- typical_noise(fit, parameters)
+  lapply(seq_len(ncol(fit$model$sources)), function(k) {
+    emitted <- fit$model$sources[, k]
+    list(
+      name = colnames(fit$model$sources)[k], type = "source", group = 1,
+      path = array(draws[points$variable == k, ], c(length(samples), 1, ncol(draws))),
+      weights = strongest_loadings(
+        parameters[fit$model$tables$profiles[emitted, k], , drop = FALSE],
+        noise[emitted, , drop = FALSE], 1
+      )
+    )
+  })
+}
+
+check_factors <- function(fit, parameters) {
+  effects <- family_of(fit)$effects(fit, parameters)
+  trends <- Filter(function(one) one$type %in% c("random_walk", "local_trend"), effects)
+  rbind(
+    do.call(rbind, lapply(effects, check_noise_factor, fit)), check_copies(effects, fit),
+    do.call(rbind, lapply(trends, check_trend, fit))
+  )
+}
+
+# Places by steps by draws are too many for the coupled model, whose effects are outer products.
+# This gives the mean square of a factor's posterior mean effect at each place, and of its draws.
+effect_sizes <- function(effect) {
+  sizes <- dim(effect$path)
+  centred <- sweep(effect$path, 3, colMeans(effect$path, dims = 2))
+  vapply(seq_len(nrow(effect$weights)), function(place) {
+    draws <- matrix(centred[, min(place, sizes[2]), ], sizes[1]) *
+      rep(effect$weights[place, ], each = sizes[1])
+    c(mean(rowMeans(draws)^2), mean(draws^2))
+  }, numeric(2))
+}
+
+check_noise_factor <- function(effect, fit) {
+  sizes <- effect_sizes(effect)
+  count <- dim(effect$path)[3]
+  determined <- max((count * sum(sizes[1, ]) / sum(sizes[2, ]) - 1) / (count - 1), 0)
+  # A few parameters fitted to pure noise take up a sum of squares of about their number.
+  slight <- mean(sizes[1, ]) < min(30 * length(fit$data$variables) / nobs(fit), 0.05)
+  faint <- determined < 0.3 || slight
+  local <- dim(effect$path)[2] == 1 && ncol(sizes) >= 5 && max(sizes[1, ]) > 0.8 * sum(sizes[1, ])
+  # A trend with one knot that stands still is an intercept.
+  if (!isTRUE(sum(sizes[2, ]) > 0)) faint <- NA
+  findings(
+    "noise_factors", effect$name, determined, faint | local,
+    paste0("`", effect$name, "` ", if (isTRUE(local)) {
+      "follows a single site."
+    } else if (isTRUE(slight)) {
+      "explains no more of the readings than chance would."
+    } else {
+      sprintf("is mostly noise: the readings determine %.0f%% of its variation.", 100 * determined)
+    }),
+    for_family(fit,
+      dpc = "Use fewer factors, or `constant_field()` for a trend that stands still.
+             `compare_factors()` tries several counts.",
+      sdfm = "Use fewer factors; `compare_factors()` tries several counts.",
+      receptor = "Use fewer sources; `compare_factors()` tries several counts."
+    )
+  )
+}
+
+check_copies <- function(effects, fit) {
+  effects <- Filter(function(one) one$type != "constant_field" && dim(one$path)[1] > 10, effects)
+  if (length(effects) < 2) {
+    return(NULL)
+  }
+  # Unrelated random walks are often correlated, but their steps are not. The means of two halves of
+  # the draws have independent errors, which so drop out of their products.
+  steps <- lapply(effects, function(one) {
+    half <- seq_len(dim(one$path)[3]) %% 2
+    vapply(0:1, function(own) {
+      path <- rowMeans(one$path[, , half == own, drop = FALSE], dims = 2)
+      c(if (one$type == "source") path - mean(path) else diff(path))
+    }, numeric(prod(dim(one$path)[1:2] - c(one$type != "source", 0))))
+  })
+  pairs <- utils::combn(length(effects), 2)
+  groups <- vapply(effects, `[[`, 0, "group")
+  pairs <- pairs[, groups[pairs[1, ]] == groups[pairs[2, ]], drop = FALSE]
+  product <- function(a, b) sum(a * b[, 2:1])
+  cosine <- function(a, b) {
+    steady <- product(a, a) > 0.3 * sum(a^2) && product(b, b) > 0.3 * sum(b^2)
+    if (steady) max(min(product(a, b) / sqrt(product(a, a) * product(b, b)), 1), -1) else NA
+  }
+  correlation <- as.double(unlist(Map(cosine, steps[pairs[1, ]], steps[pairs[2, ]])))
+  names <- matrix(vapply(effects, `[[`, "", "name")[pairs], 2)
+  findings(
+    "copied_factors", paste(names[1, ], "and", names[2, ], recycle0 = TRUE), correlation,
+    abs(correlation) > 0.95,
+    sprintf("`%s` and `%s` move as one (correlation %.2f).", names[1, ], names[2, ], correlation),
+    if (inherits(fit, "stfactor_receptor")) "Merge the two sources." else "Remove one of the two."
+  )
+}
+
+# The model says that a trend's steps, or their changes, are independent.
+check_trend <- function(effect, fit) {
+  average <- apply(effect$path, 3, rowMeans)
+  shocks <- diff(
+    matrix(average, dim(effect$path)[1]), differences = 1 + (effect$type == "local_trend")
+  )
+  count <- NROW(shocks)
+  if (count < 20) {
+    return(NULL)
+  }
+  shocks <- scale(shocks)
+  padded <- stats::nextn(4 * count)
+  waves <- stats::mvfft(rbind(shocks, matrix(0, padded - count, ncol(shocks))))
+  power <- rowMeans(Mod(waves)^2) / count
+  periods <- padded / (seq_len(padded) - 1)
+  peak <- which.max(power * (periods >= 2.5 & periods <= count / 1.8))
+  # Fisher's test of the largest ordinate, allowing for the finer grid of frequencies.
+  chance <- 1.5 * count * max(1 - 2 * power[peak] / count, 0)^(count / 2 - 1)
+  undone <- sum(shocks[-1, ] * shocks[-count, ]) / sum(shocks^2)
+  period <- period_text(periods[peak], fit$data$grid)
+  rbind(
+    findings(
+      "cycling_trend", effect$name, periods[peak], chance < 1e-3,
+      sprintf("`%s` has a cycle of about %.1f steps.", effect$name, periods[peak]),
+      sprintf("Add `cyclic(%s)` or `seasonal(%1$s)`, so that the trend is only trend.", period)
+    ),
+    findings(
+      "rough_trend", effect$name, undone, undone < -max(0.15, beyond_chance / sqrt(count)),
+      sprintf("The steps of `%s` undo each other (correlation %.2f).", effect$name, undone),
+      "It follows short-lived swings such as weather, which widens and biases trend statements. Add
+       `white_noise()` or `autoregressive()` factors."
+    )
+  )
+}
+
+# As the argument of `cyclic()`.
+period_text <- function(steps, grid) {
+  named <- vapply(c("day", "week", "year"), named_period, 0, grid = grid)
+  near <- which(abs(steps / named - 1) < 0.1)
+  if (length(near)) paste0("\"", names(near)[1], "\"") else format(signif(steps, 3))
+}

@@ -1,0 +1,117 @@
+# The checks of `check_fit()` that look at the readings.
+
+# How many standard errors count as more than chance.
+beyond_chance <- 4
+
+# Readings by draws: each reading less a draw of its signal, over that draw's noise sd.
+drawn_residuals <- function(fit, parameters) {
+  signal <- reading_queries(fit, "signal")
+  signal$transform[] <- "identity"
+  (transformed_values(fit$data) - draw_given(fit, signal, parameters, seed = 0)) /
+    sqrt(noise_variances(fit, parameters))
+}
+
+check_residuals <- function(fit, parameters) {
+  data <- fit$data
+  residuals <- drawn_residuals(fit, parameters[, round(seq(1, ncol(parameters), length.out = 8))])
+  found <- vapply(split(seq_len(nobs(fit)), data$readings$variable), function(rows) {
+    residual_statistics(residuals[rows, , drop = FALSE], take_rows(data$readings, rows), data)
+  }, numeric(6))
+  is_large <- function(k, size) abs(found[k, ]) > pmax(size, beyond_chance * found[k + 1, ])
+  names <- paste0("`", data$variables, "`")
+  rbind(
+    findings(
+      "site_levels", data$variables, found[1, ], found[1, ] > 0 & is_large(1, 0.05),
+      sprintf("Sites' own levels make up %.0f%% of the residuals of %s.", 100 * found[1, ], names),
+      for_family(fit,
+        dpc = "Add `site_mean = ~1`, or a covariate of the sites to `mean`.",
+        sdfm = "Use `levels = TRUE`.",
+        receptor = "Some sites have a source of their own. Add a source, or leave those sites out."
+      )
+    ),
+    findings(
+      "time_correlation", data$variables, found[3, ], is_large(3, 0.1),
+      sprintf("Successive residuals of %s have a correlation of %.2f.", names, found[3, ]),
+      paste("Intervals for averages over time will be off.", for_family(fit,
+        dpc = "Add `autoregressive()` factors with more `knots`, a `cyclic()` factor, or
+               `harmonics()` in `site_mean`.",
+        sdfm = "Add `autoregressive()` or `seasonal()` factors.",
+        receptor = "Add a source, fit each season alone, or keep only samples further apart."
+      ))
+    ),
+    findings(
+      "space_correlation", data$variables, found[5, ], is_large(5, 0.1),
+      sprintf(
+        "Residuals of %s at neighbouring sites have a correlation of %.2f.", names, found[5, ]
+      ),
+      paste("The sites share something that the model lacks.", for_family(fit,
+        dpc = "Add `white_noise()` factors for the weather, or more `knots`.",
+        sdfm = "Add `autoregressive()` or `white_noise()` factors.",
+        receptor = if (isTRUE(fit$model$spatial)) "Add a source." else "Use `spatial = TRUE`."
+      ))
+    )
+  )
+}
+
+# For one variable: the sites' share of the variance, and the correlations in time and in space,
+# each followed by its standard error.
+residual_statistics <- function(residuals, readings, data) {
+  sites <- sort(unique(readings$site))
+  site <- match(readings$site, sites)
+  means <- rowsum(residuals, site) / tabulate(site)
+  centred <- residuals - means[site, , drop = FALSE]
+  count <- length(site)
+  share <- 1 - sum(centred^2) / sum(residuals^2) - length(sites) / count
+  cell <- function(step, site) step * as.double(length(sites)) + site
+  partner <- function(step, other) match(cell(step, other), cell(readings$step, site))
+  in_series <- order(site, readings$step)
+  gaps <- diff(readings$step[in_series])[diff(site[in_series]) == 0]
+  # Taking out a series' mean lowers its autocorrelation.
+  in_time <- pair_correlation(centred, partner(readings$step + most_common(gaps)[1], site)) +
+    c(length(sites) / count, 0)
+  xy <- site_coordinates(data, sites)
+  nearest <- max.col(-distances(xy, xy, data$geometry) - diag(Inf, length(sites)), "first")
+  # Mutual neighbours are one pair.
+  nearest[nearest[nearest] == seq_along(sites) & nearest <= seq_along(sites)] <- NA
+  c(
+    share, sqrt(2 * length(sites)) / count, in_time,
+    pair_correlation(centred, partner(readings$step, nearest[site]))
+  )
+}
+
+pair_correlation <- function(residuals, partner) {
+  own <- which(!is.na(partner))
+  first <- residuals[own, , drop = FALSE]
+  second <- residuals[partner[own], , drop = FALSE]
+  if (length(own) < 10) {
+    return(c(NA, NA))
+  }
+  c(sum(first * second) / sqrt(sum(first^2) * sum(second^2)), 1 / sqrt(length(own)))
+}
+
+check_coverage <- function(fit, ndraws) {
+  data <- fit$data
+  off_centre <- split(abs(2 * left_out_ranks(fit, ndraws) - 1), data$readings$variable)
+  covered <- function(level) unname(vapply(off_centre, function(own) mean(own < level), 0))
+  is_off <- function(level, below, above) {
+    gap <- covered(level) - level
+    (gap < -below | gap > above) &
+      abs(gap) > beyond_chance * sqrt(level * (1 - level) / lengths(off_centre, FALSE))
+  }
+  findings(
+    "coverage", data$variables, covered(0.95), is_off(0.95, 0.025, 0.03) | is_off(0.5, 0.07, 0.07),
+    sprintf(
+      "Of the readings of `%s`, %.0f%% lie in their 95%% intervals and %.0f%% in their 50%% ones.",
+      data$variables, 100 * covered(0.95), 100 * covered(0.5)
+    ),
+    paste(
+      "The noise is not normal with the size that the model has. Look for spikes in
+       `plot(fit, \"residuals\")`, and free any fixed `noise_var`.",
+      if (inherits(fit, "stfactor_receptor")) {
+        "Give each reading its `uncertainty`, or check the ones given."
+      } else {
+        "Skewed readings need another `transform`."
+      }
+    )
+  )
+}

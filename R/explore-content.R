@@ -1,0 +1,108 @@
+# The data of the page that `explore()` writes. inst/explore/values.js decodes them.
+
+# The bytes that all surfaces together aim at. Each cell takes two for each time and layer.
+surface_bytes <- 3e6
+
+viewer_content <- function(fit, steps, asked, title) {
+  data <- fit$data
+  things <- mapped_things(fit)
+  sites <- monitored_sites(data)
+  limits <- map_limits(data)
+  count <- surface_bytes / (2 * length(steps) * length(unlist(things)))
+  cells <- if (has_surface(fit, names(things)[2])) viewer_cells(data, min(max(count, 60), 2500))
+  # Across the map from its left, and down from its top.
+  shares <- function(points) {
+    list(
+      x = I(round((points$x - limits$x[1]) / diff(limits$x), 4)),
+      y = I(round((limits$y[2] - points$y) / diff(limits$y), 4))
+    )
+  }
+  outlines <- map_outlines(data, limits)
+  times <- grid_times(data$grid, steps)
+  list(
+    title = title %||% format(fit)[1], about = I(format(fit)),
+    interval = paste0(100 * asked$level, "% interval"), noisy = asked$type == "response",
+    times = I(as_text(times)), steps = I(steps), ticks = time_ticks(times, steps),
+    start = max(findInterval(typical_step(data), steps), 1) - 1,
+    site = which.max(tabulate(data$readings$site)[sites]) - 1,
+    shape = diff(limits$x) / (diff(limits$y) * map_aspect(data)),
+    sites = c(list(ids = I(data$sites[[1]][sites])), shares(map_sites(data))),
+    outlines = if (!is.null(outlines)) unname(lapply(split(outlines, outlines$line), shares)),
+    cells = if (!is.null(cells)) list(sizes = cells$sizes, near = I(which(cells$near) - 1)),
+    layers = unlist(lapply(names(things), viewer_layers, fit, steps, cells, asked), FALSE)
+  )
+}
+
+# About `count` cells near the sites, however much of the map is far from them.
+viewer_cells <- function(data, count) {
+  map_cells(data, count / mean(map_cells(data)$near))
+}
+
+time_ticks <- function(times, steps) {
+  ticks <- pretty(times, 5)
+  labels <- attr(ticks, "labels") %||% as_text(ticks)
+  inside <- ticks >= times[1] & ticks <= max(times)
+  if (length(steps) < 2 || !any(inside)) {
+    return(list(steps = I(steps[1]), labels = I(as_text(times[1]))))
+  }
+  at <- stats::approx(as.numeric(times), steps, as.numeric(ticks[inside]))$y
+  list(steps = I(at), labels = I(labels[inside]))
+}
+
+viewer_layers <- function(kind, fit, steps, cells, asked) {
+  data <- fit$data
+  sites <- monitored_sites(data)
+  titles <- thing_titles(fit, kind)
+  at_sites <- values_at_sites(fit, kind, sites, steps, asked)
+  surface <- if (!is.null(cells) && has_surface(fit, kind)) {
+    place_values(fit, kind, cells$places, steps, replace(asked, "ndraws", min(asked$ndraws, 8)))
+  }
+  readings <- if (kind == "variable") reading_array(data, sites, steps)
+  lapply(seq_along(titles), function(k) {
+    own <- function(values) {
+      if (!is.null(values)) take_rows(values, seq(k, nrow(values), length(titles)))
+    }
+    logged <- kind == "variable" && data$transform[[k]] == "log"
+    spread <- function(values) if (logged) 100 * values$sd / values$mean else values$sd
+    series <- as.list(own(at_sites)[c("mean", "sd", "lower", "upper")])
+    series$reading <- if (!is.null(readings)) c(readings[k, , ])
+    list(
+      kind = kind, title = titles[k], logged = logged, series = lapply(series, encode_numbers),
+      mean = colour_scale(own(surface)$mean, series$mean, logged, kind == "factor"),
+      uncertainty = colour_scale(spread(own(surface)), spread(series), ink = inks$uncertainty)
+    )
+  })
+}
+
+# The colours and their range, and each cell's place in that range as a byte. The range leaves out
+# the most extreme values, or one spike would flatten every other time.
+colour_scale <- function(cells, sites, logged = FALSE, signed = FALSE, ink = inks$sequential) {
+  scaled <- function(x) if (logged) log(as.double(x)) else as.double(x)
+  values <- scaled(c(cells, sites))
+  values <- values[is.finite(values)]
+  range <- if (length(values)) stats::quantile(values, c(0.005, 0.995), names = FALSE) else c(0, 1)
+  if (signed && prod(range) < 0) {
+    range <- c(-1, 1) * max(abs(range))
+    ink <- inks$diverging
+  }
+  range[2] <- max(range[2], range[1] + 1e-3 * abs(range[1]) + 1e-30)
+  bytes <- round(255 * pmin(pmax((scaled(cells) - range[1]) / diff(range), 0, na.rm = TRUE), 1))
+  list(
+    range = if (logged) exp(range) else range, logged = logged, colours = ink,
+    cells = if (length(cells)) base64(as.raw(bytes))
+  )
+}
+
+# Three bytes for each number: a power of ten plus 128, then four signed digits plus 10,000. A first
+# byte of zero is a missing value.
+encode_numbers <- function(x) {
+  power <- pmax(ifelse(x == 0, 0, floor(log10(abs(x))) - 3), -120)
+  digits <- round(x / 10^power) + 1e4
+  bytes <- rbind(power + 128, digits %/% 256, digits %% 256)
+  bytes[, !is.finite(x) | power > 120] <- 0
+  base64(as.raw(bytes))
+}
+
+base64 <- function(bytes) {
+  gsub("\n", "", jsonlite::base64_enc(bytes), fixed = TRUE)
+}

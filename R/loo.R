@@ -1,0 +1,47 @@
+#' Leave-one-out cross-validation with the loo package
+#'
+#' A method for `loo::loo()`. Its pointwise likelihood is the density of each reading given all the
+#' other readings and the static parameters, with the latent states integrated out exactly (Bürkner,
+#' Gabry and Vehtari, 2021). Importance sampling then has to remove only the reading's pull on the
+#' static parameters.
+#'
+#' # What it leaves out
+#' One reading at a time: one variable, at one site and time. The other variables of that sample,
+#' the neighbouring sites and the times before and after all stay in. So it judges how well a model
+#' fills single gaps. It says little about new sites, long gaps or forecasts; for those, use
+#' [cross_validate()].
+#'
+#' Densities are those of the transformed readings, so compare only fits of the same readings under
+#' the same transforms. Standard errors treat the readings as independent, and Monte Carlo errors
+#' treat the draws so.
+#'
+#' @param x An MCMC fit from [fit_dpc()], [fit_sdfm()] or [fit_receptor()].
+#' @inheritParams pmcc
+#' @param ndraws Whole number: how many evenly spaced posterior draws to use.
+#' @param ... Passed to `loo::loo()`.
+#' @return An object of class `loo`, whose points are the counted rows of
+#'   [model.frame()][fitted.stfactor_fit].
+#' @references Bürkner, P.-C., Gabry, J. and Vehtari, A. (2021). Efficient leave-one-out
+#'   cross-validation for Bayesian non-factorized normal and Student-t models. *Computational
+#'   Statistics* 36, 1243-1261.
+#' @examplesIf requireNamespace("loo", quietly = TRUE)
+#' net <- monitor_data(simulated_network()[1:600, ], "so2", transform = "log")
+#' loo::loo(fit_dpc(net, random_walk() + cyclic("year"), control = mcmc_control(2, 200)))
+#' @exportS3Method loo::loo
+loo.stfactor_fit <- function(x, ..., variables = NULL, # nolint: object_name_linter.
+                             ndraws = 1000) {
+  if (x$method == "ml" || length(free_names(x)) == 0) {
+    fail(
+      "{.fn loo} needs posterior draws of the static parameters, and this fit has none.",
+      i = "It has {.fn cross_validate}, {.fn compare_fits}, {.fn pmcc} and {.fn logLik}."
+    )
+  }
+  counted <- counted_readings(x, variables)
+  parameters <- parameter_draws(x, check_count(ndraws, least = 2))
+  check_memory(
+    40 * nobs(x) * ncol(parameters), 1,
+    paste(with_commas(ncol(parameters)), "draws of", with_commas(nobs(x)), "densities"), "`ndraws`"
+  )
+  densities <- with_left_out(x, parameters, log_normal_density)[counted, , drop = FALSE]
+  loo::loo(t(densities), r_eff = rep(1, nrow(densities)), ...)
+}
