@@ -1,12 +1,15 @@
 # Errors, warnings and messages. Templates are literals, and users' text reaches them only by
 # interpolation, so it is never read as markup.
 
-fail <- function(..., .envir = parent.frame()) {
-  cli::cli_abort(c(...), class = "stfactor_error", call = NULL, .envir = .envir)
+# `.data` has further elements of the condition.
+fail <- function(..., .data = list(), .envir = parent.frame()) {
+  rlang::inject(
+    cli::cli_abort(c(...), class = "stfactor_error", !!!.data, call = NULL, .envir = .envir)
+  )
 }
 
-caution <- function(..., .envir = parent.frame()) {
-  cli::cli_warn(c(...), class = "stfactor_warning", .envir = .envir)
+caution <- function(..., .class = NULL, .envir = parent.frame()) {
+  cli::cli_warn(c(...), class = c(.class, "stfactor_warning"), .envir = .envir)
 }
 
 tell <- function(..., .envir = parent.frame()) {

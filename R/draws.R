@@ -38,5 +38,6 @@ chain_draws <- function(fit) {
     )
   }
   if (length(free_names(fit)) == 0) fail("There are no draws, as all static parameters are fixed.")
+  check_has_draws(fit)
   fit$draws
 }

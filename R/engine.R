@@ -1,17 +1,18 @@
 # Runs a task in the Rust core. The task has threads of its own and R only polls it, so an
 # interrupt is answered between two polls, and `on.exit()` then stops the threads.
 
-run_engine <- function(model, request, progress = FALSE) {
+# A `pausable` task answers an interrupt with what it has, and with `interrupted = TRUE`.
+run_engine <- function(model, request, progress = FALSE, pausable = FALSE) {
   job <- engine_value(.Call(wrap__job_start, model, request))
   on.exit(.Call(wrap__job_stop, job))
   stage <- NA
   repeat {
+    # Sleeping is how R code asks for a look at pending interrupts.
+    if (!pausable) Sys.sleep(0) else if (was_interrupted()) return(pause_job(job))
     state <- engine_value(.Call(wrap__job_poll, job))
     if (is.list(state)) {
       return(state)
     }
-    # Sleeping is how R code asks for a look at pending interrupts.
-    Sys.sleep(0)
     if (progress && state[3] > 0) {
       fresh <- !identical(stage, state[1])
       if (fresh) start_progress(state[1], state[3], environment())
@@ -22,17 +23,30 @@ run_engine <- function(model, request, progress = FALSE) {
   }
 }
 
+was_interrupted <- function() {
+  tryCatch(!is.null(allowInterrupts(Sys.sleep(0))), interrupt = function(condition) TRUE)
+}
+
+pause_job <- function(job) {
+  .Call(wrap__job_cancel, job)
+  while (is.numeric(state <- .Call(wrap__job_poll, job))) next
+  c(if (is.list(state)) state, list(interrupted = TRUE))
+}
+
 engine_value <- function(value) {
   if (inherits(value, "stfactor_failure")) {
-    fail(
-      "The computation failed: {unclass(value)}.",
-      i = if (grepl("precision|not finite", value)) {
-        "Look for a fixed value or a prior that is extreme for the scale of the data, or for a time
-         thousands of steps from the readings."
-      }
-    )
+    fail("The computation failed: {unclass(value)}.", i = failure_advice(value))
   }
   value
+}
+
+failure_advice <- function(failure) {
+  if (grepl("precision|not finite", failure)) {
+    "Look for a fixed value or a prior that is extreme for the scale of the data, or for a time
+     thousands of steps from the readings."
+  } else if (grepl("internal error", failure)) {
+    "This is a fault of stfactor. Please report it."
+  }
 }
 
 # Stages are numbered as in the core's `Stage`. The search's length is not known in advance.
@@ -48,7 +62,8 @@ start_progress <- function(stage, total, envir) {
 
 thread_count <- function(control) {
   limited <- !tolower(Sys.getenv("_R_CHECK_LIMIT_CORES_")) %in% c("", "false")
-  control$threads %||% min(max(parallel::detectCores(), 1, na.rm = TRUE), if (limited) 2 else 8)
+  cores <- getOption("stfactor.cores") %||% max(parallel::detectCores(), 1, na.rm = TRUE)
+  control$threads %||% min(cores, if (limited) 2 else 8)
 }
 
 new_seed <- function() {

@@ -34,7 +34,8 @@ explore <- function(fit, file, from = NULL, to = NULL, title = NULL,
   )
   if (!is.null(title)) check_string(title)
   content <- viewer_content(fit, viewer_steps(fit, from, to), asked, title)
-  write_atomically(file, function(path) writeLines(viewer_page(content), path, useBytes = TRUE))
+  problem <- write_bytes(charToRaw(paste0(viewer_page(content), "\n", collapse = "")), file)
+  if (!is.null(problem)) fail("Can't write {.file {file}}: {problem}.")
   invisible(file)
 }
 

@@ -14,6 +14,7 @@
 #   paths, loadings          the tables of `factor_paths()` and `factor_loadings()`;
 #   targets                  the variables that the model is meant to predict.
 family_of <- function(fit) {
+  check_format(fit)
   switch(class(fit)[1],
     stfactor_dpc = dpc_family(), stfactor_sdfm = sdfm_family(),
     stfactor_receptor = receptor_family()
@@ -44,7 +45,8 @@ check_fit_class <- function(fit, verb = NULL, arg = "fit") {
       i = "This one has {quoted(paste0(c(own_verbs[[class(fit)[1]]], shared_verbs), '()'))}."
     )
   }
-  check_class(fit, classes, makers(classes), arg)
+  check_format(check_class(fit, classes, makers(classes), arg))
+  fit
 }
 
 dpc_family <- function() {

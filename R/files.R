@@ -11,16 +11,12 @@ check_writable <- function(file) {
   file
 }
 
-# `write(path)` makes the content beside `file`, which it then replaces in one step.
-write_atomically <- function(file, write) {
-  draft <- tempfile(paste0(".", basename(file), "-"), dirname(file))
-  on.exit(unlink(draft))
-  problem <- tryCatch(
-    {
-      write(draft)
-      if (!file.rename(draft, file)) "It can't be replaced."
-    },
-    error = conditionMessage, warning = conditionMessage
-  )
-  if (!is.null(problem)) fail("Can't write {.file {file}}.", x = "{problem}")
+# It stays right when the working directory changes.
+absolute_path <- function(file) {
+  file.path(normalizePath(dirname(file), "/", mustWork = FALSE), basename(file))
+}
+
+# Replaces `file` in one step. Returns `NULL`, or why it could not.
+write_bytes <- function(bytes, file) {
+  unclass(.Call(wrap__write_file, list(path = enc2utf8(path.expand(file)), bytes = bytes)))
 }

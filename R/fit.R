@@ -4,8 +4,8 @@
 #   method, control how it was estimated;
 #   arguments       the others of the call, and those that a default model has `chosen`;
 #   draws           iterations by chains by free parameters, for MCMC;
-#   effects         sampled site effects, if any: `values` by draws, and those draws' `rows`;
-#   sampler         what each chain did;
+#   latent          sampled site effects, if any: `values` by draws, and those draws' `rows`;
+#   sampler, run    what each chain did, and all that it needs to go on;
 #   ml              the estimate, its covariance and whether the search converged; and for a
 #                   receptor model the rows on a `boundary`, the `heights` that the starts reached,
 #                   and `draws`.
@@ -34,7 +34,18 @@ check_memory <- function(bytes, threads, what, parts) {
   }
 }
 
+check_format <- function(saved) {
+  if (!is_number(saved[["format"]])) fail("This is not a whole fit of stfactor: it has no format.")
+  if (saved$format > fit_format) {
+    fail(
+      "This fit has format {saved$format}, and this release of stfactor reads up to {fit_format}.",
+      i = "A newer release saved it. Upgrade stfactor to open it."
+    )
+  }
+}
+
 free_names <- function(fit) {
+  check_format(fit)
   fit$model$parameters$name[is_free(fit$model$parameters)]
 }
 
@@ -43,61 +54,49 @@ free_count <- function(fit) {
   length(free_names(fit)) - (fit$model$constraints %||% 0L)
 }
 
-estimate <- function(fit) {
-  control <- fit$control
-  names <- free_names(fit)
-  kept <- as.double(control$draws) * control$chains * length(names)
-  if (fit$method == "mcmc" && kept > 2e8) {
+check_draw_memory <- function(fit) {
+  kept <- as.double(fit$control$draws) * fit$control$chains * length(free_names(fit))
+  if (kept > 2e8) {
     fail("The draws would fill {signif(8e-9 * kept, 2)} GB.", i = "Keep fewer {.arg draws}.")
   }
-  result <- if (length(names)) {
-    run_estimation(fit)
-  } else {
-    # There is nothing to estimate, but the fixed values must be usable.
-    logLik(fit)
-    list(draws = numeric(), estimate = numeric(), covariance = numeric(), converged = 1)
-  }
-  if (fit$method == "ml") add_ml_estimate(fit, result, names) else add_draws(fit, result, names)
 }
 
-run_estimation <- function(fit) {
+estimate <- function(fit) {
+  names <- free_names(fit)
+  sampled <- fit$method == "mcmc" && length(names) > 0
+  if (!is.null(fit$control$checkpoint)) {
+    if (!sampled) fail("{.arg checkpoint} is for fits with draws, and this one has none.")
+    check_checkpoint(fit$control$checkpoint)
+  }
+  if (sampled) {
+    check_draw_memory(fit)
+    return(sample_chains(fit))
+  }
+  if (length(names)) {
+    return(add_ml_estimate(fit, run_optimiser(fit), names))
+  }
+  # There is nothing to estimate, but the fixed values must be usable.
+  logLik(fit)
+  if (fit$method == "ml") {
+    return(
+      add_ml_estimate(fit, list(estimate = numeric(), covariance = numeric(), converged = 1), names)
+    )
+  }
+  fit$draws <- array(numeric(), c(fit$control$draws, fit$control$chains, 0))
+  fit
+}
+
+# The option `stfactor.fault` lets tests plant a failure.
+estimation_request <- function(fit) {
   control <- fit$control
   request <- c(task = fit$method, unclass(control))
   request$warmup <- control$warmup %||% NA_real_
   request$threads <- thread_count(control)
-  run_engine(family_of(fit)$estimation(fit), request, control$progress)
+  c(request, list(bulk_draws = 512, patience = NA_real_, fault = getOption("stfactor.fault")))
 }
 
-add_draws <- function(fit, result, names) {
-  shape <- c(length(names), fit$control$draws, fit$control$chains)
-  fit$draws <- aperm(array(result$draws, shape, list(names, NULL, NULL)), c(2, 3, 1))
-  if (length(names)) {
-    fit$sampler <- sampler_table(result)
-    fit <- family_of(fit)$tidy(fit)
-  }
-  if (length(result$bulk)) {
-    kept <- seq(result$bulk_stride, shape[2], by = result$bulk_stride)
-    rows <- c(outer(kept, shape[2] * (seq_len(shape[3]) - 1), "+"))
-    fit$effects <- list(rows = rows, values = matrix(result$bulk, ncol = length(rows)))
-  }
-  fit
-}
-
-# Sweeps have no step size, and no one proposal to accept.
-sampler_table <- function(result) {
-  table <- data.frame(
-    chain = seq_along(result$warmup), kernel = "gibbs", step_size = NA_real_,
-    warmup = result$warmup, acceptance = NA_real_, failed = 0, modes = NA_real_
-  )
-  if (!is.null(result$kernel)) {
-    table$kernel <- c("independence", "hamiltonian", "alternating")[result$kernel]
-    table$step_size <- replace(result$step_size, result$kernel == 1, NA)
-    table[c("acceptance", "failed")] <- lapply(
-      result[c("accepted", "failed")], `/`, result$proposed
-    )
-    table$modes <- result$modes
-  }
-  table
+run_optimiser <- function(fit) {
+  run_engine(family_of(fit)$estimation(fit), estimation_request(fit), fit$control$progress)
 }
 
 add_ml_estimate <- function(fit, result, names) {
@@ -124,9 +123,16 @@ warn_no_maximum <- function() {
   )
 }
 
+check_has_draws <- function(fit) {
+  if (identical(nrow(fit$draws), 0L)) {
+    fail("The fit stopped before its first draws.", i = "{.fn resume} goes on with it.")
+  }
+}
+
 # The free parameters' draws, chain after chain. A maximum-likelihood fit has one: its estimate.
 free_draws <- function(fit) {
   names <- free_names(fit)
+  check_has_draws(fit)
   draws <- if (length(names) == 0) numeric() else fit$draws %||% fit$ml$estimate
   matrix(draws, max(length(draws) / length(names), 1, na.rm = TRUE), dimnames = list(NULL, names))
 }
@@ -136,11 +142,11 @@ free_draws <- function(fit) {
 parameter_draws <- function(fit, most) {
   draws <- if (most > 1) fit$ml$draws
   draws <- draws %||% free_draws(fit)
-  rows <- fit$effects$rows %||% seq_len(nrow(draws))
+  rows <- fit$latent$rows %||% seq_len(nrow(draws))
   chosen <- unique(round(seq(1, length(rows), length.out = min(most, length(rows)))))
   all <- matrix(fit$model$parameters$value, nrow(fit$model$parameters), length(chosen))
   all[is_free(fit$model$parameters), ] <- t(draws[rows[chosen], , drop = FALSE])
-  rbind(all, fit$effects$values[, chosen, drop = FALSE])
+  rbind(all, fit$latent$values[, chosen, drop = FALSE])
 }
 
 format_method <- function(fit) {
@@ -149,13 +155,21 @@ format_method <- function(fit) {
   } else if (fit$method == "ml") {
     "maximum likelihood"
   } else {
-    paste0("MCMC, ", dim(fit$draws)[2], " x ", with_commas(dim(fit$draws)[1]), " draws")
+    paste0(
+      "MCMC, ", ncol(fit$draws), " x ", with_commas(nrow(fit$draws)), " draws",
+      if (nrow(fit$draws) < fit$control$draws) {
+        paste0(" of ", with_commas(fit$control$draws), "; resume() goes on")
+      }
+    )
   }
 }
 
 #' @export
 print.stfactor_fit <- function(x, digits = 3, ...) {
-  if (any(x$model$parameters$detail)) {
+  check_format(x)
+  if (identical(nrow(x$draws), 0L)) {
+    writeLines(format(x))
+  } else if (any(x$model$parameters$detail)) {
     count <- with_commas(nrow(x$model$parameters))
     writeLines(c(format(x), "", paste("There are", count, "static parameters; see summary().")))
   } else {

@@ -103,7 +103,7 @@ fit_receptor <- function(data, sources, spatial = TRUE, ..., starts = 4, priors 
   fit <- new_fit("stfactor_receptor", data, model, method, control, arguments)
   fit$model$parameters$value <- searched_start(fit)
   fit <- estimate(fit)
-  check_rank_at_estimate(fit)
+  if (!identical(nrow(fit$draws), 0L)) check_rank_at_estimate(fit)
   fit
 }
 

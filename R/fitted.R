@@ -40,5 +40,5 @@ residuals.stfactor_fit <- function(object, scale = c("transformed", "original"),
 #' @rdname fitted.stfactor_fit
 #' @export
 model.frame.stfactor_fit <- function(formula, ...) {
-  as.data.frame(formula$data)
+  as.data.frame(check_fit_class(formula)$data)
 }

@@ -9,6 +9,17 @@
 #' under the first sampler changes to the second. Both sample the exact posterior. A model with many
 #' site coefficients always uses the second, in turn with draws of those coefficients.
 #'
+#' # Several machines
+#' With a `future::plan()` other than sequential, the search runs in this session and each chain
+#' then runs as a future, on one thread. So do whole folds in [cross_validate()] and models in
+#' [compare_factors()], on the cores that each worker has. The package future.batchtools adds plans
+#' for Slurm and other schedulers; on those, chains come back once an hour unless `checkpoint_every`
+#' says otherwise. An interrupt loses what they have done since they last came back.
+#'
+#' Workers need the same release of stfactor. Draws are identical on every plan, if the processors
+#' have the same vector instructions. What a lost worker had is sent out once more and then done in
+#' this session, with a warning.
+#'
 #' @param chains Whole number: how many chains.
 #' @param draws Whole number: the draws to keep from each chain.
 #' @param warmup Whole number: the iterations that each chain discards. `NULL` takes 15 for the
@@ -20,7 +31,10 @@
 #' @param threads Whole number: the threads for the fit and for later calls such as
 #'   [predict()][predict.stfactor_fit]. `NULL` takes one per core, up to 8.
 #' @param progress `TRUE` or `FALSE`: whether to show a progress bar with the time left.
-#' @param checkpoint Must be `NULL`: checkpoints are not supported.
+#' @param checkpoint `NULL`, or a string: the file to which the run is saved as it goes, for
+#'   [resume()].
+#' @param checkpoint_every `NULL`, or a number of seconds between checkpoints. `NULL` starts at 2
+#'   and doubles up to 60, but stays above 100 times as long as a write takes.
 #' @param sampler String, for [fit_dpc()] and [fit_receptor()]. `"auto"` chooses as described above;
 #'   `"independence"` and `"hamiltonian"` force the choice.
 #' @return An object of class `stfactor_control`. With `method = "ml"`, only `seed`, `threads` and
@@ -30,8 +44,8 @@
 #' @export
 mcmc_control <- function(chains = 4, draws = 1000, warmup = NULL, thin = 1, seed = NULL,
                          threads = NULL, progress = interactive(), checkpoint = NULL,
-                         sampler = c("auto", "independence", "hamiltonian")) {
-  check_unused(checkpoint)
+                         sampler = c("auto", "independence", "hamiltonian"),
+                         checkpoint_every = NULL) {
   control <- list(
     chains = check_count(chains, most = 1000),
     draws = check_count(draws, most = 1e7),
@@ -40,7 +54,9 @@ mcmc_control <- function(chains = 4, draws = 1000, warmup = NULL, thin = 1, seed
     seed = if (!is.null(seed)) check_seed(seed),
     threads = if (!is.null(threads)) check_count(threads, most = 256),
     progress = check_flag(progress),
-    sampler = check_choice(sampler, c("auto", "independence", "hamiltonian"))
+    sampler = check_choice(sampler, c("auto", "independence", "hamiltonian")),
+    checkpoint = if (!is.null(checkpoint)) absolute_path(check_string(checkpoint)),
+    checkpoint_every = if (!is.null(checkpoint_every)) min(check_positive(checkpoint_every), 1e9)
   )
   structure(control, class = "stfactor_control")
 }

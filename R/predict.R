@@ -94,6 +94,7 @@ predict.stfactor_fit <- function(object, newdata = NULL, type = c("response", "s
                                  level = 0.95, draws = FALSE, ndraws = 200, ..., given = NULL,
                                  time = NULL, variables = NULL) {
   check_no_dots(...)
+  check_format(object)
   type <- check_choice(type, c("response", "signal"))
   check_flag(draws)
   if (!is.null(given)) {

@@ -80,7 +80,7 @@ searched_start <- function(fit, starts = 24) {
   fit$method <- "ml"
   best <- -Inf
   for (round in 1:5) {
-    result <- run_estimation(fit)
+    result <- run_optimiser(fit)
     if (max(result$heights) < best + 1) break
     best <- max(result$heights)
     values[free] <- off_the_bounds(model, replace(values, free, result$estimate))[free]

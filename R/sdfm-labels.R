@@ -23,7 +23,21 @@ relabel_factors <- function(fit) {
     moved <- relabelled(lookup, p, labels)
     moved$sign * draws[seq_len(nrow(draws)) + nrow(draws) * (moved$row - 1)]
   })
+  fit$run$labels <- labels
   fit
+}
+
+# The draws as the chains made them.
+unlabelled_draws <- function(fit) {
+  free <- is_free(fit$model$parameters)
+  lookup <- label_lookup(fit$model$parameters, sum(factor_counts(fit$model)))
+  shown <- draws <- free_draws(fit)
+  column <- cumsum(free)
+  for (p in which(free)) {
+    moved <- relabelled(lookup, p, fit$run$labels)
+    draws[cbind(seq_len(nrow(draws)), column[moved$row])] <- moved$sign * shown[, column[p]]
+  }
+  array(draws, dim(fit$draws))
 }
 
 # For each factor, draws of its loadings times its rough size, which grows with its persistence.

@@ -5,24 +5,36 @@
 run_tasks <- function(items, f, ..., progress = NULL) {
   if (!is.null(progress)) cli::cli_progress_bar(progress, total = length(items))
   frame <- environment()
-  lapply(items, function(item) {
-    outcome <- task_outcome(item, f, ...)
+  outcomes <- vector("list", length(items))
+  arrived <- function(k, outcome) {
+    outcomes[[k]] <<- outcome
     if (!is.null(progress)) cli::cli_progress_update(.envir = frame)
-    outcome
-  })
+  }
+  if (plan_kind() == "none") {
+    for (k in seq_along(items)) arrived(k, task_outcome(items[[k]], f, ...))
+  } else {
+    warn_of_lost_workers(map_on_plan(items, task_outcome, list(f, ...), arrived))
+  }
+  outcomes
 }
 
+# A fit that stops early must not pass for a whole one.
 task_outcome <- function(item, f, ...) {
   warnings <- character()
-  outcome <- withCallingHandlers(
-    tryCatch(
-      list(value = f(item, ...)), error = function(error) list(error = conditionMessage(error))
+  failed <- function(condition) list(error = conditionMessage(condition))
+  outcome <- tryCatch(
+    withCallingHandlers(
+      list(value = f(item, ...)),
+      warning = function(warning) {
+        if (!inherits(warning, c("stfactor_interrupted", "stfactor_stopped"))) {
+          warnings <<- c(warnings, conditionMessage(warning))
+          invokeRestart("muffleWarning")
+        }
+      },
+      stfactor_message = function(message) invokeRestart("muffleMessage")
     ),
-    warning = function(warning) {
-      warnings <<- c(warnings, conditionMessage(warning))
-      invokeRestart("muffleWarning")
-    },
-    stfactor_message = function(message) invokeRestart("muffleMessage")
+    error = failed, stfactor_stopped = failed,
+    stfactor_interrupted = function(condition) rlang::interrupt()
   )
   c(outcome, list(warnings = warnings))
 }

@@ -2,7 +2,8 @@
 #'
 #' Repeats the call that made a fit, with some arguments replaced. A fit holds its data and
 #' arguments, so this works in any session. Whatever was left to a default, such as the priors'
-#' scales or the knots, is worked out anew. The seed stays the same unless `control` changes.
+#' scales or the knots, is worked out anew. The seed stays the same, and no checkpoint is written,
+#' unless `control` changes.
 #'
 #' @param object A fit from [fit_dpc()], [fit_sdfm()] or [fit_receptor()].
 #' @param ... Named arguments of the function that made the fit, `data` included. The fit keeps only
@@ -24,6 +25,8 @@ update.stfactor_fit <- function(object, ...) {
        {quoted(sub('^$', '(unnamed)', unknown))}."
     )
   }
+  check_format(object)
+  object$control["checkpoint"] <- list(NULL)
   arguments <- c(object[c("data", "control")], object$arguments)
   arguments[names(changes)] <- changes
   # Passed by name, so that a traceback does not print the data.
@@ -35,5 +38,5 @@ update.stfactor_fit <- function(object, ...) {
 # All that `update()` needs, for fits that show no progress of their own.
 fit_recipe <- function(fit, control) {
   control$progress <- FALSE
-  structure(list(data = fit$data, control = control, arguments = fit$arguments), class = class(fit))
+  structure(c(fit[c("format", "data", "arguments")], list(control = control)), class = class(fit))
 }

@@ -13,7 +13,8 @@ mcmc_control(
   threads = NULL,
   progress = interactive(),
   checkpoint = NULL,
-  sampler = c("auto", "independence", "hamiltonian")
+  sampler = c("auto", "independence", "hamiltonian"),
+  checkpoint_every = NULL
 )
 }
 \arguments{
@@ -35,10 +36,14 @@ machine, a seed gives the same draws on any number of threads.}
 
 \item{progress}{\code{TRUE} or \code{FALSE}: whether to show a progress bar with the time left.}
 
-\item{checkpoint}{Must be \code{NULL}: checkpoints are not supported.}
+\item{checkpoint}{\code{NULL}, or a string: the file to which the run is saved as it goes, for
+\code{\link[=resume]{resume()}}.}
 
 \item{sampler}{String, for \code{\link[=fit_dpc]{fit_dpc()}} and \code{\link[=fit_receptor]{fit_receptor()}}. \code{"auto"} chooses as described above;
 \code{"independence"} and \code{"hamiltonian"} force the choice.}
+
+\item{checkpoint_every}{\code{NULL}, or a number of seconds between checkpoints. \code{NULL} starts at 2
+and doubles up to 60, but stays above 100 times as long as a write takes.}
 }
 \value{
 An object of class \code{stfactor_control}. With \code{method = "ml"}, only \code{seed}, \code{threads} and
@@ -55,6 +60,18 @@ Metropolis sampler. Otherwise the chains run Hamiltonian Monte Carlo, and a chai
 under the first sampler changes to the second. Both sample the exact posterior. A model with many
 site coefficients always uses the second, in turn with draws of those coefficients.
 }
+\section{Several machines}{
+With a \code{future::plan()} other than sequential, the search runs in this session and each chain
+then runs as a future, on one thread. So do whole folds in \code{\link[=cross_validate]{cross_validate()}} and models in
+\code{\link[=compare_factors]{compare_factors()}}, on the cores that each worker has. The package future.batchtools adds plans
+for Slurm and other schedulers; on those, chains come back once an hour unless \code{checkpoint_every}
+says otherwise. An interrupt loses what they have done since they last came back.
+
+Workers need the same release of stfactor. Draws are identical on every plan, if the processors
+have the same vector instructions. What a lost worker had is sent out once more and then done in
+this session, with a warning.
+}
+
 \examples{
 mcmc_control(chains = 2, draws = 500, seed = 1)
 }

@@ -18,7 +18,8 @@ A fit of the same class.
 \description{
 Repeats the call that made a fit, with some arguments replaced. A fit holds its data and
 arguments, so this works in any session. Whatever was left to a default, such as the priors'
-scales or the knots, is worked out anew. The seed stays the same unless \code{control} changes.
+scales or the knots, is worked out anew. The seed stays the same, and no checkpoint is written,
+unless \code{control} changes.
 }
 \examples{
 net <- monitor_data(simulated_network(), "so2", transform = "log")

@@ -6,7 +6,7 @@ set -eu
 
 least_rust=1.89
 r_packages="cli coda data.table ggplot2 jsonlite posterior rlang utf8 withr"
-for_tests="callr curl loo maps openxlsx processx readxl rjags sf sftime sp spacetime stars terra testthat zip"
+for_tests="callr curl future loo maps openxlsx processx readxl rjags sf sftime sp spacetime stars terra testthat zip"
 programs=""
 # The viewer's tests skip without a browser, which only Debian packages in a form that they can drive.
 browser=$(if grep -qs '^ID=debian' /etc/os-release; then echo chromedriver; fi)

@@ -1,7 +1,7 @@
 test_that("bad settings are refused by name", {
   bad <- list(
     chains = 0, draws = 10.5, warmup = -1, thin = NA, seed = "a", threads = 1:2, progress = "yes",
-    checkpoint = "file", sampler = "gibbs"
+    checkpoint = 1, checkpoint_every = 0, sampler = "gibbs"
   )
   for (name in names(bad)) expect_refusal(do.call(mcmc_control, bad[name]), paste0("`", name, "`"))
 })

@@ -1,15 +1,16 @@
 //! The process convolution model's description and tasks, from R's lists.
 
 use stfactor_core::Result;
+use stfactor_core::inference::{Run, sample};
 use stfactor_core::models::dpc::{
     Alternating, Change, Description, Effects, Evolution, Factor, Kernel, Model, Parameter, Points,
     Quantity, Query, Reading, Region, Request, Role, Width,
 };
 
 use crate::fields::{Fields, invalid};
-use crate::job::Task;
+use crate::job::{Task, numbers};
 use crate::prediction::Prediction;
-use crate::tasks::{prior, run_chains, run_optimiser, settings};
+use crate::tasks::{prior, run_optimiser, run_results, settings};
 
 pub fn task(model: &Fields, request: &Fields) -> Result<Task> {
     let description = description(model)?;
@@ -22,15 +23,16 @@ pub fn task(model: &Fields, request: &Fields) -> Result<Task> {
                 .is_some_and(|effects| !effects.integrated);
             Box::new(move |monitor| {
                 let model = Model::new(description)?;
-                if alternate {
-                    run_chains(
-                        &Alternating::new(&model, &settings, monitor)?,
-                        &settings,
-                        monitor,
-                    )
+                let run = if alternate {
+                    let target = Alternating::new(&model, &settings, monitor)?;
+                    Run {
+                        model: target.saved(),
+                        ..sample(&target, &settings, monitor)?
+                    }
                 } else {
-                    run_chains(&model, &settings, monitor)
-                }
+                    sample(&model, &settings, monitor)?
+                };
+                Ok(run_results(run, &settings))
             })
         }
         "ml" => {
@@ -40,10 +42,10 @@ pub fn task(model: &Fields, request: &Fields) -> Result<Task> {
         "log_likelihood" => {
             let at = request.numbers("at")?;
             Box::new(move |monitor| {
-                Ok(vec![(
+                Ok(numbers([(
                     "value",
                     vec![Model::new(description)?.log_likelihood(&at, monitor)?],
-                )])
+                )]))
             })
         }
         "predict" => {

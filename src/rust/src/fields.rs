@@ -65,6 +65,15 @@ impl Fields {
         Ok((self.number(name)? - 1.0) as usize)
     }
 
+    pub fn bytes(&self, name: &str) -> Result<Vec<u8>> {
+        let value = self.get(name)?;
+        match value.rtype() {
+            Rtype::Raw if value.is_empty() => Some(Vec::new()),
+            _ => value.as_raw_slice().map(<[u8]>::to_vec),
+        }
+        .ok_or_else(|| invalid(name))
+    }
+
     pub fn texts(&self, name: &str) -> Result<Vec<String>> {
         self.get(name)?
             .as_string_vector()
@@ -91,6 +100,13 @@ impl Fields {
     /// A matrix of R's indices, counted from zero.
     pub fn index_matrix(&self, name: &str) -> Result<DMatrix<usize>> {
         Ok(self.matrix(name)?.map(|index| (index - 1.0) as usize))
+    }
+
+    /// Converts a list, if there is one.
+    pub fn maybe<T>(&self, name: &str, convert: impl Fn(&Self) -> Result<T>) -> Result<Option<T>> {
+        self.has(name)
+            .then(|| convert(&self.list(name)?))
+            .transpose()
     }
 
     /// Converts each element of a list of lists.

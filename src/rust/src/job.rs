@@ -1,6 +1,5 @@
 //! A computation on its own thread, which can be watched and cancelled.
 
-use std::any::Any;
 use std::sync::Arc;
 use std::sync::mpsc::{Receiver, RecvTimeoutError, channel};
 use std::thread::{Builder, JoinHandle};
@@ -8,22 +7,29 @@ use std::time::Duration;
 
 use stfactor_core::{Error, Monitor};
 
-/// Named numeric vectors, which R gives their shapes.
-pub type Results = Vec<(&'static str, Vec<f64>)>;
+/// A part of a result. R gives numbers their shapes.
+#[derive(Debug)]
+pub enum Value {
+    Numbers(Vec<f64>),
+    Bytes(Vec<u8>),
+    Text(String),
+    Lists(Vec<Results>),
+}
+
+pub type Results = Vec<(&'static str, Value)>;
+
+pub fn numbers(parts: impl IntoIterator<Item = (&'static str, Vec<f64>)>) -> Results {
+    let parts = parts.into_iter();
+    parts
+        .map(|(name, own)| (name, Value::Numbers(own)))
+        .collect()
+}
 
 pub type Task = Box<dyn FnOnce(&Monitor) -> stfactor_core::Result<Results> + Send>;
 
 /// What went wrong, in words for the user.
 #[derive(Debug)]
 pub struct Failure(pub String);
-
-impl Failure {
-    pub fn panic(payload: &(dyn Any + Send)) -> Self {
-        let text = (payload.downcast_ref::<&str>().copied())
-            .or_else(|| payload.downcast_ref::<String>().map(String::as_str));
-        Self(format!("internal error ({})", text.unwrap_or("no message")))
-    }
-}
 
 impl From<Error> for Failure {
     fn from(error: Error) -> Self {
@@ -60,7 +66,7 @@ impl Job {
             Err(RecvTimeoutError::Timeout) => Ok(None),
             Err(RecvTimeoutError::Disconnected) => {
                 Err(match self.thread.take().map(JoinHandle::join) {
-                    Some(Err(panic)) => Failure::panic(&*panic),
+                    Some(Err(panic)) => Error::panic(&*panic).into(),
                     _ => Failure("the job has ended".into()),
                 })
             }
@@ -73,8 +79,13 @@ impl Job {
         [f64::from(stage), done as f64, total as f64]
     }
 
-    pub fn stop(&mut self) {
+    /// Chains then end with what they have, and any other task with an error.
+    pub fn cancel(&self) {
         self.monitor.cancel();
+    }
+
+    pub fn stop(&mut self) {
+        self.cancel();
         if let Some(thread) = self.thread.take() {
             // The outcome is no longer wanted, even if it is a panic.
             drop(thread.join());

@@ -6,24 +6,30 @@
 
 mod dpc;
 mod fields;
+mod files;
 mod job;
 mod prediction;
 mod receptor;
 mod sdfm;
 mod tasks;
 
-use std::panic::{AssertUnwindSafe, catch_unwind};
+use std::panic::{AssertUnwindSafe, catch_unwind, set_hook};
+use std::path::Path;
+use std::sync::Once;
 use std::time::Duration;
 
 use extendr_api::prelude::*;
 
 use fields::Fields;
-use job::{Failure, Job};
+use job::{Failure, Job, Results, Value};
 
 /// Runs `body`, and gives R either its value or a string of class `stfactor_failure`.
 fn guarded(body: impl FnOnce() -> std::result::Result<Robj, Failure>) -> Robj {
-    let outcome =
-        catch_unwind(AssertUnwindSafe(body)).unwrap_or_else(|panic| Err(Failure::panic(&*panic)));
+    // Every panic reaches R as a condition, so none needs printing.
+    static QUIET: Once = Once::new();
+    QUIET.call_once(|| set_hook(Box::new(|_| {})));
+    let outcome = catch_unwind(AssertUnwindSafe(body))
+        .unwrap_or_else(|panic| Err(stfactor_core::Error::panic(&*panic).into()));
     outcome.unwrap_or_else(|failure| {
         let mut text = Robj::from(failure.0);
         text.set_class(["stfactor_failure"])
@@ -40,6 +46,21 @@ fn with_job(
         let job = ExternalPtr::<Job>::try_from(handle);
         body(&mut *job.map_err(|_| Failure("not a running job".into()))?)
     })
+}
+
+fn as_list(results: Results) -> Robj {
+    let (names, values): (Vec<_>, Vec<_>) = results.into_iter().unzip();
+    let mut list = Robj::from(List::from_values(values.into_iter().map(
+        |value| match value {
+            Value::Numbers(numbers) => Robj::from(numbers),
+            Value::Bytes(bytes) => Raw::from_bytes(&bytes).into(),
+            Value::Text(text) => text.into(),
+            Value::Lists(lists) => List::from_values(lists.into_iter().map(as_list)).into(),
+        },
+    )));
+    list.set_names(names)
+        .expect("there is a name for each value");
+    list
 }
 
 /// Starts the task that `request` describes, on the model that `model` describes.
@@ -62,13 +83,7 @@ fn job_start(model: Robj, request: Robj) -> Robj {
 fn job_poll(handle: Robj) -> Robj {
     with_job(handle, |job| {
         Ok(match job.wait(Duration::from_millis(100))? {
-            Some(results) => {
-                let (names, values): (Vec<_>, Vec<_>) = results.into_iter().unzip();
-                let mut list = Robj::from(List::from_values(values));
-                list.set_names(names)
-                    .expect("there is a name for each value");
-                list
-            }
+            Some(results) => as_list(results),
             None => job.progress().to_vec().into(),
         })
     })
@@ -83,9 +98,31 @@ fn job_stop(handle: Robj) -> Robj {
     })
 }
 
+/// Asks the job to end early. It must still be polled.
+#[extendr]
+fn job_cancel(handle: Robj) -> Robj {
+    with_job(handle, |job| {
+        job.cancel();
+        Ok(().into())
+    })
+}
+
+/// Replaces the file at the `path` of `request` with its `bytes`.
+#[extendr]
+fn write_file(request: Robj) -> Robj {
+    guarded(|| {
+        let request = Fields::new(&request)?;
+        files::write_atomically(Path::new(&request.text("path")?), &request.bytes("bytes")?)
+            .map_err(|error| Failure(error.to_string()))?;
+        Ok(().into())
+    })
+}
+
 extendr_module! {
     mod stfactor;
     fn job_start;
     fn job_poll;
     fn job_stop;
+    fn job_cancel;
+    fn write_file;
 }

@@ -6,7 +6,7 @@ use stfactor_core::inference::{
 use stfactor_core::{DMatrix, Monitor, Result};
 
 use crate::fields::{Fields, invalid};
-use crate::job::Results;
+use crate::job::{Results, numbers};
 
 /// What to compute for a list of quantities.
 pub struct Prediction {
@@ -63,36 +63,36 @@ impl Prediction {
             let means = AreaMeans::new(predictor, groups, &self.transforms)?;
             let given = condition_on_each(&means, &draws, wanted, seed, threads, monitor)?;
             let values = given.into_iter().flat_map(|one| one.values);
-            return Ok(vec![("values", values.collect())]);
+            return Ok(numbers([("values", values.collect())]));
         }
         let given = condition_on_each(predictor, &draws, wanted, seed, threads, monitor)?;
         if self.unsummarised {
             let (means, variances): (Vec<_>, Vec<_>) =
                 (given.into_iter().map(|one| (one.values, one.variances))).unzip();
-            return Ok(vec![
+            return Ok(numbers([
                 ("means", means.concat()),
                 ("variances", variances.concat()),
-            ]);
+            ]));
         }
         if self.wanted != Wanted::Moments {
             let pairs = given
                 .into_iter()
                 .flat_map(|one| one.values.into_iter().zip(&self.transforms));
-            return Ok(vec![(
+            return Ok(numbers([(
                 "values",
                 pairs
                     .map(|(value, transform)| transform.undo(value))
                     .collect(),
-            )]);
+            )]));
         }
         let summaries = summarise(&given, &self.transforms, self.score, self.threads, monitor)?;
         let each = |f: fn(&Summary) -> f64| summaries.iter().map(f).collect();
-        Ok(vec![
+        Ok(numbers([
             ("mean", each(|s| s.mean)),
             ("sd", each(|s| s.sd)),
             ("median", each(|s| s.median)),
             ("lower", each(|s| s.lower)),
             ("upper", each(|s| s.upper)),
-        ])
+        ]))
     }
 }

@@ -1,15 +1,15 @@
 //! The receptor model's description and tasks, from R's lists.
 
-use stfactor_core::inference::Density;
+use stfactor_core::inference::{Density, sample};
 use stfactor_core::models::receptor::{
     Coordinates, Description, Model, Quantity, Query, Reading, Request, Space, maximise,
 };
 use stfactor_core::{Areas, Result};
 
 use crate::fields::{Fields, invalid};
-use crate::job::Task;
+use crate::job::{Task, numbers};
 use crate::prediction::Prediction;
-use crate::tasks::{estimate_results, parameter, run_chains, settings};
+use crate::tasks::{estimate_results, parameter, run_results, settings};
 
 pub fn task(model: &Fields, request: &Fields) -> Result<Task> {
     let description = description(model)?;
@@ -18,11 +18,8 @@ pub fn task(model: &Fields, request: &Fields) -> Result<Task> {
             let settings = settings(request)?;
             Box::new(move |monitor| {
                 let model = Model::new(description)?;
-                run_chains(
-                    &Coordinates::new(&model, Density::Posterior),
-                    &settings,
-                    monitor,
-                )
+                let target = Coordinates::new(&model, Density::Posterior);
+                Ok(run_results(sample(&target, &settings, monitor)?, &settings))
             })
         }
         "ml" => {
@@ -30,24 +27,24 @@ pub fn task(model: &Fields, request: &Fields) -> Result<Task> {
             Box::new(move |monitor| {
                 let maximum = maximise(&Model::new(description)?, starts, &settings, monitor)?;
                 let mut results = estimate_results(maximum.estimate);
-                results.extend([
+                results.extend(numbers([
                     (
                         "boundary",
                         maximum.boundary.iter().map(|p| (p + 1) as f64).collect(),
                     ),
                     ("heights", maximum.heights),
                     ("draws", maximum.draws),
-                ]);
+                ]));
                 Ok(results)
             })
         }
         "log_likelihood" => {
             let at = request.numbers("at")?;
             Box::new(move |monitor| {
-                Ok(vec![(
+                Ok(numbers([(
                     "value",
                     vec![Model::new(description)?.log_likelihood(&at, monitor)?],
-                )])
+                )]))
             })
         }
         "predict" => {

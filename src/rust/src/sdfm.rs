@@ -1,29 +1,33 @@
 //! The coupled factor model's description and tasks, from R's lists.
 
 use stfactor_core::Result;
+use stfactor_core::inference::sample_by_sweeps;
 use stfactor_core::models::sdfm::{
     Description, Factor, Model, Places, Quantity, Query, Reading, Regressor, Request, Side,
 };
 
 use crate::fields::{Fields, invalid};
-use crate::job::Task;
+use crate::job::{Task, numbers};
 use crate::prediction::Prediction;
-use crate::tasks::{parameter, run_sweeps, settings};
+use crate::tasks::{parameter, run_results, settings};
 
 pub fn task(model: &Fields, request: &Fields) -> Result<Task> {
     let description = description(model)?;
     Ok(match request.text("task")?.as_str() {
         "mcmc" => {
             let settings = settings(request)?;
-            Box::new(move |monitor| run_sweeps(&Model::new(description)?, &settings, monitor))
+            Box::new(move |monitor| {
+                let run = sample_by_sweeps(&Model::new(description)?, &settings, monitor)?;
+                Ok(run_results(run, &settings))
+            })
         }
         "log_likelihood" => {
             let at = request.numbers("at")?;
             Box::new(move |_| {
-                Ok(vec![(
+                Ok(numbers([(
                     "value",
                     vec![Model::new(description)?.log_likelihood(&at)?],
-                )])
+                )]))
             })
         }
         "predict" => {

@@ -1,14 +1,15 @@
 //! Estimation, which every model shares: its settings from R, and its results for R.
 
+use std::time::Duration;
+
 use stfactor_core::inference::{
-    Chain, Estimate, Gibbs, Kernel, Prior, Sampler, Settings, Target, maximise_likelihood, sample,
-    sample_by_sweeps,
+    Estimate, Fault, Kernel, Leg, Prior, Run, Sampler, Saved, Settings, Target, maximise_likelihood,
 };
 use stfactor_core::models::Parameter;
 use stfactor_core::{Monitor, Result};
 
 use crate::fields::{Fields, invalid};
-use crate::job::Results;
+use crate::job::{Results, Value, numbers};
 
 /// `None` for a fixed parameter.
 pub fn prior(fields: &Fields) -> Result<Option<Prior>> {
@@ -48,53 +49,76 @@ pub fn settings(request: &Fields) -> Result<Settings> {
             "hamiltonian" => Sampler::Hamiltonian,
             _ => return Err(invalid("sampler")),
         },
+        bulk_draws: request.count("bulk_draws")?.max(1),
+        saved: request.maybe("saved", saved)?.unwrap_or_default(),
+        patience: request.optional("patience")?.map(Duration::from_secs_f64),
+        fault: request.maybe("fault", fault)?,
     })
 }
 
-pub fn run_chains(target: &impl Target, settings: &Settings, monitor: &Monitor) -> Result<Results> {
-    let run = sample(target, settings, monitor)?;
-    let each = |f: fn(&Chain) -> usize| run.chains.iter().map(|chain| f(chain) as f64).collect();
-    Ok(vec![
-        (
-            "draws",
-            run.chains
-                .iter()
-                .flat_map(|chain| chain.draws.iter().copied())
-                .collect(),
-        ),
-        (
-            "bulk",
-            run.chains
-                .iter()
-                .flat_map(|chain| chain.bulk.iter().copied())
-                .collect(),
-        ),
-        ("bulk_stride", vec![settings.bulk_stride() as f64]),
-        (
-            "kernel",
-            each(|chain| match chain.kernel {
-                Kernel::Independence { .. } => 1,
-                Kernel::Hamiltonian => 2,
-                Kernel::Alternating => 3,
-            }),
-        ),
-        (
-            "step_size",
-            run.chains.iter().map(Chain::step_size).collect(),
-        ),
-        ("warmup", each(|chain| chain.warmup)),
-        ("proposed", each(|chain| chain.proposed)),
-        ("accepted", each(|chain| chain.accepted)),
-        ("failed", each(|chain| chain.failed)),
-        ("modes", vec![run.modes as f64]),
-    ])
+fn saved(fields: &Fields) -> Result<Saved> {
+    Ok(Saved {
+        model: fields.bytes("model")?,
+        search: fields.bytes("search")?,
+        chains: fields.each("chains", |chain| chain.bytes("state"))?,
+    })
 }
 
-pub fn run_sweeps(model: &impl Gibbs, settings: &Settings, monitor: &Monitor) -> Result<Results> {
-    let chains = sample_by_sweeps(model, settings, monitor)?;
-    let warmup = chains.iter().map(|chain| chain.warmup as f64).collect();
-    let draws = chains.into_iter().flat_map(|chain| chain.draws).collect();
-    Ok(vec![("draws", draws), ("warmup", warmup)])
+fn fault(fields: &Fields) -> Result<(Fault, usize)> {
+    let kind = match fields.text("kind")?.as_str() {
+        "panic" => Fault::Panic,
+        "factorisation" => Fault::Factorisation,
+        _ => return Err(invalid("kind")),
+    };
+    Ok((kind, fields.count("after")?))
+}
+
+pub fn run_results(run: Run, settings: &Settings) -> Results {
+    let chains = run.chains.into_iter().map(|leg| leg_results(leg, settings));
+    vec![
+        ("model", Value::Bytes(run.model)),
+        ("search", Value::Bytes(run.search)),
+        ("modes", Value::Numbers(vec![run.modes as f64])),
+        ("chains", Value::Lists(chains.collect())),
+    ]
+}
+
+fn leg_results(leg: Leg, settings: &Settings) -> Results {
+    let (record, count) = (leg.record, |count: usize| vec![count as f64]);
+    let (bulk_numbers, bulk): (Vec<_>, Vec<_>) = (leg
+        .bulk
+        .into_iter()
+        .map(|(number, own)| (number as f64, own)))
+    .unzip();
+    let mut results = numbers([
+        ("draws", leg.draws),
+        ("count", count(leg.count)),
+        ("bulk", bulk.concat()),
+        ("bulk_numbers", bulk_numbers),
+        ("bulk_stride", count(settings.bulk_stride(leg.count))),
+        ("warmup", count(record.warmup)),
+        ("step_size", vec![record.step_size]),
+        ("proposed", count(record.proposed)),
+        ("accepted", count(record.accepted)),
+        ("failed", count(record.failed)),
+    ]);
+    let kernel = match record.kernel {
+        Kernel::Independence { .. } => "independence",
+        Kernel::Hamiltonian => "hamiltonian",
+        Kernel::Alternating => "alternating",
+        Kernel::Sweeps => "gibbs",
+    };
+    results.extend([
+        ("kernel", Value::Text(kernel.into())),
+        ("state", Value::Bytes(leg.saved)),
+    ]);
+    if let Some((error, iteration)) = leg.failure {
+        results.push((
+            "failure",
+            Value::Text(format!("in iteration {iteration}: {error}")),
+        ));
+    }
+    results
 }
 
 pub fn run_optimiser(
@@ -106,9 +130,9 @@ pub fn run_optimiser(
 }
 
 pub fn estimate_results(estimate: Estimate) -> Results {
-    vec![
+    numbers([
         ("estimate", estimate.parameters),
         ("covariance", estimate.covariance.as_slice().to_vec()),
         ("converged", vec![f64::from(estimate.converged)]),
-    ]
+    ])
 }

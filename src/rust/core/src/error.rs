@@ -1,5 +1,7 @@
 //! The ways in which a computation can end without a result.
 
+use std::any::Any;
+
 /// Why a computation stopped.
 #[derive(Debug, Clone, PartialEq, thiserror::Error)]
 pub enum Error {
@@ -18,6 +20,18 @@ pub enum Error {
     Threads(String),
     #[error("the model description is inconsistent: {0}")]
     Invalid(String),
+    #[error("the saved state of the chains is damaged")]
+    Damaged,
+    #[error("internal error ({0})")]
+    Panic(String),
+}
+
+impl Error {
+    pub fn panic(payload: &(dyn Any + Send)) -> Self {
+        let text = (payload.downcast_ref::<&str>().copied())
+            .or_else(|| payload.downcast_ref::<String>().map(String::as_str));
+        Self::Panic(text.unwrap_or("no message").to_owned())
+    }
 }
 
 pub type Result<T> = std::result::Result<T, Error>;

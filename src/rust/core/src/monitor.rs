@@ -44,7 +44,11 @@ impl Monitor {
     }
 
     pub(crate) fn begin(&self, stage: Stage, total: usize) {
-        self.done.store(0, Relaxed);
+        self.resume(stage, 0, total);
+    }
+
+    pub(crate) fn resume(&self, stage: Stage, done: usize, total: usize) {
+        self.done.store(done, Relaxed);
         self.total.store(total, Relaxed);
         self.stage.store(stage as u8, Relaxed);
     }

@@ -73,11 +73,10 @@ fn settings(sampler: Sampler, draws: usize) -> Settings {
     Settings {
         chains: 40,
         draws,
-        warmup: None,
-        thin: 1,
         seed: 1,
         threads: 2,
         sampler,
+        ..Settings::default()
     }
 }
 
@@ -110,7 +109,7 @@ fn every_sampler_gives_a_normal_its_moments() {
         assert_mean(&run, |a, _| a, 1.0);
         assert_mean(&run, |a, _| (a - 1.0).powi(2), 4.0);
         assert_mean(&run, |a, b| (b - 3.0 * a).powi(2), 0.01);
-        let independence = run.chains[0].kernel != Kernel::Hamiltonian;
+        let independence = run.chains[0].record.kernel != Kernel::Hamiltonian;
         assert_eq!(independence, sampler != Sampler::Hamiltonian);
     }
 }
@@ -132,7 +131,7 @@ fn a_curved_ridge_is_left_to_hamiltonian_paths() {
     assert!(
         run.chains
             .iter()
-            .all(|chain| chain.kernel == Kernel::Hamiltonian)
+            .all(|chain| chain.record.kernel == Kernel::Hamiltonian)
     );
     assert_mean(&run, |_, b| b, 1.0);
     assert_mean(&run, |a, b| (b - a * a).powi(2), 0.25);
@@ -141,7 +140,7 @@ fn a_curved_ridge_is_left_to_hamiltonian_paths() {
 #[test]
 fn momentum_that_persists_keeps_the_posterior() {
     let banana = run(&Plane(BANANA.0, &[0.0]), &settings(Sampler::Auto, 30_000));
-    assert_eq!(banana.chains[0].kernel, Kernel::Alternating);
+    assert_eq!(banana.chains[0].record.kernel, Kernel::Alternating);
     assert_mean(&banana, |_, b| b, 1.0);
     assert_mean(&banana, |a, b| (b - a * a).powi(2), 0.25);
 }

@@ -1,6 +1,7 @@
 //! Warm-up for Hamiltonian Monte Carlo: the step size, the metric and the path length.
 
 use nalgebra::{DMatrix, DVector};
+use serde::{Deserialize, Serialize};
 
 use super::hamiltonian::Hamiltonian;
 use super::modes::map_eigenvalues;
@@ -12,7 +13,7 @@ const WINDOWS: [f64; 4] = [0.05, 0.2, 0.45, 0.85];
 /// The current metric counts as this many draws.
 const INERTIA: f64 = 3.0;
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Adaptation {
     length: usize,
     done: usize,

@@ -1,29 +1,19 @@
 //! One Markov chain: its state, as plain data, and one iteration.
 
 use rand::RngExt;
+use serde::{Deserialize, Serialize};
 
 use super::adaptation::Adaptation;
 use super::hamiltonian::Hamiltonian;
 use super::modes::standard_normals;
 use super::proposal::Proposal;
 use super::target::{Evaluator, Point};
-use super::{Redrawn, Sampler, Settings, Stream, Target};
+use super::{Kernel, Record, Redrawn, Sampler, Settings, Stream, Target};
 use crate::Result;
 
 /// An independence chain that stands still for this many iterations has met a region that its
 /// proposal underrates.
 const STUCK: usize = 25;
-
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Kernel {
-    /// This many independence proposals in each iteration.
-    Independence { tries: usize },
-    /// One Hamiltonian path in each iteration, and one independence proposal if there are
-    /// several modes to jump between.
-    Hamiltonian,
-    /// The same, given the target's latent unknowns, which are then redrawn.
-    Alternating,
-}
 
 impl Kernel {
     pub fn needs_gradient(self) -> bool {
@@ -39,30 +29,21 @@ impl Kernel {
         }
     }
 
-    fn default_warmup(self) -> usize {
+    pub(super) fn default_warmup(self) -> usize {
         match self {
             Self::Independence { .. } => 15,
             Self::Hamiltonian => 250,
             Self::Alternating => 100,
+            // With many factors, a chain can linger in a minor mode for several hundred sweeps.
+            Self::Sweeps => 2000,
         }
     }
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Chain {
-    pub kernel: Kernel,
-    /// The kept draws of the free parameters, one after another.
-    pub draws: Vec<f64>,
-    /// See [`Redrawn::bulk`] and [`Settings::bulk_stride`].
-    pub bulk: Vec<f64>,
-    /// Warm-up iterations, done or due.
-    pub warmup: usize,
-    /// After warm-up: proposals, those accepted, and those that diverged or could not be evaluated.
-    pub proposed: usize,
-    pub accepted: usize,
-    pub failed: usize,
+    record: Record,
     warmup_left: usize,
-    sampled: usize,
     standing: usize,
     point: Point,
     latent: Vec<f64>,
@@ -96,31 +77,24 @@ impl Chain {
         }
         let warmup = settings.warmup.unwrap_or(kernel.default_warmup());
         Ok(Self {
-            kernel,
-            draws: Vec::new(),
-            warmup,
-            proposed: 0,
-            accepted: 0,
-            failed: 0,
+            record: Record::new(kernel, warmup),
             warmup_left: warmup,
-            sampled: 0,
             standing: 0,
             point,
             latent: evaluator.target.first_latent(),
-            bulk: Vec::new(),
             hamiltonian: Hamiltonian::new(normal.root.clone(), kernel.stride(), &mut rng),
             rng,
             adaptation: Adaptation::new(warmup, kernel == Kernel::Alternating),
         })
     }
 
-    /// The leapfrog step, in standard deviations. It is unused by independence proposals.
-    pub fn step_size(&self) -> f64 {
-        self.hamiltonian.step
-    }
-
-    pub(super) fn remaining(&self, settings: &Settings) -> usize {
-        self.warmup_left + settings.draws * settings.thin - self.sampled
+    /// With the warm-up iterations that are still due.
+    pub(super) fn record(&self) -> (Record, usize) {
+        let mut record = self.record;
+        if record.kernel.needs_gradient() {
+            record.step_size = self.hamiltonian.step;
+        }
+        (record, self.warmup_left)
     }
 
     pub(super) fn iterate<T: Target>(
@@ -128,17 +102,17 @@ impl Chain {
         proposal: &Proposal,
         settings: &Settings,
         evaluator: &mut Evaluator<T>,
-    ) -> Result<()> {
+    ) -> Result<Option<Redrawn>> {
         self.standing += 1;
         let mut redrawn = Redrawn::default();
-        match self.kernel {
+        match self.record.kernel {
             Kernel::Independence { tries } => {
                 for _ in 0..tries {
                     let (accepted, failed) = self.jump(proposal, evaluator)?;
                     self.count(accepted, failed);
                 }
             }
-            Kernel::Hamiltonian => self.glide(proposal, evaluator)?,
+            Kernel::Hamiltonian | Kernel::Sweeps => self.glide(proposal, evaluator)?,
             Kernel::Alternating => {
                 evaluator.target.load(evaluator.workspace, &self.latent);
                 self.point = evaluator.at(self.point.x.clone(), true)?;
@@ -158,29 +132,22 @@ impl Chain {
                 )?;
             }
         }
-        if self.warmup_left > 0 {
-            self.warmup_left -= 1;
-        } else {
-            self.sampled += 1;
-            if self.sampled.is_multiple_of(settings.thin) {
-                self.draws
-                    .extend(evaluator.target.parameters(self.point.x.as_slice()));
-                self.draws.extend(redrawn.parameters);
-            }
-            if self
-                .sampled
-                .is_multiple_of(settings.thin * settings.bulk_stride())
-            {
-                self.bulk.extend(redrawn.bulk);
-            }
-        }
+        let draw = (self.warmup_left == 0).then(|| Redrawn {
+            parameters: [
+                evaluator.target.parameters(self.point.x.as_slice()),
+                redrawn.parameters,
+            ]
+            .concat(),
+            ..redrawn
+        });
+        self.warmup_left = self.warmup_left.saturating_sub(1);
         if self.standing >= STUCK
-            && !self.kernel.needs_gradient()
+            && !self.record.kernel.needs_gradient()
             && settings.sampler == Sampler::Auto
         {
             self.switch_to_hamiltonian(evaluator)?;
         }
-        Ok(())
+        Ok(draw)
     }
 
     fn glide<T: Target>(
@@ -208,7 +175,10 @@ impl Chain {
         proposal: &Proposal,
         evaluator: &mut Evaluator<T>,
     ) -> Result<(bool, bool)> {
-        let trial = evaluator.at(proposal.draw(&mut self.rng), self.kernel.needs_gradient())?;
+        let trial = evaluator.at(
+            proposal.draw(&mut self.rng),
+            self.record.kernel.needs_gradient(),
+        )?;
         let weight = |point: &Point| point.value - proposal.log_density(&point.x);
         let accepted = self.rng.random::<f64>().ln() < weight(&trial) - weight(&self.point);
         let failed = !trial.value.is_finite();
@@ -223,19 +193,19 @@ impl Chain {
             self.standing = 0;
         }
         if self.warmup_left == 0 {
-            self.proposed += 1;
-            self.accepted += usize::from(accepted);
-            self.failed += usize::from(failed);
+            self.record.proposed += 1;
+            self.record.accepted += usize::from(accepted);
+            self.record.failed += usize::from(failed);
         }
     }
 
     /// Changes kernel for good, with a warm-up of its own. Draws so far are valid and stay.
     fn switch_to_hamiltonian<T: Target>(&mut self, evaluator: &mut Evaluator<T>) -> Result<()> {
         self.point = evaluator.at(self.point.x.clone(), true)?;
-        self.kernel = Kernel::Hamiltonian;
-        let more = self.kernel.default_warmup();
+        self.record.kernel = Kernel::Hamiltonian;
+        let more = self.record.kernel.default_warmup();
         evaluator.monitor.extend(more);
-        self.warmup += more;
+        self.record.warmup += more;
         self.warmup_left += more;
         self.adaptation = Adaptation::new(self.warmup_left, false);
         Ok(())

@@ -1,11 +1,11 @@
 //! Chains of models that have too many parameters for a gradient, and bring their own sweep.
 
-use super::turns::take_turns;
-use super::{Settings, Stream, Workers, streams};
-use crate::{Monitor, Result};
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
 
-/// With many factors, a chain can linger in a minor mode for several hundred sweeps.
-const DEFAULT_WARMUP: usize = 2000;
+use super::turns::{Mover, take_turns};
+use super::{Kernel, Record, Redrawn, Run, Settings, Stream, Workers, streams};
+use crate::{Monitor, Result};
 
 /// How many sweeps of a warm-up are done.
 #[derive(Clone, Copy, Debug)]
@@ -13,7 +13,7 @@ pub struct Warmup(pub usize);
 
 pub trait Gibbs: Sync {
     /// All that one sweep hands to the next, as plain data.
-    type State: Send;
+    type State: Clone + Send + Serialize + DeserializeOwned;
     type Workspace: Send;
 
     fn workspace(&self) -> Result<Self::Workspace>;
@@ -34,45 +34,71 @@ pub trait Gibbs: Sync {
     fn record(&self, state: &Self::State, draws: &mut Vec<f64>);
 }
 
-pub struct GibbsChain<S> {
-    /// The kept draws of the free parameters, one after another.
-    pub draws: Vec<f64>,
-    pub warmup: usize,
-    done: usize,
+#[derive(Clone, Serialize, Deserialize)]
+struct Chain<S> {
+    warmup: usize,
+    warmed: usize,
     state: S,
     rng: Stream,
+}
+
+struct Sweeps<'a, G>(&'a G);
+
+impl<G: Gibbs> Mover for Sweeps<'_, G> {
+    type State = Chain<G::State>;
+    type Workspace = Result<G::Workspace>;
+
+    fn workspace(&self) -> Self::Workspace {
+        self.0.workspace()
+    }
+
+    fn iterate(
+        &self,
+        chain: &mut Self::State,
+        workspace: &mut Self::Workspace,
+    ) -> Result<Option<Redrawn>> {
+        let warmup = (chain.warmed < chain.warmup).then_some(Warmup(chain.warmed));
+        let workspace = workspace.as_mut().map_err(|error| error.clone())?;
+        (self.0).sweep(&mut chain.state, workspace, warmup, &mut chain.rng)?;
+        if warmup.is_some() {
+            chain.warmed += 1;
+            return Ok(None);
+        }
+        let mut draw = Redrawn::default();
+        self.0.record(&chain.state, &mut draw.parameters);
+        Ok(Some(draw))
+    }
+
+    fn record(&self, chain: &Self::State) -> (Record, usize) {
+        (
+            Record::new(Kernel::Sweeps, chain.warmup),
+            chain.warmup - chain.warmed,
+        )
+    }
 }
 
 pub fn sample_by_sweeps<G: Gibbs>(
     model: &G,
     settings: &Settings,
     monitor: &Monitor,
-) -> Result<Vec<GibbsChain<G::State>>> {
-    let start = |mut rng| GibbsChain {
-        draws: Vec::new(),
-        warmup: settings.warmup.unwrap_or(DEFAULT_WARMUP),
-        done: 0,
+) -> Result<Run> {
+    let start = |mut rng| Chain {
+        warmup: settings.warmup.unwrap_or(Kernel::Sweeps.default_warmup()),
+        warmed: 0,
         state: model.start(&mut rng),
         rng,
     };
-    take_turns(
-        (&Workers::new(settings.threads)?, monitor),
-        streams(settings.seed)
+    let starts = || {
+        Ok(streams(settings.seed)
             .take(settings.chains)
             .map(start)
-            .collect(),
-        || model.workspace(),
-        |chain| chain.warmup + settings.draws * settings.thin - chain.done,
-        |chain, workspace| {
-            let (done, length) = (chain.done, chain.warmup);
-            let warmup = (done < length).then_some(Warmup(done));
-            let workspace = workspace.as_mut().map_err(|error| error.clone())?;
-            model.sweep(&mut chain.state, workspace, warmup, &mut chain.rng)?;
-            chain.done += 1;
-            if warmup.is_none() && (chain.done - length).is_multiple_of(settings.thin) {
-                model.record(&chain.state, &mut chain.draws);
-            }
-            Ok(())
-        },
-    )
+            .collect())
+    };
+    let workers = Workers::new(settings.threads)?;
+    Ok(Run {
+        chains: take_turns(&Sweeps(model), (&workers, monitor), settings, starts)?,
+        model: Vec::new(),
+        search: Vec::new(),
+        modes: 0,
+    })
 }

@@ -10,6 +10,7 @@ use std::f64::consts::FRAC_PI_2;
 
 use nalgebra::{DMatrix, DVector};
 use rand::RngExt;
+use serde::{Deserialize, Serialize};
 
 use super::modes::standard_normals;
 use super::target::{Evaluator, Point};
@@ -31,7 +32,7 @@ struct Path {
     gain: f64,
 }
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Hamiltonian {
     /// A square root of the metric's covariance.
     pub root: DMatrix<f64>,

@@ -3,6 +3,7 @@
 use nalgebra::{DMatrix, DVector, SymmetricEigen};
 use rand::RngExt;
 use rand_distr::StandardNormal;
+use serde::{Deserialize, Serialize};
 
 use super::optimiser::{Ascent, HIDDEN_GAIN, ascend};
 use super::target::Point;
@@ -21,7 +22,7 @@ const NEGLIGIBLE: f64 = 12.0;
 const ROUGH: f64 = 1e-4;
 
 /// The normal distribution of `mean + root * z`.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Normal {
     pub mean: DVector<f64>,
     /// Lower triangular.

@@ -6,10 +6,12 @@
 use nalgebra::DVector;
 use rand::RngExt;
 use rand_distr::StudentT;
+use serde::{Deserialize, Serialize};
 
 use super::Stream;
 use super::modes::Normal;
 
+#[derive(Clone, Serialize, Deserialize)]
 pub struct Proposal {
     /// Each mode's approximation, and the probability of proposing from it.
     pub parts: Vec<(Normal, f64)>,

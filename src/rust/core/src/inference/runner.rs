@@ -1,12 +1,18 @@
 //! Chooses a kernel for the posterior at hand, and runs the chains in parallel.
 
+use serde::{Deserialize, Serialize};
+
+use super::chain::Chain;
 use super::modes::{find_modes, widen};
 use super::optimiser::ascend;
 use super::proposal::Proposal;
-use super::turns::take_turns;
-use super::warp::Warped;
+use super::turns::{Mover, take_turns};
+use super::warp::{Warp, Warped};
 use super::workers::Problem;
-use super::{Chain, Density, Kernel, Stream, Target, streams};
+use super::{
+    Density, Kernel, Record, Redrawn, Run, Sampler, Settings, Stream, Target, decode, encode,
+    stream, streams,
+};
 use crate::{Monitor, Result};
 
 /// The search for a mode stops when a step would gain less log density than this.
@@ -15,53 +21,81 @@ const TOLERANCE: f64 = 2e-3;
 const PILOT: usize = 100;
 /// Multiply-adds that any iteration may spend.
 const CHEAP: f64 = 4e6;
-/// The most draws, over all chains, whose bulky unknowns are kept.
-const BULK_DRAWS: usize = 512;
 
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Sampler {
-    Auto,
-    Independence,
-    Hamiltonian,
+/// What all chains share.
+#[derive(Serialize, Deserialize)]
+struct Search {
+    warps: Vec<Warp>,
+    proposal: Proposal,
+    kernel: Kernel,
 }
 
-#[derive(Clone, Debug)]
-pub struct Settings {
-    pub chains: usize,
-    /// Kept draws per chain.
-    pub draws: usize,
-    /// `None` leaves it to the kernel.
-    pub warmup: Option<usize>,
-    pub thin: usize,
-    pub seed: u64,
-    pub threads: usize,
-    pub sampler: Sampler,
+struct Moves<'a, T: Target> {
+    problem: &'a Problem<'a, T>,
+    proposal: &'a Proposal,
+    settings: &'a Settings,
 }
 
-impl Settings {
-    /// Bulky unknowns are kept from each draw whose number is a multiple of this.
-    pub fn bulk_stride(&self) -> usize {
-        (self.draws * self.chains)
-            .div_ceil(BULK_DRAWS)
-            .next_power_of_two()
-            .min(1 << self.draws.max(1).ilog2())
+impl<T: Target> Mover for Moves<'_, T> {
+    type State = Chain;
+    type Workspace = T::Workspace;
+
+    fn workspace(&self) -> T::Workspace {
+        self.problem.target.workspace()
+    }
+
+    fn iterate(&self, chain: &mut Chain, workspace: &mut T::Workspace) -> Result<Option<Redrawn>> {
+        chain.iterate(
+            self.proposal,
+            self.settings,
+            &mut self.problem.evaluator(workspace),
+        )
+    }
+
+    fn record(&self, chain: &Chain) -> (Record, usize) {
+        chain.record()
     }
 }
 
-pub struct Run {
-    pub chains: Vec<Chain>,
-    /// The distinct modes that the search found.
-    pub modes: usize,
+pub fn sample<T: Target>(target: &T, settings: &Settings, monitor: &Monitor) -> Result<Run> {
+    let found = if settings.saved.chains.is_empty() {
+        search(target, settings, monitor)?
+    } else {
+        decode(&settings.saved.search)?
+    };
+    let warped = Warped::new(target, found.warps.clone());
+    let problem = Problem::new(&warped, Density::Posterior, settings.threads, monitor)?;
+    let moves = Moves {
+        problem: &problem,
+        proposal: &found.proposal,
+        settings,
+    };
+    let start = || {
+        problem.map(
+            streams(settings.seed)
+                .skip(1)
+                .take(settings.chains)
+                .enumerate()
+                .collect(),
+            |evaluator, own| Chain::start(own, found.kernel, &found.proposal, settings, evaluator),
+        )
+    };
+    Ok(Run {
+        chains: take_turns(&moves, (&problem.workers, monitor), settings, start)?,
+        model: Vec::new(),
+        search: encode(&found),
+        modes: found.proposal.parts.len(),
+    })
 }
 
-pub fn sample<T: Target>(target: &T, settings: &Settings, monitor: &Monitor) -> Result<Run> {
-    let mut streams = streams(settings.seed);
-    let mut rng = streams.next().expect("streams never end");
+fn search<T: Target>(target: &T, settings: &Settings, monitor: &Monitor) -> Result<Search> {
+    let mut rng = stream(settings.seed, 0);
     let problem = Problem::new(target, Density::Posterior, settings.threads, monitor)?;
     let modes = find_modes(&problem, TOLERANCE, &mut rng)?;
-    let warped = Warped::fit(&problem, &modes)?;
+    let warps = Warped::fit(&problem, &modes)?;
     drop(problem);
 
+    let warped = Warped::new(target, warps.clone());
     let problem = Problem::new(&warped, Density::Posterior, settings.threads, monitor)?;
     let parts = modes.iter().map(|mode| {
         // The warps' Jacobian moves the mode a little.
@@ -83,20 +117,10 @@ pub fn sample<T: Target>(target: &T, settings: &Settings, monitor: &Monitor) -> 
         Sampler::Hamiltonian => Kernel::Hamiltonian,
         Sampler::Auto => choose_kernel(&problem, &proposal, &mut rng)?,
     };
-    let chains = problem.map(
-        streams.take(settings.chains).enumerate().collect(),
-        |evaluator, own| Chain::start(own, kernel, &proposal, settings, evaluator),
-    )?;
-    let chains = take_turns(
-        (&problem.workers, monitor),
-        chains,
-        || warped.workspace(),
-        |chain| chain.remaining(settings),
-        |chain, workspace| chain.iterate(&proposal, settings, &mut problem.evaluator(workspace)),
-    )?;
-    Ok(Run {
-        chains,
-        modes: modes.len(),
+    Ok(Search {
+        warps,
+        proposal,
+        kernel,
     })
 }
 

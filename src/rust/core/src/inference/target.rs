@@ -1,6 +1,7 @@
 //! What optimisers and samplers need from a model.
 
 use nalgebra::DVector;
+use serde::{Deserialize, Serialize};
 
 use super::Stream;
 use crate::{Error, Monitor, Result};
@@ -13,7 +14,7 @@ pub enum Density {
 }
 
 /// A rough idea of one coordinate. It affects how fast a mode is found, not the posterior.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub struct Guess {
     pub centre: f64,
     /// How far dispersed starts stray from the centre.
@@ -77,7 +78,7 @@ pub struct Redrawn {
 }
 
 /// A position with its log density.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Point {
     pub x: DVector<f64>,
     pub value: f64,

@@ -3,12 +3,13 @@
 
 use nalgebra::{DMatrix, DVector};
 use rand::RngExt;
+use serde::{Deserialize, Serialize};
 
 use super::{Stream, Warmup, standard_normals};
 
 const ACCEPTANCE: f64 = 0.32;
 
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Walk {
     /// A square root of the steps' covariance.
     root: DMatrix<f64>,

@@ -5,6 +5,7 @@
 //! in and pushes the other out. The Jacobian keeps the posterior exactly the same.
 
 use nalgebra::DVector;
+use serde::{Deserialize, Serialize};
 
 use super::modes::Mode;
 use super::workers::Problem;
@@ -18,7 +19,7 @@ const STRONGEST: f64 = 0.6;
 const SLIGHT: f64 = 0.02;
 
 /// The transform of one coordinate. It has a slope of one at `centre`, which it keeps in place.
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
 pub struct Warp {
     centre: f64,
     sd: f64,
@@ -91,10 +92,14 @@ pub struct Warped<'a, T> {
 }
 
 impl<'a, T: Target> Warped<'a, T> {
+    pub fn new(target: &'a T, warps: Vec<Warp>) -> Self {
+        Self { target, warps }
+    }
+
     /// Fits the warps to a lone mode. One warp would not suit several modes, so they get none.
-    pub fn fit(problem: &Problem<'a, T>, modes: &[Mode]) -> Result<Self> {
+    pub fn fit(problem: &Problem<'a, T>, modes: &[Mode]) -> Result<Vec<Warp>> {
         let size = modes[0].top.x.len();
-        let warps = match modes {
+        Ok(match modes {
             [Mode { top, normal, .. }] => {
                 let covariance = normal.covariance();
                 problem.map((0..size).collect(), |evaluator, k| {
@@ -111,10 +116,6 @@ impl<'a, T: Target> Warped<'a, T> {
                 })?
             }
             _ => vec![Warp::NONE; size],
-        };
-        Ok(Self {
-            target: problem.target,
-            warps,
         })
     }
 

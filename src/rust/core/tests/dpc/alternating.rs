@@ -19,6 +19,7 @@ fn settings(draws: usize) -> Settings {
         seed: 1,
         threads: 2,
         sampler: Sampler::Hamiltonian,
+        ..Settings::default()
     }
 }
 

@@ -2,7 +2,7 @@
 
 use nalgebra::DMatrix;
 
-use super::basis::Bases;
+use super::basis::{Bases, Basis};
 use super::likelihood::Workspace;
 use super::parameters::Values;
 use super::readings::Readings;
@@ -149,6 +149,12 @@ impl Model {
         let mut workspace = Workspace::new(self);
         self.set(at, &mut workspace.values)?;
         self.factorise(&mut workspace, self.readings.steps(), false, monitor)
+    }
+
+    pub(super) fn basis_at(&self, widths: &[f64]) -> Basis {
+        let mut bases = self.bases.clone();
+        bases.set_widths(&self.layout, &self.kernels, widths);
+        bases.basis
     }
 
     pub(super) fn set(&self, at: &[f64], values: &mut Values) -> Result<()> {

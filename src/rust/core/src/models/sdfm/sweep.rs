@@ -2,6 +2,7 @@
 
 use rand::RngExt;
 use rand_distr::StandardNormal;
+use serde::{Deserialize, Serialize};
 
 use super::fields::Field;
 use super::ridges::Freedom;
@@ -12,6 +13,7 @@ use crate::Result;
 use crate::inference::{Gibbs, Stream, Walk, Warmup};
 use crate::linalg::{Banded, Tall};
 
+#[derive(Clone, Serialize, Deserialize)]
 pub struct State {
     pub(super) values: Vec<f64>,
     stretch: Walk,

@@ -10,13 +10,16 @@ mod shift;
 mod totals;
 
 use nalgebra::DMatrix;
+use serde::{Deserialize, Serialize};
 
 use super::basis::Basis;
 use super::likelihood::Workspace;
 use super::parameters::Values;
 use super::{Effects, Model, Role};
 use crate::error::ensure;
-use crate::inference::{Density, Guess, Redrawn, Settings, Stream, Target, highest_mode, stream};
+use crate::inference::{
+    Density, Guess, Redrawn, Settings, Stream, Target, decode, encode, highest_mode, stream,
+};
 use crate::state_space::MAX_ORDER;
 use crate::{Error, Monitor, Result};
 use totals::Held;
@@ -44,11 +47,22 @@ pub struct Alternating<'a> {
     crosses: Vec<DMatrix<f64>>,
     /// Typical weights and noise variances, and the origins' drift. They affect only
     /// how well chains mix.
+    widths: Vec<f64>,
     basis: Basis,
     noise: Vec<f64>,
     origin_drift: DMatrix<f64>,
     guesses: Vec<Guess>,
     /// The effects' variances, the totals and the trends' origins.
+    latent: Vec<f64>,
+}
+
+/// What the search changes of the first guess.
+#[derive(Serialize, Deserialize)]
+struct Tuning {
+    crosses: Vec<DMatrix<f64>>,
+    widths: Vec<f64>,
+    noise: Vec<f64>,
+    origin_drift: DMatrix<f64>,
     latent: Vec<f64>,
 }
 
@@ -61,9 +75,20 @@ pub struct Scratch {
 }
 
 impl<'a> Alternating<'a> {
-    /// Finds a mode and effects that suit it, as the start of all chains.
+    /// Finds a mode and effects that suit it, as the start of all chains, unless that was saved.
     pub fn new(model: &'a Model, settings: &Settings, monitor: &Monitor) -> Result<Self> {
         let mut this = Self::at_first_guess(model)?;
+        if !settings.saved.chains.is_empty() {
+            Tuning {
+                crosses: this.crosses,
+                widths: this.widths,
+                noise: this.noise,
+                origin_drift: this.origin_drift,
+                latent: this.latent,
+            } = decode(&settings.saved.model)?;
+            this.basis = model.basis_at(&this.widths);
+            return Ok(this);
+        }
         let mut rng = stream(!settings.seed, 0);
         let mut x: Vec<f64> = this.guesses.iter().map(|guess| guess.centre).collect();
         this.settle(&mut x, &mut rng, monitor)?;
@@ -85,6 +110,17 @@ impl<'a> Alternating<'a> {
             this.measure_drift(&values, &x, settings.threads, monitor)?;
         }
         Ok(this)
+    }
+
+    /// For [`crate::inference::Saved::model`].
+    pub fn saved(&self) -> Vec<u8> {
+        encode(&Tuning {
+            crosses: self.crosses.clone(),
+            widths: self.widths.clone(),
+            noise: self.noise.clone(),
+            origin_drift: self.origin_drift.clone(),
+            latent: self.latent.clone(),
+        })
     }
 
     fn at_first_guess(model: &'a Model) -> Result<Self> {
@@ -120,15 +156,14 @@ impl<'a> Alternating<'a> {
         model.assign_coordinates(&x, &mut values);
         values.origins = vec![0.0; model.origin_count()];
         let noise = values.noise_variances.clone();
-        let mut bases = model.bases.clone();
-        bases.set_widths(&model.layout, &model.kernels, &values.widths);
         let mut this = Self {
             model,
             effects,
             series,
             grams,
             crosses,
-            basis: bases.basis,
+            widths: values.widths.clone(),
+            basis: model.basis_at(&values.widths),
             noise,
             origin_drift: DMatrix::zeros(values.origins.len(), x.len()),
             guesses,
@@ -147,6 +182,7 @@ impl<'a> Alternating<'a> {
         }
         let Workspace { values, bases, .. } = scratch.inner;
         self.basis = bases.basis;
+        self.widths.clone_from(&values.widths);
         self.noise.clone_from(&values.noise_variances);
         self.latent = self.hold(&values, x);
         Ok(values)

@@ -1,0 +1,158 @@
+//! What a caller asks of a run of chains, and what it gets back.
+
+use std::time::Duration;
+
+use serde::de::DeserializeOwned;
+use serde::{Deserialize, Serialize};
+
+use crate::{Error, Result};
+
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub enum Sampler {
+    #[default]
+    Auto,
+    Independence,
+    Hamiltonian,
+}
+
+/// A failure that a test plants in every chain.
+#[derive(Clone, Copy, Debug)]
+pub enum Fault {
+    Panic,
+    Factorisation,
+}
+
+#[derive(Clone, Debug)]
+pub struct Settings {
+    pub chains: usize,
+    /// Kept draws per chain, with those of earlier runs. Zero only starts the chains.
+    pub draws: usize,
+    /// `None` leaves it to the kernel.
+    pub warmup: Option<usize>,
+    pub thin: usize,
+    pub seed: u64,
+    pub threads: usize,
+    pub sampler: Sampler,
+    /// The most draws, over all chains, whose bulky unknowns are kept.
+    pub bulk_draws: usize,
+    /// Where an earlier run stopped.
+    pub saved: Saved,
+    /// The chains stop once they have run this long.
+    pub patience: Option<Duration>,
+    /// It strikes after so many iterations past the warm-up.
+    pub fault: Option<(Fault, usize)>,
+}
+
+impl Default for Settings {
+    fn default() -> Self {
+        Self {
+            chains: 4,
+            draws: 1000,
+            warmup: None,
+            thin: 1,
+            seed: 0,
+            threads: 1,
+            sampler: Sampler::Auto,
+            bulk_draws: 512,
+            saved: Saved::default(),
+            patience: None,
+            fault: None,
+        }
+    }
+}
+
+impl Settings {
+    /// Once a chain has `count` draws, it has bulky unknowns from those whose number is a multiple
+    /// of this. The stride only ever doubles, so it does not matter where a run was split.
+    pub fn bulk_stride(&self, count: usize) -> usize {
+        (count * self.chains)
+            .div_ceil(self.bulk_draws)
+            .next_power_of_two()
+            .min(1 << count.max(1).ilog2())
+    }
+}
+
+/// All that a later run needs to go on, as CBOR. Users keep these bytes in their fits, so a new
+/// field of any saved type needs a default.
+#[derive(Clone, Debug, Default)]
+pub struct Saved {
+    /// What a model has tuned for itself, and what the search has found for all chains.
+    pub model: Vec<u8>,
+    pub search: Vec<u8>,
+    /// Any of the run's chains. With none, the run starts.
+    pub chains: Vec<Vec<u8>>,
+}
+
+pub(crate) fn encode(value: &impl Serialize) -> Vec<u8> {
+    let mut bytes = Vec::new();
+    ciborium::into_writer(value, &mut bytes).expect("plain data can be written to memory");
+    bytes
+}
+
+pub(crate) fn decode<T: DeserializeOwned>(bytes: &[u8]) -> Result<T> {
+    ciborium::from_reader(bytes).map_err(|_| Error::Damaged)
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
+pub enum Kernel {
+    /// This many independence proposals in each iteration.
+    Independence { tries: usize },
+    /// One Hamiltonian path in each iteration, and one independence proposal if there are
+    /// several modes to jump between.
+    Hamiltonian,
+    /// The same, given the target's latent unknowns, which are then redrawn.
+    Alternating,
+    /// A sweep of the model's own.
+    Sweeps,
+}
+
+/// How a chain has fared since it started.
+#[derive(Clone, Copy, Debug, Serialize, Deserialize)]
+pub struct Record {
+    pub kernel: Kernel,
+    /// Warm-up iterations, done or due.
+    pub warmup: usize,
+    /// The leapfrog step, in standard deviations.
+    pub step_size: f64,
+    /// After warm-up: proposals, those accepted, and those that diverged or could not be evaluated.
+    pub proposed: usize,
+    pub accepted: usize,
+    pub failed: usize,
+}
+
+impl Record {
+    pub(super) fn new(kernel: Kernel, warmup: usize) -> Self {
+        Self {
+            kernel,
+            warmup,
+            step_size: f64::NAN,
+            proposed: 0,
+            accepted: 0,
+            failed: 0,
+        }
+    }
+}
+
+/// What one chain did in one run.
+pub struct Leg {
+    /// The kept draws of the free parameters, one after another.
+    pub draws: Vec<f64>,
+    /// See [`super::Redrawn::bulk`]. Each comes with the number of its draw.
+    pub bulk: Vec<(usize, Vec<f64>)>,
+    /// Kept draws, with those of earlier runs.
+    pub count: usize,
+    pub record: Record,
+    /// For [`Saved::chains`].
+    pub saved: Vec<u8>,
+    /// What stopped the chain, if it failed, and in which iteration.
+    pub failure: Option<(Error, usize)>,
+}
+
+pub struct Run {
+    pub chains: Vec<Leg>,
+    /// For [`Saved`].
+    pub model: Vec<u8>,
+    pub search: Vec<u8>,
+    /// The distinct modes that the search found.
+    pub modes: usize,
+}
