@@ -9,7 +9,7 @@ export DATA SITES OUT FILTER
 MANIFEST = --manifest-path src/rust/Cargo.toml
 CARGO = $(MANIFEST) --workspace --locked
 
-.PHONY: demo test install docs lint check validate bench clean
+.PHONY: demo test install docs lint check dist validate bench clean
 
 demo: install
 	Rscript tools/demo.R
@@ -40,6 +40,10 @@ check:
 	@tools/setup.sh check
 	tools/check.sh
 
+dist:
+	@tools/setup.sh check
+	tools/dist.sh
+
 validate: install
 	@tools/setup.sh validate
 	for study in $(or $(STUDY),$(basename $(notdir $(wildcard validation/study-*.R)))); do \
@@ -54,4 +58,4 @@ bench: install
 	OPENBLAS_NUM_THREADS=1 Rscript bench/data.R
 
 clean:
-	rm -rf .build demo-output src/*.o src/*.so src/rust/target
+	rm -rf .build demo-output dist src/*.o src/*.so src/rust/target

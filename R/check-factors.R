@@ -161,7 +161,7 @@ check_copies <- function(effects, fit) {
   names <- matrix(vapply(effects, `[[`, "", "name")[pairs], 2)
   findings(
     "copied_factors", paste(names[1, ], "and", names[2, ], recycle0 = TRUE), correlation,
-    abs(correlation) > 0.95,
+    abs(correlation) > if (inherits(fit, "stfactor_receptor")) 0.95 else 0.9,
     sprintf("`%s` and `%s` move as one (correlation %.2f).", names[1, ], names[2, ], correlation),
     if (inherits(fit, "stfactor_receptor")) "Merge the two sources." else "Remove one of the two."
   )

@@ -6,9 +6,7 @@ set -eu
 
 work=$(mktemp -d)
 trap 'rm -rf "$work"' EXIT
-mkdir "$work/stfactor"
-git ls-files -z --cached --others --exclude-standard | tar --null --ignore-failed-read -cf - -T - |
-  tar -xf - -C "$work/stfactor"
+tools/copy-source.sh "$work/stfactor"
 cd "$work"
 
 R CMD build stfactor

@@ -4,7 +4,7 @@
 #   tools/setup.sh use|test|check|validate|bench
 set -eu
 
-least_rust=1.89
+least_rust=$(sed -n 's/^rust-version = "\(.*\)"/\1/p' "$(dirname "$0")/../src/rust/Cargo.toml")
 r_packages="cli coda data.table ggplot2 jsonlite posterior rlang utf8 withr"
 for_tests="callr curl future loo maps openxlsx processx readxl rjags sf sftime sp spacetime stars terra testthat zip"
 programs=""
