@@ -3,12 +3,13 @@
 # How many standard errors count as more than chance.
 beyond_chance <- 4
 
-# Readings by draws: each reading less a draw of its signal, over that draw's noise sd.
+# Readings by draws: each reading less a draw of its signal, over its noise sd in that draw.
 drawn_residuals <- function(fit, parameters) {
   signal <- reading_queries(fit, "signal")
   signal$transform[] <- "identity"
-  (transformed_values(fit$data) - draw_given(fit, signal, parameters, seed = 0)) /
-    sqrt(noise_variances(fit, parameters))
+  completed <- completed_readings(fit, parameters)
+  (completed$values - draw_given(fit, signal, parameters, seed = 0)) *
+    sqrt(completed$weights / noise_variances(fit, parameters))
 }
 
 check_residuals <- function(fit, parameters) {
@@ -91,7 +92,9 @@ pair_correlation <- function(residuals, partner) {
 
 check_coverage <- function(fit, ndraws) {
   data <- fit$data
-  off_centre <- split(abs(2 * left_out_ranks(fit, ndraws) - 1), data$readings$variable)
+  off_centre <- split(
+    2 * stats::pnorm(abs(left_out_residuals(fit, ndraws)[, 1])) - 1, data$readings$variable
+  )
   covered <- function(level) unname(vapply(off_centre, function(own) mean(own < level), 0))
   is_off <- function(level, below, above) {
     gap <- covered(level) - level
@@ -105,8 +108,8 @@ check_coverage <- function(fit, ndraws) {
       data$variables, 100 * covered(0.95), 100 * covered(0.5)
     ),
     paste(
-      "The noise is not normal with the size that the model has. Look for spikes in
-       `plot(fit, \"residuals\")`, and free any fixed `noise_var`.",
+      "The noise lacks the model's shape or size. Free any fixed `noise_var`.",
+      if (!is_student(fit)) "For spikes in `plot(fit, \"residuals\")`, use `errors = \"student\"`.",
       if (inherits(fit, "stfactor_receptor")) {
         "Give each reading its `uncertainty`, or check the ones given."
       } else {

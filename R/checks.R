@@ -104,13 +104,3 @@ check_no_dots <- function(...) {
     fail("{cli::qty(length(given))}Unknown argument{?s}: {quoted(given)}.")
   }
 }
-
-# For an argument that holds its place in the interface, but takes only its default.
-check_unused <- function(x, default = NULL, arg = deparse(substitute(x))) {
-  if (!identical(x, default)) {
-    fail(
-      "This version of stfactor does not support {.arg {arg}}.",
-      i = "Leave it at {describe(default)}."
-    )
-  }
-}

@@ -11,7 +11,8 @@
 #' Each fold repeats the original call on its own readings alone. So the default priors, knots and
 #' model, and any scaling in a formula, know nothing of what is held out. What you gave yourself is
 #' kept, so `sources`, priors or fixed values that you took from all the data do carry some of it.
-#' The anchor sites that you named in [fit_sdfm()] are never held out by site.
+#' Where there are detection limits, readings and predictions below a limit both count as that
+#' limit. The anchor sites that you named in [fit_sdfm()] are never held out by site.
 #'
 #' @inheritParams pmcc
 #' @param by String: `"site"`, `"block"` or `"future"`.
@@ -123,41 +124,4 @@ without_idle_sites <- function(arguments, data) {
   arguments["fixed"] <- list(arguments$fixed[!is_idle(names(arguments$fixed))])
   arguments$priors[is_idle(names(arguments$priors))] <- NULL
   arguments
-}
-
-score_fold <- function(fold, recipe, scoring) {
-  fit <- fold_fit(fold, recipe)
-  data <- recipe$data
-  rows <- fold$scored
-  variable <- data$readings$variable[rows]
-  points <- locate_newdata(
-    fit, take_rows(reading_frame(data), rows), "held-out readings",
-    data$source_rows[data$readings$row[rows]], far = FALSE,
-    expanded = list(rows = seq_along(rows), variable = variable)
-  )
-  if (!is.null(data$readings$uncertainty)) points$variance <- stated_variances(data)[rows]
-  queries <- family_of(fit)$queries(fit, "response", points)
-  observed <- data$readings$value[rows]
-  if (scoring$scale == "transformed") {
-    queries$transform[] <- "identity"
-    observed <- transformed_values(data)[rows]
-  }
-  data.frame(
-    observed, summarise_queries(fit, queries, scoring$level, scoring$ndraws),
-    crps = ranked_scores(fit, queries, observed, scoring$ndraws)
-  )
-}
-
-# The continuous ranked probability score, from an even sample of each predictive mixture.
-ranked_scores <- function(fit, queries, observed, ndraws, size = 200) {
-  scores <- even_scores(size)
-  parameters <- parameter_draws(fit, min(ndraws, size))
-  weights <- (2 * seq_len(size) - size - 1) / size^2
-  c(with_moments(fit, queries, parameters, function(rows, means, variances) {
-    sample <- recycle_columns(means, size) +
-      recycle_columns(sqrt(variances), size) * rep(scores, each = length(rows))
-    sample <- undo_transforms(sample, queries$transform[rows])
-    sorted <- matrix(sample[order(row(sample), sample)], size)
-    rowMeans(abs(sample - observed[rows])) - colSums(sorted * weights)
-  }))
 }

@@ -4,12 +4,18 @@ transforms <- c("identity", "log", "sqrt")
 
 # The readings that are not missing, with the row of `x` that each came from.
 gather_readings <- function(x, columns) {
-  values <- lapply(columns$values, function(column) numeric_column(x[[column]], column))
-  rows <- lapply(values, function(value) which(!is.na(value)))
+  parts <- Map(marked_values, list(x), columns$values, columns$below %||% NA)
+  values <- lapply(parts, `[[`, "value")
+  rows <- lapply(parts, function(part) which(!is.na(part$value) | (part$marked %||% FALSE)))
   readings <- data.frame(
     variable = rep(seq_along(rows), lengths(rows)),
     value = unlist(Map(`[`, values, rows)), row = unlist(rows)
   )
+  if (any(unlist(lapply(parts, `[[`, "marked")))) {
+    readings$marked <- unlist(
+      Map(function(part, own) own %in% which(part$marked %||% FALSE), parts, rows)
+    )
+  }
   if (!is.null(columns$uncertainty)) {
     readings$uncertainty <- gather_uncertainties(x, columns$uncertainty, rows)
   }
@@ -42,7 +48,8 @@ numeric_column <- function(value, column) {
       "{length(bad)} value{?s} {?is not a number/are not numbers} ({row_listing(bad)}):
        {listing(unique(text[bad]))}."
     },
-    i = "Decide what any text stands for, and convert the column with {.fn as.numeric}."
+    i = "Set text for missing readings to {.code NA}, and convert the column with {.fn as.numeric}.
+         Readings below a limit can stay text, written as {.val <0.05}."
   )
 }
 
@@ -51,20 +58,11 @@ resolve_transform <- function(transform, variables) {
     refuse(transform, "transform", "one string, or strings named by variable")
   }
   for (one in transform) check_choice(one, transforms, "transform")
-  if (is.null(names(transform))) {
-    return(stats::setNames(rep(transform, length(variables)), variables))
-  }
-  unknown <- setdiff(check_names(names(transform), "transform"), variables)
-  if (length(unknown)) {
-    fail(
-      "{.arg transform} names {quoted(unknown)}, which is not a variable.",
-      i = "The variables are {quoted(variables)}."
-    )
-  }
-  replace(resolve_transform("identity", variables), names(transform), transform)
+  transform <- by_variable(transform, variables, "transform")
+  replace(transform, is.na(transform), "identity")
 }
 
-check_readings <- function(readings, variables, transform) {
+check_not_empty <- function(readings, variables) {
   empty <- variables[tabulate(readings$variable, length(variables)) == 0]
   if (length(empty) || length(variables) == 0) {
     fail(
@@ -72,9 +70,28 @@ check_readings <- function(readings, variables, transform) {
       i = "Leave out variables that are missing throughout."
     )
   }
+}
+
+check_readings <- function(readings, variables, transform) {
   for (i in seq_along(variables)) {
     own <- readings$variable == i
     check_values(readings$value[own], readings$row[own], variables[i], transform[[i]])
+  }
+}
+
+# With `censoring`, a negative code would pass for a reading below the limit.
+check_codes <- function(readings, variables, transform, censoring = FALSE) {
+  for (i in seq_along(variables)) {
+    codes <- codes_among(readings$value[readings$variable == i])
+    if (length(codes) == 0) next
+    rows <- readings$row[readings$variable == i & readings$value %in% codes]
+    usable <- transform[[i]] == "identity" || all(codes > 0) || censoring
+    (if (usable) caution else fail)(
+      "{.code {variables[i]}} has {length(rows)} value{?s} of {listing(codes)}, apart from all
+       others ({row_listing(rows)}).",
+      i = if (usable) "They are used as readings." else "They have no {transform[[i]]}.",
+      i = "If they stand for missing ones, set them to {.code NA}."
+    )
   }
 }
 
@@ -86,25 +103,14 @@ check_values <- function(value, rows, variable, transform) {
       i = "Use {.code NA} for a missing reading. The log of zero is infinite."
     )
   }
-  codes <- codes_among(value)
-  if (length(codes)) {
-    bad <- value %in% codes
-    usable <- transform == "identity" || all(codes > 0)
-    (if (usable) caution else fail)(
-      "{.code {variable}} has {sum(bad)} value{?s} of {listing(codes)}, apart from all others
-       ({row_listing(rows[bad])}).",
-      i = if (usable) "They are used as readings." else "They have no {transform}.",
-      i = "If they stand for missing ones, set them to {.code NA}."
-    )
-  }
   bad <- switch(transform, log = value <= 0, sqrt = value < 0, FALSE)
   if (any(bad)) {
     fault <- if (transform == "log") "zero or negative" else "negative"
     fail(
       "Can't take the {transform} of {sum(bad)} value{?s} of {.code {variable}} that
        {cli::qty(sum(bad))}{?is/are} {fault} ({row_listing(rows[bad])}).",
-      i = "Set codes for missing readings to {.code NA}, or choose another {.arg transform}:
-           {.val sqrt} allows zeros, and {.val identity} anything."
+      i = "Give their detection limit with {.arg limit}, set codes for missing readings to
+           {.code NA}, or choose another {.arg transform}: {.val sqrt} allows zeros."
     )
   }
 }
@@ -141,15 +147,20 @@ merge_duplicates <- function(data, duplicates) {
   }
   merged <- take_rows(readings, which(first))
   merged$value <- c(rowsum(readings$value, group)) / tabulate(group)
+  if (!is.null(merged$censored)) {
+    merged$censored <- c(rowsum(as.integer(readings$censored), group)) > 0
+    merged$limit <- ifelse(
+      merged$censored, merged$value, c(rowsum(readings$limit, group)) / tabulate(group)
+    )
+  }
   if (!is.null(merged$uncertainty)) {
     merged$uncertainty <- sqrt(c(rowsum(readings$uncertainty^2, group))) / tabulate(group)
   }
   merged
 }
 
-# The readings on the model's scale.
-transformed_values <- function(data) {
-  value <- data$readings$value
+# The readings, or another `value` for each, on the model's scale.
+transformed_values <- function(data, value = data$readings$value) {
   for (i in which(data$transform != "identity")) {
     own <- data$readings$variable == i
     value[own] <- switch(data$transform[[i]], log = log(value[own]), sqrt = sqrt(value[own]))

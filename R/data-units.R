@@ -16,12 +16,9 @@ resolve_units <- function(units, x, columns, readings, variables) {
   if (is.null(units)) {
     return(found)
   }
-  if (!is.character(units) || (is.null(names(units)) && length(units) != 1)) {
-    refuse(units, "units", "one string, or strings named by variable")
-  }
-  unknown <- setdiff(names(units), variables)
-  if (length(unknown)) fail("{.arg units} names {quoted(unknown)}, which is not a variable.")
-  replace(found, names(units) %||% variables, units)
+  if (!is.character(units)) refuse(units, "units", "one string, or strings named by variable")
+  units <- by_variable(units, variables, "units")
+  ifelse(is.na(units), found, units)
 }
 
 one_unit <- function(stated, variable) {

@@ -8,8 +8,8 @@
 #'
 #' @param x,object An object made by [monitor_data()].
 #' @param ... Not used.
-#' @return `summary()` gives a list of two data frames, `variables` and `sites`. `plot()` and
-#'   `autoplot()` give a ggplot object.
+#' @return `summary()` gives a list of two data frames, `variables` and `sites`. In them a censored
+#'   reading counts as its limit. `plot()` and `autoplot()` give a ggplot object.
 #' @seealso [subset()][subset.monitor_data]
 #' @examples
 #' net <- monitor_data(simulated_network(), c("so2", "so4", "no3"), units = "ug/m3")
@@ -39,6 +39,9 @@ summary.monitor_data <- function(object, ...) {
     sites = unname(lengths(lapply(split(readings$site, readings$variable), unique))),
     spans(readings$variable, seq_along(object$variables)), t(values), row.names = NULL
   )
+  if (any(is_censored(object))) {
+    variables$censored <- tabulate(readings$variable[is_censored(object)], nrow(variables))
+  }
   by_site <- add_columns(take_rows(object$sites[1:3], sites), spans(readings$site, sites))
   structure(
     list(variables = variables, sites = by_site),
@@ -70,8 +73,9 @@ as.data.frame.monitor_data <- function(x, ...) {
   added <- utils::tail(make.unique(c(names(frame), variable_column(x), value)), 2)
   frame[[added[1]]] <- factor(x$variables, x$variables)[x$readings$variable]
   frame[[added[2]]] <- x$readings$value
-  frame[[utils::tail(make.unique(c(names(frame), "uncertainty")), 1)]] <- x$readings$uncertainty
-  frame
+  add_columns(
+    frame, x$readings[intersect(c("uncertainty", "limit", "censored"), names(x$readings))]
+  )
 }
 
 #' @exportS3Method sf::st_crs
@@ -96,7 +100,11 @@ format.monitor_data <- function(x, ...) {
       "Times:     ", span[1], " to ", span[2], ", ", with_commas(x$grid$length), " steps of ",
       format_step(x$grid)
     ),
-    paste0("Readings:  ", with_commas(nrow(x$readings)), " (", round(100 * share), "% complete)")
+    paste0(
+      "Readings:  ", with_commas(nrow(x$readings)), " (", round(100 * share), "% complete",
+      if (any(is_censored(x))) paste0(", ", with_commas(sum(is_censored(x))), " below their limit"),
+      ")"
+    )
   )
 }
 

@@ -1,7 +1,7 @@
 # The process convolution model's description: built from the user's arguments, kept in the fit,
 # and turned into the lists that the core reads.
 
-dpc_model <- function(data, blocks, mean, site_mean, knots, kernel, priors, fixed) {
+dpc_model <- function(data, blocks, mean, site_mean, knots, kernel, errors, priors, fixed) {
   factors <- factor_table(blocks, data)
   layers <- resolve_layers(blocks, knots, kernel, data)
   factors$layer <- layers$of_block[factors$block]
@@ -17,7 +17,7 @@ dpc_model <- function(data, blocks, mean, site_mean, knots, kernel, priors, fixe
 
   spread <- variable_spreads(data)
   initial <- initial_states(factors, data, spread)
-  parameters <- dpc_parameters(model, data, spread)
+  parameters <- with_freedoms(dpc_parameters(model, data, spread), data, errors)
   check_prior_names(priors, c(parameters$name, initial$name))
   initial <- apply_priors(initial, priors)
   model$factors$initial_mean <- initial$a
@@ -50,7 +50,8 @@ dpc_description <- function(fit, integrated = fit$model$integrated) {
     variable = readings$variable, value = transformed_values(fit$data),
     design = t(model$mean$columns), factors = as_records(model$factors),
     kernels = location_kernels(fit, site_coordinates(fit$data), locations),
-    effects = effects_description(fit, integrated), parameters = as_records(model$parameters)
+    effects = effects_description(fit, integrated), errors = errors_description(fit),
+    parameters = as_records(model$parameters[model$parameters$role != "noise_df", ])
   )
 }
 
@@ -87,7 +88,7 @@ model_sizes <- function(model, knots = factor_knots(model)) {
 integrates_effects <- function(model, steps, method) {
   size <- model_sizes(model)
   cost <- function(width) steps * size$shocked * (width^2 / 2 + 400) + width^3 / 6
-  moving <- is_free(model$parameters) & model$parameters$role != "site_var"
+  moving <- is_free(model$parameters) & !model$parameters$role %in% c("site_var", "noise_df")
   if (method == "ml" || size$effects == 0 || !any(moving)) {
     return(TRUE)
   }
@@ -130,6 +131,7 @@ format.stfactor_dpc <- function(x, ...) {
     paste0(format(c("Space:", character(length(layers) - 1)), width = 11), layers),
     paste0("Mean:      ", model$mean$text),
     if (!is.null(model$site)) paste0("Site mean: ", model$site$text),
+    format_errors(x),
     paste0("Method:    ", format_method(x))
   )
 }

@@ -58,6 +58,7 @@ viewer_layers <- function(kind, fit, steps, cells, asked) {
     place_values(fit, kind, cells$places, steps, replace(asked, "ndraws", min(asked$ndraws, 8)))
   }
   readings <- if (kind == "variable") reading_array(data, sites, steps)
+  below <- if (kind == "variable") reading_array(data, sites, steps, is_censored(data))
   lapply(seq_along(titles), function(k) {
     own <- function(values) {
       if (!is.null(values)) take_rows(values, seq(k, nrow(values), length(titles)))
@@ -67,6 +68,7 @@ viewer_layers <- function(kind, fit, steps, cells, asked) {
     series <- as.list(own(at_sites)[c("mean", "sd", "lower", "upper")])
     series$reading <- if (!is.null(readings)) c(readings[k, , ])
     list(
+      below = I(if (!is.null(below)) which(below[k, , ] == 1) - 1 else numeric()),
       kind = kind, title = titles[k], logged = logged, series = lapply(series, encode_numbers),
       mean = colour_scale(own(surface)$mean, series$mean, logged, kind == "factor"),
       uncertainty = colour_scale(spread(own(surface)), spread(series), ink = inks$uncertainty)

@@ -4,8 +4,8 @@
 #   method, control how it was estimated;
 #   arguments       the others of the call, and those that a default model has `chosen`;
 #   draws           iterations by chains by free parameters, for MCMC;
-#   latent          sampled site effects, if any: `values` by draws, and those draws' `rows`;
-#   sampler, run    what each chain did, and all that it needs to go on;
+#   latent          sampled site effects, censored values and weights: `values` by draws, and those
+#   draws' `rows`; sampler, run    what each chain did, and all that it needs to go on;
 #   ml              the estimate, its covariance and whether the search converged; and for a
 #                   receptor model the rows on a `boundary`, the `heights` that the starts reached,
 #                   and `draws`.
@@ -54,6 +54,10 @@ free_count <- function(fit) {
   length(free_names(fit)) - (fit$model$constraints %||% 0L)
 }
 
+is_sampled <- function(fit) {
+  (length(free_names(fit)) > 0 || is_completed(fit)) && fit$method == "mcmc"
+}
+
 check_draw_memory <- function(fit) {
   kept <- as.double(fit$control$draws) * fit$control$chains * length(free_names(fit))
   if (kept > 2e8) {
@@ -63,7 +67,7 @@ check_draw_memory <- function(fit) {
 
 estimate <- function(fit) {
   names <- free_names(fit)
-  sampled <- fit$method == "mcmc" && length(names) > 0
+  sampled <- is_sampled(fit)
   if (!is.null(fit$control$checkpoint)) {
     if (!sampled) fail("{.arg checkpoint} is for fits with draws, and this one has none.")
     check_checkpoint(fit$control$checkpoint)
@@ -92,7 +96,11 @@ estimation_request <- function(fit) {
   request <- c(task = fit$method, unclass(control))
   request$warmup <- control$warmup %||% NA_real_
   request$threads <- thread_count(control)
-  c(request, list(bulk_draws = 512, patience = NA_real_, fault = getOption("stfactor.fault")))
+  # Predictions rest on the draws whose latent numbers are kept, which aim at 80 MB.
+  kept <- max(
+    min(1e7 %/% max(latent_count(fit), 1), 512), 64, 2 * control$chains * is_completed(fit)
+  )
+  c(request, list(bulk_draws = kept, patience = NA_real_, fault = getOption("stfactor.fault")))
 }
 
 run_optimiser <- function(fit) {
@@ -134,23 +142,34 @@ free_draws <- function(fit) {
   names <- free_names(fit)
   check_has_draws(fit)
   draws <- if (length(names) == 0) numeric() else fit$draws %||% fit$ml$estimate
-  matrix(draws, max(length(draws) / length(names), 1, na.rm = TRUE), dimnames = list(NULL, names))
+  count <- if (is_sampled(fit)) nrow(fit$draws) * ncol(fit$draws) else 1
+  matrix(draws, count, length(names), dimnames = list(NULL, names))
 }
 
-# All static parameters, and then any sampled site effects, by draws: at most `most` of them,
-# spread evenly over the chains.
+# By draws: all static parameters, any sampled site effects, and for a fit that is completed the
+# number of the draw's latent numbers. There are at most `most`, spread evenly over the chains.
 parameter_draws <- function(fit, most) {
   draws <- if (most > 1) fit$ml$draws
   draws <- draws %||% free_draws(fit)
   rows <- fit$latent$rows %||% seq_len(nrow(draws))
   chosen <- unique(round(seq(1, length(rows), length.out = min(most, length(rows)))))
-  all <- matrix(fit$model$parameters$value, nrow(fit$model$parameters), length(chosen))
-  all[is_free(fit$model$parameters), ] <- t(draws[rows[chosen], , drop = FALSE])
-  rbind(all, fit$latent$values[, chosen, drop = FALSE])
+  effects <- seq_len(NROW(fit$latent$values) - latent_count(fit))
+  rbind(
+    with_fixed(fit, draws[rows[chosen], , drop = FALSE]),
+    fit$latent$values[effects, chosen, drop = FALSE], if (is_completed(fit)) chosen,
+    deparse.level = 0
+  )
+}
+
+# All static parameters by draws, from draws by the free ones.
+with_fixed <- function(fit, draws) {
+  all <- matrix(fit$model$parameters$value, nrow(fit$model$parameters), nrow(draws))
+  all[is_free(fit$model$parameters), ] <- t(draws)
+  all
 }
 
 format_method <- function(fit) {
-  if (length(free_names(fit)) == 0) {
+  if (length(free_names(fit)) == 0 && !is_sampled(fit)) {
     "none, as all static parameters are fixed"
   } else if (fit$method == "ml") {
     "maximum likelihood"

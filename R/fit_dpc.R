@@ -88,7 +88,10 @@
 #'   and between the sites if it exceeds them. `NULL` takes three knots for every five sites, up to
 #'   36.
 #' @param kernel A [kernel][gaussian_kernel], or a list of kernels named by variable.
-#' @param errors Must be `"gaussian"`.
+#' @param errors String: `"gaussian"`, or `"student"` for readings with spikes. Each variable then
+#'   has degrees of freedom such as `noise_df[so2]`, which lie above 2, and `noise_var` is the
+#'   square of the errors' scale. See [outlying_readings()] and `vignette("awkward-readings")`.
+#'   Student errors and censored readings need MCMC.
 #' @param priors An object made by [model_priors()].
 #' @param fixed `NULL`, or a named numeric vector that holds any static parameters, even all, at the
 #'   given values.
@@ -119,12 +122,12 @@ fit_dpc <- function(data, factors, variables = NULL, mean = ~1, site_mean = NULL
                     kernel = gaussian_kernel(), errors = "gaussian", priors = model_priors(),
                     fixed = NULL, method = c("mcmc", "ml"), control = mcmc_control()) {
   check_class(data, "monitor_data", "`monitor_data()`")
-  check_unused(errors, "gaussian")
   check_class(priors, "stfactor_priors", "`model_priors()`")
   check_class(control, "stfactor_control", "`mcmc_control()`")
   method <- check_choice(method, c("mcmc", "ml"))
   if (!is.null(variables)) data <- select_variables(data, variables)
   data <- without_uncertainty(data, "fit_dpc")
+  errors <- check_errors(errors, data, method)
   automatic <- missing(factors) || is.null(factors)
   arguments <- c(
     if (!automatic) list(factors = factors), if (!missing(kernel)) list(kernel = kernel),
@@ -141,7 +144,7 @@ fit_dpc <- function(data, factors, variables = NULL, mean = ~1, site_mean = NULL
 
   integrated <- !is.null(site_mean) && method == "ml"
   check_dpc_request(data, factors, knots, integrated, thread_count(control))
-  model <- dpc_model(data, factors, mean, site_mean, knots, kernel, priors, fixed)
+  model <- dpc_model(data, factors, mean, site_mean, knots, kernel, errors, priors, fixed)
   check_identified(model, data, trusted = if (automatic) "mean" else names(priors))
   model$integrated <- integrates_effects(model, data$grid$length, method)
   check_dpc_memory(model, data$grid$length, thread_count(control))

@@ -82,8 +82,9 @@
 #' fit <- fit_receptor(monitor_data(samples, rownames(sources)), sources, method = "ml")
 #' summary(fit)
 #' @export
-fit_receptor <- function(data, sources, spatial = TRUE, ..., starts = 4, priors = model_priors(),
-                         fixed = NULL, method = c("mcmc", "ml"), control = mcmc_control()) {
+fit_receptor <- function(data, sources, spatial = TRUE, ..., starts = 4, errors = "gaussian",
+                         priors = model_priors(), fixed = NULL, method = c("mcmc", "ml"),
+                         control = mcmc_control()) {
   check_no_dots(...)
   check_class(data, "monitor_data", "`monitor_data()`")
   check_class(priors, "stfactor_priors", "`model_priors()`")
@@ -94,12 +95,13 @@ fit_receptor <- function(data, sources, spatial = TRUE, ..., starts = 4, priors 
   if (length(unused)) tell("Leaving out {quoted(unused)}, with no row in {.arg sources}.")
   data <- check_untransformed(select_variables(data, rownames(sources)))
 
+  errors <- check_errors(errors, data, method)
   check_receptor_memory(data, ncol(sources), check_flag(spatial), thread_count(control))
-  model <- receptor_model(data, sources, spatial, priors, fixed)
+  model <- receptor_model(data, sources, spatial, errors, priors, fixed)
   model$starts <- check_count(starts, most = 1000)
   check_identifiable(sources, known = !sources | !is_free(model$parameters)[model$tables$profiles])
   check_degrees_of_freedom(model)
-  arguments <- mget(c("sources", "spatial", "starts", "priors", "fixed", "method"))
+  arguments <- mget(c("sources", "spatial", "starts", "errors", "priors", "fixed", "method"))
   fit <- new_fit("stfactor_receptor", data, model, method, control, arguments)
   fit$model$parameters$value <- searched_start(fit)
   fit <- estimate(fit)

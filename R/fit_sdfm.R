@@ -138,7 +138,8 @@
 fit_sdfm <- function(data, response, factors, predictor = NULL, predictor_factors = NULL, lags = 1,
                      loading_mean = ~1, ..., smoothness = 0.5, dynamics = c("diagonal", "full"),
                      coupling = c("full", "diagonal"), levels = TRUE, anchors = FALSE,
-                     priors = model_priors(), fixed = NULL, control = mcmc_control()) {
+                     errors = "gaussian", priors = model_priors(), fixed = NULL,
+                     control = mcmc_control()) {
   check_no_dots(...)
   check_class(data, "monitor_data", "`monitor_data()`")
   check_class(priors, "stfactor_priors", "`model_priors()`")
@@ -157,6 +158,7 @@ fit_sdfm <- function(data, response, factors, predictor = NULL, predictor_factor
   )
   blocks <- sdfm_blocks(check_string(response), factors, predictor, predictor_factors)
   data <- without_uncertainty(select_variables(data, c(response, predictor)), "fit_sdfm")
+  options$errors <- check_errors(errors, data, "mcmc")
   if (!is.null(predictor)) check_overlap(data, options$lags)
   model <- sdfm_model(data, blocks, options, priors, fixed, thread_count(control))
   arguments <- c(

@@ -1,7 +1,8 @@
 #' Fitted values and residuals
 #'
 #' A fitted value is the posterior mean of a reading's signal on the transformed scale, given all
-#' readings. A residual is the reading less its fitted value.
+#' readings. A residual is the reading less its fitted value. A censored reading counts as its
+#' posterior mean, which lies below its limit.
 #'
 #' @inheritParams predict.stfactor_fit
 #' @param formula A fit from [fit_dpc()], [fit_sdfm()] or [fit_receptor()]; the generic gives the
@@ -34,6 +35,15 @@ residuals.stfactor_fit <- function(object, scale = c("transformed", "original"),
                                    ...) {
   scale <- check_choice(scale, c("transformed", "original"))
   value <- if (scale == "original") object$data$readings$value else transformed_values(object$data)
+  censored <- which(is_censored(object$data))
+  if (length(censored)) {
+    parameters <- parameter_draws(object, check_count(ndraws))
+    below <- completed_readings(object, parameters, censored)$values
+    if (scale == "original") {
+      below <- original_units(object$data, below, object$data$readings$variable[censored])
+    }
+    value[censored] <- rowMeans(below)
+  }
   value - fitted(object, scale, ndraws, ...)
 }
 

@@ -1,15 +1,23 @@
 # Each reading's distribution given all the others and the static parameters. A fit's signal has
-# mean m and variance v at a reading y with noise variance s. Without that reading, the error of its
-# prediction would be (y - m) / k and its variance s / k, where k = 1 - v / s.
+# mean m and variance v at a reading y with noise variance s. Without that reading, it would have
+# the mean y - (y - m) / k and the variance v / k, where k = 1 - v / s. Under censoring or Student
+# errors, that holds given the latent numbers, and the reading's own are then integrated out.
 
-# A matrix with a row for each reading, from `f(errors, variances)`. That gets some of the readings
-# at a time, with a column for each of `parameters`.
+# A matrix with a row for each reading, from `f(own)`. That gets some of the readings at a time, as
+# a list of matrices with a column for each of `parameters`: their `errors` from the left-out mean,
+# its variance `spread`, and the `noise`. It also has their `variable`, and which are `censored`.
 with_left_out <- function(fit, parameters, f) {
   values <- transformed_values(fit$data)
-  with_moments(fit, reading_queries(fit, "signal"), parameters, function(rows, means, variances) {
+  queries <- reading_queries(fit, "signal")
+  with_moments(fit, queries, parameters, function(rows, means, variances, ...) {
     noise <- noise_variances(fit, parameters, rows)
-    kept <- pmax(1 - variances / noise, 1e-12)
-    f((values[rows] - means) / kept, noise / kept)
+    completed <- completed_readings(fit, parameters, rows)
+    kept <- pmax(1 - variances * completed$weights / noise, 1e-12)
+    f(list(
+      errors = values[rows] - completed$values + (completed$values - means) / kept,
+      spread = variances / kept, noise = noise, censored = is_censored(fit$data)[rows], rows = rows,
+      variable = fit$data$readings$variable[rows], freedoms = freedom_draws(fit, parameters)
+    ))
   })
 }
 
@@ -24,23 +32,49 @@ noise_variances <- function(fit, parameters, rows = seq_len(nobs(fit))) {
   parameters[family_of(fit)$noise(fit)[rows], , drop = FALSE] + stated_variances(fit$data)[rows]
 }
 
-log_normal_density <- function(errors, variances) {
-  -0.5 * (log(2 * pi * variances) + errors^2 / variances)
+# The logarithm of the mean of `exp(f(sd))`, over the standard deviations that the errors have under
+# a reading's weight. The trapezoid rule in the weight's normal score reaches far into the tails.
+over_weights <- function(own, f) {
+  if (all(is.infinite(own$freedoms))) {
+    return(f(sqrt(own$spread + own$noise)))
+  }
+  scores <- seq(-9, 4, by = 0.65)
+  Reduce(function(a, b) pmax(a, b) + log1p(exp(-abs(a - b))), lapply(scores, function(score) {
+    weights <- matrix(gamma_weights(stats::pnorm(score), own$freedoms), nrow(own$freedoms))
+    f(sqrt(own$spread + own$noise / weights[own$variable, , drop = FALSE])) +
+      log(stats::dnorm(score) / sum(stats::dnorm(scores)))
+  }))
+}
+
+# Readings by draws: the log density of each, or the log probability of lying below its limit.
+left_out_densities <- function(own) {
+  over_weights(own, function(sd) {
+    scores <- own$errors / sd
+    result <- -0.5 * (log(2 * pi) + scores^2) - log(sd)
+    result[own$censored, ] <- stats::pnorm(scores[own$censored, ], log.p = TRUE)
+    result
+  })
 }
 
 # Each reading's log predictive density. The second term allows, to second order, for what the
 # reading has told the static parameters.
 left_out_scores <- function(fit, ndraws) {
-  c(with_left_out(fit, judged_draws(fit, ndraws), function(errors, variances) {
-    densities <- log_normal_density(errors, variances)
+  c(with_left_out(fit, judged_draws(fit, ndraws), function(own) {
+    densities <- left_out_densities(own)
     centre <- rowMeans(densities)
     centre - 0.5 * rowSums((densities - centre)^2) / max(ncol(densities) - 1, 1)
   }))
 }
 
-# Where each reading falls in its distribution, from 0 to 1.
-left_out_ranks <- function(fit, ndraws) {
-  c(with_left_out(fit, judged_draws(fit, ndraws), function(errors, variances) {
-    rowMeans(stats::pnorm(errors / sqrt(variances)))
-  }))
+# Each reading's error as a standard normal score, and its predicted value. A censored reading takes
+# a place below its limit, so that all together are still standard normal.
+left_out_residuals <- function(fit, ndraws) {
+  values <- transformed_values(fit$data)
+  places <- stats::pnorm(even_scores(nobs(fit)))
+  with_left_out(fit, judged_draws(fit, ndraws), function(own) {
+    side <- ifelse(rowMeans(own$errors) > 0 & !own$censored, -1, 1)
+    tails <- over_weights(own, function(sd) stats::pnorm(side * own$errors / sd, log.p = TRUE))
+    tail <- pmin(rowMeans(tails) + own$censored * log(places[own$rows]), -1e-12)
+    cbind(side * stats::qnorm(tail, log.p = TRUE), values[own$rows] - rowMeans(own$errors))
+  })
 }

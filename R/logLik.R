@@ -22,6 +22,11 @@
 #' @export
 logLik.stfactor_fit <- function(object, at = coef(object), ...) {
   check_no_dots(...)
+  check_format(object)
+  refuse_inexact(
+    object$arguments$errors, object$data, "logLik()",
+    "Use `cross_validate()`, `compare_fits()` or `loo::loo()`."
+  )
   check_parameter_values(at, object$model$parameters, "at")
   request <- list(task = "log_likelihood", at = replace(coef(object), names(at), at))
   value <- run_engine(family_of(object)$likelihood(object), request)$value

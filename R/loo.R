@@ -11,6 +11,9 @@
 #' fills single gaps. It says little about new sites, long gaps or forecasts; for those, use
 #' [cross_validate()].
 #'
+#' A censored reading counts by its probability of lying below its limit. A reading's Student weight
+#' is integrated out.
+#'
 #' Densities are those of the transformed readings, so compare only fits of the same readings under
 #' the same transforms. Standard errors treat the readings as independent, and Monte Carlo errors
 #' treat the draws so.
@@ -30,7 +33,7 @@
 #' @exportS3Method loo::loo
 loo.stfactor_fit <- function(x, ..., variables = NULL, # nolint: object_name_linter.
                              ndraws = 1000) {
-  if (x$method == "ml" || length(free_names(x)) == 0) {
+  if (!is_sampled(x)) {
     fail(
       "{.fn loo} needs posterior draws of the static parameters, and this fit has none.",
       i = "It has {.fn cross_validate}, {.fn compare_fits}, {.fn pmcc} and {.fn logLik}."
@@ -42,6 +45,6 @@ loo.stfactor_fit <- function(x, ..., variables = NULL, # nolint: object_name_lin
     40 * nobs(x) * ncol(parameters), 1,
     paste(with_commas(ncol(parameters)), "draws of", with_commas(nobs(x)), "densities"), "`ndraws`"
   )
-  densities <- with_left_out(x, parameters, log_normal_density)[counted, , drop = FALSE]
+  densities <- with_left_out(x, parameters, left_out_densities)[counted, , drop = FALSE]
   loo::loo(t(densities), r_eff = rep(1, nrow(densities)), ...)
 }

@@ -93,7 +93,9 @@ sdfm_effect_values <- function(fit, places, steps, asked, chosen) {
   count <- ncol(parameters)
   names <- sdfm_factor_names(fit)
   moments <- function(queries, centre = identity) {
-    both <- with_moments(fit, queries, parameters, function(rows, ...) cbind(...))
+    both <- with_moments(fit, queries, parameters, function(rows, means, variances, ...) {
+      cbind(means, variances)
+    })
     means <- centre(both[, seq_len(count), drop = FALSE])
     cbind(means, means^2 + both[, -seq_len(count)])
   }

@@ -18,7 +18,15 @@
 #' otherwise their coordinates. For stars and spacetime, `values` defaults to all numeric
 #' attributes.
 #'
-#' # Limits
+#' # Detection limits
+#' A reading is left-censored if it is below its `limit`, as zero and negative ones are; if it is
+#' text such as `"<0.05"`, or `"<LOD"` with a `limit`; or if a logical column named like
+#' `so2_below`, which the readers add, is true for it. In the last case its value is its limit.
+#' Models then use only that it lay below, and `as.data.frame()` gives its limit as its value, with
+#' `censored` true. A mean of duplicates is censored if any of them is. See
+#' `vignette("awkward-readings")`.
+#'
+#' # Size
 #' A grid can have a million steps, or 100,000 if under 1% of them have readings.
 #'
 #' @param x A data frame or a spatial object. Wide data have a row per site and time and a column
@@ -47,7 +55,9 @@
 #' @param duplicates String: what to do with several readings of one site, time and variable.
 #'   `"error"` lists them. `"mean"` averages them before the transform, and takes covariates from
 #'   the first of their rows.
-#' @param limit Must be `NULL`: detection limits are not supported.
+#' @param limit `NULL`, or the detection limits in the readings' units. Numbers give one for each
+#'   variable, and character names a column for each of `values`. One serves all; if they are named,
+#'   those left out have no limit.
 #' @param uncertainty `NULL`, or character: for each of `values`, in that order or named by it, the
 #'   column with each reading's uncertainty. That is a standard deviation in the reading's units,
 #'   and only [fit_receptor()] uses it. The mean of duplicates gets the uncertainty of a mean.
@@ -74,7 +84,6 @@ monitor_data <- function(x, values, time = "time", site = "site", coords = c("lo
                          transform = "identity", duplicates = "error", limit = NULL,
                          uncertainty = NULL, ..., date_order = NULL, snap = FALSE, units = NULL) {
   check_no_dots(...)
-  check_unused(limit)
   check_given(x)
   if (!is_spatial(x) || inherits(x, "sf")) check_given(values)
   duplicates <- check_choice(duplicates, c("error", "mean"))
@@ -88,7 +97,7 @@ monitor_data <- function(x, values, time = "time", site = "site", coords = c("lo
   x <- check_table(args$x, "x")
   if (nrow(x) == 0) fail("{.arg x} has no rows.")
   columns <- check_roles(
-    x, args$values, args$time, args[["site"]], args$coords, args$variable, uncertainty
+    x, args$values, args$time, args[["site"]], args$coords, args$variable, uncertainty, limit
   )
   geometry <- resolve_geometry(args$crs, columns$coords)
 
@@ -96,6 +105,9 @@ monitor_data <- function(x, values, time = "time", site = "site", coords = c("lo
   readings <- gathered$readings
   variables <- gathered$variables
   transform <- resolve_transform(transform, variables)
+  check_not_empty(readings, variables)
+  check_codes(readings, variables, transform, censoring = !is.null(limit))
+  readings <- censor_readings(readings, x, limit, columns, variables, transform)
   check_readings(readings, variables, transform)
   units <- resolve_units(units, x, columns, readings, variables)
 
@@ -119,6 +131,7 @@ monitor_data <- function(x, values, time = "time", site = "site", coords = c("lo
   data$readings <- merge_duplicates(data, duplicates)
   # `row` points into the covariates, and `source_rows` leads from there to the user's table.
   data$readings$row <- position[data$readings$row]
+  check_detected(data)
   data
 }
 
@@ -129,12 +142,13 @@ place_times <- function(times, column, rows, step, date_order, snap) {
 }
 
 # The columns that the arguments name, by role.
-check_roles <- function(x, values, time, site, coords, variable, uncertainty) {
+check_roles <- function(x, values, time, site, coords, variable, uncertainty, limit) {
   columns <- list(
     values = check_names(values), time = check_string(time),
     site = if (!is.null(site)) check_string(site), coords = check_names(coords),
     variable = if (!is.null(variable)) check_string(variable),
-    uncertainty = uncertainty_columns(uncertainty, values)
+    uncertainty = uncertainty_columns(uncertainty, values), limit = limit_columns(limit, values),
+    below = below_columns(x, values)
   )
   if (length(coords) != 2) refuse(coords, "coords", "the names of two columns")
   if (!is.null(variable) && length(values) != 1) {
@@ -143,9 +157,7 @@ check_roles <- function(x, values, time, site, coords, variable, uncertainty) {
       i = "Leave {.arg variable} out for data with a column per variable."
     )
   }
-  named <- c(
-    unlist(columns[names(columns) != "uncertainty"], use.names = FALSE), unique(columns$uncertainty)
-  )
+  named <- stats::na.omit(unlist(lapply(columns, unique), use.names = FALSE))
   if (anyDuplicated(named)) {
     fail("{quoted(unique(named[duplicated(named)]))} can't play two parts in one table.")
   }
@@ -158,7 +170,9 @@ check_roles <- function(x, values, time, site, coords, variable, uncertainty) {
     )
   }
   for (role in setdiff(names(columns), "coords")) {
-    check_columns(x, columns[[role]], "x", paste0("Name the right one with `", role, "`."))
+    check_columns(
+      x, stats::na.omit(columns[[role]]), "x", paste0("Name the right one with `", role, "`.")
+    )
   }
   columns
 }

@@ -20,7 +20,10 @@ level_map <- function(fit, variable = NULL, factor = NULL, source = NULL, time =
       labels = as_text, guide = colour_bar()
     )
   }
-  draw_map(fit$data, map, scale, if (read) "Dots are readings, and crosses are sites without one.")
+  dots <- if (any(is_censored(fit$data))) "readings or their limits" else "readings"
+  draw_map(
+    fit$data, map, scale, if (read) paste0("Dots are ", dots, ". Crosses are sites without one.")
+  )
 }
 
 uncertainty_map <- function(fit, variable = NULL, factor = NULL, source = NULL, time = NULL,
@@ -96,12 +99,12 @@ map_tables <- function(fit, thing, time, ndraws, f) {
 }
 
 # Variables by steps by sites.
-reading_array <- function(data, sites, steps) {
+reading_array <- function(data, sites, steps, values = data$readings$value) {
   readings <- data$readings
   cells <- cbind(readings$variable, match(readings$step, steps), match(readings$site, sites))
   known <- stats::complete.cases(cells)
   result <- array(NA_real_, c(length(data$variables), length(steps), length(sites)))
-  replace(result, cells[known, , drop = FALSE], readings$value[known])
+  replace(result, cells[known, , drop = FALSE], values[known])
 }
 
 draw_map <- function(data, map, scale, caption = NULL) {

@@ -11,7 +11,8 @@ site_plot <- function(fit, site = NULL, variables = NULL, level = 0.95, ndraws =
   band$variable <- rep(titles, length(steps))
   own <- take_rows(data$readings, which(data$readings$site == index))
   readings <- data.frame(
-    time = grid_times(data$grid, own$step), variable = titles[own$variable], value = own$value
+    time = grid_times(data$grid, own$step), variable = titles[own$variable], value = own$value,
+    kind = reading_kinds(own$censored %||% logical(nrow(own)))
   )
   ggplot2::ggplot(stats::na.omit(band), ggplot2::aes(.data$time)) +
     ggplot2::geom_ribbon(ggplot2::aes(
@@ -21,8 +22,9 @@ site_plot <- function(fit, site = NULL, variables = NULL, level = 0.95, ndraws =
       ggplot2::aes(y = .data$median, linetype = "Median"), colour = inks$line, linewidth = 0.35
     ) +
     ggplot2::geom_point(
-      ggplot2::aes(y = .data$value, shape = "Reading"), stats::na.omit(readings), size = 0.7
+      ggplot2::aes(y = .data$value, shape = .data$kind), stats::na.omit(readings), size = 0.7
     ) +
+    ggplot2::scale_shape_manual(values = c(16, 6)) +
     ggplot2::facet_wrap("variable", nrow = min(length(shown), 5), scales = "free_y", dir = "v") +
     ggplot2::scale_fill_manual(NULL, values = inks$band) +
     list(if (all(data$transform[shown] == "log")) ggplot2::scale_y_log10(labels = as_text)) +
@@ -31,6 +33,10 @@ site_plot <- function(fit, site = NULL, variables = NULL, level = 0.95, ndraws =
       linetype = NULL
     ) +
     plain_theme()
+}
+
+reading_kinds <- function(censored) {
+  factor(censored, c(FALSE, TRUE), c("Reading", "Below its limit"))
 }
 
 match_site <- function(data, site) {
@@ -47,18 +53,16 @@ residual_plot <- function(fit, against = c("time", "fitted", "site"), variables 
   data <- fit$data
   against <- check_choice(against, c("time", "fitted", "site"))
   readings <- data$readings
-  parameters <- judged_draws(fit, ndraws)
-  errors <- with_left_out(fit, parameters, function(errors, variances) {
-    cbind(rowMeans(errors / sqrt(variances)), rowMeans(errors))
-  })
+  errors <- left_out_residuals(fit, ndraws)
   table <- data.frame(
     variable = factor(variable_labels(data), variable_labels(data))[readings$variable],
-    residual = errors[, 1],
+    residual = errors[, 1], kind = reading_kinds(is_censored(data)),
     x = switch(against,
       time = grid_times(data$grid, readings$step), site = data$sites[[1]][readings$site],
-      fitted = transformed_values(data) - errors[, 2]
+      fitted = errors[, 2]
     )
   )[counted_readings(fit, variables %||% data$variables), ]
+  key <- ggplot2::guide_legend(override.aes = list(alpha = 1, size = 2))
   panels <- length(unique(table$variable))
   ggplot2::ggplot(table, ggplot2::aes(.data$x, .data$residual)) +
     switch(against,
@@ -67,9 +71,13 @@ residual_plot <- function(fit, against = c("time", "fitted", "site"), variables 
         ggplot2::guides(x = ggplot2::guide_axis(angle = 90, check.overlap = TRUE))
       ),
       ggplot2::geom_point(
-        colour = inks$line, size = 0.5, stroke = 0.2,
+        ggplot2::aes(colour = .data$kind), size = 0.5, stroke = 0.2,
         alpha = min(1, 25 * sqrt(panels / nrow(table)))
       )
+    ) +
+    ggplot2::scale_colour_manual(
+      NULL, values = c(inks$line, inks$groups[2]),
+      guide = if (any(is_censored(data))) key else "none"
     ) +
     ggplot2::geom_hline(yintercept = 0, colour = inks$accent, linewidth = 0.4) +
     ggplot2::geom_hline(
@@ -82,7 +90,7 @@ residual_plot <- function(fit, against = c("time", "fitted", "site"), variables 
     ) +
     ggplot2::labs(
       x = switch(against, time = time_title(data), fitted = "Prediction from the other readings"),
-      y = "Error, in standard deviations", caption = "95% should lie between the dashed lines."
+      y = "Error, as a normal score", caption = "95% should lie between the dashed lines."
     ) +
     plain_theme()
 }
@@ -93,6 +101,7 @@ predictive_plot <- function(fit, variables = NULL, nsim = 20) {
   queries$transform[] <- "identity"
   parameters <- recycle_columns(parameter_draws(fit, check_count(nsim, most = 200)), nsim)
   values <- cbind(draw_given(fit, queries, parameters, seed = 0), transformed_values(data))
+  values <- pmax(values, transformed_floors(data))
   labels <- ifelse(data$transform == "identity", variable_titles(data), variable_labels(data))
   shown <- match_variables(data, variables %||% data$variables)
   table <- do.call(rbind, lapply(shown, function(v) {
@@ -113,6 +122,9 @@ predictive_plot <- function(fit, variables = NULL, nsim = 20) {
     ggplot2::geom_line(ggplot2::aes(colour = .data$kind)) +
     ggplot2::scale_colour_manual(NULL, values = c("black", "#8CB8E0")) +
     ggplot2::facet_wrap("variable", scales = "free") +
-    ggplot2::labs(x = NULL, y = "Density") +
+    ggplot2::labs(
+      x = NULL, y = "Density",
+      caption = if (any(is_censored(data))) "Values below a limit are put at it."
+    ) +
     plain_theme()
 }

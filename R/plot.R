@@ -63,7 +63,7 @@ autoplot.stfactor_fit <- function(object, type = NULL, ...) {
   plots <- c(
     family_of(object)$plots, site = site_plot, map = level_map, uncertainty = uncertainty_map,
     residuals = residual_plot, predictive = predictive_plot,
-    if (length(object$draws)) c(trace = trace_plot)
+    if (length(object$draws) > 0) c(trace = trace_plot)
   )
   if (!has_surface(object, "source")) plots$sources <- NULL
   type <- check_string(type %||% names(plots)[1], "type")

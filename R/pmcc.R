@@ -5,6 +5,8 @@
 #' variance. More factors lower the first part and, once they only follow noise, raise the second.
 #' Smaller is better. Compare only fits of the same readings under the same transforms.
 #'
+#' A censored reading's distance is that to the nearest value below its limit.
+#'
 #' It judges the fit at the monitored sites, and says little about predictions elsewhere.
 #'
 #' @param fit A fit from [fit_dpc()], [fit_sdfm()] or [fit_receptor()].
@@ -25,10 +27,9 @@ pmcc <- function(fit, variables = NULL, ndraws = 200) {
   queries <- reading_queries(fit, "response")
   queries$transform[] <- "identity"
   replicates <- summarise_queries(fit, queries, 0.5, ndraws)[own, ]
-  parts <- c(
-    fit = sum((transformed_values(fit$data)[own] - replicates$mean)^2),
-    penalty = sum(replicates$sd^2)
-  )
+  gaps <- transformed_values(fit$data)[own] - replicates$mean
+  gaps[is_censored(fit$data)[own] & gaps > 0] <- 0
+  parts <- c(fit = sum(gaps^2), penalty = sum(replicates$sd^2))
   c(parts, pmcc = sum(parts))
 }
 

@@ -13,6 +13,13 @@
 #' site, and its intervals allow for how much sites differ. Coordinates without an id count as a
 #' known site if exactly one stands there.
 #'
+#' Censored readings inform a prediction through values that are drawn below their limits, and a
+#' prediction can itself lie below a limit. Student errors have no mean once a logarithm is undone.
+#' So for a transformed variable, a response's `mean` and `sd` are those of a reading without
+#' spikes, with normal noise of the same scale; its quantiles and draws are the Student ones. Such
+#' fits keep their latent numbers from 32 to 512 draws, fewer for more readings, which bounds
+#' `ndraws`.
+#'
 #' # Spatial objects
 #' `newdata` can be a spatial object, and the result then has its class and CRS. It is transformed
 #' to the data's CRS where both are known.

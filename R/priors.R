@@ -22,6 +22,7 @@
 #' | `factor_var` of a cycle | the same with sd `2 a sin(2 pi / period)` |
 #' | `factor_var` of a local trend | the same with sd `2 a` over the number of time steps |
 #' | `site_var` | the same with sd `s` over the root mean square of its term |
+#' | `noise_df`, in all models | log-normal with median 8 and `sdlog` 1, cut off at 2 |
 #' | `ar` | normal about 0 with sd 1 |
 #' | `period`, `kernel_sd` | log-normal about the value given, with `sdlog` 0.2 and 0.5 |
 #'
@@ -48,13 +49,13 @@
 #'   time steps, cut off at 2) and kernel width (cut off at 0).
 #' @param meanlog,sdlog Numbers: the mean and the standard deviation of the logarithm.
 #' @param ... Priors for single parameters, under their names in [coef()][coef.stfactor_fit], or
-#'   under a name such as `initial_state[trend1]`. They take precedence. The further groups of
-#'   [fit_sdfm()] come here too: `loading_mean`, `loading_link` and `coupling` take a normal prior;
-#'   variances an inverse gamma or half-normal one; ranges and nuggets an inverse gamma or
-#'   log-normal one; `noise_median` any of those three, and `noise_spread` a log-normal one. So do
-#'   those of [fit_receptor()]: `profile` takes a Dirichlet prior; `source_mean` and `source_cor` a
-#'   normal one; `source_sd` a normal one, cut off at zero, or a log-normal one; `smoothness` and
-#'   `range` a log-normal or inverse gamma one.
+#'   under a name such as `initial_state[trend1]`. They take precedence. `noise_df` takes a
+#'   log-normal prior. The further groups of [fit_sdfm()] come here too: `loading_mean`,
+#'   `loading_link` and `coupling` take a normal prior; variances an inverse gamma or half-normal
+#'   one; ranges and nuggets an inverse gamma or log-normal one; `noise_median` any of those three,
+#'   and `noise_spread` a log-normal one. So do those of [fit_receptor()]: `profile` takes a
+#'   Dirichlet prior; `source_mean` and `source_cor` a normal one; `source_sd` a normal one, cut off
+#'   at zero, or a log-normal one; `smoothness` and `range` a log-normal or inverse gamma one.
 #' @param concentration A positive number. The density of a profile is proportional to the product
 #'   of its entries, each to the power of its concentration less one.
 #' @param sd A positive number: the standard deviation of the normal distribution. In
@@ -95,6 +96,7 @@ prior_families <- list(
   level_range = c("inv_gamma", "log_normal"), loading_nugget = c("inv_gamma", "log_normal"),
   level_nugget = c("inv_gamma", "log_normal"),
   noise_median = c("inv_gamma", "half_normal", "log_normal"), noise_spread = "log_normal",
+  noise_df = "log_normal",
   profile = "dirichlet", source_mean = "normal", source_sd = c("normal", "log_normal"),
   source_cor = "normal", smoothness = c("log_normal", "inv_gamma"),
   range = c("log_normal", "inv_gamma")

@@ -39,13 +39,15 @@ average_queries <- function(fit, queries, ndraws) {
   result
 }
 
-# A matrix with a row for each query, from `f(rows, means, variances)`. That gets some of the
-# queries at a time, with their moments on the model's scale for each column of `parameters`.
+# A matrix with a row for each query, from `f(rows, means, variances, scales)`. That gets some of
+# the queries at a time, with their moments on the model's scale for each column of `parameters`.
+# Student errors are not in the variances; `scales` has their squared scales, and is otherwise
+# empty.
 with_moments <- function(fit, queries, parameters, f) {
   chunks <- query_chunks(fit, queries, 4 * ncol(parameters))
   parts <- lapply(chunks, function(rows) {
     answer <- ask_engine(fit, queries, rows, parameters, wanted = "moments")
-    cbind(f(rows, matrix(answer$means, length(rows)), matrix(answer$variances, length(rows))))
+    cbind(do.call(f, c(list(rows), lapply(unname(answer), matrix, length(rows)))))
   })
   do.call(rbind, parts)[order(unlist(chunks)), , drop = FALSE]
 }
@@ -105,6 +107,7 @@ ask_engine <- function(fit, queries, rows, parameters, wanted, score = 0, seed =
 
 run_on_fit <- function(fit, description, request) {
   request$threads <- thread_count(fit$control)
+  if (is_completed(fit)) request <- with_completion(fit, request)
   run_engine(description, request, fit$control$progress && interactive())
 }
 

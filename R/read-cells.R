@@ -81,10 +81,9 @@ parse_numbers <- function(table, column) {
   plain <- plain_numbers(distinct, decimal_mark(table, column, distinct))
   own <- match(text, distinct)
   value <- as.numeric(sub("<", "", plain, fixed = TRUE))[own]
-  list(
-    plain = plain[own], value = value, below = startsWith(plain, "<")[own] %in% TRUE,
-    bad = !is.na(text) & is.na(value)
-  )
+  plain <- ifelse(grepl("^<=? *[[:alpha:]. ]*$", distinct), distinct, plain)
+  below <- startsWith(as.character(plain), "<")[own] %in% TRUE
+  list(plain = plain[own], value = value, below = below, bad = !is.na(text) & is.na(value) & !below)
 }
 
 fail_at_text <- function(table, column, bad) {
@@ -130,7 +129,7 @@ read_columns <- function(table, columns, measured = NULL) {
   if (any(below > 0)) {
     tell(
       "{.file {source$file}} has readings below a limit, with a less-than sign:
-       {count_listing(below)}. Those columns stay text."
+       {count_listing(below)}. Those columns stay text, which {.fn monitor_data} takes as censored."
     )
   }
   lapply(found, `[[`, "cells")
@@ -164,7 +163,8 @@ flag_columns <- function(flags, below, file) {
   if (any(counts > 0)) {
     tell(
       "{.file {file}} flags readings as below the detection limit: {count_listing(counts)}.",
-      i = "Their value is the limit, and the columns that end in {.code _below} mark them."
+      i = "Their value is the limit, and the columns that end in {.code _below} mark them for
+           {.fn monitor_data}."
     )
   }
   c(

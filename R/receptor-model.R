@@ -3,10 +3,10 @@
 # the model, with `NA` for a pinned zero. The help page of `fit_receptor()` states the default
 # priors.
 
-receptor_model <- function(data, sources, spatial, priors, fixed) {
+receptor_model <- function(data, sources, spatial, errors, priors, fixed) {
   model <- list(sources = sources, spatial = spatial, spread = variable_spreads(data))
   names <- receptor_names(sources, spatial)
-  parameters <- receptor_parameters(model, data, names)
+  parameters <- with_freedoms(receptor_parameters(model, data, names), data, errors)
   check_distinct_names(parameters)
   check_prior_names(priors, parameters$name)
   model$tables <- lapply(names, function(own) `dim<-`(match(own, parameters$name), dim(own)))
@@ -147,8 +147,10 @@ receptor_description <- function(fit) {
     family = "receptor", step = readings$step, site = match(readings$site, sites),
     species = readings$variable, value = readings$value, variance = stated_variances(fit$data),
     positions = t(cartesian(site_coordinates(fit$data, sites), fit$data$geometry)),
-    starts = model$starts,
-    parameters = as_records(model$parameters[c("family", "a", "b", "value", "scale")])
+    starts = model$starts, errors = errors_description(fit),
+    parameters = as_records(
+      held_freedoms(model$parameters)[c("family", "a", "b", "value", "scale")]
+    )
   ))
 }
 
@@ -179,6 +181,7 @@ format.stfactor_receptor <- function(x, ...) {
       "Noise:     ", if (!is.null(x$data$readings$uncertainty)) "stated uncertainties, and ",
       "a variance for each species"
     ),
+    format_errors(x),
     paste0("Method:    ", format_method(x))
   )
 }

@@ -67,16 +67,19 @@ receptor_start <- function(data, sources, spread) {
 searched_start <- function(fit, starts = 24) {
   model <- fit$model
   values <- model$parameters$value
-  spatial <- model$parameters$role %in% c("smoothness", "range")
-  free <- is_free(model$parameters) & !spatial
+  skipped <- model$parameters$role %in% c("smoothness", "range", "noise_df")
+  free <- is_free(model$parameters) & !skipped
   if (!any(free)) {
     return(values)
   }
-  fit$model$parameters$family[spatial] <- "fixed"
+  fit$model$parameters$family[skipped] <- "fixed"
   fit$model$tables[c("smoothness", "range")] <- NULL
   fit$model$starts <- starts
   variances <- stats::ave(stated_variances(fit$data), fit$data$readings$variable)
   fit$data$readings$uncertainty <- sqrt(variances)
+  # For a start, errors count as normal, and censored readings lie at their limits.
+  fit$arguments$errors <- "gaussian"
+  fit$data$readings$censored <- NULL
   fit$method <- "ml"
   best <- -Inf
   for (round in 1:5) {

@@ -62,7 +62,7 @@ resume <- function(fit_or_checkpoint, draws = NULL, ...) {
 }
 
 check_resumable <- function(fit) {
-  if (fit$method == "ml" || length(free_names(fit)) == 0) {
+  if (!is_sampled(fit)) {
     fail(
       "Only a fit with draws can be resumed, and this one's method is {format_method(fit)}.",
       i = "{.fn update} fits a model again."

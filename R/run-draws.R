@@ -24,7 +24,7 @@ close_run <- function(fit, run) {
     chain
   })
   fit$run <- run
-  if (count > 0) family_of(fit)$tidy(fit) else fit
+  if (count > 0 && length(names) > 0) family_of(fit)$tidy(fit) else fit
 }
 
 split_bulk <- function(chain, kept) {
@@ -43,7 +43,7 @@ open_run <- function(fit) {
   for (k in seq_along(run$chains)) {
     chain <- run$chains[[k]]
     own <- which((fit$latent$rows - 1) %/% count == k - 1)
-    chain$draws <- c(t(matrix(draws[, k, ], count)), chain$draws)
+    chain$draws <- c(t(matrix(draws[, k, ], count, dim(draws)[3])), chain$draws)
     chain$bulk <- c(fit$latent$values[, own], chain$bulk)
     chain$bulk_numbers <- c(fit$latent$rows[own] - count * (k - 1), chain$bulk_numbers)
     run$chains[[k]] <- chain

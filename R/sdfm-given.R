@@ -16,11 +16,34 @@ with_given <- function(fit, given) {
     points$site > nrow(data$sites), nrow(data$sites) + new_site_ranks(points, data), points$site
   )
   added <- data.frame(
-    variable = 2L, value = readings$value, row = NA, step = points$step, site = site
+    variable = 2L, value = readings$value, row = NA, step = points$step, site = site,
+    limit = NA_real_, censored = readings$censored
   )
-  fit$data$readings <- rbind(data$readings, unrepeated(added, data, readings$rows))
+  fit <- add_given_readings(fit, unrepeated(added, data, readings$rows))
   fit$data$grid$length <- max(data$grid$length, added$step)
   add_unseen_parameters(fit)
+}
+
+# The latent numbers of the `added` readings are not known, so the core draws them.
+add_given_readings <- function(fit, added) {
+  known <- fit$latent$values
+  if (is.null(known) && any(added$censored)) {
+    # Each kept draw gets a column, though there is nothing to put in it.
+    fit$latent <- list(rows = seq_len(nrow(free_draws(fit))))
+    known <- matrix(0, 0, length(fit$latent$rows))
+  }
+  censored <- seq_len(NROW(known)) <= sum(is_censored(fit$data))
+  blank <- function(count) matrix(NA_real_, count, ncol(known))
+  if (!is.null(known)) {
+    fit$latent$values <- rbind(
+      known[censored, , drop = FALSE], blank(sum(added$censored)),
+      known[!censored, , drop = FALSE], blank(is_student(fit) * nrow(added))
+    )
+  }
+  readings <- fit$data$readings
+  readings[c("limit", "censored")] <- list(readings$limit %||% NA_real_, is_censored(fit$data))
+  fit$data$readings <- rbind(readings, added)
+  fit
 }
 
 # The rows of `given` that have a reading, as a `table` with a variable column, and their `value`.
@@ -32,8 +55,15 @@ given_readings <- function(given, data) {
   if (is.null(data$columns$site) && all(data$columns$coords %in% names(given))) given$site <- NULL
   naming <- intersect(c(variable_column(data), "variable"), names(given))[1]
   column <- given_column(given, data, naming)
-  value <- numeric_column(given[[column]], column)
-  rows <- which(!is.na(value))
+  marked <- marked_values(given, column, below_columns(given, column) %||% NA)
+  value <- marked$value
+  rows <- which(!is.na(value) | (marked$marked %||% FALSE))
+  if (anyNA(value[rows])) {
+    fail(
+      "{.arg given} lacks the limit of a reading below it in
+       {row_listing(rows[is.na(value[rows])])}."
+    )
+  }
   if (length(rows) == 0) fail("{.arg given} has no readings of {.code {predictor}}.")
   others <- if (!is.na(naming)) rows[!as_text(given[[naming]][rows]) %in% predictor]
   if (length(others)) {
@@ -43,9 +73,14 @@ given_readings <- function(given, data) {
       i = "Leave those rows out, or fit again with them."
     )
   }
-  check_values(value[rows], rows, predictor, data$transform[[2]])
+  own <- data.frame(variable = 1, value = value[rows], row = rows)
+  check_codes(own, predictor, data$transform[2])
+  check_readings(own, predictor, data$transform[2])
   given[[variable_column(data)]] <- predictor
-  list(table = take_rows(given, rows), value = value[rows], rows = rows)
+  list(
+    table = take_rows(given, rows), value = value[rows], rows = rows,
+    censored = rows %in% which(marked$marked %||% FALSE)
+  )
 }
 
 # The column with the predictor's readings: that of the data's own layout, or else of the other one.
@@ -81,9 +116,8 @@ given_table <- function(given, data) {
   table <- reading_frame(given)
   own <- function(x) c(names(x$sites)[1:3], x$columns$time)
   names(table)[match(own(given), names(table))] <- own(data)
-  table[[if (is.null(
-    data$columns$variable
-  )) data$variables[2] else data$columns$values]] <- given$readings$value
+  column <- if (is.null(data$columns$variable)) data$variables[2] else data$columns$values
+  table[paste0(column, c("", "_below"))] <- list(given$readings$value, is_censored(given))
   if (is.null(given$columns$site)) table[-1] else table
 }
 
@@ -99,7 +133,7 @@ add_given_sites <- function(fit, points) {
   added <- take_rows(data$sites, rep(NA_integer_, length(new)))
   added[2:3] <- list(points$xy[points$place[new], 1], points$xy[points$place[new], 2])
   ids <- as_text(points$table[[names(added)[1]]] %||% rep(NA, nrow(points$table)))[new]
-  added[[1]] <- ifelse(is.na(ids), site_ids(added, list(coords = names(added)[2:3])), ids)
+  added[[1]] <- ifelse(is.na(ids), paste(as_text(added[[2]]), as_text(added[[3]])), ids)
   moved <- added[[1]][duplicated(added[[1]])]
   if (length(moved)) {
     fail("{.arg given} has more than one pair of coordinates for {site_listing(moved)}.")
@@ -113,7 +147,8 @@ add_given_sites <- function(fit, points) {
 
 # The added readings, less those that the data or an earlier row has already.
 unrepeated <- function(added, data, rows) {
-  all <- rbind(data$readings[data$readings$variable == 2, names(added)], added)
+  columns <- c("step", "site", "value")
+  all <- rbind(data$readings[data$readings$variable == 2, columns], added[columns])
   place <- complex(real = all$step, imaginary = all$site)
   own <- nrow(all) - nrow(added) + seq_len(nrow(added))
   first <- match(place, place)[own]

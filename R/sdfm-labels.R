@@ -3,7 +3,7 @@
 
 relabel_factors <- function(fit) {
   model <- fit$model
-  draws <- t(parameter_draws(fit, Inf))
+  draws <- t(with_fixed(fit, free_draws(fit)))
   count <- sum(factor_counts(model))
   lookup <- label_lookup(model$parameters, count)
   flippable <- vapply(seq_len(count), function(j) {

@@ -141,7 +141,8 @@ sdfm_description <- function(fit, span = NULL, parameters = fit$model$parameters
     family = "sdfm", sides = Map(describe_side, fit$model$sides, seq_along(fit$model$sides)),
     links = positions(fit$model$links), steps = diff(span) + 1, lead = 1 - span[1],
     smoothness = fit$model$smoothness,
-    parameters = as_records(parameters[c("family", "a", "b", "value", "scale")])
+    errors = errors_description(fit),
+    parameters = as_records(held_freedoms(parameters)[c("family", "a", "b", "value", "scale")])
   )
 }
 
@@ -196,6 +197,7 @@ format.stfactor_sdfm <- function(x, ...) {
         "Anchors:   ", vapply(model$anchors, function(own) listing(x$data$sites[[1]][own], 9), "")
       )
     },
+    format_errors(x),
     paste0("Method:    ", format_method(x))
   )
 }

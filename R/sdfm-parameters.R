@@ -20,6 +20,7 @@ add_sdfm_parameters <- function(model, data, options, priors, fixed) {
   })
   links <- link_parameters(model)
   parameters <- do.call(rbind, c(lapply(c(unlist(parts, FALSE), list(links)), `[[`, "rows")))
+  parameters <- with_freedoms(parameters, data, options$errors)
   check_distinct_names(parameters)
   rownames(parameters) <- NULL
   positions <- function(part) `dim<-`(match(part$names, parameters$name), dim(part$names))

@@ -5,7 +5,7 @@
 stuck_noise <- function(data, fixed) {
   spread <- variable_spreads(data)
   held <- lapply(seq_along(data$variables), function(v) {
-    readings <- data$readings[data$readings$variable == v, ]
+    readings <- data$readings[data$readings$variable == v & !is_censored(data), ]
     ids <- data$sites[[1]][stuck_sites(readings)]
     names <- parameter_name("noise_var", data$variables[v], ids)
     open <- !names %in% names(fixed)

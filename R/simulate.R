@@ -2,7 +2,9 @@
 #'
 #' Draws from the posterior predictive distribution: each simulation takes a draw of the static
 #' parameters, a draw of the states given the readings, and fresh measurement noise. For other
-#' places and times, use [predict()][predict.stfactor_fit] with `draws = TRUE`.
+#' places and times, use [predict()][predict.stfactor_fit] with `draws = TRUE`. Noise is Student if
+#' the model's is. Simulations are not censored; compare them with the column `limit` of the
+#' readings.
 #'
 #' @param object A fit from [fit_dpc()], [fit_sdfm()] or [fit_receptor()].
 #' @param nsim Whole number: how many simulations.

@@ -36,7 +36,7 @@ intervals are off by 7 points.
 \item \code{knots}: a Gaussian kernel's sd is under a third of the knots' spacing.
 \item \code{noise_factors}: a factor or source explains no more than chance, is hardly determined by the
 readings, or follows one site.
-\item \code{copied_factors}: two factors' steps, or two sources, have a correlation beyond 0.95.
+\item \code{copied_factors}: two factors' steps have a correlation beyond 0.9, or two sources beyond 0.95.
 \item \code{cycling_trend}: a trend's steps have a peak in their spectrum.
 \item \code{rough_trend}: a trend's steps undo each other, so it is following short-lived swings.
 }

@@ -69,7 +69,8 @@ it. The last fold ends with the data.
 Each fold repeats the original call on its own readings alone. So the default priors, knots and
 model, and any scaling in a formula, know nothing of what is held out. What you gave yourself is
 kept, so \code{sources}, priors or fixed values that you took from all the data do carry some of it.
-The anchor sites that you named in \code{\link[=fit_sdfm]{fit_sdfm()}} are never held out by site.
+Where there are detection limits, readings and predictions below a limit both count as that
+limit. The anchor sites that you named in \code{\link[=fit_sdfm]{fit_sdfm()}} are never held out by site.
 }
 \examples{
 net <- monitor_data(simulated_network(), "so2", transform = "log")

@@ -41,7 +41,10 @@ and between the sites if it exceeds them. \code{NULL} takes three knots for ever
 
 \item{kernel}{A \link[=gaussian_kernel]{kernel}, or a list of kernels named by variable.}
 
-\item{errors}{Must be \code{"gaussian"}.}
+\item{errors}{String: \code{"gaussian"}, or \code{"student"} for readings with spikes. Each variable then
+has degrees of freedom such as \code{noise_df[so2]}, which lie above 2, and \code{noise_var} is the
+square of the errors' scale. See \code{\link[=outlying_readings]{outlying_readings()}} and \code{vignette("awkward-readings")}.
+Student errors and censored readings need MCMC.}
 
 \item{priors}{An object made by \code{\link[=model_priors]{model_priors()}}.}
 

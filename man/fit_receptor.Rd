@@ -10,6 +10,7 @@ fit_receptor(
   spatial = TRUE,
   ...,
   starts = 4,
+  errors = "gaussian",
   priors = model_priors(),
   fixed = NULL,
   method = c("mcmc", "ml"),
@@ -29,6 +30,11 @@ site needs \code{FALSE}.}
 \item{...}{Must be empty.}
 
 \item{starts}{Whole number: the starting points of the search for \code{method = "ml"}.}
+
+\item{errors}{String: \code{"gaussian"}, or \code{"student"} for readings with spikes. Each variable then
+has degrees of freedom such as \code{noise_df[so2]}, which lie above 2, and \code{noise_var} is the
+square of the errors' scale. See \code{\link[=outlying_readings]{outlying_readings()}} and \code{vignette("awkward-readings")}.
+Student errors and censored readings need MCMC.}
 
 \item{priors}{An object made by \code{\link[=model_priors]{model_priors()}}.}
 

@@ -18,6 +18,7 @@ fit_sdfm(
   coupling = c("full", "diagonal"),
   levels = TRUE,
   anchors = FALSE,
+  errors = "gaussian",
   priors = model_priors(),
   fixed = NULL,
   control = mcmc_control()
@@ -56,6 +57,11 @@ factor of the same name.}
 \item{anchors}{\code{FALSE}, \code{TRUE} to choose anchor sites, or a list named by variable with a site id
 for each factor. Each chosen anchor is the site that explains most of what the earlier ones
 leave unexplained at all others.}
+
+\item{errors}{String: \code{"gaussian"}, or \code{"student"} for readings with spikes. Each variable then
+has degrees of freedom such as \code{noise_df[so2]}, which lie above 2, and \code{noise_var} is the
+square of the errors' scale. See \code{\link[=outlying_readings]{outlying_readings()}} and \code{vignette("awkward-readings")}.
+Student errors and censored readings need MCMC.}
 
 \item{priors}{An object made by \code{\link[=model_priors]{model_priors()}}.}
 

@@ -33,7 +33,8 @@ argument its name.}
 }
 \description{
 A fitted value is the posterior mean of a reading's signal on the transformed scale, given all
-readings. A residual is the reading less its fitted value.
+readings. A residual is the reading less its fitted value. A censored reading counts as its
+posterior mean, which lies below its limit.
 }
 \examples{
 net <- monitor_data(simulated_network(), c("so2", "so4"), transform = "log")

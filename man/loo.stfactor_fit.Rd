@@ -32,6 +32,9 @@ the neighbouring sites and the times before and after all stay in. So it judges 
 fills single gaps. It says little about new sites, long gaps or forecasts; for those, use
 \code{\link[=cross_validate]{cross_validate()}}.
 
+A censored reading counts by its probability of lying below its limit. A reading's Student weight
+is integrated out.
+
 Densities are those of the transformed readings, so compare only fits of the same readings under
 the same transforms. Standard errors treat the readings as independent, and Monte Carlo errors
 treat the draws so.

@@ -45,13 +45,13 @@ coefficient. In \code{prior_normal()}, \code{mean} is a number: the prior's mean
 variance of the measurement noise, of a factor's shocks, and of a coefficient over the sites.}
 
 \item{...}{Priors for single parameters, under their names in \link[=coef.stfactor_fit]{coef()}, or
-under a name such as \code{initial_state[trend1]}. They take precedence. The further groups of
-\code{\link[=fit_sdfm]{fit_sdfm()}} come here too: \code{loading_mean}, \code{loading_link} and \code{coupling} take a normal prior;
-variances an inverse gamma or half-normal one; ranges and nuggets an inverse gamma or
-log-normal one; \code{noise_median} any of those three, and \code{noise_spread} a log-normal one. So do
-those of \code{\link[=fit_receptor]{fit_receptor()}}: \code{profile} takes a Dirichlet prior; \code{source_mean} and \code{source_cor} a
-normal one; \code{source_sd} a normal one, cut off at zero, or a log-normal one; \code{smoothness} and
-\code{range} a log-normal or inverse gamma one.}
+under a name such as \code{initial_state[trend1]}. They take precedence. \code{noise_df} takes a
+log-normal prior. The further groups of \code{\link[=fit_sdfm]{fit_sdfm()}} come here too: \code{loading_mean},
+\code{loading_link} and \code{coupling} take a normal prior; variances an inverse gamma or half-normal
+one; ranges and nuggets an inverse gamma or log-normal one; \code{noise_median} any of those three,
+and \code{noise_spread} a log-normal one. So do those of \code{\link[=fit_receptor]{fit_receptor()}}: \code{profile} takes a
+Dirichlet prior; \code{source_mean} and \code{source_cor} a normal one; \code{source_sd} a normal one, cut off
+at zero, or a log-normal one; \code{smoothness} and \code{range} a log-normal or inverse gamma one.}
 
 \item{ar}{\code{NULL} or a normal prior, cut off at -1 and 1, for each partial autocorrelation of an
 autoregression in \code{\link[=fit_dpc]{fit_dpc()}}. For order 1 that is the weight itself.}
@@ -95,6 +95,7 @@ as is \code{b}, the standard deviation of the anchor's site means.\tabular{ll}{
    \code{factor_var} of a cycle \tab the same with sd \verb{2 a sin(2 pi / period)} \cr
    \code{factor_var} of a local trend \tab the same with sd \verb{2 a} over the number of time steps \cr
    \code{site_var} \tab the same with sd \code{s} over the root mean square of its term \cr
+   \code{noise_df}, in all models \tab log-normal with median 8 and \code{sdlog} 1, cut off at 2 \cr
    \code{ar} \tab normal about 0 with sd 1 \cr
    \code{period}, \code{kernel_sd} \tab log-normal about the value given, with \code{sdlog} 0.2 and 0.5 \cr
 }

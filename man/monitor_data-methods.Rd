@@ -22,8 +22,8 @@
 \item{x, object}{An object made by \code{\link[=monitor_data]{monitor_data()}}.}
 }
 \value{
-\code{summary()} gives a list of two data frames, \code{variables} and \code{sites}. \code{plot()} and
-\code{autoplot()} give a ggplot object.
+\code{summary()} gives a list of two data frames, \code{variables} and \code{sites}. In them a censored
+reading counts as its limit. \code{plot()} and \code{autoplot()} give a ggplot object.
 }
 \description{
 \code{summary()} describes each variable and site. \code{plot()} and \code{autoplot()} show who measured what

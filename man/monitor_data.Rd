@@ -62,7 +62,9 @@ transformed scale, and \link[=predict.stfactor_fit]{predict()} answers in the or
 \code{"error"} lists them. \code{"mean"} averages them before the transform, and takes covariates from
 the first of their rows.}
 
-\item{limit}{Must be \code{NULL}: detection limits are not supported.}
+\item{limit}{\code{NULL}, or the detection limits in the readings' units. Numbers give one for each
+variable, and character names a column for each of \code{values}. One serves all; if they are named,
+those left out have no limit.}
 
 \item{uncertainty}{\code{NULL}, or character: for each of \code{values}, in that order or named by it, the
 column with each reading's uncertainty. That is a standard deviation in the reading's units,
@@ -105,7 +107,16 @@ otherwise their coordinates. For stars and spacetime, \code{values} defaults to 
 attributes.
 }
 
-\section{Limits}{
+\section{Detection limits}{
+A reading is left-censored if it is below its \code{limit}, as zero and negative ones are; if it is
+text such as \code{"<0.05"}, or \code{"<LOD"} with a \code{limit}; or if a logical column named like
+\code{so2_below}, which the readers add, is true for it. In the last case its value is its limit.
+Models then use only that it lay below, and \code{as.data.frame()} gives its limit as its value, with
+\code{censored} true. A mean of duplicates is censored if any of them is. See
+\code{vignette("awkward-readings")}.
+}
+
+\section{Size}{
 A grid can have a million steps, or 100,000 if under 1\% of them have readings.
 }
 

@@ -25,6 +25,8 @@ variance. More factors lower the first part and, once they only follow noise, ra
 Smaller is better. Compare only fits of the same readings under the same transforms.
 }
 \details{
+A censored reading's distance is that to the nearest value below its limit.
+
 It judges the fit at the monitored sites, and says little about predictions elsewhere.
 }
 \examples{

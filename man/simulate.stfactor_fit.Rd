@@ -22,7 +22,9 @@ Its rows are those of \link[=fitted.stfactor_fit]{model.frame()}.
 \description{
 Draws from the posterior predictive distribution: each simulation takes a draw of the static
 parameters, a draw of the states given the readings, and fresh measurement noise. For other
-places and times, use \link[=predict.stfactor_fit]{predict()} with \code{draws = TRUE}.
+places and times, use \link[=predict.stfactor_fit]{predict()} with \code{draws = TRUE}. Noise is Student if
+the model's is. Simulations are not censored; compare them with the column \code{limit} of the
+readings.
 }
 \examples{
 net <- monitor_data(simulated_network(), "so2", transform = "log")

@@ -13,3 +13,29 @@ in_parallel <- function(x, f) {
   for (result in results) if (inherits(result, "try-error")) stop(result)
   results
 }
+
+# Two chains of a JAGS model's node `out`, as iterations by chains by quantities.
+jags_out <- function(model, data, inits, iterations) {
+  chains <- in_parallel(1:2, function(chain) {
+    inits <- c(inits, list(.RNG.name = "base::Mersenne-Twister", .RNG.seed = chain))
+    model <- rjags::jags.model(textConnection(model), data, inits, quiet = TRUE)
+    update(model, 1000, progress.bar = "none")
+    rjags::coda.samples(model, "out", iterations, thin = 5, progress.bar = "none")[[1]]
+  })
+  unclass(posterior::as_draws_array(coda::mcmc.list(chains)))
+}
+
+# `both` has `ours` and `theirs`, for `compare_draws()`.
+verdict_on_jags <- function(both, what) {
+  found <- compare_draws(both$ours, both$theirs)
+  verdict(max(abs(found$z)) < 4 && max(found$precision) < 0.1, sprintf(
+    "%s against JAGS: largest |z| %.2f of %d, with errors up to %.3f posterior sd",
+    what, max(abs(found$z)), nrow(found), max(found$precision)
+  ))
+}
+
+# Runs the `studies` that the command line names, or all.
+run_studies <- function(studies) {
+  chosen <- commandArgs(trailingOnly = TRUE)
+  for (study in if (length(chosen)) studies[chosen] else studies) study()
+}

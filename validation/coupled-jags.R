@@ -54,32 +54,36 @@ coupled_jags_model <- "model {
 }"
 
 # Both samplers' draws of the model's `out`, as iterations by chains by quantities.
-coupled_jags_draws <- function(iterations, draws) {
+coupled_jags_draws <- function(iterations, draws, errors = "gaussian", limit = NULL) {
   withr::local_seed(3)
   case <- coupled_case("basic", steps = 12)
   # JAGS draws one state at a time, so it needs noisy readings to mix.
   case$readings$value <- case$readings$value / 2 + rnorm(nrow(case$readings), sd = 0.7)
+  case$readings$limit <- limit
   data <- list(steps = 12, distance = as.matrix(dist(coupled_sites[2:3])))
-  for (v in c("y", "x")) {
+  text <- coupled_jags_model
+  starts <- list()
+  for (k in 1:2) {
+    v <- c("y", "x")[k]
     own <- case$readings[case$readings$variable == v, ]
-    data[paste0(v, c("", "_site", "_time"))] <- list(
-      own$value, match(own$site, coupled_sites$site), own$time
-    )
+    data[paste0(v, c("_site", "_time"))] <- list(match(own$site, coupled_sites$site), own$time)
+    precision <- sprintf("1 / noise[%d, %s_site[n]]", k, v)
+    given <- jags_readings(text, own, errors, v, precision, k, 2)
+    data <- c(data, given$data)
+    starts <- c(starts, given$inits)
+    text <- given$model
   }
-  theirs <- in_parallel(1:2, function(chain) {
-    inits <- list(.RNG.name = "base::Mersenne-Twister", .RNG.seed = chain)
-    model <- rjags::jags.model(textConnection(coupled_jags_model), data, inits, quiet = TRUE)
-    update(model, 1000, progress.bar = "none")
-    rjags::coda.samples(model, "out", iterations, thin = 5, progress.bar = "none")[[1]]
-  })
-  theirs <- unclass(posterior::as_draws_array(coda::mcmc.list(theirs)))
+  if (errors == "student") text <- sub("out <- c(", "out <- c(1 / df, ", text, fixed = TRUE)
+  theirs <- jags_out(text, data, starts, iterations)
 
   fit <- fit_coupled(
-    case$spec, case$readings, control = mcmc_control(2, draws, 500, thin = 2, seed = 1)
+    case$spec, case$readings, errors = errors,
+    control = mcmc_control(2, draws, 500, thin = 2, seed = 1)
   )
   at <- function(...) rowSums(as.matrix(coda::as.mcmc.list(fit))[, c(...), drop = FALSE])
   points <- data.frame(site = c("e", "a"), time = c(4, 12), variable = "y")
   ours <- cbind(
+    if (errors == "student") 1 / cbind(at("noise_df[y]"), at("noise_df[x]")),
     at("noise_var[y,a]"), at("noise_var[y,c]"), at("noise_var[x,e]"), at("noise_median[y]"),
     at("noise_spread[x]"), at("ar[y,ar1,1]"), at("ar[x,ar1,1]", "ar[x,ar2,1]"),
     at("loading[y,trend1,a]"), at("loading[y,ar1,c]"), at("level[y,b]"),
@@ -89,6 +93,11 @@ coupled_jags_draws <- function(iterations, draws) {
     at("coupling[ar1,ar1,1]", "coupling[ar1,ar2,1]"),
     t(predict(fit, points, "signal", draws = TRUE, ndraws = 2 * draws)$draws)
   )
+  # Predictions repeat the few draws whose latent numbers are kept, which hides their errors.
+  if (!is.null(fit$latent)) {
+    ours <- ours[, seq_len(ncol(ours) - 2)]
+    theirs <- theirs[, , seq_len(ncol(ours))]
+  }
   list(
     ours = array(ours, c(draws, 2, ncol(ours)), c(list(NULL, NULL), dimnames(theirs)[3])),
     theirs = theirs

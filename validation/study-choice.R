@@ -1,7 +1,6 @@
 # Does the comparison find the true number of factors, and do the checks find the faults that were
 # built in, and no others?
 source("validation/common.R")
-`%||%` <- rlang::`%||%`
 
 families <- c("dpc", "sdfm", "receptor")
 control <- mcmc_control(2, 300, 300, seed = 1, threads = 1)

@@ -3,12 +3,7 @@ source("validation/common.R")
 source("validation/calibration.R")
 source("validation/coupled-jags.R")
 
-both <- coupled_jags_draws(iterations = 60000, draws = 10000)
-found <- compare_draws(both$ours, both$theirs)
-verdict(max(abs(found$z)) < 4 && max(found$precision) < 0.1, sprintf(
-  "the coupled model against JAGS: largest |z| %.2f of %d, with errors up to %.3f posterior sd",
-  max(abs(found$z)), nrow(found), max(found$precision)
-))
+verdict_on_jags(coupled_jags_draws(iterations = 60000, draws = 10000), "the coupled model")
 
 # The ranks of the parameters, and of the response's signal in a gap and in a conditional forecast.
 coupled_ranks <- function(seed, structure) {

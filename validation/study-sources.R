@@ -132,9 +132,7 @@ study_calibration <- function() {
   )
 }
 
-studies <- list(
+run_studies(list(
   simulation = study_simulation, search = study_search, valley = study_valley,
   calibration = study_calibration
-)
-chosen <- commandArgs(trailingOnly = TRUE)
-for (study in if (length(chosen)) studies[chosen] else studies) study()
+))

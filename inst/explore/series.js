@@ -82,13 +82,17 @@ function drawSeries({ layer, time, site }) {
   pen.beginPath();
   trace(mean, known);
   pen.stroke();
-  pen.fillStyle = "#111";
-  readings.forEach((value, t) => pen.fillRect(xs[t] - 1, down(value) - 1, 2, 2));
+  readings.forEach((value, t) => {
+    const below = layerValues(layer).below.has(site * count + t);
+    pen.fillStyle = below ? "#D55E00" : "#111";
+    pen.fillRect(xs[t] - 1, down(value) - 1, 2, below ? 7 : 2);
+  });
   pen.fillStyle = "#BB5566";
   pen.fillRect(xs[time] - 1, MARGIN.top, 2, depth);
 
   canvas.setAttribute("aria-label", `${layer.title} over time at ${content.sites.ids[site]}`);
   const band = content.interval + (layer.series.reading && content.noisy ? " of a reading" : "");
   const dots = layer.series.reading ? ", and readings (dots)" : "";
-  byId("series-note").textContent = `${layer.title}: mean (line), ${band} (band)${dots}.`;
+  byId("series-note").textContent = `${layer.title}: mean (line), ${band} (band)${dots}.` +
+    (layer.below.length ? " Orange strokes hang from the limit that a reading lies below." : "");
 }

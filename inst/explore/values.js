@@ -29,7 +29,7 @@ function decodeNumbers(text) {
 /** @type {(layer: object) => object} A layer's arrays: by place, and within it by time. */
 function layerValues(layer) {
   if (!layer.values) {
-    const values = { cells: {} };
+    const values = { cells: {}, below: new Set(layer.below) };
     for (const [name, text] of Object.entries(layer.series)) values[name] = decodeNumbers(text);
     values.uncertainty = values.sd.map((sd, k) => (layer.logged ? 100 * sd / values.mean[k] : sd));
     for (const name of ["mean", "uncertainty"]) {

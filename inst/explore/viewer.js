@@ -18,7 +18,8 @@ function draw() {
   drawLegend(view);
   drawSeries(view);
   const values = layerValues(view.layer);
-  const shown = (name) => formatNumber(values[name][view.site * content.times.length + view.time]);
+  const at = view.site * content.times.length + view.time;
+  const shown = (name) => formatNumber(values[name][at]);
   byId("now").textContent = content.times[view.time];
   byId("time").setAttribute("aria-valuetext", content.times[view.time]);
   byId("mean").textContent = shown("mean");
@@ -26,6 +27,7 @@ function draw() {
   byId("interval").textContent = `${shown("lower")} to ${shown("upper")}`;
   byId("reading-row").hidden = !values.reading;
   byId("reading").textContent = values.reading ? shown("reading") : "";
+  if (values.below.has(at)) byId("reading").prepend("below ");
 }
 
 /** @type {(id: string, value: number) => void} */

@@ -83,7 +83,8 @@ coupled_prior_draw <- function(name) {
 
 fit_coupled <- function(spec, readings, ..., priors = coupled_priors()) {
   net <- monitor_data(
-    readings, "value", coords = c("east", "north"), variable = "variable", crs = NA
+    readings, "value", coords = c("east", "north"), variable = "variable", crs = NA,
+    limit = if (!is.null(readings$limit)) "limit"
   )
   predictor <- if (length(spec$factors) == 2) "x"
   do.call(fit_sdfm, c(list(net, "y", predictor = predictor, priors = priors, ...), spec$arguments))

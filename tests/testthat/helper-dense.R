@@ -12,6 +12,8 @@
 
 `%||%` <- rlang::`%||%`
 
+`%||%` <- rlang::`%||%`
+
 parameter_value <- function(spec, group, ...) {
   name <- paste0(group, "[", paste(..., sep = ","), "]")
   unname(replace(spec$values[name], !name %in% names(spec$values), 0))

@@ -35,13 +35,41 @@ jags_model <- "model {
   }
 }"
 
+# Gives the `readings` of the node `name` to a model, censored where they are below a `limit`. With
+# Student errors, their `precision` gets a weight, with the degrees of freedom of their `variable`.
+jags_readings <- function(model, readings, errors, name, precision, variable, variables) {
+  own <- function(text) gsub("NAME", name, text)
+  below <- (readings$value < readings$limit %||% -Inf) %in% TRUE
+  result <- list(data = setNames(list(replace(readings$value, below, NA)), name))
+  added <- character()
+  if (any(below)) {
+    added <- own("NAME_above[n] ~ dinterval(NAME[n], NAME_limit[n])")
+    result$data[own(c("NAME_above", "NAME_limit"))] <- list(as.numeric(!below), readings$limit)
+    result$inits[[name]] <- ifelse(below, readings$limit - 0.1, NA)
+  }
+  if (errors == "student") {
+    added <- c(added, sprintf(own("NAME_weight[n] ~ dgamma(df[%1$s] / 2, df[%1$s] / 2)"), variable))
+    prior <- sprintf("model { for (k in 1:%d) { df[k] ~ dlnorm(log(8), 1) T(2, ) }", variables)
+    if (!grepl("df[k]", model, fixed = TRUE)) model <- sub("model {", prior, model, fixed = TRUE)
+  }
+  weighted <- paste0(if (errors == "student") own("NAME_weight[n] * "), precision, ")")
+  ending <- paste(c(weighted, added), collapse = "\n")
+  c(result, list(model = sub(paste0(precision, ")"), ending, model, fixed = TRUE)))
+}
+
+freedom_names <- function(variables) {
+  sprintf("noise_df[%s]", variables)
+}
+
 # Iterations by chains by parameters, under the package's names.
-jags_draws <- function(spec, readings, iterations) {
+jags_draws <- function(spec, readings, iterations, errors = "gaussian") {
   data <- list(
     knots = nrow(spec$knots), steps = max(readings$time), count = nrow(readings),
     beta = spec$factors$cycle1$lags[1], kernel = dense_kernel(spec, readings),
-    variable = match(readings$variable, spec$variables), time = readings$time, z = readings$z,
-    value = readings$value
+    variable = match(readings$variable, spec$variables), time = readings$time, z = readings$z
+  )
+  own <- jags_readings(
+    jags_model, readings, errors, "value", "precision[variable[n]]", "variable[n]", 3
   )
   # A Gibbs sampler that starts with a cycle of the wrong sign stays in a mode of negligible mass.
   path <- function(factor, lags) {
@@ -56,19 +84,25 @@ jags_draws <- function(spec, readings, iterations) {
     cycle = path("cycle1", 2)
   )
   inits <- lapply(
-    1:2, function(chain) c(start, .RNG.name = "base::Mersenne-Twister", .RNG.seed = chain)
+    1:2,
+    function(chain) c(start, own$inits, .RNG.name = "base::Mersenne-Twister", .RNG.seed = chain)
   )
-  model <- rjags::jags.model(textConnection(jags_model), data, inits, n.chains = 2, quiet = TRUE)
+  model <- rjags::jags.model(
+    textConnection(own$model), c(data, own$data), inits, n.chains = 2, quiet = TRUE
+  )
   update(model, 500, progress.bar = "none")
   nodes <- c(
     sprintf("loading[%d,%d]", 2:3, rep(1:2, each = 2)), sprintf("intercept[%d]", 2:3),
-    sprintf("slope[%d]", 1:3), sprintf("noise_var[%d]", 1:3), sprintf("factor_var[%d]", 1:2)
+    sprintf("slope[%d]", 1:3), sprintf("noise_var[%d]", 1:3), sprintf("factor_var[%d]", 1:2),
+    if (errors == "student") sprintf("df[%d]", 1:3)
   )
   draws <- rjags::coda.samples(
     model, unique(sub("\\[.*", "", nodes)), iterations, progress.bar = "none"
   )
   draws <- unclass(posterior::as_draws_array(draws))[, , nodes]
-  dimnames(draws)[[3]] <- spec_parameters(spec)
+  dimnames(draws)[[3]] <- c(
+    spec_parameters(spec), if (errors == "student") freedom_names(spec$variables)
+  )
   draws
 }
 
@@ -94,4 +128,24 @@ jags_case <- function() {
   list(
     spec = spec, readings = dense_simulate(spec, gappy_layout(5, 16, spec$variables, "scattered"))
   )
+}
+
+# Both samplers' draws for the case above with "censored" readings, "student" errors, or "both".
+awkward_jags_draws <- function(kind, iterations, draws) {
+  case <- jags_case()
+  readings <- case$readings
+  errors <- if (kind == "censored") "gaussian" else "student"
+  if (errors == "student") readings$value[c(10, 70, 71, 130)] <- readings$value[c(10, 70, 71, 130)] + 3
+  if (kind != "student") {
+    readings$limit <- ave(readings$value, readings$variable, FUN = function(x) quantile(x, 0.3))
+  }
+  control <- mcmc_control(draws = draws, seed = 1)
+  fit <- fit_spec(case$spec, readings, small_priors(), errors = errors, control = control)
+  both <- list(ours = fit$draws, theirs = jags_draws(case$spec, readings, iterations, errors))
+  # The degrees of freedom have a long tail, and their inverse has none.
+  lapply(both, function(draws) {
+    freedoms <- startsWith(dimnames(draws)[[3]], "noise_df")
+    draws[, , freedoms] <- 1 / draws[, , freedoms]
+    draws
+  })
 }

@@ -136,7 +136,10 @@ layered_spec <- function() {
 
 as_network <- function(readings, variables = sort(unique(readings$variable)), ...) {
   readings$variable <- factor(readings$variable, variables)
-  monitor_data(readings, "value", coords = c("x", "y"), variable = "variable", crs = NA, ...)
+  monitor_data(
+    readings, "value", coords = c("x", "y"), variable = "variable", crs = NA,
+    limit = if (!is.null(readings$limit)) "limit", ...
+  )
 }
 
 fit_spec <- function(spec, readings,

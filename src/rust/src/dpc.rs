@@ -1,7 +1,7 @@
 //! The process convolution model's description and tasks, from R's lists.
 
 use stfactor_core::Result;
-use stfactor_core::inference::{Run, sample};
+use stfactor_core::inference::{Run, sample_completed};
 use stfactor_core::models::dpc::{
     Alternating, Change, Description, Effects, Evolution, Factor, Kernel, Model, Parameter, Points,
     Quantity, Query, Reading, Region, Request, Role, Width,
@@ -10,10 +10,10 @@ use stfactor_core::models::dpc::{
 use crate::fields::{Fields, invalid};
 use crate::job::{Task, numbers};
 use crate::prediction::Prediction;
-use crate::tasks::{prior, run_optimiser, run_results, settings};
+use crate::tasks::{errors, prior, run_optimiser, run_results, settings};
 
 pub fn task(model: &Fields, request: &Fields) -> Result<Task> {
-    let description = description(model)?;
+    let (description, errors) = (description(model)?, errors(model)?);
     Ok(match request.text("task")?.as_str() {
         "mcmc" => {
             let settings = settings(request)?;
@@ -22,40 +22,52 @@ pub fn task(model: &Fields, request: &Fields) -> Result<Task> {
                 .as_ref()
                 .is_some_and(|effects| !effects.integrated);
             Box::new(move |monitor| {
-                let model = Model::new(description)?;
+                let model = Model::for_errors(description, errors.as_ref())?;
                 let run = if alternate {
                     let target = Alternating::new(&model, &settings, monitor)?;
                     Run {
                         model: target.saved(),
-                        ..sample(&target, &settings, monitor)?
+                        ..sample_completed(&target, errors.as_ref(), &settings, monitor)?
                     }
                 } else {
-                    sample(&model, &settings, monitor)?
+                    sample_completed(&model, errors.as_ref(), &settings, monitor)?
                 };
                 Ok(run_results(run, &settings))
             })
         }
         "ml" => {
             let settings = settings(request)?;
-            Box::new(move |monitor| run_optimiser(&Model::new(description)?, &settings, monitor))
+            Box::new(move |monitor| {
+                run_optimiser(
+                    &Model::for_errors(description, errors.as_ref())?,
+                    &settings,
+                    monitor,
+                )
+            })
         }
         "log_likelihood" => {
             let at = request.numbers("at")?;
             Box::new(move |monitor| {
                 Ok(numbers([(
                     "value",
-                    vec![Model::new(description)?.log_likelihood(&at, monitor)?],
+                    vec![
+                        Model::for_errors(description, errors.as_ref())?
+                            .log_likelihood(&at, monitor)?,
+                    ],
                 )]))
             })
         }
         "predict" => {
-            let (prediction, points) = (Prediction::new(request)?, points(request)?);
+            let (prediction, points) = (Prediction::new(model, request)?, points(request)?);
             Box::new(move |monitor| {
-                prediction.run(&Request::new(&Model::new(description)?, points)?, monitor)
+                prediction.run(
+                    &Request::new(&Model::for_errors(description, errors.as_ref())?, points)?,
+                    monitor,
+                )
             })
         }
         "change" => {
-            let prediction = Prediction::new(request)?;
+            let prediction = Prediction::new(model, request)?;
             let steps = (
                 request.number("from")? as isize - 1,
                 request.number("to")? as isize - 1,
@@ -71,7 +83,7 @@ pub fn task(model: &Fields, request: &Fields) -> Result<Task> {
                 request.each("kernels", kernel)?,
             );
             Box::new(move |monitor| {
-                let model = Model::new(description)?;
+                let model = Model::for_errors(description, errors.as_ref())?;
                 prediction.run(
                     &Change::new(&model, steps, counted, regions, kernels)?,
                     monitor,

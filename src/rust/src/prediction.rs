@@ -1,12 +1,14 @@
 //! Prediction, which every model shares: its settings from R, and its results for R.
 
 use stfactor_core::inference::{
-    AreaMeans, Predictor, Summary, Transform, Wanted, condition_on_each, summarise,
+    AreaMeans, CompletedPredictor, Conditional, Errors, Predictor, Spikes, Summary, Transform,
+    Wanted, condition_on_each, summarise,
 };
 use stfactor_core::{DMatrix, Monitor, Result};
 
 use crate::fields::{Fields, invalid};
 use crate::job::{Results, numbers};
+use crate::tasks::errors;
 
 /// What to compute for a list of quantities.
 pub struct Prediction {
@@ -18,13 +20,35 @@ pub struct Prediction {
     transforms: Vec<Transform>,
     /// For each quantity, the mean over an area that it belongs to.
     groups: Option<Vec<usize>>,
+    completion: Option<Completion>,
     score: f64,
     seed: u64,
     threads: usize,
 }
 
+/// See [`CompletedPredictor`].
+struct Completion {
+    errors: Errors,
+    latents: DMatrix<f64>,
+    spikes: Spikes,
+}
+
+impl Completion {
+    fn new(errors: Errors, fields: &Fields) -> Result<Self> {
+        Ok(Self {
+            errors,
+            latents: fields.matrix("latents")?,
+            spikes: Spikes {
+                variables: fields.indices("variable")?,
+                multiples: fields.matrix("multiples")?,
+                freedoms: fields.matrix("freedoms")?,
+            },
+        })
+    }
+}
+
 impl Prediction {
-    pub fn new(request: &Fields) -> Result<Self> {
+    pub fn new(model: &Fields, request: &Fields) -> Result<Self> {
         let transform = |&index: &usize| {
             let known = [Transform::Identity, Transform::Log, Transform::Sqrt];
             known
@@ -47,6 +71,9 @@ impl Prediction {
                 .map(transform)
                 .collect::<Result<_>>()?,
             groups: (request.has("group").then(|| request.indices("group"))).transpose()?,
+            completion: (errors(model)?
+                .map(|own| Completion::new(own, &request.list("completion")?)))
+            .transpose()?,
             score: request.number("score")?,
             seed: request.number("seed")? as u64,
             threads: request.count("threads")?,
@@ -54,6 +81,28 @@ impl Prediction {
     }
 
     pub fn run(&self, predictor: &impl Predictor, monitor: &Monitor) -> Result<Results> {
+        match &self.completion {
+            None => self.answer(predictor, monitor),
+            Some(Completion {
+                errors,
+                latents,
+                spikes,
+            }) => {
+                let variables = &spikes.variables;
+                self.answer(
+                    &CompletedPredictor {
+                        predictor,
+                        errors,
+                        latents,
+                        variables,
+                    },
+                    monitor,
+                )
+            }
+        }
+    }
+
+    fn answer(&self, predictor: &impl Predictor, monitor: &Monitor) -> Result<Results> {
         if self.transforms.len() != predictor.count() || self.draws.is_empty() {
             return Err(invalid("parameters"));
         }
@@ -67,11 +116,11 @@ impl Prediction {
         }
         let given = condition_on_each(predictor, &draws, wanted, seed, threads, monitor)?;
         if self.unsummarised {
-            let (means, variances): (Vec<_>, Vec<_>) =
-                (given.into_iter().map(|one| (one.values, one.variances))).unzip();
+            let all = |f: fn(&Conditional) -> &[f64]| given.iter().flat_map(f).copied().collect();
             return Ok(numbers([
-                ("means", means.concat()),
-                ("variances", variances.concat()),
+                ("means", all(|one| &one.values)),
+                ("variances", all(|one| &one.variances)),
+                ("scales", all(|one| &one.scales)),
             ]));
         }
         if self.wanted != Wanted::Moments {
@@ -85,7 +134,14 @@ impl Prediction {
                     .collect(),
             )]));
         }
-        let summaries = summarise(&given, &self.transforms, self.score, self.threads, monitor)?;
+        let spikes = self.completion.as_ref().map(|own| &own.spikes);
+        let summaries = summarise(
+            &given,
+            (&self.transforms, spikes),
+            self.score,
+            self.threads,
+            monitor,
+        )?;
         let each = |f: fn(&Summary) -> f64| summaries.iter().map(f).collect();
         Ok(numbers([
             ("mean", each(|s| s.mean)),

@@ -1,6 +1,6 @@
 //! The receptor model's description and tasks, from R's lists.
 
-use stfactor_core::inference::{Density, sample};
+use stfactor_core::inference::{Density, sample_completed};
 use stfactor_core::models::receptor::{
     Coordinates, Description, Model, Quantity, Query, Reading, Request, Space, maximise,
 };
@@ -9,17 +9,20 @@ use stfactor_core::{Areas, Result};
 use crate::fields::{Fields, invalid};
 use crate::job::{Task, numbers};
 use crate::prediction::Prediction;
-use crate::tasks::{estimate_results, parameter, run_results, settings};
+use crate::tasks::{errors, estimate_results, parameter, run_results, settings};
 
 pub fn task(model: &Fields, request: &Fields) -> Result<Task> {
-    let description = description(model)?;
+    let (description, errors) = (description(model)?, errors(model)?);
     Ok(match request.text("task")?.as_str() {
         "mcmc" => {
             let settings = settings(request)?;
             Box::new(move |monitor| {
                 let model = Model::new(description)?;
                 let target = Coordinates::new(&model, Density::Posterior);
-                Ok(run_results(sample(&target, &settings, monitor)?, &settings))
+                Ok(run_results(
+                    sample_completed(&target, errors.as_ref(), &settings, monitor)?,
+                    &settings,
+                ))
             })
         }
         "ml" => {
@@ -51,7 +54,7 @@ pub fn task(model: &Fields, request: &Fields) -> Result<Task> {
             let sizes = request.numbers("sizes")?;
             let sizes: Vec<usize> = sizes.iter().map(|size| *size as usize).collect();
             let (prediction, queries, places) = (
-                Prediction::new(request)?,
+                Prediction::new(model, request)?,
                 queries(request)?,
                 Areas::new(request.matrix("positions")?, &sizes)?,
             );

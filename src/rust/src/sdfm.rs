@@ -3,21 +3,28 @@
 use stfactor_core::Result;
 use stfactor_core::inference::sample_by_sweeps;
 use stfactor_core::models::sdfm::{
-    Description, Factor, Model, Places, Quantity, Query, Reading, Regressor, Request, Side,
+    Completing, Description, Factor, Model, Places, Quantity, Query, Reading, Regressor, Request,
+    Side,
 };
 
 use crate::fields::{Fields, invalid};
 use crate::job::{Task, numbers};
 use crate::prediction::Prediction;
-use crate::tasks::{parameter, run_results, settings};
+use crate::tasks::{errors, parameter, run_results, settings};
 
 pub fn task(model: &Fields, request: &Fields) -> Result<Task> {
-    let description = description(model)?;
+    let (description, errors) = (description(model)?, errors(model)?);
     Ok(match request.text("task")?.as_str() {
         "mcmc" => {
             let settings = settings(request)?;
             Box::new(move |monitor| {
-                let run = sample_by_sweeps(&Model::new(description)?, &settings, monitor)?;
+                let model = &Model::new(description)?;
+                let run = match &errors {
+                    None => sample_by_sweeps(model, &settings, monitor)?,
+                    Some(errors) => {
+                        sample_by_sweeps(&Completing { model, errors }, &settings, monitor)?
+                    }
+                };
                 Ok(run_results(run, &settings))
             })
         }
@@ -32,7 +39,7 @@ pub fn task(model: &Fields, request: &Fields) -> Result<Task> {
         }
         "predict" => {
             let (prediction, queries, places) = (
-                Prediction::new(request)?,
+                Prediction::new(model, request)?,
                 queries(request)?,
                 places(request)?,
             );

@@ -3,7 +3,8 @@
 use std::time::Duration;
 
 use stfactor_core::inference::{
-    Estimate, Fault, Kernel, Leg, Prior, Run, Sampler, Saved, Settings, Target, maximise_likelihood,
+    Errors, Estimate, Fault, Freedom, Kernel, Leg, Prior, Run, Sampler, Saved, Settings, Target,
+    maximise_likelihood,
 };
 use stfactor_core::models::Parameter;
 use stfactor_core::{Monitor, Result};
@@ -32,6 +33,25 @@ pub fn parameter(fields: &Fields) -> Result<Parameter> {
         prior: prior(fields)?,
         value: fields.number("value")?,
         scale: fields.number("scale")?,
+    })
+}
+
+/// `None` for normal errors without censoring.
+pub fn errors(model: &Fields) -> Result<Option<Errors>> {
+    let freedom = |own: &Fields| {
+        Ok(Freedom {
+            prior: prior(own)?,
+            value: own.number("value")?,
+        })
+    };
+    model.maybe("errors", |fields| {
+        let errors = Errors {
+            values: fields.numbers("value")?,
+            variables: fields.indices("variable")?,
+            censored: fields.indices("censored")?,
+            freedoms: fields.each("freedoms", freedom)?,
+        };
+        errors.check().map(|()| errors)
     })
 }
 

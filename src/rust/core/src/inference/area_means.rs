@@ -1,6 +1,6 @@
 //! Draws of means over areas, in original units. These are not normal once a transform is undone.
 
-use super::{Conditional, Predictor, Stream, Transform, Wanted};
+use super::{Completed, Conditional, Predictor, Stream, Transform, Wanted};
 use crate::error::ensure;
 use crate::{Monitor, Result};
 
@@ -42,6 +42,10 @@ impl<P: Predictor> Predictor for AreaMeans<'_, P> {
         self.sizes.len()
     }
 
+    fn set_readings(&self, workspace: &mut Self::Workspace, readings: Completed) {
+        self.points.set_readings(workspace, readings);
+    }
+
     fn condition(
         &self,
         workspace: &mut Self::Workspace,
@@ -51,6 +55,7 @@ impl<P: Predictor> Predictor for AreaMeans<'_, P> {
         monitor: &Monitor,
     ) -> Result<Conditional> {
         let field = (self.points).condition(workspace, parameters, Wanted::Field, rng, monitor)?;
+        let field = field.with_noise(Wanted::Field, rng);
         let mut values = vec![0.0; self.count()];
         for (index, (&group, transform)) in self.groups.iter().zip(self.transforms).enumerate() {
             let sd = field.variances[index].sqrt().max(1e-150);
@@ -58,7 +63,7 @@ impl<P: Predictor> Predictor for AreaMeans<'_, P> {
         }
         Ok(Conditional {
             values,
-            variances: Vec::new(),
+            ..Conditional::default()
         })
     }
 }

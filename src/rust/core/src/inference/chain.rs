@@ -91,7 +91,7 @@ impl Chain {
     /// With the warm-up iterations that are still due.
     pub(super) fn record(&self) -> (Record, usize) {
         let mut record = self.record;
-        if record.kernel.needs_gradient() {
+        if record.kernel.needs_gradient() && !self.point.x.is_empty() {
             record.step_size = self.hamiltonian.step;
         }
         (record, self.warmup_left)
@@ -115,8 +115,10 @@ impl Chain {
             Kernel::Hamiltonian | Kernel::Sweeps => self.glide(proposal, evaluator)?,
             Kernel::Alternating => {
                 evaluator.target.load(evaluator.workspace, &self.latent);
-                self.point = evaluator.at(self.point.x.clone(), true)?;
-                self.glide(proposal, evaluator)?;
+                if !self.point.x.is_empty() {
+                    self.point = evaluator.at(self.point.x.clone(), true)?;
+                    self.glide(proposal, evaluator)?;
+                }
                 let Evaluator {
                     target,
                     workspace,

@@ -30,8 +30,8 @@ pub trait Gibbs: Sync {
         rng: &mut Stream,
     ) -> Result<()>;
 
-    /// Appends the free parameters.
-    fn record(&self, state: &Self::State, draws: &mut Vec<f64>);
+    /// All the free parameters, and any bulky unknowns.
+    fn record(&self, state: &Self::State) -> Redrawn;
 }
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -64,9 +64,7 @@ impl<G: Gibbs> Mover for Sweeps<'_, G> {
             chain.warmed += 1;
             return Ok(None);
         }
-        let mut draw = Redrawn::default();
-        self.0.record(&chain.state, &mut draw.parameters);
-        Ok(Some(draw))
+        Ok(Some(self.0.record(&chain.state)))
     }
 
     fn record(&self, chain: &Self::State) -> (Record, usize) {

@@ -85,7 +85,7 @@ impl Mixture {
     }
 
     /// The mean and standard deviation, by Welford's recursion.
-    fn moments(&self, transform: Transform) -> (f64, f64) {
+    pub fn moments(&self, transform: Transform) -> (f64, f64) {
         let (mut mean, mut spread) = (0.0, 0.0);
         for (seen, &(m, s)) in self.0.iter().enumerate() {
             let (centre, variance) = transform.moments(m, s);

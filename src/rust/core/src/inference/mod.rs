@@ -5,6 +5,7 @@ mod adaptation;
 mod area_means;
 mod basis_change;
 mod chain;
+mod completion;
 mod estimate;
 mod gibbs;
 mod hamiltonian;
@@ -17,6 +18,7 @@ mod prior;
 mod proposal;
 mod runner;
 mod settings;
+mod settling;
 mod slice;
 mod target;
 mod turns;
@@ -28,17 +30,21 @@ use rand::SeedableRng;
 
 pub use area_means::AreaMeans;
 pub(crate) use basis_change::{BasisChange, Ridges};
+pub use completion::{
+    Completable, Completed, CompletedPredictor, Errors, Freedom, Misfits, Update, sample_completed,
+};
 pub(crate) use estimate::maximise_from;
 pub use estimate::{Estimate, maximise_likelihood};
 pub use gibbs::{Gibbs, Warmup, sample_by_sweeps};
 pub use mixture::{Summary, Transform};
 pub(crate) use modes::{highest_mode, scores, standard_normals};
 pub(crate) use normal::Quadratic;
-pub use prediction::{Conditional, Predictor, Wanted, condition_on_each, summarise};
+pub use prediction::{Conditional, Predictor, Spikes, Wanted, condition_on_each, summarise};
 pub use prior::{Link, Prior};
 pub use runner::sample;
 pub use settings::{Fault, Kernel, Leg, Record, Run, Sampler, Saved, Settings};
 pub(crate) use settings::{decode, encode};
+pub(crate) use settling::{SETTLING, Settles, settle_search};
 pub(crate) use slice::{elliptical_slice, slice_sample};
 pub use target::{Density, Guess, Redrawn, Target};
 pub(crate) use walk::Walk;

@@ -35,6 +35,13 @@ impl Normal {
         (mean.iter().chain(&root).all(|x| x.is_finite())).then_some(Self { mean, root })
     }
 
+    pub fn of_nothing() -> Self {
+        Self {
+            mean: DVector::zeros(0),
+            root: DMatrix::zeros(0, 0),
+        }
+    }
+
     pub fn whiten(&self, x: &DVector<f64>) -> DVector<f64> {
         self.root
             .solve_lower_triangular_unchecked(&(x - &self.mean))

@@ -1,12 +1,15 @@
 //! Posterior prediction. Given the static parameters, every quantity is exactly normal, so the
 //! posterior is a mixture of normals over their draws, and the states need no simulation.
 
+use nalgebra::DMatrix;
+use rand::RngExt;
+use rand_distr::StandardNormal;
 use rayon::prelude::*;
 
 use super::mixture::Mixture;
 use super::workers::Workers;
-use super::{Stream, Summary, Transform, streams};
-use crate::{Monitor, Result, Stage};
+use super::{Completed, Misfits, Stream, Summary, Transform, streams};
+use crate::{Error, Monitor, Result, Stage};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Wanted {
@@ -25,11 +28,91 @@ impl Wanted {
 }
 
 /// The quantities, given one value of the static parameters.
+#[derive(Default)]
 pub struct Conditional {
     /// Means, or a draw.
     pub values: Vec<f64>,
     /// Empty unless moments or a field were wanted.
     pub variances: Vec<f64>,
+    /// The variances of normal measurement noise, which the two above still lack. It may be empty.
+    pub noise: Vec<f64>,
+    /// For moments under Student errors, their squared scales instead.
+    pub scales: Vec<f64>,
+}
+
+impl Conditional {
+    pub(super) fn with_noise(mut self, wanted: Wanted, rng: &mut Stream) -> Self {
+        for (index, noise) in std::mem::take(&mut self.noise).into_iter().enumerate() {
+            match wanted {
+                Wanted::Means => {}
+                Wanted::Draw => {
+                    self.values[index] += noise.sqrt() * rng.sample::<f64, _>(StandardNormal)
+                }
+                Wanted::Moments | Wanted::Field => self.variances[index] += noise,
+            }
+        }
+        self
+    }
+}
+
+/// Student errors as mixtures of normals.
+pub struct Spikes {
+    /// Each quantity's variable.
+    pub variables: Vec<usize>,
+    /// A column for each variable. Each draw in turn has the same number of rows, with multiples of
+    /// the squared scale that together stand for its Student distribution.
+    pub multiples: DMatrix<f64>,
+    /// Draws by variables.
+    pub freedoms: DMatrix<f64>,
+}
+
+impl Spikes {
+    /// Student errors have no mean once a logarithm is undone, so under any transform the mean and
+    /// standard deviation are those of readings without spikes.
+    fn summary(
+        &self,
+        mixture: &mut Mixture,
+        (moments, index): (&[Conditional], usize),
+        transform: Transform,
+        score: f64,
+    ) -> Summary {
+        let v = self.variables[index];
+        let part = |m: &Conditional, multiple: f64| {
+            (
+                m.values[index],
+                m.variances[index] + multiple * m.scales[index],
+            )
+        };
+        let steady = |nu: &f64| {
+            if transform == Transform::Identity {
+                nu / (nu - 2.0)
+            } else {
+                1.0
+            }
+        };
+        mixture.set(
+            moments
+                .iter()
+                .zip(&self.freedoms.column(v))
+                .map(|(m, nu)| part(m, steady(nu))),
+        );
+        let (mean, sd) = mixture.moments(transform);
+        let (multiples, each) = (
+            self.multiples.column(v),
+            self.multiples.nrows() / moments.len(),
+        );
+        mixture.set(
+            multiples
+                .iter()
+                .enumerate()
+                .map(|(k, multiple)| part(&moments[k / each], *multiple)),
+        );
+        Summary {
+            mean,
+            sd,
+            ..mixture.summary(transform, score)
+        }
+    }
 }
 
 /// A model with a list of quantities to predict.
@@ -39,6 +122,19 @@ pub trait Predictor: Sync {
     fn workspace(&self) -> Self::Workspace;
 
     fn count(&self) -> usize;
+
+    /// Makes the workspace's answers those given `readings`.
+    fn set_readings(&self, workspace: &mut Self::Workspace, readings: Completed);
+
+    /// For a model that takes readings beyond those of its fit.
+    fn draw_misfits(
+        &self,
+        _workspace: &mut Self::Workspace,
+        _parameters: &[f64],
+        _rng: &mut Stream,
+    ) -> Result<Misfits> {
+        Err(Error::Invalid("each reading has its latent numbers".into()))
+    }
 
     /// `parameters` has a value for each static parameter, fixed or free.
     fn condition(
@@ -70,7 +166,7 @@ pub fn condition_on_each<P: Predictor>(
                 |workspace| predictor.condition(workspace, draw, wanted, &mut rng, monitor),
             );
             monitor.tick();
-            conditional
+            Ok(conditional?.with_noise(wanted, &mut rng))
         },
     )
 }
@@ -79,7 +175,7 @@ pub fn condition_on_each<P: Predictor>(
 /// standard normal has within `score` of zero.
 pub fn summarise(
     moments: &[Conditional],
-    transforms: &[Transform],
+    (transforms, spikes): (&[Transform], Option<&Spikes>),
     score: f64,
     threads: usize,
     monitor: &Monitor,
@@ -88,6 +184,9 @@ pub fn summarise(
         (transforms.par_iter().enumerate())
             .map_init(Mixture::default, |mixture, (index, transform)| {
                 monitor.check()?;
+                if let Some(spikes) = spikes.filter(|_| !moments[0].scales.is_empty()) {
+                    return Ok(spikes.summary(mixture, (moments, index), *transform, score));
+                }
                 mixture.set(
                     moments
                         .iter()

@@ -3,7 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::chain::Chain;
-use super::modes::{find_modes, widen};
+use super::modes::{Normal, find_modes, widen};
 use super::optimiser::ascend;
 use super::proposal::Proposal;
 use super::turns::{Mover, take_turns};
@@ -89,6 +89,14 @@ pub fn sample<T: Target>(target: &T, settings: &Settings, monitor: &Monitor) -> 
 }
 
 fn search<T: Target>(target: &T, settings: &Settings, monitor: &Monitor) -> Result<Search> {
+    if target.guesses().is_empty() {
+        // Only latent unknowns are left to draw.
+        return Ok(Search {
+            warps: Vec::new(),
+            proposal: Proposal::new(vec![(Normal::of_nothing(), 0.0)]),
+            kernel: Kernel::Alternating,
+        });
+    }
     let mut rng = stream(settings.seed, 0);
     let problem = Problem::new(target, Density::Posterior, settings.threads, monitor)?;
     let modes = find_modes(&problem, TOLERANCE, &mut rng)?;

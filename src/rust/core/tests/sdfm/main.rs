@@ -32,7 +32,7 @@ fn changes(options: &Options, seed: u64) -> Vec<f64> {
             .unwrap();
     }
     let (mut draws, mut after) = (Vec::new(), before.clone());
-    model.record(&state, &mut draws);
+    draws.extend(model.record(&state).parameters);
     free.iter()
         .zip(draws)
         .for_each(|(&p, value)| after[p] = value);

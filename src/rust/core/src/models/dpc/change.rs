@@ -7,7 +7,7 @@ use super::likelihood::Workspace;
 use super::parameters::column;
 use super::{Kernel, Model};
 use crate::error::ensure;
-use crate::inference::{Conditional, Predictor, Stream, Wanted};
+use crate::inference::{Completed, Conditional, Predictor, Stream, Wanted};
 use crate::linalg::{add_scaled, dot};
 use crate::state_space::Pass;
 use crate::{Monitor, Result};
@@ -75,6 +75,10 @@ impl Predictor for Change<'_> {
     }
 
     /// Gives moments, whatever is wanted.
+    fn set_readings(&self, (workspace, _): &mut Self::Workspace, readings: Completed) {
+        workspace.evidence.completed = readings;
+    }
+
     fn condition(
         &self,
         (workspace, bases): &mut Self::Workspace,
@@ -120,6 +124,7 @@ impl Predictor for Change<'_> {
         let mut result = Conditional {
             values: self.regions.iter().map(regression).collect(),
             variances: vec![0.0; self.count()],
+            ..Conditional::default()
         };
         // For each region, and each step that counts: the state's covariance with that step's term.
         let mut with_terms = vec![Vec::new(); self.count()];

@@ -122,11 +122,11 @@ impl Term {
         &mut self,
         (model, values, basis): (&Model, &Values, &Basis),
         index: usize,
-        residual: f64,
+        (residual, weight): (f64, f64),
         form: &mut Matrix,
     ) {
         let (layout, reading) = (&model.layout, &model.readings.all[index]);
-        let precision = 1.0 / values.noise_variances[reading.variable as usize];
+        let precision = weight / values.noise_variances[reading.variable as usize];
         for (b, weight) in self.weights.iter().enumerate() {
             let row = form.row_mut(self.first + b);
             row[0] -= precision * weight * residual;

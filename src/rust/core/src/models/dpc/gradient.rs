@@ -5,7 +5,7 @@ use std::f64::consts::TAU;
 
 use nalgebra::DMatrix;
 
-use super::basis::{BATCH, Bases, Batch};
+use super::basis::{BATCH, Bases};
 use super::effects::Term;
 use super::likelihood::{Evidence, Workspace};
 use super::parameters::{Values, column, column_mut};
@@ -20,8 +20,8 @@ pub(super) struct Sums {
     /// The covariances of the observed coordinates, since the last restart of the changes. A series
     /// that is switched on sees all of them, so covariances are projected at changes only.
     covariance: Matrix,
-    /// For each variable, the sums over its readings of [`Batch::covariance`] and of
-    /// [`Batch::with_slopes`].
+    /// For each variable, the sums over its readings of [`super::basis::Batch::covariance`] and of
+    /// [`super::basis::Batch::with_slopes`].
     fields: Matrix,
     with_slopes: Matrix,
     /// By factor and variable: the error's expected product with the slope of the field.
@@ -108,13 +108,14 @@ impl Sums {
                 current = Some(location);
             }
             let mut error = evidence.residuals[index] - dot(values.loadings_of(i), &self.means);
+            let weight = evidence.completed.weight(index);
             if let Some(effects) = model.integrated() {
                 evidence.term.select_reading(model, effects, values, index);
                 error -= evidence.term.mean(state);
                 self.add_effects(
                     context,
                     effects,
-                    (location, i, error),
+                    (location, i, error, weight),
                     &mut evidence.term,
                     gradient,
                 );
@@ -122,11 +123,12 @@ impl Sums {
                 let own = column_mut(&mut gradient.effects, effects.series[index]);
                 add_scaled(
                     own,
-                    error / values.noise_variances[i],
+                    weight * error / values.noise_variances[i],
                     column(&effects.design, index),
                 );
             }
-            gradient.noise_variances[i] += error * error;
+            gradient.noise_variances[i] += weight * error * error;
+            error *= weight;
             gradient.intercepts[i] += error;
             add_scaled(
                 column_mut(&mut gradient.slopes, i),
@@ -145,7 +147,7 @@ impl Sums {
         &mut self,
         context: Context,
         effects: &Effects,
-        (location, i, error): (usize, usize, f64),
+        (location, i, error, weight): (usize, usize, f64, f64),
         term: &mut Term,
         gradient: &mut Values,
     ) {
@@ -159,14 +161,15 @@ impl Sums {
             let (mean, with_term) = term.summand(state, b);
             let with_fields = term.with_fields((model, &bases.basis), state, location, b);
             let with_signal = dot(values.loadings_of(i), with_fields);
-            add_scaled(column_mut(&mut gradient.loadings, i), -1.0, with_fields);
-            gradient.noise_variances[i] += with_term + 2.0 * with_signal;
+            add_scaled(column_mut(&mut gradient.loadings, i), -weight, with_fields);
+            gradient.noise_variances[i] += weight * (with_term + 2.0 * with_signal);
             gradient.site_variances[(group, i)] +=
-                0.5 * (error * mean - with_term - with_signal) / effects.variance(values, i, b);
+                0.5 * weight * (error * mean - with_term - with_signal)
+                    / effects.variance(values, i, b);
             if let Some(slope) = &bases.slope {
                 add_scaled(
                     column_mut(&mut self.widths, i),
-                    -1.0,
+                    -weight,
                     term.with_fields((model, slope), state, location, b),
                 );
             }
@@ -183,7 +186,9 @@ impl Sums {
             ..
         }: Context,
         step: usize,
-        batch: &mut Batch,
+        Evidence {
+            batch, completed, ..
+        }: &mut Evidence,
     ) {
         let (layout, first) = (&model.layout, model.layout.first_observed);
         for k in 0..layout.observed() {
@@ -195,15 +200,17 @@ impl Sums {
             batch.project(layout, self.covariance.right(0, 0), bases.slope.as_ref());
             for (b, change) in changes.iter().enumerate() {
                 for switch in model.readings.switches(change) {
+                    let sign = switch.sign
+                        * completed.weight(model.readings.at(step).start + switch.offset);
                     add_scaled(
                         self.fields.row_mut(switch.variable),
-                        switch.sign,
+                        sign,
                         batch.covariance(b),
                     );
                     if bases.slope.is_some() {
                         add_scaled(
                             self.with_slopes.row_mut(switch.variable),
-                            switch.sign,
+                            sign,
                             batch.with_slopes(b),
                         );
                     }
@@ -277,7 +284,7 @@ impl Model {
                     #[inline(always)]
                     || {
                         sums.add_readings(context, step as usize, evidence, gradient);
-                        sums.add_covariances(context, step as usize, &mut evidence.batch);
+                        sums.add_covariances(context, step as usize, evidence);
                     },
                 );
             },

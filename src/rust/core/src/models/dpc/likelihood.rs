@@ -12,6 +12,7 @@ use super::gradient::Sums;
 use super::parameters::{Values, column};
 use super::readings::Change;
 use super::{Evolution, Model};
+use crate::inference::Completed;
 use crate::linalg::{Matrix, Shape, Update, add_scaled, dot, multiply, vectorised};
 use crate::state_space::{Component, Dynamics, Filter, Smoother};
 use crate::{Monitor, Result};
@@ -40,6 +41,7 @@ impl Workspace {
             filter: Filter::new(layout),
             smoother: Smoother::new(layout),
             evidence: Evidence {
+                completed: Completed::default(),
                 residuals: vec![0.0; model.readings.all.len()],
                 baselines: Matrix::zeros(locations, variables),
                 weighted: Matrix::zeros(variables, factors),
@@ -57,6 +59,8 @@ impl Workspace {
 
 /// What the readings say about the state, at the current parameters.
 pub(super) struct Evidence {
+    /// Empty for the model's own readings. The likelihood leaves out the weights' logarithms.
+    pub completed: Completed,
     /// Each reading, less its mean, any given site effects and the factors' levels.
     pub residuals: Vec<f64>,
     /// The intercept and levels, by location and variable.
@@ -162,8 +166,13 @@ impl Evidence {
                         .sum::<f64>();
             }
         }
-        for (residual, reading) in self.residuals.iter_mut().zip(&model.readings.all) {
-            *residual = reading.value
+        for (index, (residual, reading)) in self
+            .residuals
+            .iter_mut()
+            .zip(&model.readings.all)
+            .enumerate()
+        {
+            *residual = self.completed.values.get(index).unwrap_or(&reading.value)
                 - self.baselines[(reading.location as usize, reading.variable as usize)];
         }
         if model.design.nrows() > 0 {
@@ -196,7 +205,7 @@ impl Evidence {
             self.information.clear();
         }
         for changes in model.readings.changes(step).chunks(BATCH) {
-            self.update_information((model, values, basis), changes);
+            self.update_information((model, values, basis), step, changes);
         }
         let range = model.readings.at(step);
         if range.is_empty() {
@@ -205,21 +214,26 @@ impl Evidence {
         if let Some(effects) = model.integrated() {
             for index in range.clone() {
                 self.term.select_reading(model, effects, values, index);
-                self.term
-                    .add_to_form((model, values, basis), index, self.residuals[index], form);
+                self.term.add_to_form(
+                    (model, values, basis),
+                    index,
+                    (self.residuals[index], self.completed.weight(index)),
+                    form,
+                );
             }
         }
         let factors = model.factors.len();
         let mut squares = 0.0;
         self.pulls.clear();
-        for (reading, residual) in model.readings.all[range.clone()]
-            .iter()
-            .zip(&self.residuals[range])
-        {
-            let variable = reading.variable as usize;
+        for index in range {
+            let (reading, residual) = (&model.readings.all[index], self.residuals[index]);
+            let (variable, pull) = (
+                reading.variable as usize,
+                residual * self.completed.weight(index),
+            );
             let pulls = self.pulls.row_mut(reading.location as usize);
-            add_scaled(pulls, *residual, &self.weighted.row(variable)[..factors]);
-            squares += residual * residual * self.precisions[variable];
+            add_scaled(pulls, pull, &self.weighted.row(variable)[..factors]);
+            squares += pull * residual * self.precisions[variable];
         }
         multiply(
             self.linear.output(0),
@@ -250,9 +264,10 @@ impl Evidence {
     fn update_information(
         &mut self,
         (model, values, basis): (&Model, &Values, &Basis),
+        step: usize,
         changes: &[Change],
     ) {
-        let segments = &model.layout.segments;
+        let (segments, first) = (&model.layout.segments, model.readings.at(step).start);
         self.batch
             .select(basis, changes.iter().map(|change| change.location));
         let Batch {
@@ -268,6 +283,7 @@ impl Evidence {
                     let scale: f64 = (model.readings.switches(change).iter())
                         .map(|s| {
                             s.sign
+                                * self.completed.weight(first + s.offset)
                                 * self.weighted[(s.variable, j)]
                                 * values.loadings_of(s.variable)[l]
                         })

@@ -6,6 +6,7 @@
 mod alternating;
 mod basis;
 mod change;
+mod completion;
 mod coordinates;
 mod description;
 mod effects;

@@ -8,7 +8,7 @@ use super::parameters::Values;
 use super::readings::Readings;
 use super::{Description, Effects, Factor, Kernel, Parameter, Role};
 use crate::error::ensure;
-use crate::inference::{Density, Guess, Target};
+use crate::inference::{Density, Errors, Guess, Target};
 use crate::state_space::{Component, Dynamics, Layout};
 use crate::{Monitor, Result};
 
@@ -76,6 +76,10 @@ fn components(description: &Description) -> Vec<Component> {
 
 impl Model {
     pub fn new(description: Description) -> Result<Self> {
+        Self::for_errors(description, None)
+    }
+
+    pub fn for_errors(description: Description, errors: Option<&Errors>) -> Result<Self> {
         description.check()?;
         let components = components(&description);
         let Description {
@@ -120,7 +124,7 @@ impl Model {
         });
         let layout = Layout::new(&components);
         Ok(Self {
-            readings: Readings::new(readings)?,
+            readings: Readings::new(readings, errors.is_some_and(Errors::are_student))?,
             bases: Bases::new(&layout, &kernels)?,
             carriers: (0..variables)
                 .map(|i| {

@@ -4,15 +4,13 @@ use std::collections::HashMap;
 use std::ops::Range;
 
 use nalgebra::DMatrix;
-use rand::RngExt;
-use rand_distr::StandardNormal;
 
 use super::basis::{BATCH, Bases, Basis};
 use super::likelihood::{Evidence, Workspace};
 use super::parameters::{Values, column};
 use super::{Kernel, Model};
 use crate::error::ensure;
-use crate::inference::{Conditional, Predictor, Stream, Wanted, standard_normals};
+use crate::inference::{Completed, Conditional, Predictor, Stream, Wanted, standard_normals};
 use crate::linalg::{Matrix, add_scaled, dot};
 use crate::state_space::{Pass, State};
 use crate::{Monitor, Result};
@@ -227,11 +225,13 @@ impl<'a> Request<'a> {
             result.variances.resize(self.count(), 0.0);
         }
         for (index, query) in self.points.queries.iter().enumerate() {
-            let (i, noise) = match query.quantity {
-                Quantity::Factor(_) => continue,
-                Quantity::Signal(i) => (i, 0.0),
-                Quantity::Response(i) => (i, values.noise_variances[i]),
+            let (Quantity::Signal(i) | Quantity::Response(i)) = query.quantity else {
+                continue;
             };
+            if matches!(query.quantity, Quantity::Response(_)) {
+                result.noise.resize(self.count(), 0.0);
+                result.noise[index] = values.noise_variances[i];
+            }
             let new = self
                 .model
                 .effects
@@ -243,7 +243,7 @@ impl<'a> Request<'a> {
                     .map(|(b, z)| z * effects.variance(values, i, b).sqrt())
             });
             if wanted != Wanted::Draw {
-                result.variances[index] += noise + sds.map(|sd| sd * sd).sum::<f64>();
+                result.variances[index] += sds.map(|sd| sd * sd).sum::<f64>();
             } else {
                 let scores = drawn
                     .entry(query.series)
@@ -251,8 +251,7 @@ impl<'a> Request<'a> {
                 result.values[index] += sds
                     .zip(scores.iter())
                     .map(|(sd, score)| sd * score)
-                    .sum::<f64>()
-                    + noise.sqrt() * rng.sample::<f64, _>(StandardNormal);
+                    .sum::<f64>();
             }
         }
     }
@@ -267,6 +266,10 @@ impl Predictor for Request<'_> {
 
     fn count(&self) -> usize {
         self.points.queries.len()
+    }
+
+    fn set_readings(&self, (workspace, _): &mut Self::Workspace, readings: Completed) {
+        workspace.evidence.completed = readings;
     }
 
     fn condition(
@@ -308,6 +311,7 @@ impl Predictor for Request<'_> {
                     0
                 }
             ],
+            ..Conditional::default()
         };
         let mut remaining = self.runs.len() - 1;
         let visit = |step: isize, state: &mut State| {

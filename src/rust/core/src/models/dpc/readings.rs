@@ -28,6 +28,8 @@ impl Reading {
 pub struct Switch {
     pub variable: usize,
     pub sign: f64,
+    /// The position of the reading that starts, among those of its step.
+    pub offset: usize,
 }
 
 /// The switches at one location.
@@ -51,8 +53,9 @@ pub struct Readings {
 }
 
 impl Readings {
-    /// `all` is sorted by step, location and variable, without repeats.
-    pub fn new(all: Vec<Reading>) -> Result<Self> {
+    /// `all` is sorted by step, location and variable, without repeats. If readings are `weighted`,
+    /// no step is like another, so each restarts.
+    pub fn new(all: Vec<Reading>, weighted: bool) -> Result<Self> {
         let key = |r: &Reading| (r.step, r.series());
         ensure(
             all.is_sorted_by(|a, b| key(a) < key(b)),
@@ -68,7 +71,7 @@ impl Readings {
         let mut previous = 0..0;
         for step in 0..count {
             let current = previous.end..readings.all.partition_point(|r| r.step <= step);
-            readings.push_step(previous, current.clone());
+            readings.push_step(if weighted { 0..0 } else { previous }, current.clone());
             previous = current;
         }
         Ok(readings)
@@ -123,13 +126,20 @@ impl Readings {
 fn differences(before: &[Reading], now: &[Reading]) -> Vec<(usize, Switch)> {
     let mut list = Vec::new();
     for (these, others, sign) in [(now, before, 1.0), (before, now, -1.0)] {
-        for reading in these {
+        for (offset, reading) in these.iter().enumerate() {
             if others
                 .binary_search_by_key(&reading.series(), Reading::series)
                 .is_err()
             {
                 let variable = reading.variable as usize;
-                list.push((reading.location as usize, Switch { variable, sign }));
+                list.push((
+                    reading.location as usize,
+                    Switch {
+                        variable,
+                        sign,
+                        offset,
+                    },
+                ));
             }
         }
     }

@@ -9,9 +9,7 @@ use nalgebra::Complex;
 use super::Model;
 use super::centring::Centring;
 use super::correlations::Correlations;
-use super::likelihood::Workspace;
-use crate::inference::{Density, Guess, Target};
-use crate::{Error, Monitor, Result};
+use crate::inference::{Density, Guess};
 
 /// A free noise variance is at least this share of its species' variance. At 1e-8, rounding moves
 /// the log-likelihood of a few thousand samples by 1e-3, and the search can't tell that it is done.
@@ -36,13 +34,13 @@ struct Source {
 
 /// The model as a target for one kind of density.
 pub struct Coordinates<'a> {
-    model: &'a Model,
-    density: Density,
+    pub(super) model: &'a Model,
+    pub(super) density: Density,
     sources: Vec<Source>,
     /// The coordinates end with those of the free noise variances, and then these.
     noise: Vec<usize>,
     correlations: Correlations,
-    centring: Centring,
+    pub(super) centring: Centring,
 }
 
 /// A coordinate's parameter, and where in it that parameter has a bound.
@@ -86,7 +84,7 @@ impl<'a> Coordinates<'a> {
         }
     }
 
-    fn is_free(&self, p: usize) -> bool {
+    pub(super) fn is_free(&self, p: usize) -> bool {
         self.model.description.parameters[p].prior.is_some()
     }
 
@@ -143,7 +141,7 @@ impl<'a> Coordinates<'a> {
     }
 
     /// The values of all parameters; `None` where they are not valid.
-    fn values(&self, mut x: &[f64]) -> Option<Vec<f64>> {
+    pub(super) fn values(&self, mut x: &[f64]) -> Option<Vec<f64>> {
         let mut values: Vec<f64> = self
             .model
             .description
@@ -250,7 +248,7 @@ impl<'a> Coordinates<'a> {
     }
 
     /// The same for all coordinates. `result` is complete only `with_gradient`.
-    fn pull_back(
+    pub(super) fn pull_back(
         &self,
         (values, slopes): (&[f64], &[f64]),
         x: &[f64],
@@ -296,14 +294,8 @@ impl<'a> Coordinates<'a> {
     }
 }
 
-impl Target for Coordinates<'_> {
-    type Workspace = Workspace;
-
-    fn workspace(&self) -> Workspace {
-        Workspace::new(self.model)
-    }
-
-    fn guesses(&self) -> Vec<Guess> {
+impl Coordinates<'_> {
+    pub(super) fn first_guesses(&self) -> Vec<Guess> {
         let description = &self.model.description;
         let value = |p: usize| description.parameters[p].value;
         let sd = (description.species() as f64 / description.readings.len() as f64)
@@ -354,72 +346,5 @@ impl Target for Coordinates<'_> {
             sd,
         }));
         guesses
-    }
-
-    fn cost(&self) -> f64 {
-        let (species, sources) = (
-            self.model.description.species(),
-            self.model.description.sources(),
-        );
-        let each = self.model.patterns.all.iter().map(|pattern| {
-            let size = pattern.visits.len() * sources;
-            20_000 + size * (size * size + 20 * species * (sources + pattern.rows.rows))
-        });
-        each.sum::<usize>() as f64
-    }
-
-    fn log_density(
-        &self,
-        workspace: &mut Workspace,
-        density: Density,
-        x: &[f64],
-        gradient: Option<&mut [f64]>,
-        monitor: &Monitor,
-    ) -> Result<f64> {
-        assert_eq!(density, self.density, "the coordinates suit one density");
-        let Some(values) = self.values(x) else {
-            return Ok(f64::NEG_INFINITY);
-        };
-        let (mut slopes, with_gradient) = (vec![0.0; values.len()], gradient.is_some());
-        let mut total = match self.model.evaluate(
-            workspace,
-            &values,
-            with_gradient.then_some(&mut slopes),
-            monitor,
-        ) {
-            Err(Error::Degenerate(_)) => return Ok(f64::NEG_INFINITY),
-            result => result?,
-        };
-        for ((own, value), slope) in self
-            .model
-            .description
-            .parameters
-            .iter()
-            .zip(&values)
-            .zip(&mut slopes)
-        {
-            if let Some(prior) = own.prior.filter(|_| density == Density::Posterior) {
-                total += prior.log_density(*value).0;
-                *slope += prior.log_density(*value).1;
-            }
-        }
-        let mut unused = vec![0.0; if with_gradient { 0 } else { x.len() }];
-        let added = self
-            .centring
-            .pull_back(&self.model.description, &values, &mut slopes)
-            .and(self.pull_back(
-                (&values, &slopes),
-                x,
-                (gradient.unwrap_or(&mut unused), with_gradient),
-            ));
-        Ok(total + added.unwrap_or(f64::NEG_INFINITY))
-    }
-
-    /// Not numbers where the coordinates are not valid.
-    fn parameters(&self, x: &[f64]) -> Vec<f64> {
-        let values = self.values(x);
-        let free = (0..self.model.description.parameters.len()).filter(|p| self.is_free(*p));
-        free.map(|p| values.as_ref().map_or(f64::NAN, |values| values[p]))
-            .collect()
     }
 }

@@ -8,6 +8,7 @@ use nalgebra::DMatrix;
 use super::patterns::Patterns;
 use crate::Result;
 use crate::error::ensure;
+use crate::inference::Completed;
 use crate::models::Parameter;
 use crate::spatial::distances;
 
@@ -108,13 +109,25 @@ impl Model {
         });
         let between = |space: &Space| distances(&space.positions, &space.positions);
         Ok(Self {
-            patterns: Patterns::new(&description),
+            patterns: Patterns::new(&description, &[]),
             distances: description
                 .space
                 .as_ref()
                 .map_or(DMatrix::zeros(1, 1), between),
             description,
         })
+    }
+
+    pub(super) fn completed(&self, readings: &Completed) -> Self {
+        let mut description = self.description.clone();
+        for (reading, value) in description.readings.iter_mut().zip(&readings.values) {
+            reading.value = *value;
+        }
+        Self {
+            patterns: Patterns::new(&description, &readings.weights),
+            distances: self.distances.clone(),
+            description,
+        }
     }
 
     /// The contributions of one unit: places times sources.

@@ -151,13 +151,13 @@ impl Workspace {
                 add_scaled(pulls, solved[k] - scores[k], own.basis.row(k));
                 add_scaled(&mut self.slopes.means, one * solved[k], own.root.row(k));
             }
-            for ((pull, weight), slope) in pulls
+            for ((pull, (weight, stretch)), slope) in pulls
                 .iter_mut()
-                .zip(&own.weights)
+                .zip(own.weights.iter().zip(&own.stretches))
                 .zip(&mut self.slopes.noise)
             {
                 *pull *= weight;
-                *slope += *pull * *pull;
+                *slope += stretch * *pull * *pull;
             }
             for (k, (mean, departure)) in means
                 .iter()
@@ -214,14 +214,14 @@ impl Workspace {
                 }
             }
         }
-        for ((slope, entry), weight) in self
+        for ((slope, entry), (weight, stretch)) in self
             .slopes
             .noise
             .iter_mut()
             .zip(&*diagonal)
-            .zip(&own.weights)
+            .zip(own.weights.iter().zip(&own.stretches))
         {
-            *slope -= pattern.count * entry * weight * weight;
+            *slope -= stretch * pattern.count * entry * weight * weight;
         }
     }
 }

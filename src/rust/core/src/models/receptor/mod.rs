@@ -12,6 +12,7 @@ mod likelihood;
 mod patterns;
 mod query;
 mod system;
+mod target;
 
 pub use coordinates::Coordinates;
 pub use description::{Description, Model, Reading, Space};

@@ -33,8 +33,9 @@ pub struct Unit {
 }
 
 pub struct Patterns {
-    /// For each species, the known variance of a visit's reading. It is infinite for a gap.
-    pub masks: Vec<Vec<f64>>,
+    /// For each species, the known variance of a visit's reading, which is infinite for a gap, and
+    /// its weight.
+    pub masks: Vec<Vec<(f64, f64)>>,
     pub all: Vec<Pattern>,
     /// In the order of their keys.
     pub units: Vec<Unit>,
@@ -47,7 +48,8 @@ fn number<K: Eq + std::hash::Hash>(seen: &mut HashMap<K, usize>, key: K) -> usiz
 }
 
 impl Patterns {
-    pub fn new(description: &Description) -> Self {
+    pub fn new(description: &Description, weights: &[f64]) -> Self {
+        let mut weights = weights.iter().copied();
         let (species, spatial) = (description.species(), description.space.is_some());
         let key = |r: &Reading| (r.step, if spatial { 0 } else { r.site });
         let (mut masks, mut lists, mut units) = (Vec::new(), Vec::new(), Vec::new());
@@ -56,14 +58,19 @@ impl Patterns {
             let (mut visits, mut row) = (Vec::new(), vec![1.0]);
             for visit in unit.chunk_by(|a, b| a.site == b.site) {
                 let (mut variances, mut values) =
-                    (vec![f64::INFINITY; species], vec![0.0; species]);
+                    (vec![(f64::INFINITY, 1.0); species], vec![0.0; species]);
                 for reading in visit {
-                    (variances[reading.species], values[reading.species]) =
-                        (reading.variance, reading.value);
+                    (variances[reading.species], values[reading.species]) = (
+                        (reading.variance, weights.next().unwrap_or(1.0)),
+                        reading.value,
+                    );
                 }
                 let mask = number(
                     &mut seen_masks,
-                    variances.iter().map(|v| v.to_bits()).collect::<Vec<_>>(),
+                    variances
+                        .iter()
+                        .map(|(v, w)| (v.to_bits(), w.to_bits()))
+                        .collect::<Vec<_>>(),
                 );
                 masks.extend((mask == masks.len()).then_some(variances));
                 visits.push(Visit {

@@ -4,14 +4,12 @@
 use std::sync::OnceLock;
 
 use nalgebra::{DMatrix, DVector};
-use rand::RngExt;
-use rand_distr::StandardNormal;
 
 use super::Model;
 use super::covariance::Covariance;
 use super::system::System;
 use crate::error::ensure;
-use crate::inference::{Conditional, Predictor, Stream, Wanted, standard_normals};
+use crate::inference::{Completed, Conditional, Predictor, Stream, Wanted, standard_normals};
 use crate::linalg::{Banded, Matrix, Tall, add_scaled, dot};
 use crate::{Areas, Error, Monitor, Result};
 
@@ -106,10 +104,10 @@ impl<'a> Request<'a> {
         &self,
         (key, places, with_variances): ((usize, usize), &[usize], bool),
         (covariances, values): (&[Tall; 2], &[f64]),
-        system: &mut System,
+        (model, system): (&Model, &mut System),
     ) -> Result<Local> {
         let (patterns, width, count) = (
-            &self.model.patterns,
+            &model.patterns,
             self.model.width(),
             self.model.description.sources(),
         );
@@ -216,10 +214,15 @@ impl Local {
 }
 
 impl Predictor for Request<'_> {
-    type Workspace = System;
+    /// With the model whose readings are completed, if there is one.
+    type Workspace = (Option<Model>, System);
 
-    fn workspace(&self) -> System {
-        System::new(self.model)
+    fn workspace(&self) -> Self::Workspace {
+        (None, System::new(self.model))
+    }
+
+    fn set_readings(&self, (model, system): &mut Self::Workspace, readings: Completed) {
+        *system = System::new(model.insert(self.model.completed(&readings)));
     }
 
     fn count(&self) -> usize {
@@ -228,7 +231,7 @@ impl Predictor for Request<'_> {
 
     fn condition(
         &self,
-        system: &mut System,
+        (model, system): &mut Self::Workspace,
         parameters: &[f64],
         wanted: Wanted,
         rng: &mut Stream,
@@ -243,22 +246,20 @@ impl Predictor for Request<'_> {
         .map(|own| Covariance::of_means(description, own, &values));
         let within =
             (self.extents.as_ref()).map(|own| Covariance::of_means(description, own, &values));
-        system.set_parameters(self.model, &values);
+        let model = model.as_ref().unwrap_or(self.model);
+        system.set_parameters(model, &values);
         let (count, prior) = (description.sources(), description.local_covariance(&values));
         let (sources, species) = (
             DMatrix::identity(count, count),
             description.profiles.map(|p| values[p]).transpose(),
         );
-        let mut result = Conditional {
-            values: Vec::with_capacity(self.count()),
-            variances: Vec::new(),
-        };
+        let mut result = Conditional::default();
         for unit in self.queries.chunk_by(|a, b| self.key(a) == self.key(b)) {
             monitor.check()?;
             let runs = unit.chunk_by(|a, b| a.place == b.place);
             let places: Vec<usize> = runs.clone().map(|run| run[0].place).collect();
             let asked = (self.key(&unit[0]), &places[..], wanted != Wanted::Means);
-            let mut local = self.condition_unit(asked, (&covariances, &values), system)?;
+            let mut local = self.condition_unit(asked, (&covariances, &values), (model, system))?;
             if wanted == Wanted::Draw {
                 self.draw(&places, &mut local, &values, rng)?;
             }
@@ -272,26 +273,17 @@ impl Predictor for Request<'_> {
                     })
                 });
                 for query in run {
-                    let (weights, noise) = match query.quantity {
-                        Quantity::Contribution(k) => (sources.column(k), 0.0),
-                        Quantity::Signal(j) => (species.column(j), 0.0),
-                        Quantity::Response(j, known) => {
-                            (species.column(j), values[description.noise[j]] + known)
-                        }
+                    let weights = match query.quantity {
+                        Quantity::Contribution(k) => sources.column(k),
+                        Quantity::Signal(j) | Quantity::Response(j, _) => species.column(j),
                     };
-                    let score = if wanted == Wanted::Draw {
-                        rng.sample(StandardNormal)
-                    } else {
-                        0.0
-                    };
-                    result
-                        .values
-                        .push(weights.dot(&means) + noise.sqrt() * score);
-                    result.variances.extend(
-                        covariance
-                            .as_ref()
-                            .map(|own| (own * weights).dot(&weights).max(0.0) + noise),
-                    );
+                    if let Quantity::Response(j, known) = query.quantity {
+                        result.noise.resize(self.count(), 0.0);
+                        result.noise[result.values.len()] = values[description.noise[j]] + known;
+                    }
+                    result.values.push(weights.dot(&means));
+                    let variance = |own: &DMatrix<f64>| (own * weights).dot(&weights).max(0.0);
+                    result.variances.extend(covariance.as_ref().map(variance));
                 }
             }
         }

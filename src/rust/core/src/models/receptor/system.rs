@@ -16,24 +16,22 @@ use crate::{Error, Result};
 pub struct Reduction {
     /// By species: one over the noise's standard deviation, which is zero for a gap.
     pub weights: Vec<f64>,
+    /// By species: the slope of the reading's variance in the noise variance.
+    pub stretches: Vec<f64>,
     /// `Q'` and `R`. Where the rank falls short, a row of both is zero.
     pub basis: Tall,
     pub root: Tall,
-    /// The noise's part of the deviance.
+    /// The noise's part of the deviance, without the logarithms of the readings' weights.
     pub constant: f64,
 }
 
 impl Reduction {
     #[inline(always)]
-    fn set(&mut self, model: &Model, mask: &[f64], (profiles, values): (&Tall, &[f64])) {
+    fn set(&mut self, model: &Model, mask: &[(f64, f64)], (profiles, values): (&Tall, &[f64])) {
         self.constant = 0.0;
-        for ((weight, known), &p) in self
-            .weights
-            .iter_mut()
-            .zip(mask)
-            .zip(&model.description.noise)
-        {
-            *weight = (values[p] + known).sqrt().recip();
+        for (j, ((known, weight), &p)) in mask.iter().zip(&model.description.noise).enumerate() {
+            self.weights[j] = ((values[p] + known) / weight).sqrt().recip();
+            self.stretches[j] = weight.recip();
             self.constant += if known.is_finite() {
                 (TAU * (values[p] + known)).ln()
             } else {
@@ -93,6 +91,7 @@ impl System {
         let square = Matrix::zeros(model.width(), model.width());
         let reduction = |_| Reduction {
             weights: vec![0.0; species],
+            stretches: vec![0.0; species],
             basis: Tall::zeros(sources, species),
             root: Tall::zeros(sources, sources),
             constant: 0.0,

@@ -39,6 +39,7 @@ pub struct Equation {
     pub terms: Vec<Term>,
 }
 
+#[derive(Clone)]
 pub struct Layout {
     pub equations: Vec<Equation>,
     /// By side and factor, the coordinates whose sum is the factor.

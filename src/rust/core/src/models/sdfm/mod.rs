@@ -4,6 +4,7 @@
 //!
 //! The loadings are too many to move by gradients, so the posterior is sampled in sweeps.
 
+mod completion;
 mod description;
 mod dynamics;
 mod equations;
@@ -18,6 +19,7 @@ mod states;
 mod stretch;
 mod sweep;
 
+pub use completion::Completing;
 pub use description::{Description, Factor, Reading, Regressor, Side};
 pub use kriging::Places;
 pub use model::Model;

@@ -10,6 +10,7 @@ use crate::linalg::Tall;
 use crate::models::Parameter;
 use crate::spatial::{Matern, distances};
 
+#[derive(Clone)]
 pub struct Model {
     pub(super) sides: Vec<Side>,
     pub(super) panels: Vec<Panel>,
@@ -23,9 +24,10 @@ pub struct Model {
 }
 
 /// One side's readings, by step and site. A gap is a weight of zero.
+#[derive(Clone)]
 pub(super) struct Panel {
     pub weights: Tall,
-    /// Less the side's centre.
+    /// Less the side's centre, and times the weights.
     pub values: Tall,
     /// By site.
     pub counts: Vec<f64>,
@@ -42,14 +44,20 @@ impl Panel {
             squares: vec![0.0; side.sites()],
             distances: distances(&side.positions, &side.positions),
         };
-        for reading in &side.readings {
-            let value = reading.value - side.centre;
-            panel.weights[(reading.step, reading.site)] = 1.0;
-            panel.values[(reading.step, reading.site)] = value;
-            panel.counts[reading.site] += 1.0;
-            panel.squares[reading.site] += value * value;
-        }
+        panel.fill(side, |_| 1.0);
         panel
+    }
+
+    pub fn fill(&mut self, side: &Side, weight: impl Fn(usize) -> f64) {
+        self.counts.fill(0.0);
+        self.squares.fill(0.0);
+        for (index, reading) in side.readings.iter().enumerate() {
+            let (value, weight) = (reading.value - side.centre, weight(index));
+            self.weights[(reading.step, reading.site)] = weight;
+            self.values[(reading.step, reading.site)] = weight * value;
+            self.counts[reading.site] += 1.0;
+            self.squares[reading.site] += weight * value * value;
+        }
     }
 }
 

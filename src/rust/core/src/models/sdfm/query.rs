@@ -15,7 +15,7 @@ use super::states::States;
 use super::sweep::Workspace;
 use super::{Model, PREDICTOR, Places, RESPONSE};
 use crate::error::ensure;
-use crate::inference::{Conditional, Gibbs, Predictor, Stream, Wanted};
+use crate::inference::{Completed, Conditional, Gibbs, Misfits, Predictor, Stream, Wanted};
 use crate::{Monitor, Result};
 
 /// Sweeps that draw the parameters which the model leaves free: those of sites that a fit has not
@@ -97,12 +97,10 @@ impl<'a> Request<'a> {
 
     /// The parameters, with the free ones drawn given the others.
     fn complete(
-        &self,
         given: &[f64],
-        workspace: &mut Workspace,
+        (model, workspace): (&Model, &mut Workspace),
         rng: &mut Stream,
     ) -> Result<Vec<f64>> {
-        let model = self.model;
         let mut state = model.state_at(given);
         if model
             .parameters
@@ -240,10 +238,32 @@ impl<'a> Request<'a> {
 }
 
 impl Predictor for Request<'_> {
-    type Workspace = Result<Workspace>;
+    /// With the model whose readings are completed, if there is one.
+    type Workspace = (Option<Model>, Result<Workspace>);
 
     fn workspace(&self) -> Self::Workspace {
-        self.model.workspace()
+        (None, self.model.workspace())
+    }
+
+    fn set_readings(&self, (model, _): &mut Self::Workspace, readings: Completed) {
+        model
+            .get_or_insert_with(|| self.model.clone())
+            .set_readings(&readings);
+    }
+
+    fn draw_misfits(
+        &self,
+        (model, workspace): &mut Self::Workspace,
+        parameters: &[f64],
+        rng: &mut Stream,
+    ) -> Result<Misfits> {
+        let model = model.as_ref().unwrap_or(self.model);
+        let workspace = workspace.as_mut().map_err(|error| error.clone())?;
+        let values = Self::complete(&parameters[..parameters.len() - 1], (model, workspace), rng)?;
+        let states = &mut workspace.states[0];
+        model.factorise(&values, states)?;
+        states.solve(Some(rng));
+        Ok(model.misfits(&model.paths(states), &values))
     }
 
     fn count(&self) -> usize {
@@ -252,7 +272,7 @@ impl Predictor for Request<'_> {
 
     fn condition(
         &self,
-        workspace: &mut Self::Workspace,
+        (model, workspace): &mut Self::Workspace,
         parameters: &[f64],
         wanted: Wanted,
         rng: &mut Stream,
@@ -260,7 +280,7 @@ impl Predictor for Request<'_> {
     ) -> Result<Conditional> {
         monitor.check()?;
         let (model, workspace) = (
-            self.model,
+            model.as_ref().unwrap_or(self.model),
             workspace.as_mut().map_err(|error| error.clone())?,
         );
         ensure(
@@ -270,7 +290,7 @@ impl Predictor for Request<'_> {
         let (score, given) = parameters
             .split_last()
             .expect("there is an absent parameter");
-        let values = self.complete(given, workspace, rng)?;
+        let values = Self::complete(given, (model, workspace), rng)?;
         let (drawn, inverted) = (wanted.is_drawn(), wanted == Wanted::Moments);
         let kriged = self.krige(&values, workspace, drawn.then_some(rng))?;
         let states = &mut workspace.states[0];
@@ -281,10 +301,7 @@ impl Predictor for Request<'_> {
         }
 
         let links = [gather(&model.links, &values), DMatrix::zeros(0, 0)];
-        let mut result = Conditional {
-            values: Vec::with_capacity(self.count()),
-            variances: Vec::new(),
-        };
+        let mut result = Conditional::default();
         let mut scores = HashMap::new();
         for run in self
             .queries
@@ -293,27 +310,20 @@ impl Predictor for Request<'_> {
             let links = &links[run[0].side];
             let moments = self.moments(&run[0], (states, inverted), links);
             for query in run {
-                let (mut value, variance) = self.answer(query, &moments, (&kriged, links));
-                let mut noise = 0.0;
+                let (value, variance) = self.answer(query, &moments, (&kriged, links));
                 if matches!(query.quantity, Quantity::Response) {
-                    let own = || {
-                        *scores
-                            .entry((query.side, query.place))
-                            .or_insert_with(|| rng.sample(StandardNormal))
+                    let own = || match drawn {
+                        true => *(scores.entry((query.side, query.place)))
+                            .or_insert_with(|| rng.sample(StandardNormal)),
+                        false => *score,
                     };
-                    noise = if drawn {
-                        self.noise(query, &values, own)
-                    } else {
-                        self.noise(query, &values, || *score)
-                    };
-                    if wanted == Wanted::Draw {
-                        value += noise.sqrt() * rng.sample::<f64, _>(StandardNormal);
-                    }
+                    result.noise.resize(self.count(), 0.0);
+                    result.noise[result.values.len()] = self.noise(query, &values, own);
                 }
                 result.values.push(value);
                 match wanted {
-                    Wanted::Moments => result.variances.push((variance + noise).max(0.0)),
-                    Wanted::Field => result.variances.push(noise),
+                    Wanted::Moments => result.variances.push(variance.max(0.0)),
+                    Wanted::Field => result.variances.push(0.0),
                     Wanted::Means | Wanted::Draw => {}
                 }
             }

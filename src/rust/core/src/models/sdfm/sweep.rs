@@ -10,7 +10,7 @@ use super::states::States;
 use super::stretch::Stretch;
 use super::{Model, RESPONSE};
 use crate::Result;
-use crate::inference::{Gibbs, Stream, Walk, Warmup};
+use crate::inference::{Gibbs, Redrawn, Stream, Walk, Warmup};
 use crate::linalg::{Banded, Tall};
 
 #[derive(Clone, Serialize, Deserialize)]
@@ -91,6 +91,49 @@ impl Model {
         self.draw_links(&fields[RESPONSE], values, rng);
         Ok(fields)
     }
+
+    /// `midway` gets paths and values that belong together. Nothing after it looks at the readings.
+    pub(super) fn sweep_with(
+        &self,
+        (state, workspace): (&mut State, &mut Workspace),
+        warmup: Option<Warmup>,
+        rng: &mut Stream,
+        midway: impl FnOnce(&[Tall], &[f64], &mut Stream),
+    ) -> Result<()> {
+        let Workspace {
+            states,
+            matrices,
+            freedoms,
+            stretches,
+        } = workspace;
+        self.stretch(
+            (stretches, &mut state.stretch, warmup),
+            &mut state.values,
+            (states, matrices),
+            rng,
+        )?;
+        let states = &mut states[0];
+        states.solve(Some(rng));
+        let mut paths = self.paths(states);
+        let fields = self.draw_space((state, matrices), &paths, warmup, rng)?;
+        midway(&paths, &state.values, rng);
+
+        let values = &mut state.values;
+        self.shift(&fields, &mut paths, values, rng);
+        // The hidden members of pairs are in `states` alone, which no change of basis updates. So
+        // the variances come first, and the response last, as it integrates its weights out.
+        for v in 0..self.sides.len() {
+            self.draw_factor_variances(v, (states, &paths), values, rng);
+        }
+        for (v, freedom) in freedoms.iter().enumerate().rev() {
+            self.change_basis((v, freedom, &fields[v]), (states, &mut paths), values, rng);
+            self.draw_weights(v, &paths, values, rng)?;
+        }
+        for (v, own) in fields.iter().enumerate() {
+            self.draw_coefficients(v, own, values, rng)?;
+        }
+        Ok(())
+    }
 }
 
 impl Gibbs for Model {
@@ -142,46 +185,18 @@ impl Gibbs for Model {
         warmup: Option<Warmup>,
         rng: &mut Stream,
     ) -> Result<()> {
-        let Workspace {
-            states,
-            matrices,
-            freedoms,
-            stretches,
-        } = workspace;
-        self.stretch(
-            (stretches, &mut state.stretch, warmup),
-            &mut state.values,
-            (states, matrices),
-            rng,
-        )?;
-        let states = &mut states[0];
-        states.solve(Some(rng));
-        let mut paths = self.paths(states);
-        let fields = self.draw_space((state, matrices), &paths, warmup, rng)?;
-
-        let values = &mut state.values;
-        self.shift(&fields, &mut paths, values, rng);
-        // The hidden members of pairs are in `states` alone, which no change of basis updates. So
-        // the variances come first, and the response last, as it integrates its weights out.
-        for v in 0..self.sides.len() {
-            self.draw_factor_variances(v, (states, &paths), values, rng);
-        }
-        for (v, freedom) in freedoms.iter().enumerate().rev() {
-            self.change_basis((v, freedom, &fields[v]), (states, &mut paths), values, rng);
-            self.draw_weights(v, &paths, values, rng)?;
-        }
-        for (v, own) in fields.iter().enumerate() {
-            self.draw_coefficients(v, own, values, rng)?;
-        }
-        Ok(())
+        self.sweep_with((state, workspace), warmup, rng, |_, _, _| {})
     }
 
-    fn record(&self, state: &State, draws: &mut Vec<f64>) {
+    fn record(&self, state: &State) -> Redrawn {
         let free = self
             .parameters
             .iter()
             .zip(&state.values)
             .filter(|(own, _)| own.prior.is_some());
-        draws.extend(free.map(|(_, value)| value));
+        Redrawn {
+            parameters: free.map(|(_, value)| *value).collect(),
+            bulk: Vec::new(),
+        }
     }
 }

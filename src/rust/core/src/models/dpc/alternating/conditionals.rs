@@ -15,11 +15,11 @@ impl Alternating<'_> {
     /// The Cholesky factor of the precision of a series' effects, given all else.
     pub(super) fn precision(
         &self,
-        s: usize,
+        gram: &DMatrix<f64>,
         noise: f64,
         variances: &[f64],
     ) -> Option<nalgebra::Cholesky<f64, nalgebra::Dyn>> {
-        let mut precision = &self.grams[s] / noise;
+        let mut precision = gram / noise;
         for (b, &group) in self.effects.groups.iter().enumerate() {
             precision[(b, b)] += 1.0 / variances[group];
         }
@@ -38,6 +38,8 @@ impl Alternating<'_> {
             inner,
             paths,
             leftovers,
+            grams,
+            errors,
             ..
         } = scratch;
         inner.values.origins.clear();
@@ -52,7 +54,7 @@ impl Alternating<'_> {
             ..
         } = inner;
         // The residuals have the current effects taken out, so those go back in.
-        for (s, gram) in self.grams.iter().enumerate() {
+        for (s, gram) in grams.iter().enumerate() {
             leftovers
                 .column_mut(s)
                 .gemv(1.0, gram, &values.effects.column(s), 0.0);
@@ -71,19 +73,16 @@ impl Alternating<'_> {
                 row.iter_mut()
                     .zip(observed)
                     .for_each(|(target, x)| *target = *x);
-                for index in usize::try_from(step).map_or(0..0, |step| model.readings.at(step)) {
-                    let (s, own) = (
-                        self.effects.series[index],
-                        column(&self.effects.design, index),
-                    );
-                    let (location, i) = self.series[s];
-                    bases.basis.fields(layout, location, observed, &mut here);
+                model.with_fields((step, &bases.basis, state), &mut here, |index, here| {
+                    let s = self.effects.series[index];
+                    errors[index] =
+                        evidence.residuals[index] - dot(values.loadings_of(self.series[s].1), here);
                     add_scaled(
                         column_mut(leftovers, s),
-                        evidence.residuals[index] - dot(values.loadings_of(i), &here),
-                        own,
+                        evidence.completed.weight(index) * errors[index],
+                        column(&self.effects.design, index),
                     );
-                }
+                });
             },
         )
     }
@@ -92,10 +91,10 @@ impl Alternating<'_> {
     pub(super) fn draw_variance(
         &self,
         (variable, group, prior): (usize, usize, &Prior),
-        values: &mut Values,
-        leftovers: &DMatrix<f64>,
+        scratch: &mut Scratch,
         rng: &mut Stream,
     ) {
+        let (values, leftovers) = (&mut scratch.inner.values, &scratch.leftovers);
         let noise = values.noise_variances[variable];
         let mut variances = column(&values.site_variances, variable).to_vec();
         let columns = self.effects.groups.iter().filter(|g| **g == group).count() as f64;
@@ -103,7 +102,7 @@ impl Alternating<'_> {
             variances[group] = log_variance.exp();
             let mut total = prior.of_logarithm(log_variance);
             for s in (0..self.series.len()).filter(|s| self.series[*s].1 == variable) {
-                let Some(precision) = self.precision(s, noise, &variances) else {
+                let Some(precision) = self.precision(&scratch.grams[s], noise, &variances) else {
                     return f64::NEG_INFINITY;
                 };
                 let linear = leftovers.column(s) / noise;
@@ -146,7 +145,9 @@ impl Alternating<'_> {
         let (values, leftovers) = (&mut scratch.inner.values, &scratch.leftovers);
         for (s, &(_, i)) in self.series.iter().enumerate() {
             let noise = values.noise_variances[i];
-            if let Some(precision) = self.precision(s, noise, column(&values.site_variances, i)) {
+            if let Some(precision) =
+                self.precision(&scratch.grams[s], noise, column(&values.site_variances, i))
+            {
                 let scores = scores(self.effects.groups.len(), &mut rng);
                 let mean: DVector<f64> = precision.solve(&(leftovers.column(s) / noise));
                 values.effects.set_column(

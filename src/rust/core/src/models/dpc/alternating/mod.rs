@@ -6,6 +6,7 @@
 
 mod conditionals;
 mod drift;
+mod redraw;
 mod shift;
 mod totals;
 
@@ -15,26 +16,15 @@ use serde::{Deserialize, Serialize};
 use super::basis::Basis;
 use super::likelihood::Workspace;
 use super::parameters::Values;
-use super::{Effects, Model, Role};
+use super::{Effects, Model};
 use crate::error::ensure;
 use crate::inference::{
-    Density, Guess, Redrawn, Settings, Stream, Target, decode, encode, highest_mode, stream,
+    Completable, Completed, Density, Guess, Prior, Redrawn, SETTLING, Settings, Settles, Stream,
+    Target, Update, decode, encode, settle_search,
 };
 use crate::state_space::MAX_ORDER;
 use crate::{Error, Monitor, Result};
 use totals::Held;
-
-/// Searches for a mode alternate with redraws of the effects, until one moves no coordinate by more
-/// than this many standard deviations. A drift that was measured further off would mislead.
-const ARRIVED: f64 = 2.5;
-const MOST_SEARCHES: usize = 12;
-
-/// Redraws that settle the effects after each search for a mode.
-const SETTLING: usize = 8;
-
-/// Rounds of a shift and new variances. The first column, the intercept, trades most with the
-/// trends, so the later rounds shift it alone.
-const SHIFTS: usize = 4;
 
 pub struct Alternating<'a> {
     model: &'a Model,
@@ -72,6 +62,10 @@ pub struct Scratch {
     paths: DMatrix<f64>,
     /// For each series, the products of its effects' columns with its readings less all else.
     leftovers: DMatrix<f64>,
+    /// The same with themselves, under the readings' weights.
+    grams: Vec<DMatrix<f64>>,
+    /// Each reading less its signal, as of the last draw of the states.
+    errors: Vec<f64>,
 }
 
 impl<'a> Alternating<'a> {
@@ -89,26 +83,7 @@ impl<'a> Alternating<'a> {
             this.basis = model.basis_at(&this.widths);
             return Ok(this);
         }
-        let mut rng = stream(!settings.seed, 0);
-        let mut x: Vec<f64> = this.guesses.iter().map(|guess| guess.centre).collect();
-        this.settle(&mut x, &mut rng, monitor)?;
-        for round in 0..MOST_SEARCHES {
-            for (guess, centre) in this.guesses.iter_mut().zip(&x) {
-                guess.centre = *centre;
-            }
-            let mode = highest_mode(&this, &mut rng, settings.threads, monitor)?;
-            let far = |(k, before): (usize, &f64)| {
-                (mode.mean[k] - before).abs() > ARRIVED * mode.root.row(k).norm()
-            };
-            let arrived = round > 0 && !x.iter().enumerate().any(far);
-            this.guesses.iter_mut().for_each(|guess| guess.jitter = 0.0);
-            if arrived {
-                break;
-            }
-            x.copy_from_slice(mode.mean.as_slice());
-            let values = this.settle(&mut x, &mut rng, monitor)?;
-            this.measure_drift(&values, &x, settings.threads, monitor)?;
-        }
+        settle_search(&mut this, 0, settings, monitor)?;
         Ok(this)
     }
 
@@ -172,9 +147,21 @@ impl<'a> Alternating<'a> {
         this.latent = this.hold(&values, &x);
         Ok(this)
     }
+}
 
-    /// Redraws the effects a few times at `x`, and takes the weights and noise there as typical.
-    fn settle(&mut self, x: &mut [f64], rng: &mut Stream, monitor: &Monitor) -> Result<Values> {
+impl Settles for Alternating<'_> {
+    fn guesses_mut(&mut self) -> &mut [Guess] {
+        &mut self.guesses
+    }
+
+    /// Takes the weights and noise at `x` as typical, and at a mode measures the drift.
+    fn settle(
+        &mut self,
+        x: &mut [f64],
+        threads: Option<usize>,
+        rng: &mut Stream,
+        monitor: &Monitor,
+    ) -> Result<()> {
         let (mut scratch, mut latent) = (self.workspace(), self.latent.clone());
         for _ in 0..SETTLING {
             self.redraw(&mut scratch, x, &mut latent, rng, monitor)?;
@@ -185,7 +172,9 @@ impl<'a> Alternating<'a> {
         self.widths.clone_from(&values.widths);
         self.noise.clone_from(&values.noise_variances);
         self.latent = self.hold(&values, x);
-        Ok(values)
+        threads.map_or(Ok(()), |threads| {
+            self.measure_drift(&values, x, threads, monitor)
+        })
     }
 }
 
@@ -201,6 +190,8 @@ impl Target for Alternating<'_> {
                 self.model.layout.observed(),
             ),
             leftovers: inner.values.effects.clone(),
+            grams: self.grams.clone(),
+            errors: vec![0.0; self.model.readings.all.len()],
             inner,
         }
     }
@@ -255,45 +246,34 @@ impl Target for Alternating<'_> {
         rng: &mut Stream,
         monitor: &Monitor,
     ) -> Result<Redrawn> {
-        let model = self.model;
-        self.place(&scratch.held, x, &mut scratch.inner.values);
-        self.draw_states(scratch, Some(rng), monitor)?;
-        let variances = model
-            .parameters
-            .iter()
-            .filter_map(|parameter| match parameter.role {
-                Role::SiteVariance { variable, group } => {
-                    Some((variable, group, parameter.prior.as_ref()?))
-                }
-                _ => None,
-            });
-        for own in variances.clone() {
-            self.draw_variance(own, &mut scratch.inner.values, &scratch.leftovers, rng);
-        }
-        self.draw_effects(scratch, Some(rng));
-        for round in 0..SHIFTS {
-            self.shift(scratch, if round == 0 { usize::MAX } else { 1 }, Some(rng));
-            for own in variances.clone() {
-                self.draw_variance_given_effects(own, &mut scratch.inner.values, rng);
+        self.redraw_all(scratch, (x, latent), None, rng, monitor)
+    }
+}
+
+impl Completable for Alternating<'_> {
+    fn set_readings(&self, scratch: &mut Scratch, readings: Completed) {
+        if !readings.weights.is_empty() {
+            scratch.grams.iter_mut().for_each(|gram| gram.fill(0.0));
+            let columns = self.effects.design.column_iter().zip(&self.effects.series);
+            for ((own, &s), weight) in columns.zip(&readings.weights) {
+                scratch.grams[s].ger(*weight, &own, &own, 1.0);
             }
         }
-        let Scratch { inner, paths, .. } = scratch;
-        let parameters = variances
-            .map(|(variable, group, _)| inner.values.site_variances[(group, variable)])
-            .collect();
-        for ((parameter, _), x) in model.free().zip(x.iter_mut()) {
-            let centre = match parameter.role {
-                Role::Slope { .. } => 0.0,
-                Role::Intercept { variable } => model.unexplained_mean(variable, &inner.values),
-                _ => continue,
-            };
-            *x = (*inner.values.entry(parameter.role) - centre) / parameter.scale;
-        }
-        model.draw_origins(&mut inner.values, paths, Some(rng));
-        latent.copy_from_slice(&self.hold(&inner.values, x));
-        Ok(Redrawn {
-            parameters,
-            bulk: inner.values.effects.as_slice().to_vec(),
-        })
+        self.model.set_readings(&mut scratch.inner, readings);
+    }
+
+    fn redraw_with(
+        &self,
+        scratch: &mut Scratch,
+        unknowns: (&mut [f64], &mut [f64]),
+        update: &mut Update,
+        rng: &mut Stream,
+        monitor: &Monitor,
+    ) -> Result<Redrawn> {
+        self.redraw_all(scratch, unknowns, Some(update), rng, monitor)
+    }
+
+    fn noise_coordinate(&self, variable: usize) -> Option<(usize, f64, Prior)> {
+        self.model.noise_coordinate(variable)
     }
 }

@@ -24,7 +24,7 @@ impl Alternating<'_> {
     /// Effects with a small variance can take over little, and get a small share.
     fn shares(&self, variances: &DMatrix<f64>) -> Vec<DMatrix<f64>> {
         let share = |(s, &(_, i)): (usize, &(usize, usize))| match self.precision(
-            s,
+            &self.grams[s],
             self.noise[i],
             column(variances, i),
         ) {

@@ -1,0 +1,158 @@
+//! Sampling a target whose readings are completed afresh in each iteration.
+
+use super::{Completed, Errors, Misfits, Noise};
+use crate::inference::settling::{SETTLING, Settles, settle_search};
+use crate::inference::{Density, Guess, Prior, Redrawn, Run, Settings, Stream, Target, sample};
+use crate::{Monitor, Result};
+
+/// Redraws the readings' latent numbers, and may move the noise variances in the coordinates.
+pub type Update<'a> = dyn FnMut(&mut Misfits, &mut [f64], &mut Stream) + 'a;
+
+pub trait Completable: Target {
+    /// Makes the workspace's density that of `readings`.
+    fn set_readings(&self, workspace: &mut Self::Workspace, readings: Completed);
+
+    /// Does what [`Target::redraw`] does, and calls `update` once on the way.
+    fn redraw_with(
+        &self,
+        workspace: &mut Self::Workspace,
+        unknowns: (&mut [f64], &mut [f64]),
+        update: &mut Update,
+        rng: &mut Stream,
+        monitor: &Monitor,
+    ) -> Result<Redrawn>;
+
+    /// If one coordinate is the logarithm of a variable's noise variance over some size: its
+    /// position, that size, and the variance's prior.
+    fn noise_coordinate(&self, _variable: usize) -> Option<(usize, f64, Prior)> {
+        None
+    }
+}
+
+struct Completing<'a, T> {
+    target: &'a T,
+    errors: &'a Errors,
+    guesses: Vec<Guess>,
+    /// The target's own come first, and are `own` in number.
+    latent: Vec<f64>,
+    own: usize,
+}
+
+pub fn sample_completed<T: Completable>(
+    target: &T,
+    errors: Option<&Errors>,
+    settings: &Settings,
+    monitor: &Monitor,
+) -> Result<Run> {
+    let Some(errors) = errors else {
+        return sample(target, settings, monitor);
+    };
+    let own = target.first_latent();
+    let mut completing = Completing {
+        target,
+        errors,
+        guesses: target.guesses(),
+        own: own.len(),
+        latent: [own, errors.first_latent()].concat(),
+    };
+    if settings.saved.chains.is_empty() {
+        settle_search(&mut completing, 1, settings, monitor)?;
+    }
+    sample(&completing, settings, monitor)
+}
+
+impl<T: Completable> Settles for Completing<'_, T> {
+    fn guesses_mut(&mut self) -> &mut [Guess] {
+        &mut self.guesses
+    }
+
+    fn settle(
+        &mut self,
+        x: &mut [f64],
+        _: Option<usize>,
+        rng: &mut Stream,
+        monitor: &Monitor,
+    ) -> Result<()> {
+        let (mut workspace, mut latent) = (self.workspace(), self.latent.clone());
+        for _ in 0..SETTLING {
+            self.redraw(&mut workspace, x, &mut latent, rng, monitor)?;
+            self.load(&mut workspace, &latent);
+        }
+        self.latent = latent;
+        Ok(())
+    }
+}
+
+impl<T: Completable> Target for Completing<'_, T> {
+    type Workspace = T::Workspace;
+
+    fn workspace(&self) -> T::Workspace {
+        let mut workspace = self.target.workspace();
+        self.load(&mut workspace, &self.latent);
+        workspace
+    }
+
+    fn guesses(&self) -> Vec<Guess> {
+        self.guesses.clone()
+    }
+
+    fn cost(&self) -> f64 {
+        self.target.cost()
+    }
+
+    fn log_density(
+        &self,
+        workspace: &mut T::Workspace,
+        density: Density,
+        x: &[f64],
+        gradient: Option<&mut [f64]>,
+        monitor: &Monitor,
+    ) -> Result<f64> {
+        (self.target).log_density(workspace, density, x, gradient, monitor)
+    }
+
+    fn parameters(&self, x: &[f64]) -> Vec<f64> {
+        self.target.parameters(x)
+    }
+
+    fn first_latent(&self) -> Vec<f64> {
+        self.latent.clone()
+    }
+
+    fn load(&self, workspace: &mut T::Workspace, latent: &[f64]) {
+        let (own, readings) = latent.split_at(self.own);
+        self.target.load(workspace, own);
+        (self.target).set_readings(workspace, self.errors.complete(readings));
+    }
+
+    fn redraw(
+        &self,
+        workspace: &mut T::Workspace,
+        x: &mut [f64],
+        latent: &mut [f64],
+        rng: &mut Stream,
+        monitor: &Monitor,
+    ) -> Result<Redrawn> {
+        let (own, readings) = latent.split_at_mut(self.own);
+        let coordinates: Vec<_> = (0..self.errors.freedoms.len())
+            .map(|v| self.target.noise_coordinate(v))
+            .collect();
+        let mut update = |misfits: &mut Misfits, x: &mut [f64], rng: &mut Stream| {
+            let noise = |(k, size, prior): (usize, f64, Prior)| Noise {
+                prior,
+                variance: size * x[k].exp(),
+            };
+            let mut noises: Vec<_> = coordinates.iter().map(|own| own.map(noise)).collect();
+            self.errors.redraw(readings, misfits, &mut noises, rng);
+            for ((k, size, _), noise) in coordinates.iter().flatten().zip(noises.iter().flatten()) {
+                x[*k] = (noise.variance / size).ln();
+            }
+        };
+        let mut redrawn =
+            (self.target).redraw_with(workspace, (x, own), &mut update, rng, monitor)?;
+        let (freedoms, bulk) = self.errors.record(readings);
+        redrawn.parameters.extend(freedoms);
+        redrawn.bulk.extend(bulk);
+        Ok(redrawn)
+    }
+}

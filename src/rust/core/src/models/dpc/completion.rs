@@ -1,0 +1,91 @@
+//! The model under censoring or Student errors.
+
+use super::basis::Basis;
+use super::likelihood::Workspace;
+use super::{Model, Role};
+use crate::inference::{Completable, Completed, Misfits, Prior, Redrawn, Stream, Update};
+use crate::linalg::dot;
+use crate::state_space::{Pass, State};
+use crate::{Monitor, Result};
+
+impl Model {
+    /// Each reading's noise variance, with its `errors`.
+    pub(super) fn misfits(&self, errors: Vec<f64>, noise: &[f64]) -> Misfits {
+        let readings = self.readings.all.iter();
+        Misfits {
+            errors,
+            variances: readings.map(|own| noise[own.variable as usize]).collect(),
+        }
+    }
+
+    /// Calls `each` with every reading of a step, and the factors' fields at its location.
+    pub(super) fn with_fields(
+        &self,
+        (step, basis, state): (isize, &Basis, &State),
+        fields: &mut [f64],
+        mut each: impl FnMut(usize, &[f64]),
+    ) {
+        let observed = &state.mean[self.layout.first_observed..];
+        let mut current = None;
+        for index in usize::try_from(step).map_or(0..0, |step| self.readings.at(step)) {
+            let location = self.readings.all[index].location as usize;
+            if current.replace(location) != Some(location) {
+                basis.fields(&self.layout, location, observed, fields);
+            }
+            each(index, fields);
+        }
+    }
+}
+
+impl Completable for Model {
+    fn set_readings(&self, workspace: &mut Workspace, readings: Completed) {
+        workspace.evidence.completed = readings;
+    }
+
+    fn redraw_with(
+        &self,
+        workspace: &mut Workspace,
+        (x, _): (&mut [f64], &mut [f64]),
+        update: &mut Update,
+        rng: &mut Stream,
+        monitor: &Monitor,
+    ) -> Result<Redrawn> {
+        self.assign_coordinates(x, &mut workspace.values);
+        self.factorise(workspace, self.readings.steps(), true, monitor)?;
+        let Workspace {
+            values,
+            components,
+            bases,
+            filter,
+            smoother,
+            evidence,
+            ..
+        } = workspace;
+        let (mut errors, mut fields) = (evidence.residuals.clone(), vec![0.0; self.factors.len()]);
+        smoother.run(
+            (&self.layout, components),
+            filter,
+            0..self.readings.steps() as isize,
+            Pass::Draw(rng),
+            monitor,
+            |step, state| {
+                self.with_fields((step, &bases.basis, state), &mut fields, |index, fields| {
+                    let variable = self.readings.all[index].variable as usize;
+                    errors[index] -= dot(values.loadings_of(variable), fields);
+                    if let Some(effects) = self.integrated() {
+                        evidence.term.select_reading(self, effects, values, index);
+                        errors[index] -= evidence.term.mean(state);
+                    }
+                });
+            },
+        )?;
+        update(&mut self.misfits(errors, &values.noise_variances), x, rng);
+        Ok(Redrawn::default())
+    }
+
+    fn noise_coordinate(&self, variable: usize) -> Option<(usize, f64, Prior)> {
+        let role = Role::NoiseVariance { variable };
+        let (k, (own, prior)) = self.free().enumerate().find(|(_, (p, _))| p.role == role)?;
+        Some((k, own.scale, *prior))
+    }
+}

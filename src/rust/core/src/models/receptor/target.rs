@@ -1,0 +1,144 @@
+//! The model's face to optimisers and samplers, also under censoring or Student errors.
+
+use super::likelihood::Workspace;
+use super::{Coordinates, Model, Quantity, Query, Request};
+use crate::inference::{
+    Completable, Completed, Density, Guess, Misfits, Predictor, Redrawn, Stream, Target, Update,
+    Wanted,
+};
+use crate::{Areas, DMatrix, Error, Monitor, Result};
+
+pub struct Scratch {
+    /// The model with completed readings, if there are any.
+    completed: Option<Model>,
+    inner: Workspace,
+}
+
+impl Target for Coordinates<'_> {
+    type Workspace = Scratch;
+
+    fn workspace(&self) -> Scratch {
+        Scratch {
+            completed: None,
+            inner: Workspace::new(self.model),
+        }
+    }
+
+    fn guesses(&self) -> Vec<Guess> {
+        self.first_guesses()
+    }
+
+    fn cost(&self) -> f64 {
+        let (species, sources) = (
+            self.model.description.species(),
+            self.model.description.sources(),
+        );
+        let each = self.model.patterns.all.iter().map(|pattern| {
+            let size = pattern.visits.len() * sources;
+            20_000 + size * (size * size + 20 * species * (sources + pattern.rows.rows))
+        });
+        each.sum::<usize>() as f64
+    }
+
+    fn log_density(
+        &self,
+        scratch: &mut Scratch,
+        density: Density,
+        x: &[f64],
+        gradient: Option<&mut [f64]>,
+        monitor: &Monitor,
+    ) -> Result<f64> {
+        assert_eq!(density, self.density, "the coordinates suit one density");
+        let Some(values) = self.values(x) else {
+            return Ok(f64::NEG_INFINITY);
+        };
+        let (mut slopes, with_gradient) = (vec![0.0; values.len()], gradient.is_some());
+        let mut total = match scratch.completed.as_ref().unwrap_or(self.model).evaluate(
+            &mut scratch.inner,
+            &values,
+            with_gradient.then_some(&mut slopes),
+            monitor,
+        ) {
+            Err(Error::Degenerate(_)) => return Ok(f64::NEG_INFINITY),
+            result => result?,
+        };
+        for ((own, value), slope) in self
+            .model
+            .description
+            .parameters
+            .iter()
+            .zip(&values)
+            .zip(&mut slopes)
+        {
+            if let Some(prior) = own.prior.filter(|_| density == Density::Posterior) {
+                total += prior.log_density(*value).0;
+                *slope += prior.log_density(*value).1;
+            }
+        }
+        let mut unused = vec![0.0; if with_gradient { 0 } else { x.len() }];
+        let added = self
+            .centring
+            .pull_back(&self.model.description, &values, &mut slopes)
+            .and(self.pull_back(
+                (&values, &slopes),
+                x,
+                (gradient.unwrap_or(&mut unused), with_gradient),
+            ));
+        Ok(total + added.unwrap_or(f64::NEG_INFINITY))
+    }
+
+    /// Not numbers where the coordinates are not valid.
+    fn parameters(&self, x: &[f64]) -> Vec<f64> {
+        let values = self.values(x);
+        let free = (0..self.model.description.parameters.len()).filter(|p| self.is_free(*p));
+        free.map(|p| values.as_ref().map_or(f64::NAN, |values| values[p]))
+            .collect()
+    }
+}
+
+impl Completable for Coordinates<'_> {
+    fn set_readings(&self, scratch: &mut Scratch, readings: Completed) {
+        let model = self.model.completed(&readings);
+        scratch.inner = Workspace::new(&model);
+        scratch.completed = Some(model);
+    }
+
+    fn redraw_with(
+        &self,
+        scratch: &mut Scratch,
+        (x, _): (&mut [f64], &mut [f64]),
+        update: &mut Update,
+        rng: &mut Stream,
+        monitor: &Monitor,
+    ) -> Result<Redrawn> {
+        let model = scratch.completed.as_ref().unwrap_or(self.model);
+        let (description, readings) = (&model.description, &model.description.readings);
+        let values = self.values(x).ok_or(Error::NoStart)?;
+        let queries = readings.iter().map(|reading| Query {
+            step: reading.step,
+            place: reading.site,
+            quantity: Quantity::Signal(reading.species),
+        });
+        let sites =
+            (description.space.as_ref()).map_or(DMatrix::zeros(0, 0), |own| own.positions.clone());
+        let request = Request::new(model, queries.collect(), Areas::points(sites))?;
+        let parameters = &values[..values.len() - 1];
+        let signals = request.condition(
+            &mut request.workspace(),
+            parameters,
+            Wanted::Draw,
+            rng,
+            monitor,
+        )?;
+        let (errors, variances) = (readings.iter().zip(signals.values))
+            .map(|(own, signal)| {
+                (
+                    own.value - signal,
+                    values[description.noise[own.species]] + own.variance,
+                )
+            })
+            .unzip();
+        update(&mut Misfits { errors, variances }, x, rng);
+        Ok(Redrawn::default())
+    }
+}

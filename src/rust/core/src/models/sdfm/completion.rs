@@ -1,0 +1,85 @@
+//! The model under censoring or Student errors. Readings are in the order of the sides.
+
+use serde::{Deserialize, Serialize};
+
+use super::Model;
+use super::sweep::{State, Workspace};
+use crate::Result;
+use crate::inference::{Completed, Errors, Gibbs, Misfits, Redrawn, Stream, Warmup};
+use crate::linalg::{Tall, dot};
+
+impl Model {
+    pub(super) fn set_readings(&mut self, readings: &Completed) {
+        let mut first = 0;
+        for (side, panel) in self.sides.iter_mut().zip(&mut self.panels) {
+            for (reading, value) in side.readings.iter_mut().zip(&readings.values[first..]) {
+                reading.value = *value;
+            }
+            panel.fill(side, |index| readings.weight(first + index));
+            first += side.readings.len();
+        }
+    }
+
+    pub(super) fn misfits(&self, paths: &[Tall], values: &[f64]) -> Misfits {
+        let mut misfits = Misfits::default();
+        for (v, (side, path)) in self.sides.iter().zip(paths).enumerate() {
+            let (loadings, level) = (Tall::from_small(&self.loadings(v, values)), side.level());
+            for reading in &side.readings {
+                let own = loadings.row(reading.site);
+                let factors = path.row(self.layout.depth + reading.step);
+                let signal = side.centre + own[level] + dot(&own[..level], factors);
+                misfits.errors.push(reading.value - signal);
+                misfits.variances.push(values[side.noise[reading.site]]);
+            }
+        }
+        misfits
+    }
+}
+
+pub struct Completing<'a> {
+    pub model: &'a Model,
+    pub errors: &'a Errors,
+}
+
+#[derive(Clone, Serialize, Deserialize)]
+pub struct CompletedState {
+    own: State,
+    latent: Vec<f64>,
+}
+
+impl Gibbs for Completing<'_> {
+    type State = CompletedState;
+    type Workspace = (Model, Workspace);
+
+    fn workspace(&self) -> Result<Self::Workspace> {
+        Ok((self.model.clone(), self.model.workspace()?))
+    }
+
+    fn start(&self, rng: &mut Stream) -> CompletedState {
+        CompletedState {
+            own: self.model.start(rng),
+            latent: self.errors.first_latent(),
+        }
+    }
+
+    fn sweep(
+        &self,
+        CompletedState { own, latent }: &mut CompletedState,
+        (model, workspace): &mut Self::Workspace,
+        warmup: Option<Warmup>,
+        rng: &mut Stream,
+    ) -> Result<()> {
+        model.set_readings(&self.errors.complete(latent));
+        model.sweep_with((own, workspace), warmup, rng, |paths, values, rng| {
+            (self.errors).redraw(latent, &mut model.misfits(paths, values), &mut [], rng);
+        })
+    }
+
+    fn record(&self, state: &CompletedState) -> Redrawn {
+        let mut draw = self.model.record(&state.own);
+        let (freedoms, bulk) = self.errors.record(&state.latent);
+        draw.parameters.extend(freedoms);
+        draw.bulk.extend(bulk);
+        draw
+    }
+}

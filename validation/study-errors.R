@@ -1,0 +1,117 @@
+# Are the posteriors under censoring and Student errors right? The command line may name some of
+# `jags` and `calibration`.
+source("validation/common.R")
+source("validation/calibration.R")
+source("validation/coupled-jags.R")
+source("validation/receptor-jags.R")
+
+study_jags <- function() {
+  for (kind in c("censored", "student", "both")) {
+    verdict_on_jags(awkward_jags_draws(kind, 1e5, 10000), paste("process convolutions,", kind))
+  }
+  verdict_on_jags(coupled_jags_draws(60000, 10000, "student", limit = -0.3), "the coupled model")
+  verdict_on_jags(receptor_jags_draws(3e5, 10000), "the receptor model")
+}
+
+# Adds Student noise to `signals`, under limits that don't depend on them. Gives the `readings`, and
+# the degrees of freedom from their default prior as `truth`.
+awkward_readings <- function(readings, signals, noise, limits) {
+  variables <- unique(readings$variable)
+  df <- qlnorm(runif(length(variables), plnorm(2, log(8)), 1), log(8))
+  readings$value <- signals + sqrt(noise) * rt(
+    length(signals), df[match(readings$variable, variables)]
+  )
+  readings$limit <- limits
+  list(readings = readings, truth = setNames(df, freedom_names(variables)))
+}
+
+# `hidden` has draws of further quantities, with their `truth` last. `NULL` if a variable is wholly
+# censored, which depends on the readings alone.
+ranks_of <- function(case, fit, hidden) {
+  if (!all(tapply(with(case$readings, value >= limit), case$readings$variable, any))) {
+    return(NULL)
+  }
+  draws <- cbind(
+    as.matrix(coda::as.mcmc.list(fit))[, head(names(case$truth), -nrow(hidden))], t(hidden)
+  )
+  setNames(colSums(sweep(draws, 2, case$truth, "<")), names(case$truth))
+}
+
+control <- function(seed) mcmc_control(3, 33, 200, thin = 20, seed = seed, threads = 1)
+
+dpc_ranks <- function(seed, integrate) {
+  options(stfactor.integrate_site_effects = integrate)
+  spec <- layered_spec()
+  rows <- gappy_layout(5, 14, spec$variables, "scattered")
+  hidden <- rbind(transform(rows[1, ], time = 13), transform(rows[1, ], time = 16, variable = "b"))
+  moments <- dense_moments(spec, rbind(rows, hidden), FALSE)
+  parts <- eigen(moments$covariance, TRUE)
+  signals <- moments$mean + c(
+    parts$vectors %*% (sqrt(pmax(parts$values, 0)) * rnorm(nrow(rows) + 2))
+  )
+  noise <- function(rows) parameter_value(spec, "noise_var", rows$variable)
+  case <- awkward_readings(rows, head(signals, -2), noise(rows), rnorm(nrow(rows), -1, 1.5))
+  responses <- tail(signals, 2) + sqrt(noise(hidden)) * rt(
+    2, case$truth[freedom_names(hidden$variable)]
+  )
+  case$truth <- c(spec$values, case$truth, setNames(responses, c("gap", "forecast")))
+  delayedAssign(
+    "fit",
+    fit_spec(spec, case$readings, small_priors(), errors = "student", control = control(seed))
+  )
+  ranks_of(case, fit, predict(fit, hidden, draws = TRUE, ndraws = 99)$draws)
+}
+
+sdfm_ranks <- function(seed) {
+  own <- coupled_case("single")
+  spec <- own$spec
+  signals <- function(rows) c(coupled_signals(spec, coupled_paths(spec, 10), rows) %*% spec$scores)
+  rows <- own$readings
+  noise <- parameter_value(spec, "noise_var", rows$variable, rows$site)
+  case <- awkward_readings(rows, signals(rows), noise, rnorm(nrow(rows), -2, 2))
+  hidden <- data.frame(site = c("a", "c"), time = c(5, 10), variable = "y")
+  delayedAssign(
+    "fit", fit_coupled(spec, case$readings, errors = "student", control = control(seed))
+  )
+  free <- grep("^(factor_var|ar)", names(spec$values), invert = TRUE)
+  case$truth <- c(spec$values[free], case$truth, setNames(signals(hidden), c("gap", "forecast")))
+  ranks_of(case, fit, predict(fit, hidden, "signal", draws = TRUE, ndraws = 99)$draws)
+}
+
+receptor_ranks <- function(seed) {
+  spec <- receptor_spec()
+  rows <- gappy_layout(4, 8, rownames(spec$sources), "scattered")
+  hidden <- transform(rows[c(1, 1), ], variable = c("A", "B"))
+  quiet <- spec
+  quiet$values[startsWith(names(spec$values), "noise_var")] <- 0
+  signals <- simulate_receptor(quiet, rbind(rows, hidden))$value
+  case <- awkward_readings(
+    rows, head(signals, -2), receptor_noise(spec, rows), runif(nrow(rows), -0.5, 1.2)
+  )
+  case$truth <- c(spec$values, case$truth, setNames(tail(signals, 2), c("A", "B")))
+  delayedAssign("fit", fit_sources(
+    spec, case$readings, errors = "student", priors = receptor_priors(), control = control(seed)
+  ))
+  ranks_of(case, fit, source_contributions(fit, hidden[1, 1:4], draws = TRUE, ndraws = 99)$draws)
+}
+
+study_calibration <- function() {
+  designs <- list(
+    "integrated site means" = function(seed) dpc_ranks(seed, TRUE),
+    "sampled site means" = function(seed) dpc_ranks(seed, FALSE),
+    "the coupled model" = sdfm_ranks, "the receptor model" = receptor_ranks
+  )
+  for (name in names(designs)) {
+    ranks <- do.call(rbind, in_parallel(1:200, function(seed) {
+      set.seed(seed)
+      suppressWarnings(designs[[name]](seed))
+    }))
+    result <- uniformity(ranks)
+    verdict(result$p > 0.01, sprintf(
+      "calibration of %s, %d data sets: adjusted p = %.2g (%s)", name, nrow(ranks), result$p,
+      result$where
+    ))
+  }
+}
+
+run_studies(list(jags = study_jags, calibration = study_calibration))
