@@ -56,6 +56,7 @@ bench: install
 	OPENBLAS_NUM_THREADS=1 Rscript bench/coupled.R
 	OPENBLAS_NUM_THREADS=1 Rscript bench/receptor.R
 	OPENBLAS_NUM_THREADS=1 Rscript bench/data.R
+	OPENBLAS_NUM_THREADS=1 Rscript bench/runs.R
 
 clean:
 	rm -rf .build demo-output dist src/*.o src/*.so src/rust/target

@@ -5,7 +5,8 @@
 #   arguments       the others of the call, and those that a default model has `chosen`;
 #   draws           iterations by chains by free parameters, for MCMC;
 #   latent          sampled site effects, censored values and weights: `values` by draws, and those
-#   draws' `rows`; sampler, run    what each chain did, and all that it needs to go on;
+#                   draws' `rows`;
+#   sampler, run    what each chain did, and all that it needs to go on;
 #   ml              the estimate, its covariance and whether the search converged; and for a
 #                   receptor model the rows on a `boundary`, the `heights` that the starts reached,
 #                   and `draws`.

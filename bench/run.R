@@ -35,12 +35,17 @@ multiresolution <- function() {
   )
 }
 
-net <- monitor_data(table, letters[1:5], coords = c("x", "y"), crs = NA)
-paper <- function(factors, ...) {
+paper <- function(factors, ..., limit = NULL) {
+  net <- monitor_data(table, letters[1:5], coords = c("x", "y"), crs = NA, limit = limit)
   fit_dpc(net, factors, knots = knots, kernel = gaussian_kernel(1), control = control(500), ...)
 }
 cases <- list(
   paper = function() paper(random_walk() + cyclic(period)),
+  censored = function() {
+    limit <- vapply(table[letters[1:5]], quantile, 0, 0.1, na.rm = TRUE)
+    paper(random_walk() + cyclic(period), limit = limit)
+  },
+  student = function() paper(random_walk() + cyclic(period), errors = "student"),
   site_means = function() paper(random_walk(), site_mean = ~ 1 + harmonics(period, 2)),
   multiresolution = multiresolution
 )
@@ -56,6 +61,11 @@ measure <- function(name) {
     found$parameter[which.min(found$ess_bulk)],
     max(found$rhat), peak, object.size(fit) / 1e6
   ))
+  if (name == "paper") {
+    page <- tempfile(fileext = ".html")
+    writing <- seconds(explore(fit, page))
+    cat(sprintf("explore(): %.1f s, %.1f MB\n", writing, file.size(page) / 1e6))
+  }
 }
 
 chosen <- commandArgs(trailingOnly = TRUE)

@@ -1,5 +1,5 @@
-# Are the posteriors under censoring and Student errors right? The command line may name some of
-# `jags` and `calibration`.
+# Are the posteriors under censoring and Student errors right? The command line may name `jags` or
+# `calibration`.
 source("validation/common.R")
 source("validation/calibration.R")
 source("validation/coupled-jags.R")

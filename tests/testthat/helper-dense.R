@@ -12,8 +12,6 @@
 
 `%||%` <- rlang::`%||%`
 
-`%||%` <- rlang::`%||%`
-
 parameter_value <- function(spec, group, ...) {
   name <- paste0(group, "[", paste(..., sep = ","), "]")
   unname(replace(spec$values[name], !name %in% names(spec$values), 0))

@@ -135,7 +135,8 @@ awkward_jags_draws <- function(kind, iterations, draws) {
   case <- jags_case()
   readings <- case$readings
   errors <- if (kind == "censored") "gaussian" else "student"
-  if (errors == "student") readings$value[c(10, 70, 71, 130)] <- readings$value[c(10, 70, 71, 130)] + 3
+  spikes <- if (errors == "student") c(10, 70, 71, 130)
+  readings$value[spikes] <- readings$value[spikes] + 3
   if (kind != "student") {
     readings$limit <- ave(readings$value, readings$variable, FUN = function(x) quantile(x, 0.3))
   }

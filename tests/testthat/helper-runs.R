@@ -72,3 +72,10 @@ interrupt_during <- function(session, call, ready = function() is.null(Sys.sleep
   wait_until(function() session$poll_process(100) == "ready")
   session$read()$result
 }
+
+# What a saved fit must go on saying in later releases.
+saved_answers <- function(fit) {
+  last <- max(model.frame(fit)$time)
+  point <- data.frame(site = model.frame(fit)$site[1], time = last + c(0, 42))
+  list(coef = coef(fit), predicted = predict(fit, point, ndraws = 10)[c("mean", "sd", "upper")])
+}

@@ -156,7 +156,7 @@ test_that("bad arguments are refused before any fitting", {
   expect_refusal(fit_dpc(net, random_walk(4)), "4 factors", "3 variables", "identify")
   expect_refusal(fit_dpc(net, trend, variables = "o3"), "`o3`")
   expect_refusal(fit_dpc(net, trend, method = "em"), "`method`", "\"em\"")
-  expect_refusal(fit_dpc(net, trend, errors = "student"), "`errors`")
+  expect_refusal(fit_dpc(net, trend, errors = "cauchy"), "`errors`")
   expect_refusal(fit_dpc(net, trend, kernel = 3), "`kernel`")
   expect_refusal(fit_dpc(net, trend, priors = list()), "`priors`")
   expect_refusal(fit_dpc(net, trend, control = list(chains = 2)), "mcmc_control()")

@@ -6,7 +6,12 @@ local_cluster <- function(envir = parent.frame()) {
   before <- future::plan(future::cluster, workers = cluster)
   withr::defer(envir = envir, {
     future::plan(before)
-    for (k in 1:2) try(parallel::stopCluster(cluster[k]), silent = TRUE)
+    for (k in 1:2) {
+      tryCatch(
+        parallel::stopCluster(cluster[k]),
+        error = function(lost) try(close(cluster[[k]]$con), silent = TRUE)
+      )
+    }
   })
   ids
 }

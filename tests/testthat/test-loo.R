@@ -35,7 +35,7 @@ test_that("loo() gives what refitting without a reading gives", {
   rest <- update(fit, data = keep_readings(fit$data, seq_len(nobs(fit)) != row, NULL))
   reading <- model.frame(fit)[row, ]
   queries <- dpc_queries(rest, "response", locate_newdata(rest, reading))
-  density <- with_moments(rest, queries, parameter_draws(rest, 2000), function(rows, m, v) {
+  density <- with_moments(rest, queries, parameter_draws(rest, 2000), function(rows, m, v, ...) {
     mean(dnorm(reading$value, m, sqrt(v)))
   })
   expect_lt(abs(found[row] - log(density)), 0.15)

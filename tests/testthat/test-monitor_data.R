@@ -85,7 +85,7 @@ test_that("transforms go by variable, and refuse what they can't take", {
 })
 
 test_that("values that are not readings are never used silently", {
-  expect_refusal(network(transform(wide(), a = c("1", "<0.05", 3:6))), "`a`", "row 2", "<0.05")
+  expect_refusal(network(transform(wide(), a = c("1", "ND", 3:6))), "`a`", "row 2", "ND")
   expect_refusal(network(transform(wide(), a = factor(a))), "`a`", "factor")
   expect_refusal(network(transform(wide(), a = c(1, -Inf, 3:6))), "infinite in row 2")
   expect_refusal(network(transform(wide(), a = NA)), "no readings of `a`")
@@ -112,7 +112,6 @@ test_that("bad sites and arguments are refused by name", {
   expect_refusal(network(wide()[0, ]), "no rows")
   expect_refusal(network(as.matrix(wide())), "data frame")
   expect_refusal(network(trasnform = "log"), "trasnform")
-  expect_refusal(network(limit = 0.1), "`limit`")
   expect_refusal(monitor_data(wide()), "`values` is missing")
 })
 

@@ -1,7 +1,7 @@
 //! Sampling the site effects must give the posterior that integrating them out does.
 
 use stfactor_core::Monitor;
-use stfactor_core::inference::{Prior, Run, Sampler, Settings, sample};
+use stfactor_core::inference::{Prior, Run, Sampler, Settings, Target, sample};
 use stfactor_core::models::dpc::{Alternating, Role};
 use stfactor_core::state_space::MAX_ORDER;
 
@@ -44,7 +44,7 @@ fn gradients_given_the_effects_equal_finite_differences() {
         let model = case.model();
         let target = Alternating::new(&model, &settings(1), &Monitor::default()).unwrap();
         // Held origins have a tiny variance, which puts more rounding into the differences.
-        assert_gradients(&target, &mut case.rng, 1e-4, seed);
+        assert_gradients((&target, target.workspace()), &mut case.rng, 1e-4, seed);
     }
 }
 

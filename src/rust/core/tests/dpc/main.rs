@@ -8,7 +8,9 @@ use cases::Case;
 use dense::Dense;
 use nalgebra::{DMatrix, DVector};
 use rand::RngExt;
-use stfactor_core::inference::{Density, Stream, Target, Wanted, condition_on_each};
+use stfactor_core::inference::{
+    Completable, Completed, Density, Errors, Freedom, Stream, Target, Wanted, condition_on_each,
+};
 use stfactor_core::models::dpc::{
     Change, Evolution, Model, Points, Quantity, Query, Region, Request, Role,
 };
@@ -249,12 +251,44 @@ fn gradients_equal_finite_differences() {
     for seed in 0..200 {
         let mut case = Case::new(seed);
         let model = case.model();
-        assert_gradients(&model, &mut case.rng, 2e-6, seed);
+        assert_gradients((&model, model.workspace()), &mut case.rng, 2e-6, seed);
     }
 }
 
-fn assert_gradients(target: &impl Target, rng: &mut Stream, tolerance: f64, seed: u64) {
-    let (monitor, mut workspace) = (Monitor::default(), target.workspace());
+#[test]
+fn gradients_of_weighted_readings_equal_finite_differences() {
+    for seed in 0..100 {
+        let mut case = Case::new(seed);
+        let readings = &case.description.readings;
+        let freedom = Freedom {
+            prior: None,
+            value: 4.0,
+        };
+        let errors = Errors {
+            values: readings.iter().map(|own| own.value).collect(),
+            variables: readings.iter().map(|own| own.variable as usize).collect(),
+            censored: Vec::new(),
+            freedoms: vec![freedom; case.description.variables],
+        };
+        let model = Model::for_errors(case.description.clone(), Some(&errors)).unwrap();
+        let mut random = |_| case.rng.random_range(0.05..2.0);
+        let completed = Completed {
+            values: (0..readings.len()).map(&mut random).collect(),
+            weights: (0..readings.len()).map(&mut random).collect(),
+        };
+        let mut workspace = model.workspace();
+        model.set_readings(&mut workspace, completed);
+        assert_gradients((&model, workspace), &mut case.rng, 2e-6, seed);
+    }
+}
+
+fn assert_gradients<T: Target>(
+    (target, mut workspace): (&T, T::Workspace),
+    rng: &mut Stream,
+    tolerance: f64,
+    seed: u64,
+) {
+    let monitor = Monitor::default();
     let x: Vec<f64> = target
         .guesses()
         .iter()
