@@ -39,18 +39,18 @@ check_lags_fixed_together <- function(parameters) {
   }
 }
 
-# `integrated` says whether the core integrates the site effects out, or is given their values.
-dpc_description <- function(fit, integrated = fit$model$integrated) {
+dpc_description <- function(fit) {
   model <- fit$model
   readings <- fit$data$readings
   locations <- seq_len(nrow(fit$data$sites) * locations_per_place(model))
+  kernels <- location_kernels(fit, site_coordinates(fit$data), locations)
   list(
     family = "dpc", variables = length(fit$data$variables), step = readings$step,
     location = location_of(model, readings$site, readings$variable),
     variable = readings$variable, value = transformed_values(fit$data),
     design = t(model$mean$columns), factors = as_records(model$factors),
-    kernels = location_kernels(fit, site_coordinates(fit$data), locations),
-    effects = effects_description(fit, integrated), errors = errors_description(fit),
+    kernels = kernels, rotation = if (is_rotated(model)) rotation_of(kernels[[1]], fit$data),
+    effects = effects_description(fit), errors = errors_description(fit),
     parameters = as_records(model$parameters[model$parameters$role != "noise_df", ])
   )
 }
@@ -59,7 +59,7 @@ dpc_description <- function(fit, integrated = fit$model$integrated) {
 # is the same under any rotation of its knots, so it needs no more of them than there are sites.
 estimation_description <- function(fit) {
   description <- dpc_description(fit)
-  white <- fit$model$factors$type == "white_noise"
+  white <- fit$model$factors$type == "white_noise" & !is_rotated(fit$model)
   description$kernels[white] <- lapply(description$kernels[white], function(kernel) {
     if (length(kernel$widths) == 0 && ncol(kernel$weights) > nrow(kernel$weights)) {
       parts <- svd(kernel$weights, nv = 0)
@@ -68,55 +68,6 @@ estimation_description <- function(fit) {
     kernel
   })
   description
-}
-
-factor_knots <- function(model) {
-  vapply(model$layers, function(layer) nrow(layer$knots), 0)[model$factors$layer]
-}
-
-# The model's sizes in the core: the state, the part of it that takes shocks, and the site effects.
-model_sizes <- function(model, knots = factor_knots(model)) {
-  list(
-    state = sum(knots * state_slots(model$factors)),
-    shocked = sum(knots * shocked_slots(model$factors)),
-    effects = length(model$site$series) * length(model$site$groups)
-  )
-}
-
-# Site effects are integrated out where that is cheap, or the only way. Otherwise they are sampled,
-# which takes about ten small factorisations for each draw in place of one or two large ones.
-integrates_effects <- function(model, steps, method) {
-  size <- model_sizes(model)
-  cost <- function(width) steps * size$shocked * (width^2 / 2 + 400) + width^3 / 6
-  moving <- is_free(model$parameters) & !model$parameters$role %in% c("site_var", "noise_df")
-  if (method == "ml" || size$effects == 0 || !any(moving)) {
-    return(TRUE)
-  }
-  cheap <- cost(size$state + size$effects) <= max(2e7, 4 * cost(size$state))
-  check_flag(
-    getOption("stfactor.integrate_site_effects", cheap), "options(stfactor.integrate_site_effects)"
-  )
-}
-
-# What the arguments alone show to be too large, since placing thousands of knots takes a while.
-# `integrated` says that each series will add at least one site coefficient to the state.
-check_dpc_request <- function(data, blocks, knots, integrated, threads) {
-  model <- list(factors = factor_table(blocks, data))
-  counts <- vapply(blocks, function(block) knot_count(block$knots %||% knots), 0)
-  size <- model_sizes(model, counts[model$factors$block])
-  if (integrated) size$effects <- length(monitored_sites(data))
-  check_dpc_memory(model, data$grid$length, threads, integrated, size)
-}
-
-# Each thread keeps the whole factor: a row as long as the state for each shock and step.
-check_dpc_memory <- function(model, steps, threads, integrated = model$integrated,
-                             size = model_sizes(model)) {
-  width <- size$state + integrated * size$effects + 16
-  check_memory(
-    8 * threads * width * (steps * (size$shocked + 8) + 5 * width), threads,
-    paste(with_commas(steps), "time steps of a state of", width - 16, "numbers"),
-    "knots, factors, site coefficients"
-  )
 }
 
 #' @export

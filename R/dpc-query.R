@@ -24,7 +24,8 @@ ask_dpc <- function(fit, queries, rows, request) {
 
 # Runs a request that reaches as far as `last_step`.
 ask_about <- function(fit, request, last_step) {
-  check_dpc_memory(fit$model, max(fit$data$grid$length, last_step), thread_count(fit$control))
+  steps <- max(fit$data$grid$length, last_step)
+  check_dpc_memory(fit$model, fit$data, thread_count(fit$control), steps)
   run_on_fit(fit, dpc_description(fit), request)
 }
 

@@ -53,8 +53,9 @@ dpc_family <- function() {
   list(
     estimation = estimation_description,
     likelihood = function(fit) {
-      check_dpc_memory(fit$model, 1, threads = 1, integrated = TRUE)
-      dpc_description(fit, integrated = TRUE)
+      fit$model[c("integrated", "rotated")] <- list(TRUE, FALSE)
+      check_dpc_memory(fit$model, fit$data, threads = 1, steps = 1)
+      dpc_description(fit)
     },
     tidy = identity,
     columns = function(fit, places, step, ...) {

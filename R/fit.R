@@ -23,14 +23,18 @@ new_fit <- function(class, data, model, method, control, arguments) {
   structure(fit, class = c(class, "stfactor_fit"))
 }
 
+memory_limit <- function() {
+  1e9 * check_positive(getOption("stfactor.max_gb", 8), "options(stfactor.max_gb)")
+}
+
 # `what` needs so many `bytes`, and `parts` says what to use fewer of.
-check_memory <- function(bytes, threads, what, parts) {
-  limit <- check_positive(getOption("stfactor.max_gb", 8), "options(stfactor.max_gb)")
-  if (bytes > 1e9 * limit) {
+check_memory <- function(bytes, threads, what, parts, advice = NULL) {
+  if (bytes > memory_limit()) {
     fail(
       "{what} need about {signif(bytes / 1e9, 2)} GB on {threads} thread{?s}, over the limit of
-       {limit} GB.",
-      i = "Use fewer {parts}, time steps or threads, or raise {.code options(stfactor.max_gb)}."
+       {memory_limit() / 1e9} GB.",
+      i = "Use fewer {parts}, time steps or threads, or raise {.code options(stfactor.max_gb)}.",
+      i = advice
     )
   }
 }
@@ -153,6 +157,8 @@ parameter_draws <- function(fit, most) {
   draws <- if (most > 1) fit$ml$draws
   draws <- draws %||% free_draws(fit)
   rows <- fit$latent$rows %||% seq_len(nrow(draws))
+  # On this route a prediction is a mixture over draws of the gaps, even with all else fixed.
+  if (is_rotated(fit$model)) rows <- rep_len(rows, max(length(rows), 200))
   chosen <- unique(round(seq(1, length(rows), length.out = min(most, length(rows)))))
   effects <- seq_len(NROW(fit$latent$values) - latent_count(fit))
   rbind(

@@ -142,12 +142,10 @@ fit_dpc <- function(data, factors, variables = NULL, mean = ~1, site_mean = NULL
   }
   check_class(factors, "stfactor_blocks", "blocks such as `random_walk() + cyclic(\"year\")`")
 
-  integrated <- !is.null(site_mean) && method == "ml"
-  check_dpc_request(data, factors, knots, integrated, thread_count(control))
+  check_dpc_request(data, factors, knots, site_mean, method, errors, thread_count(control))
   model <- dpc_model(data, factors, mean, site_mean, knots, kernel, errors, priors, fixed)
   check_identified(model, data, trusted = if (automatic) "mean" else names(priors))
-  model$integrated <- integrates_effects(model, data$grid$length, method)
-  check_dpc_memory(model, data$grid$length, thread_count(control))
+  model <- choose_route(model, data, method, errors, thread_count(control))
   fit <- new_fit("stfactor_dpc", data, model, method, control, arguments)
   site_mean <- fit$arguments$site_mean %||% site_mean
   if (automatic) fit$chosen <- mget(c("factors", "site_mean", "kernel"))

@@ -32,11 +32,15 @@ average_queries <- function(fit, queries, ndraws) {
   parameters <- parameter_draws(fit, check_count(ndraws))
   queries$transform[] <- "identity"
   result <- numeric(length(queries$step))
-  for (rows in query_chunks(fit, queries, ncol(parameters))) {
-    means <- ask_engine(fit, queries, rows, parameters, wanted = "means")$values
-    result[rows] <- .rowMeans(means, length(rows), ncol(parameters))
+  # Each call conditions on its draws afresh, so it is better to split the draws than the queries.
+  together <- max(moments_in_memory %/% length(result), 8)
+  for (rows in query_chunks(fit, queries, 8, most = Inf)) {
+    for (own in split(seq_len(ncol(parameters)), (seq_len(ncol(parameters)) - 1) %/% together)) {
+      means <- ask_engine(fit, queries, rows, parameters[, own, drop = FALSE], "means")$values
+      result[rows] <- result[rows] + .rowSums(means, length(rows), length(own))
+    }
   }
-  result
+  result / ncol(parameters)
 }
 
 # A matrix with a row for each query, from `f(rows, means, variances, scales)`. That gets some of
@@ -87,9 +91,10 @@ query_order <- function(queries) {
 }
 
 # The queries' positions in the order that the core wants, cut into chunks.
-query_chunks <- function(fit, queries, ndraws) {
+query_chunks <- function(fit, queries, ndraws, most = 2e5) {
   rows <- query_order(queries)
-  size <- max(min(moments_in_memory %/% ndraws, 2e5), 1)
+  # Where each call must draw the gaps again, chunks are larger.
+  size <- max(min(moments_in_memory %/% ndraws, most), 1) * if (is_rotated(fit$model)) 4 else 1
   each <- family_of(fit)$place_size(fit) * thread_count(fit$control)
   places <- max(moments_in_memory %/% each, 1)
   if (length(unique(queries$location)) > places) size <- min(size, places)

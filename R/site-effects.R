@@ -61,7 +61,7 @@ model_columns <- function(model, data, frame, step) {
   list(mean = both[, colnames(model$mean$columns), drop = FALSE], site = site)
 }
 
-effects_description <- function(fit, integrated) {
+effects_description <- function(fit) {
   site <- fit$model$site
   if (is.null(site)) {
     return(NULL)
@@ -83,7 +83,7 @@ effects_description <- function(fit, integrated) {
   pooled[!site$waved | !site$timed] <- NA
   list(
     design = t(site$columns), groups = site$groups, count = length(site$series),
-    integrated = integrated,
+    integrated = fit$model$integrated,
     series = series_of(fit$model, fit$data, readings$site, readings$variable),
     waves = lapply(
       seq_along(site$groups),

@@ -167,7 +167,8 @@ format_sampler <- function(sampler) {
   }
   kernels <- c(
     independence = "independence Metropolis", hamiltonian = "Hamiltonian Monte Carlo",
-    alternating = "Hamiltonian Monte Carlo in turn with draws of the site means"
+    alternating = "Hamiltonian Monte Carlo in turn with draws of the site means",
+    imputing = "Hamiltonian Monte Carlo in turn with draws of the gaps"
   )
   c(
     paste0(

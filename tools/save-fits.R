@@ -13,12 +13,15 @@ sources <- attr(simulated_sources(), "truth") > 0
 samples <- subset(sources_data(), time < min(simulated_sources()$time) + 60)
 fits <- list(
   dpc = fit_dpc(
-    net(), random_walk() + cyclic("year"), mean = ~elevation, knots = 3, control = control()
+    net(), random_walk() + cyclic("year"), mean = ~lat, knots = 3, control = control()
   ),
   "dpc-student" = withr::with_options(list(stfactor.integrate_site_effects = FALSE), fit_dpc(
     net(limit = c(so2 = 0.8)), random_walk(), site_mean = ~1, knots = 3, errors = "student",
     control = control()
   )),
+  "dpc-rotated" = withr::with_options(
+    list(stfactor.rotate = TRUE), fit_dpc(net(), random_walk(), knots = 3, control = control())
+  ),
   sdfm = fit_sdfm(net(), "so4", autoregressive(2), "so2", control = control()),
   receptor = fit_receptor(samples, sources, control = control()),
   "receptor-ml" = fit_receptor(samples, sources, method = "ml", control = control())
@@ -33,7 +36,9 @@ for (name in names(fits)) {
 # A run that stopped after five draws. `resume()` replaces the path that it holds.
 fault <- list(stfactor.fault = list(kind = "panic", after = 5))
 file <- tempfile()
-suppressWarnings(withr::with_options(fault, update(fits$dpc, control = control(checkpoint = file))))
+stopped <- withr::with_options(
+  fault, suppressWarnings(update(fits$dpc, control = control(checkpoint = file)))
+)
 checkpoint <- readRDS(file)
 checkpoint$fit$control$checkpoint <- "stopped.checkpoint"
 saveRDS(checkpoint, "stopped.checkpoint", compress = "xz")

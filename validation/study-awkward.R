@@ -14,7 +14,8 @@ falling_network <- function(loadings) {
   table <- merge(data.frame(time = 1:60), sites)
   field <- c(paths %*% t(dense_kernel(spec, sites)))
   signals <- outer(field, loadings) - outer(0.015 * table$time, seq_along(loadings) == 1)
-  table[letters[seq_along(loadings)]] <- exp(signals + rnorm(length(signals), sd = 0.3))
+  values <- exp(signals + rnorm(length(signals), sd = 0.3))
+  table[letters[seq_along(loadings)]] <- as.data.frame(values)
   square <- expand.grid(x = (1:50 - 0.5) / 50, y = (1:50 - 0.5) / 50)
   fall <- sum(colMeans(dense_kernel(spec, square)) * (paths[60, ] - paths[1, ])) - 0.015 * 59
   list(table = table, knots = knots, change = 100 * expm1(fall))
@@ -65,11 +66,13 @@ study_castnet <- function() {
   found <- three_ways(weekly, "so2", function(table, limit) {
     net <- monitor_data(table, "so2", crs = 4326, transform = "log", limit = limit)
     fit <- suppressMessages(fit_dpc(net, control = mcmc_control(2, 150, seed = 1)))
-    trend_change(fit, "2010-07-06", "2018-06-19", window = "year")
+    trend_change(fit, "2010-07-06", "2017-07-04", window = "year")
   })
   print(found, digits = 3)
-  gaps <- abs(found$median[-1] - found$median[1])
-  verdict(gaps[1] < gaps[2], "censoring is nearer to the uncensored change than substitution is")
+  verdict(
+    abs(found$median[2] - found$median[1]) < 0.1 * (found$upper[1] - found$lower[1]),
+    "censoring gives the uncensored change, to a tenth of its interval"
+  )
 }
 
 study_outliers <- function() {

@@ -15,6 +15,10 @@ small_runs <- local({
         control = control(draws, warmup = 40, ...)
       )
     },
+    imputing = function(draws, ...) {
+      withr::local_options(stfactor.rotate = TRUE)
+      fit_dpc(net(), random_walk(), site_mean = ~1, knots = 3, control = control(draws, ...))
+    },
     sweeps = function(draws, ...) {
       fit_sdfm(net(), "so4", autoregressive(2), "so2", control = control(draws, warmup = 40, ...))
     },

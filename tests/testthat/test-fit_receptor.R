@@ -112,3 +112,18 @@ test_that("the search is not misled by faint markers", {
   fit <- fit_sources(spec, readings, method = "ml", control = mcmc_control(seed = 1))
   expect_gt(logLik(fit), logLik(fit, at = spec$values[spec$values != 0]))
 })
+
+test_that("a source that does not vary keeps its profile", {
+  withr::local_seed(1)
+  spec <- receptor_spec(spatial = FALSE)
+  spec$values[c("source_sd[B]", "source_cor[A,B]")] <- c(1e-6, 0)
+  rows <- gappy_layout(3, 20, rownames(spec$sources), "none")
+  estimates <- vapply(1:6, function(seed) {
+    fit <- suppressWarnings(fit_sources(
+      spec, simulate_receptor(spec, rows), method = "ml", fixed = c("source_cor[A,B]" = 0)
+    ))
+    coef(fit)[c("source_sd[B]", "profile[b,B]")]
+  }, c(0, 0))
+  expect_lt(min(estimates[1, ]), 0.01)
+  expect_true(all(estimates[2, ] > 0 & estimates[2, ] < 1))
+})

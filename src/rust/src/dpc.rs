@@ -1,11 +1,12 @@
 //! The process convolution model's description and tasks, from R's lists.
 
-use stfactor_core::Result;
-use stfactor_core::inference::{Run, sample_completed};
+use stfactor_core::inference::{Errors, Run, Settings, sample, sample_completed};
 use stfactor_core::models::dpc::{
-    Alternating, Change, Description, Effects, Evolution, Factor, Kernel, Model, Parameter, Points,
-    Quantity, Query, Reading, Region, Request, Role, Width,
+    Alternating, Change, Description, Effects, Evolution, Factor, Imputing, Kernel, Model,
+    Parameter, Points, Quantity, Query, Reading, Region, Request, Role, Rotated, RotatedChange,
+    RotatedRequest, Rotation, Width,
 };
+use stfactor_core::{Monitor, Result};
 
 use crate::fields::{Fields, invalid};
 use crate::job::{Task, numbers};
@@ -14,56 +15,40 @@ use crate::tasks::{errors, prior, run_optimiser, run_results, settings};
 
 pub fn task(model: &Fields, request: &Fields) -> Result<Task> {
     let (description, errors) = (description(model)?, errors(model)?);
+    let rotation = model.maybe("rotation", rotation)?;
+    if rotation.is_some() && errors.is_some() {
+        return Err(invalid("rotation"));
+    }
     Ok(match request.text("task")?.as_str() {
         "mcmc" => {
             let settings = settings(request)?;
-            let alternate = description
-                .effects
-                .as_ref()
-                .is_some_and(|effects| !effects.integrated);
             Box::new(move |monitor| {
-                let model = Model::for_errors(description, errors.as_ref())?;
-                let run = if alternate {
-                    let target = Alternating::new(&model, &settings, monitor)?;
-                    Run {
-                        model: target.saved(),
-                        ..sample_completed(&target, errors.as_ref(), &settings, monitor)?
-                    }
-                } else {
-                    sample_completed(&model, errors.as_ref(), &settings, monitor)?
-                };
+                let run = sample_by_route(description, (rotation, errors), &settings, monitor)?;
                 Ok(run_results(run, &settings))
             })
         }
         "ml" => {
             let settings = settings(request)?;
-            Box::new(move |monitor| {
-                run_optimiser(
-                    &Model::for_errors(description, errors.as_ref())?,
-                    &settings,
-                    monitor,
-                )
-            })
+            Box::new(move |monitor| run_optimiser(&Model::new(description)?, &settings, monitor))
         }
         "log_likelihood" => {
             let at = request.numbers("at")?;
             Box::new(move |monitor| {
-                Ok(numbers([(
-                    "value",
-                    vec![
-                        Model::for_errors(description, errors.as_ref())?
-                            .log_likelihood(&at, monitor)?,
-                    ],
-                )]))
+                let value = Model::new(description)?.log_likelihood(&at, monitor)?;
+                Ok(numbers([("value", vec![value])]))
             })
         }
         "predict" => {
             let (prediction, points) = (Prediction::new(model, request)?, points(request)?);
             Box::new(move |monitor| {
-                prediction.run(
-                    &Request::new(&Model::for_errors(description, errors.as_ref())?, points)?,
-                    monitor,
-                )
+                let model = Model::for_errors(description, errors.as_ref())?;
+                match rotation {
+                    None => prediction.run(&Request::new(&model, points)?, monitor),
+                    Some(rotation) => {
+                        let rotated = Rotated::new(&model, rotation)?;
+                        prediction.run(&RotatedRequest::new(&rotated, points)?, monitor)
+                    }
+                }
             })
         }
         "change" => {
@@ -84,13 +69,51 @@ pub fn task(model: &Fields, request: &Fields) -> Result<Task> {
             );
             Box::new(move |monitor| {
                 let model = Model::for_errors(description, errors.as_ref())?;
-                prediction.run(
-                    &Change::new(&model, steps, counted, regions, kernels)?,
-                    monitor,
-                )
+                let change = Change::new(&model, steps, counted, regions, kernels)?;
+                match rotation {
+                    None => prediction.run(&change, monitor),
+                    Some(rotation) => {
+                        let rotated = Rotated::new(&model, rotation)?;
+                        prediction.run(&RotatedChange::new(&rotated, change), monitor)
+                    }
+                }
             })
         }
         _ => return Err(invalid("task")),
+    })
+}
+
+fn sample_by_route(
+    description: Description,
+    (rotation, errors): (Option<Rotation>, Option<Errors>),
+    settings: &Settings,
+    monitor: &Monitor,
+) -> Result<Run> {
+    let alternate = (description.effects.as_ref()).is_some_and(|effects| !effects.integrated);
+    let model = Model::for_errors(description, errors.as_ref())?;
+    if let Some(rotation) = rotation {
+        let rotated = Rotated::new(&model, rotation)?;
+        sample(
+            &Imputing::new(&rotated, settings, monitor)?,
+            settings,
+            monitor,
+        )
+    } else if alternate {
+        let target = Alternating::new(&model, settings, monitor)?;
+        Ok(Run {
+            model: target.saved(),
+            ..sample_completed(&target, errors.as_ref(), settings, monitor)?
+        })
+    } else {
+        sample_completed(&model, errors.as_ref(), settings, monitor)
+    }
+}
+
+fn rotation(fields: &Fields) -> Result<Rotation> {
+    Ok(Rotation {
+        sites: fields.matrix("u")?,
+        singular: fields.numbers("d")?,
+        knots: fields.matrix("v")?,
     })
 }
 

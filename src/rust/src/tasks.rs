@@ -126,6 +126,7 @@ fn leg_results(leg: Leg, settings: &Settings) -> Results {
         Kernel::Independence { .. } => "independence",
         Kernel::Hamiltonian => "hamiltonian",
         Kernel::Alternating => "alternating",
+        Kernel::Imputing => "imputing",
         Kernel::Sweeps => "gibbs",
     };
     results.extend([

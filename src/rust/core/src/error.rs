@@ -12,6 +12,8 @@ pub enum Error {
     Factorisation { step: usize },
     #[error("the covariance of {0} lost all precision")]
     Degenerate(&'static str),
+    #[error("the solver for the gaps lost all precision")]
+    Unsolved,
     #[error("the density is not finite at any starting point")]
     NoStart,
     #[error("could not allocate {megabytes} MB")]

@@ -1,5 +1,8 @@
 //! One Markov chain: its state, as plain data, and one iteration.
 
+use std::collections::VecDeque;
+
+use nalgebra::DVector;
 use rand::RngExt;
 use serde::{Deserialize, Serialize};
 
@@ -8,6 +11,7 @@ use super::hamiltonian::Hamiltonian;
 use super::modes::standard_normals;
 use super::proposal::Proposal;
 use super::target::{Evaluator, Point};
+use super::workers::Problem;
 use super::{Kernel, Record, Redrawn, Sampler, Settings, Stream, Target};
 use crate::Result;
 
@@ -22,11 +26,16 @@ impl Kernel {
 
     /// The paths' reach and persistence. Short paths let the latent unknowns be redrawn often.
     fn stride(self) -> (f64, f64) {
-        if self == Self::Alternating {
-            (0.75, 0.8)
-        } else {
-            (1.0, 0.0)
+        match self {
+            Self::Alternating => (0.75, 0.8),
+            // Two such paths overshoot the mode, which offsets the drag of the imputed readings.
+            Self::Imputing => (0.85, 0.8),
+            _ => (1.0, 0.0),
         }
+    }
+
+    fn paths(self) -> usize {
+        if self == Self::Imputing { 2 } else { 1 }
     }
 
     pub(super) fn default_warmup(self) -> usize {
@@ -34,6 +43,7 @@ impl Kernel {
             Self::Independence { .. } => 15,
             Self::Hamiltonian => 250,
             Self::Alternating => 100,
+            Self::Imputing => 30,
             // With many factors, a chain can linger in a minor mode for several hundred sweeps.
             Self::Sweeps => 2000,
         }
@@ -50,6 +60,9 @@ pub struct Chain {
     rng: Stream,
     hamiltonian: Hamiltonian,
     adaptation: Adaptation,
+    /// Independence proposals that spare threads have evaluated before their turn.
+    #[serde(skip)]
+    ahead: VecDeque<Point>,
 }
 
 impl Chain {
@@ -80,11 +93,15 @@ impl Chain {
             record: Record::new(kernel, warmup),
             warmup_left: warmup,
             standing: 0,
+            ahead: VecDeque::new(),
             point,
             latent: evaluator.target.first_latent(),
             hamiltonian: Hamiltonian::new(normal.root.clone(), kernel.stride(), &mut rng),
             rng,
-            adaptation: Adaptation::new(warmup, kernel == Kernel::Alternating),
+            adaptation: Adaptation::new(
+                warmup * kernel.paths(),
+                matches!(kernel, Kernel::Alternating | Kernel::Imputing),
+            ),
         })
     }
 
@@ -95,6 +112,31 @@ impl Chain {
             record.step_size = self.hamiltonian.step;
         }
         (record, self.warmup_left)
+    }
+
+    /// Independence proposals don't depend on where the chain is, so the next `count` can be
+    /// evaluated at once. That changes no draw.
+    pub(super) fn look_ahead<T: Target>(
+        &mut self,
+        proposal: &Proposal,
+        count: usize,
+        problem: &Problem<T>,
+    ) -> Result<()> {
+        let Kernel::Independence { tries } = self.record.kernel else {
+            return Ok(());
+        };
+        if self.ahead.is_empty() {
+            let mut rng = self.rng.clone();
+            let trials = (0..count * tries).map(|_| Self::propose(proposal, &mut rng).0);
+            self.ahead =
+                (problem.map(trials.collect(), |evaluator, x| evaluator.at(x, false))?).into();
+        }
+        Ok(())
+    }
+
+    /// With the logarithm of the uniform number that judges it.
+    fn propose(proposal: &Proposal, rng: &mut Stream) -> (DVector<f64>, f64) {
+        (proposal.draw(rng), rng.random::<f64>().ln())
     }
 
     pub(super) fn iterate<T: Target>(
@@ -113,11 +155,13 @@ impl Chain {
                 }
             }
             Kernel::Hamiltonian | Kernel::Sweeps => self.glide(proposal, evaluator)?,
-            Kernel::Alternating => {
+            Kernel::Alternating | Kernel::Imputing => {
                 evaluator.target.load(evaluator.workspace, &self.latent);
                 if !self.point.x.is_empty() {
                     self.point = evaluator.at(self.point.x.clone(), true)?;
-                    self.glide(proposal, evaluator)?;
+                    for _ in 0..self.record.kernel.paths() {
+                        self.glide(proposal, evaluator)?;
+                    }
                 }
                 let Evaluator {
                     target,
@@ -177,12 +221,13 @@ impl Chain {
         proposal: &Proposal,
         evaluator: &mut Evaluator<T>,
     ) -> Result<(bool, bool)> {
-        let trial = evaluator.at(
-            proposal.draw(&mut self.rng),
-            self.record.kernel.needs_gradient(),
-        )?;
+        let (x, threshold) = Self::propose(proposal, &mut self.rng);
+        let trial = match self.ahead.pop_front().filter(|known| known.x == x) {
+            Some(known) => known,
+            None => evaluator.at(x, self.record.kernel.needs_gradient())?,
+        };
         let weight = |point: &Point| point.value - proposal.log_density(&point.x);
-        let accepted = self.rng.random::<f64>().ln() < weight(&trial) - weight(&self.point);
+        let accepted = threshold < weight(&trial) - weight(&self.point);
         let failed = !trial.value.is_finite();
         if accepted {
             self.point = trial;
@@ -205,6 +250,7 @@ impl Chain {
     fn switch_to_hamiltonian<T: Target>(&mut self, evaluator: &mut Evaluator<T>) -> Result<()> {
         self.point = evaluator.at(self.point.x.clone(), true)?;
         self.record.kernel = Kernel::Hamiltonian;
+        self.ahead.clear();
         let more = self.record.kernel.default_warmup();
         evaluator.monitor.extend(more);
         self.record.warmup += more;

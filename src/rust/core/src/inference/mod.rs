@@ -48,7 +48,7 @@ pub(crate) use settling::{SETTLING, Settles, settle_search};
 pub(crate) use slice::{elliptical_slice, slice_sample};
 pub use target::{Density, Guess, Redrawn, Target};
 pub(crate) use walk::Walk;
-pub(crate) use workers::Workers;
+pub(crate) use workers::{Workers, share_out};
 
 /// A stream of random numbers.
 pub type Stream = rand_xoshiro::Xoshiro256PlusPlus;

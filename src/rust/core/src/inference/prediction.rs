@@ -124,7 +124,12 @@ pub trait Predictor: Sync {
     fn count(&self) -> usize;
 
     /// Makes the workspace's answers those given `readings`.
-    fn set_readings(&self, workspace: &mut Self::Workspace, readings: Completed);
+    ///
+    /// # Panics
+    /// For a model that takes neither censoring nor Student errors.
+    fn set_readings(&self, _workspace: &mut Self::Workspace, _readings: Completed) {
+        panic!("this model's readings can't be completed");
+    }
 
     /// For a model that takes readings beyond those of its fit.
     fn draw_misfits(

@@ -34,6 +34,8 @@ struct Moves<'a, T: Target> {
     problem: &'a Problem<'a, T>,
     proposal: &'a Proposal,
     settings: &'a Settings,
+    /// Those of this call.
+    chains: usize,
 }
 
 impl<T: Target> Mover for Moves<'_, T> {
@@ -45,6 +47,10 @@ impl<T: Target> Mover for Moves<'_, T> {
     }
 
     fn iterate(&self, chain: &mut Chain, workspace: &mut T::Workspace) -> Result<Option<Redrawn>> {
+        let spare = self.settings.threads / self.chains;
+        if spare > 1 && self.problem.target.cost() > CHEAP {
+            chain.look_ahead(self.proposal, 2 * spare, self.problem)?;
+        }
         chain.iterate(
             self.proposal,
             self.settings,
@@ -69,6 +75,10 @@ pub fn sample<T: Target>(target: &T, settings: &Settings, monitor: &Monitor) -> 
         problem: &problem,
         proposal: &found.proposal,
         settings,
+        chains: match settings.saved.chains.len() {
+            0 => settings.chains,
+            saved => saved,
+        },
     };
     let start = || {
         problem.map(
@@ -119,11 +129,11 @@ fn search<T: Target>(target: &T, settings: &Settings, monitor: &Monitor) -> Resu
         Ok((widen(&problem, &top.top, &mode.normal)?, mode.log_mass()))
     });
     let proposal = Proposal::new(parts.collect::<Result<_>>()?);
-    let kernel = match settings.sampler {
-        _ if !target.first_latent().is_empty() => Kernel::Alternating,
-        Sampler::Independence => Kernel::Independence { tries: 1 },
-        Sampler::Hamiltonian => Kernel::Hamiltonian,
-        Sampler::Auto => choose_kernel(&problem, &proposal, &mut rng)?,
+    let kernel = match (target.latent_kernel(), settings.sampler) {
+        (Some(kernel), _) => kernel,
+        (None, Sampler::Independence) => Kernel::Independence { tries: 1 },
+        (None, Sampler::Hamiltonian) => Kernel::Hamiltonian,
+        (None, Sampler::Auto) => choose_kernel(&problem, &proposal, &mut rng)?,
     };
     Ok(Search {
         warps,

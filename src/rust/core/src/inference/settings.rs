@@ -102,6 +102,8 @@ pub enum Kernel {
     Hamiltonian,
     /// The same, given the target's latent unknowns, which are then redrawn.
     Alternating,
+    /// The same, where those are the gaps in the readings, and cost much more than a path.
+    Imputing,
     /// A sweep of the model's own.
     Sweeps,
 }

@@ -6,12 +6,13 @@ use crate::{Monitor, Result};
 /// Searches for a mode alternate with redraws of the unknowns, until one moves no coordinate by more
 /// than this many standard deviations. What was measured further off would mislead.
 const ARRIVED: f64 = 2.5;
-const MOST_SEARCHES: usize = 12;
 
 /// Redraws after each search.
 pub const SETTLING: usize = 8;
 
 pub trait Settles: Target {
+    const MOST_SEARCHES: usize = 12;
+
     fn guesses_mut(&mut self) -> &mut [Guess];
 
     /// Redraws its first latent unknowns a few times at `x`. If that is a mode, there are `threads`
@@ -26,8 +27,8 @@ pub trait Settles: Target {
 }
 
 /// Each target of one run needs its own `index`.
-pub fn settle_search(
-    target: &mut impl Settles,
+pub fn settle_search<T: Settles>(
+    target: &mut T,
     index: usize,
     settings: &Settings,
     monitor: &Monitor,
@@ -35,7 +36,7 @@ pub fn settle_search(
     let mut rng = stream(!settings.seed, index);
     let mut x: Vec<f64> = target.guesses().iter().map(|guess| guess.centre).collect();
     target.settle(&mut x, None, &mut rng, monitor)?;
-    for round in 0..MOST_SEARCHES * usize::from(!x.is_empty()) {
+    for round in 0..T::MOST_SEARCHES * usize::from(!x.is_empty()) {
         for (guess, centre) in target.guesses_mut().iter_mut().zip(&x) {
             guess.centre = *centre;
         }

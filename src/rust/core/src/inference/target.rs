@@ -3,7 +3,7 @@
 use nalgebra::DVector;
 use serde::{Deserialize, Serialize};
 
-use super::Stream;
+use super::{Kernel, Stream};
 use crate::{Error, Monitor, Result};
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -51,6 +51,11 @@ pub trait Target: Sync {
     /// where those start; a new workspace has it loaded.
     fn first_latent(&self) -> Vec<f64> {
         Vec::new()
+    }
+
+    /// The kernel that suits its latent unknowns, if it has any.
+    fn latent_kernel(&self) -> Option<Kernel> {
+        (!self.first_latent().is_empty()).then_some(Kernel::Alternating)
     }
 
     /// Makes the workspace's density the one given `latent`.

@@ -94,3 +94,18 @@ impl<'a, T: Target> Problem<'a, T> {
             .map(items, |item| self.with(|evaluator| task(evaluator, item)))
     }
 }
+
+/// Maps a part of one evaluation, with the help of any idle threads in the caller's pool. Each
+/// thread has its own `S`, which must not affect the results.
+pub fn share_out<I: Send, S: Default, R: Send>(
+    items: impl IntoIterator<Item = I>,
+    task: impl Fn(&mut S, I) -> R + Sync + Send,
+) -> Vec<R> {
+    let items: Vec<I> = items.into_iter().collect();
+    if rayon::current_thread_index().is_some() {
+        items.into_par_iter().map_init(S::default, task).collect()
+    } else {
+        let mut own = S::default();
+        items.into_iter().map(|item| task(&mut own, item)).collect()
+    }
+}

@@ -1,6 +1,7 @@
 //! Small dense kernels, which write into the caller's buffers, and the matrices built on them.
 
 mod banded;
+mod lanes;
 mod matrix;
 mod mix;
 mod pivot;
@@ -8,6 +9,7 @@ mod product;
 mod tall;
 
 pub use banded::Banded;
+pub use lanes::{Lanes, WIDTH};
 pub use matrix::{Buffer, Matrix, padded};
 pub use mix::{MAX_SLOTS, Mix};
 pub use pivot::{PANEL, Tile, inverse_cholesky, inverse_cholesky_of_upper};

@@ -7,6 +7,7 @@
 //! The working matrix is the quadratic form `[1, z]' A [1, z]` of the current state `z`, so the
 //! precision, the linear term and the sum of squares all come from the same products.
 
+pub(crate) mod bank;
 mod dynamics;
 mod filter;
 mod layout;
@@ -16,5 +17,5 @@ mod state;
 pub use dynamics::{Component, Dynamics, MAX_ORDER};
 pub(crate) use filter::Filter;
 pub(crate) use layout::Layout;
-pub(crate) use smoother::Smoother;
+pub(crate) use smoother::{Score, Smoother};
 pub(crate) use state::{Pass, State};

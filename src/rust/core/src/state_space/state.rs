@@ -4,7 +4,7 @@ use rand::RngExt;
 use rand_distr::StandardNormal;
 
 use super::{Component, Dynamics, Layout};
-use crate::inference::Stream;
+use crate::inference::{Stream, Wanted};
 use crate::linalg::{Matrix, Mix};
 
 /// What a backward sweep computes.
@@ -14,6 +14,16 @@ pub enum Pass<'a> {
     Moments,
     /// One joint draw, which takes the place of the means.
     Draw(&'a mut Stream),
+}
+
+impl<'a> Pass<'a> {
+    pub fn for_wanted(wanted: Wanted, rng: &'a mut Stream) -> Self {
+        match wanted {
+            Wanted::Means => Self::Means,
+            Wanted::Moments => Self::Moments,
+            Wanted::Draw | Wanted::Field => Self::Draw(rng),
+        }
+    }
 }
 
 /// The state at one time step, given all readings.

@@ -10,7 +10,7 @@ use crate::cases::Case;
 
 const CHAINS: usize = 24;
 
-fn settings(draws: usize) -> Settings {
+pub fn settings(draws: usize) -> Settings {
     Settings {
         chains: CHAINS,
         draws,
@@ -49,7 +49,7 @@ fn gradients_given_the_effects_equal_finite_differences() {
 }
 
 /// The mean of a bounded function of each parameter, and its variance between independent chains.
-fn means(run: &Run, count: usize) -> Vec<(f64, f64)> {
+pub fn means(run: &Run, count: usize) -> Vec<(f64, f64)> {
     let of = |k: usize| {
         let mean = |draws: &[f64]| {
             draws.chunks(count).map(|x| x[k].atan()).sum::<f64>() / (draws.len() / count) as f64
@@ -94,12 +94,16 @@ fn both_routes_give_one_posterior() {
             };
             means(&run.unwrap(), count)
         });
-        for (k, (a, b)) in exact.iter().zip(&sampled).enumerate() {
-            let error = (a.1 + b.1).sqrt();
-            assert!(
-                error < 0.05 && (a.0 - b.0).abs() < 4.5 * error,
-                "seed {seed}, parameter {k}: {a:?}, {b:?}"
-            );
-        }
+        assert_same_means(&exact, &sampled, seed);
+    }
+}
+
+pub fn assert_same_means(exact: &[(f64, f64)], sampled: &[(f64, f64)], seed: u64) {
+    for (k, (a, b)) in exact.iter().zip(sampled).enumerate() {
+        let error = (a.1 + b.1).sqrt();
+        assert!(
+            error < 0.05 && (a.0 - b.0).abs() < 4.5 * error,
+            "seed {seed}, parameter {k}: {a:?}, {b:?}"
+        );
     }
 }

@@ -3,13 +3,15 @@
 mod alternating;
 mod cases;
 mod dense;
+mod rotated;
 
 use cases::Case;
 use dense::Dense;
 use nalgebra::{DMatrix, DVector};
 use rand::RngExt;
 use stfactor_core::inference::{
-    Completable, Completed, Density, Errors, Freedom, Stream, Target, Wanted, condition_on_each,
+    Completable, Completed, Conditional, Density, Errors, Freedom, Stream, Target, Wanted,
+    condition_on_each,
 };
 use stfactor_core::models::dpc::{
     Change, Evolution, Model, Points, Quantity, Query, Region, Request, Role,
@@ -222,26 +224,31 @@ fn joint_draws_have_the_dense_distribution() {
             2,
             &Monitor::default(),
         );
-        let errors: Vec<_> = draws
-            .unwrap()
-            .into_iter()
-            .map(|draw| DVector::from_vec(draw.values) - &mean)
-            .collect();
-        let errors = DMatrix::from_columns(&errors);
-        let (bias, scatter) = (
-            errors.column_mean(),
-            &errors * errors.transpose() / DRAWS as f64,
-        );
-        let allowed = |variance: f64| 4.5 * (variance / DRAWS as f64).sqrt() + 1e-12;
-        for a in 0..mean.len() {
-            assert!(bias[a].abs() < allowed(covariance[(a, a)]), "seed {seed}");
-            for b in 0..=a {
-                let variance = covariance[(a, a)] * covariance[(b, b)] + covariance[(a, b)].powi(2);
-                assert!(
-                    (scatter[(a, b)] - covariance[(a, b)]).abs() < allowed(variance),
-                    "seed {seed}"
-                );
-            }
+        assert_draws(draws.unwrap(), (&mean, &covariance), seed);
+    }
+}
+
+fn assert_draws(
+    draws: Vec<Conditional>,
+    (mean, covariance): (&DVector<f64>, &DMatrix<f64>),
+    seed: u64,
+) {
+    let count = draws.len() as f64;
+    let errors: Vec<_> = draws
+        .into_iter()
+        .map(|draw| DVector::from_vec(draw.values) - mean)
+        .collect();
+    let errors = DMatrix::from_columns(&errors);
+    let (bias, scatter) = (errors.column_mean(), &errors * errors.transpose() / count);
+    let allowed = |variance: f64| 4.5 * (variance / count).sqrt() + 1e-12;
+    for a in 0..mean.len() {
+        assert!(bias[a].abs() < allowed(covariance[(a, a)]), "seed {seed}");
+        for b in 0..=a {
+            let variance = covariance[(a, a)] * covariance[(b, b)] + covariance[(a, b)].powi(2);
+            assert!(
+                (scatter[(a, b)] - covariance[(a, b)]).abs() < allowed(variance),
+                "seed {seed}"
+            );
         }
     }
 }

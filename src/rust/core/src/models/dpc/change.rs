@@ -4,7 +4,7 @@ use std::ops::Range;
 
 use super::basis::Bases;
 use super::likelihood::Workspace;
-use super::parameters::column;
+use super::parameters::{Values, column};
 use super::{Kernel, Model};
 use crate::error::ensure;
 use crate::inference::{Completed, Conditional, Predictor, Stream, Wanted};
@@ -24,12 +24,12 @@ pub struct Region {
 pub struct Change<'a> {
     model: &'a Model,
     /// The first steps of the earlier window and the later one, and their length.
-    steps: (isize, isize, isize),
+    pub(super) steps: (isize, isize, isize),
     /// Which factors count.
     counted: Vec<bool>,
-    regions: Vec<Region>,
+    pub(super) regions: Vec<Region>,
     kernels: Vec<Kernel>,
-    bases: Bases,
+    pub(super) bases: Bases,
 }
 
 impl<'a> Change<'a> {
@@ -61,6 +61,34 @@ impl<'a> Change<'a> {
             bases,
         })
     }
+
+    /// A step's weight in the change.
+    pub(super) fn share(&self, step: isize) -> f64 {
+        let (from, to, window) = self.steps;
+        let within = |first: isize| f64::from((first..first + window).contains(&step));
+        (within(to) - within(from)) / window as f64
+    }
+
+    /// A region's loadings on the factors that count.
+    pub(super) fn loadings(&self, region: &Region, values: &Values) -> Vec<f64> {
+        let all = values
+            .loadings_of(region.variable)
+            .iter()
+            .zip(&self.counted);
+        all.map(|(loading, counted)| loading * f64::from(*counted))
+            .collect()
+    }
+
+    /// The changes that the mean's terms alone give.
+    pub(super) fn of_regression(&self, values: &Values) -> Conditional {
+        let regression =
+            |region: &Region| dot(column(&values.slopes, region.variable), &region.covariates);
+        Conditional {
+            values: self.regions.iter().map(regression).collect(),
+            variances: vec![0.0; self.regions.len()],
+            ..Conditional::default()
+        }
+    }
 }
 
 impl Predictor for Change<'_> {
@@ -74,11 +102,11 @@ impl Predictor for Change<'_> {
         self.regions.len()
     }
 
-    /// Gives moments, whatever is wanted.
     fn set_readings(&self, (workspace, _): &mut Self::Workspace, readings: Completed) {
         workspace.evidence.completed = readings;
     }
 
+    /// Gives moments, whatever is wanted.
     fn condition(
         &self,
         (workspace, bases): &mut Self::Workspace,
@@ -89,10 +117,7 @@ impl Predictor for Change<'_> {
     ) -> Result<Conditional> {
         let (model, layout, (from, to, window)) = (self.model, &self.model.layout, self.steps);
         let times = from..(to + window).max(model.readings.steps() as isize);
-        let share = |step: isize| {
-            let within = |first: isize| f64::from((first..first + window).contains(&step));
-            (within(to) - within(from)) / window as f64
-        };
+        let share = |step: isize| self.share(step);
         model.set(parameters, &mut workspace.values)?;
         model.factorise(workspace, times.end as usize, true, monitor)?;
         let Workspace {
@@ -106,26 +131,14 @@ impl Predictor for Change<'_> {
 
         // Each region's mean, as weights of the whole state.
         let weigh = |region: &Region| {
-            let loadings = values
-                .loadings_of(region.variable)
-                .iter()
-                .zip(&self.counted);
-            let loadings: Vec<f64> = loadings
-                .map(|(loading, counted)| loading * f64::from(*counted))
-                .collect();
+            let loadings = self.loadings(region, values);
             let mut weights = vec![0.0; layout.size];
             let basis = bases.basis.average(region.locations.clone());
             basis.signal(layout, 0, &loadings, &mut weights[layout.first_observed..]);
             weights
         };
         let weights: Vec<Vec<f64>> = self.regions.iter().map(weigh).collect();
-        let regression =
-            |region: &Region| dot(column(&values.slopes, region.variable), &region.covariates);
-        let mut result = Conditional {
-            values: self.regions.iter().map(regression).collect(),
-            variances: vec![0.0; self.count()],
-            ..Conditional::default()
-        };
+        let mut result = self.of_regression(values);
         // For each region, and each step that counts: the state's covariance with that step's term.
         let mut with_terms = vec![Vec::new(); self.count()];
         smoother.run(

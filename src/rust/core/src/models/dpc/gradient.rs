@@ -11,7 +11,7 @@ use super::likelihood::{Evidence, Workspace};
 use super::parameters::{Values, column, column_mut};
 use super::{Effects, Evolution, Model};
 use crate::linalg::{Matrix, add_scaled, dot, vectorised};
-use crate::state_space::{Component, Pass, Smoother, State};
+use crate::state_space::{Pass, Score, State};
 use crate::{Monitor, Result};
 
 /// Sums over the time steps that a backward sweep has passed. Like the gradient's own terms, they
@@ -292,37 +292,36 @@ impl Model {
         for i in 0..self.counts.len() {
             sums.finish(self, values, i, gradient);
         }
-        self.add_scores((smoother, components), values, gradient);
+        for (c, (score, component)) in smoother.scores.iter().zip(&*components).enumerate() {
+            let start = smoother.initial_scores(&self.layout, components, c).sum();
+            self.add_score(component.segment, (score, start), values, gradient);
+        }
         if !values.origins.is_empty() {
             self.score_origins((smoother, components), gradient);
         }
         Ok(())
     }
 
-    /// The derivatives by the parameters of the dynamics.
-    fn add_scores(
+    /// Adds the derivatives by the dynamics of one of a factor's components, and by its initial mean.
+    pub(super) fn add_score(
         &self,
-        (smoother, components): (&Smoother, &[Component]),
+        j: usize,
+        (score, start): (&Score, f64),
         values: &Values,
         gradient: &mut Values,
     ) {
-        for (c, (score, component)) in smoother.scores.iter().zip(components).enumerate() {
-            let j = component.segment;
-            let Some(factor) = self.factors.get(j) else {
-                continue;
-            };
-            gradient.factor_variances[j] += score.log_variance / values.factor_variances[j];
-            gradient.lags[j] = score.coefficients;
-            if let Evolution::Cycle { .. } = factor.evolution {
-                let angle = TAU / values.periods[j];
-                gradient.periods[j] =
-                    score.coefficients[0] * 2.0 * angle.sin() * angle / values.periods[j];
-            }
-            if factor.initial_mean.is_none() {
-                gradient.levels[j] += smoother
-                    .initial_scores(&self.layout, components, c)
-                    .sum::<f64>();
-            }
+        let Some(factor) = self.factors.get(j) else {
+            return;
+        };
+        gradient.factor_variances[j] += score.log_variance / values.factor_variances[j];
+        add_scaled(&mut gradient.lags[j], 1.0, &score.coefficients);
+        if let Evolution::Cycle { .. } = factor.evolution {
+            let angle = TAU / values.periods[j];
+            gradient.periods[j] +=
+                score.coefficients[0] * 2.0 * angle.sin() * angle / values.periods[j];
+        }
+        if factor.initial_mean.is_none() {
+            gradient.levels[j] += start;
         }
     }
 }

@@ -120,7 +120,7 @@ impl Model {
                     .sum::<f64>()))
     }
 
-    fn set_dynamics(&self, values: &Values, components: &mut [Component]) {
+    pub(super) fn set_dynamics(&self, values: &Values, components: &mut [Component]) {
         for component in components {
             let j = component.segment;
             let Some(factor) = self.factors.get(j) else {

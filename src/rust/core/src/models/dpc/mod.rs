@@ -18,6 +18,7 @@ mod origins;
 mod parameters;
 mod query;
 mod readings;
+mod rotated;
 
 pub use alternating::Alternating;
 pub use change::{Change, Region};
@@ -28,3 +29,4 @@ pub use model::Model;
 pub use parameters::{Parameter, Role};
 pub use query::{Points, Quantity, Query, Request};
 pub use readings::Reading;
+pub use rotated::{Imputing, Rotated, RotatedChange, RotatedRequest, Rotation};

@@ -180,10 +180,7 @@ impl Model {
         monitor: &Monitor,
         account: impl FnOnce(&Values, &mut Values) -> f64,
     ) -> Result<f64> {
-        let too_quiet = |((parameter, _), x): ((&Parameter, _), &f64)| {
-            matches!(parameter.role, Role::NoiseVariance { .. }) && x.exp() < LEAST_NOISE
-        };
-        if self.free().zip(x).any(too_quiet) {
+        if self.is_too_quiet(x) {
             return Ok(f64::NEG_INFINITY);
         }
         let mut total = self.factorise(
@@ -202,14 +199,32 @@ impl Model {
             ..
         } = workspace;
         total += account(values, by_value);
+        Ok(total + self.conclude((density, x, gradient), values, by_value))
+    }
+
+    pub(super) fn is_too_quiet(&self, x: &[f64]) -> bool {
+        self.free().zip(x).any(|((parameter, _), x)| {
+            matches!(parameter.role, Role::NoiseVariance { .. }) && x.exp() < LEAST_NOISE
+        })
+    }
+
+    /// Returns any log prior, and turns the likelihood's gradient `by_value` into the density's.
+    pub(super) fn conclude(
+        &self,
+        (density, x, gradient): (Density, &[f64], Option<&mut [f64]>),
+        values: &Values,
+        by_value: &mut Values,
+    ) -> f64 {
         let with_prior = density == Density::Posterior;
-        if with_prior {
-            total += self.log_prior(x, values, by_value);
-        }
+        let prior = if with_prior {
+            self.log_prior(x, values, by_value)
+        } else {
+            0.0
+        };
         if let Some(result) = gradient {
             self.pull_back((x, with_prior), values, by_value, result);
         }
-        Ok(total)
+        prior
     }
 }
 

@@ -50,10 +50,10 @@ pub struct Points {
 /// Queries, bound to the model that answers them.
 pub struct Request<'a> {
     model: &'a Model,
-    points: Points,
+    pub(super) points: Points,
     /// Where each run of queries with the same step and location starts, and the last one ends.
     runs: Vec<usize>,
-    bases: Bases,
+    pub(super) bases: Bases,
 }
 
 impl Basis {
@@ -213,7 +213,7 @@ impl<'a> Request<'a> {
     }
 
     /// Adds what the readings say nothing about: measurement noise, and new series' effects.
-    fn add_unknowns(
+    pub(super) fn add_unknowns(
         &self,
         values: &Values,
         wanted: Wanted,
@@ -327,11 +327,7 @@ impl Predictor for Request<'_> {
             }
             remaining = earlier;
         };
-        let pass = match wanted {
-            Wanted::Means => Pass::Means,
-            Wanted::Moments => Pass::Moments,
-            Wanted::Draw | Wanted::Field => Pass::Draw(rng),
-        };
+        let pass = Pass::for_wanted(wanted, rng);
         smoother.run(
             (&model.layout, components),
             filter,

@@ -32,16 +32,24 @@ pub fn maximise(
 ) -> Result<Maximum> {
     let target = Coordinates::new(model, Density::Likelihood);
     let (mut mode, heights) = maximise_from(&target, starts, settings, monitor)?;
-    let mut boundary = Vec::new();
+    let (mut boundary, mut workspace) = (Vec::new(), target.workspace());
     for (k, bound) in target.bounds().into_iter().enumerate() {
-        let x = &mut mode.top.x[k];
+        let x = mode.top.x[k];
         let (p, nearest) = match bound {
             Bound::None => continue,
             Bound::Zero(p) => (p, 0.0),
-            Bound::Sine(p) => (p, (*x / PI).floor() * PI + FRAC_PI_2),
+            Bound::Sine(p) => (p, (x / PI).floor() * PI + FRAC_PI_2),
         };
-        if (*x - nearest).abs() < (0.01 * mode.normal.root.row(k).norm()).min(0.01) {
-            *x = nearest;
+        if (x - nearest).abs() >= (0.01 * mode.normal.root.row(k).norm()).min(0.01) {
+            continue;
+        }
+        // All loadings of a source that hardly varies are near zero, yet their ratios matter.
+        let mut moved = mode.top.x.clone();
+        moved[k] = nearest;
+        let at = moved.as_slice();
+        let height = target.log_density(&mut workspace, Density::Likelihood, at, None, monitor)?;
+        if height > mode.top.value - 0.1 {
+            mode.top.x = moved;
             boundary.push(p);
         }
     }

@@ -1,0 +1,123 @@
+//! The posterior of the static parameters given the gaps, which each iteration redraws.
+
+use super::{Rotated, Scratch};
+use crate::inference::{
+    Density, Guess, Kernel, Redrawn, Settings, Settles, Stream, Target, Workers, settle_search,
+};
+use crate::models::dpc::parameters::Values;
+use crate::{Monitor, Result};
+
+pub struct Imputing<'a> {
+    rotated: &'a Rotated<'a>,
+    guesses: Vec<Guess>,
+    gaps: Vec<f64>,
+    threads: usize,
+}
+
+impl<'a> Imputing<'a> {
+    /// Finds a mode and gaps that suit it, as the start of all chains, unless those are saved.
+    pub fn new(rotated: &'a Rotated<'a>, settings: &Settings, monitor: &Monitor) -> Result<Self> {
+        let mut this = Self {
+            rotated,
+            guesses: rotated.model.guesses(),
+            gaps: rotated.frame.by_gap(&rotated.model.means),
+            threads: settings.threads,
+        };
+        if settings.saved.chains.is_empty() && !this.gaps.is_empty() {
+            settle_search(&mut this, 0, settings, monitor)?;
+        }
+        Ok(this)
+    }
+}
+
+impl Settles for Imputing<'_> {
+    /// Each closes only the share of the distance that the readings have of all information.
+    const MOST_SEARCHES: usize = 60;
+
+    fn guesses_mut(&mut self) -> &mut [Guess] {
+        &mut self.guesses
+    }
+
+    fn settle(
+        &mut self,
+        x: &mut [f64],
+        _: Option<usize>,
+        rng: &mut Stream,
+        monitor: &Monitor,
+    ) -> Result<()> {
+        let mut gaps = self.gaps.clone();
+        (Workers::<()>::new(self.threads)?.pool)
+            .install(|| self.redraw(&mut self.workspace(), x, &mut gaps, rng, monitor))?;
+        self.gaps = gaps;
+        Ok(())
+    }
+}
+
+impl Target for Imputing<'_> {
+    type Workspace = Scratch;
+
+    fn workspace(&self) -> Scratch {
+        let mut scratch = self.rotated.scratch();
+        self.load(&mut scratch, &self.gaps);
+        scratch
+    }
+
+    fn guesses(&self) -> Vec<Guess> {
+        self.guesses.clone()
+    }
+
+    fn cost(&self) -> f64 {
+        200.0 * (self.rotated.frame.rows * self.rotated.frame.sites) as f64
+    }
+
+    fn log_density(
+        &self,
+        scratch: &mut Scratch,
+        density: Density,
+        x: &[f64],
+        gradient: Option<&mut [f64]>,
+        monitor: &Monitor,
+    ) -> Result<f64> {
+        let model = self.rotated.model;
+        if model.is_too_quiet(x) {
+            return Ok(f64::NEG_INFINITY);
+        }
+        model.assign_coordinates(x, &mut scratch.values);
+        let mut by_value = Values::zeros(model);
+        let value = (self.rotated).evaluate(
+            scratch,
+            gradient.is_some().then_some(&mut by_value),
+            monitor,
+        )?;
+        Ok(value + model.conclude((density, x, gradient), &scratch.values, &mut by_value))
+    }
+
+    fn parameters(&self, x: &[f64]) -> Vec<f64> {
+        self.rotated.model.parameters(x)
+    }
+
+    fn first_latent(&self) -> Vec<f64> {
+        self.gaps.clone()
+    }
+
+    fn latent_kernel(&self) -> Option<Kernel> {
+        (!self.gaps.is_empty()).then_some(Kernel::Imputing)
+    }
+
+    fn load(&self, scratch: &mut Scratch, gaps: &[f64]) {
+        self.rotated.load(scratch, gaps);
+    }
+
+    fn redraw(
+        &self,
+        scratch: &mut Scratch,
+        x: &mut [f64],
+        gaps: &mut [f64],
+        rng: &mut Stream,
+        monitor: &Monitor,
+    ) -> Result<Redrawn> {
+        (self.rotated.model).assign_coordinates(x, &mut scratch.values);
+        gaps.copy_from_slice(&self.rotated.solve_gaps(scratch, Some(rng), monitor)?);
+        Ok(Redrawn::default())
+    }
+}
