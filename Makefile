@@ -52,11 +52,9 @@ validate: install
 
 bench: install
 	@tools/setup.sh bench
-	OPENBLAS_NUM_THREADS=1 Rscript bench/run.R
-	OPENBLAS_NUM_THREADS=1 Rscript bench/coupled.R
-	OPENBLAS_NUM_THREADS=1 Rscript bench/receptor.R
-	OPENBLAS_NUM_THREADS=1 Rscript bench/data.R
-	OPENBLAS_NUM_THREADS=1 Rscript bench/runs.R
+	for part in $(or $(BENCH),run rate peers held-out coupled receptor scaling national runs data); do \
+	  OPENBLAS_NUM_THREADS=1 Rscript bench/$$part.R || exit 1; \
+	done
 
 clean:
 	rm -rf .build demo-output dist src/*.o src/*.so src/rust/target

@@ -53,6 +53,7 @@ viewer_layers <- function(kind, fit, steps, cells, asked) {
   data <- fit$data
   sites <- monitored_sites(data)
   titles <- thing_titles(fit, kind)
+  if (kind == "factor") asked$ndraws <- min(asked$ndraws, 40)
   at_sites <- values_at_sites(fit, kind, sites, steps, asked)
   surface <- if (!is.null(cells) && has_surface(fit, kind)) {
     place_values(fit, kind, cells$places, steps, replace(asked, "ndraws", min(asked$ndraws, 8)))

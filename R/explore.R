@@ -6,9 +6,9 @@
 #'
 #' Values at the sites are those of [predict()][predict.stfactor_fit] and [source_contributions()]
 #' with the same `type`, `level` and `ndraws`, to four significant digits. Factors are those of the
-#' [maps][plot.stfactor_fit]. The surface between the sites only gives colours, so it rests on at
-#' most 8 draws, and it is coarser for long records to keep the file small. A model that needs
-#' covariates has no surface for its variables.
+#' [maps][plot.stfactor_fit], from at most 40 draws. The surface between the sites only gives
+#' colours, so it rests on at most 8 draws, and it is coarser for long records to keep the file
+#' small. A model that needs covariates has no surface for its variables.
 #'
 #' The file holds the readings and the sites' positions, so share it as you would the data.
 #'

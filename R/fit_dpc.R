@@ -68,6 +68,13 @@
 #' number of knots times factors, and memory with its square. A model that would need more than
 #' `getOption("stfactor.max_gb", 8)` gigabytes is refused.
 #'
+#' Hundreds of knots take a far cheaper route to the same posterior, if all factors and variables
+#' share their knots and one kernel of fixed width, `site_mean` depends on time alone, and errors
+#' are normal and uncensored. It draws the gaps, so it slows as they become a larger share, and its
+#' predictions carry Monte Carlo error even with all parameters fixed. It is chosen by its cost;
+#' `options(stfactor.rotate = TRUE)` or `FALSE` forces the choice. With so many knots, give
+#' `initial_state` in [model_priors()] a realistic spread: one far too wide pulls loadings to zero.
+#'
 #' A few site coefficients are integrated out with the states. Many are sampled in turn with the
 #' static parameters, which is slower for each draw; the fit then keeps up to 512 draws of them for
 #' predictions. `options(stfactor.integrate_site_effects = TRUE)` or `FALSE` forces the choice.

@@ -7,7 +7,9 @@
 #' If it is good, as it usually is for a large network, it serves as the proposal of an independence
 #' Metropolis sampler. Otherwise the chains run Hamiltonian Monte Carlo, and a chain that sticks
 #' under the first sampler changes to the second. Both sample the exact posterior. A model with many
-#' site coefficients always uses the second, in turn with draws of those coefficients.
+#' site coefficients always uses the second, in turn with draws of those coefficients, and one with
+#' hundreds of knots in turn with draws of the gaps. With censoring or Student errors, either takes
+#' turns with draws of the censored readings and the errors' weights.
 #'
 #' # Several machines
 #' With a `future::plan()` other than sequential, the search runs in this session and each chain
@@ -24,12 +26,13 @@
 #' @param draws Whole number: the draws to keep from each chain.
 #' @param warmup Whole number: the iterations that each chain discards. `NULL` takes 15 for the
 #'   independence sampler and 250 for Hamiltonian Monte Carlo, which tunes itself during them; or
-#'   100 when it takes turns with site coefficients; and 2000 for Gibbs sweeps.
+#'   25 to 100 where they take turns with other draws; and 2000 for Gibbs sweeps.
 #' @param thin Whole number: the iterations for each kept draw.
 #' @param seed Whole number. `NULL` takes one from R's generator, so [set.seed()] works. On one
 #'   machine, a seed gives the same draws on any number of threads.
 #' @param threads Whole number: the threads for the fit and for later calls such as
-#'   [predict()][predict.stfactor_fit]. `NULL` takes one per core, up to 8.
+#'   [predict()][predict.stfactor_fit]. `NULL` takes one per core, up to 8. Threads beyond one per
+#'   chain help the independence sampler, and a model with hundreds of knots.
 #' @param progress `TRUE` or `FALSE`: whether to show a progress bar with the time left.
 #' @param checkpoint `NULL`, or a string: the file to which the run is saved as it goes, for
 #'   [resume()].

@@ -168,7 +168,8 @@ format_sampler <- function(sampler) {
   kernels <- c(
     independence = "independence Metropolis", hamiltonian = "Hamiltonian Monte Carlo",
     alternating = "Hamiltonian Monte Carlo in turn with draws of the site means",
-    imputing = "Hamiltonian Monte Carlo in turn with draws of the gaps"
+    imputing = "Hamiltonian Monte Carlo in turn with draws of the gaps",
+    tilted = "Metropolis steps in turn with draws of censored readings or weights"
   )
   c(
     paste0(

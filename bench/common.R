@@ -8,6 +8,19 @@ peak_megabytes <- function(field = "VmHWM") {
   as.numeric(gsub("\\D", "", grep(field, status, value = TRUE)))[1] / 1000
 }
 
+# Calls `measure(case)` for the cases that the command line names, or for all. Each runs in a
+# process of its own, so that its peak memory is its own.
+each_in_a_process <- function(cases, measure) {
+  chosen <- commandArgs(trailingOnly = TRUE)
+  if (length(chosen) == 1) {
+    return(invisible(measure(chosen)))
+  }
+  script <- sub("--file=", "", grep("^--file=", commandArgs(), value = TRUE))
+  for (case in if (length(chosen)) chosen else cases) {
+    stopifnot(system2("Rscript", c(script, case)) == 0)
+  }
+}
+
 # The `arguments` of `fit_dpc()` for three variables on a grid of knots, and some of the `truth`.
 # A random walk goes with a yearly "cycle", with a second walk ("walks"), or with a cycle and
 # "site_means". A third of the sites open late or close early, and 5% of all else is missing.

@@ -1,5 +1,4 @@
 # Times `monitor_data()` beside `read.csv()`, and measures the memory of a million predictions.
-# Each case runs in a process of its own, so that its peak memory is its own.
 library(stfactor)
 source("bench/common.R")
 
@@ -54,13 +53,6 @@ predicting <- function(model) {
   cat(sprintf("%s: a million places in %.0f s, peak %.0f MB\n", model, taken, peak_megabytes()))
 }
 
-case <- commandArgs(TRUE)
-if (length(case) == 0) {
-  for (one in c("5e5", "5e6", "dpc", "sdfm", "receptor")) {
-    stopifnot(system2("Rscript", c("bench/data.R", one)) == 0)
-  }
-} else if (startsWith(case, "5")) {
-  loading(as.numeric(case))
-} else {
-  predicting(case)
-}
+each_in_a_process(c("5e5", "5e6", "dpc", "sdfm", "receptor"), function(case) {
+  if (startsWith(case, "5")) loading(as.numeric(case)) else predicting(case)
+})

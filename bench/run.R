@@ -68,11 +68,4 @@ measure <- function(name) {
   }
 }
 
-chosen <- commandArgs(trailingOnly = TRUE)
-if (length(chosen) == 1) {
-  measure(chosen)
-} else {
-  for (name in if (length(chosen)) chosen else names(cases)) {
-    stopifnot(system2("Rscript", c("bench/run.R", name)) == 0)
-  }
-}
+each_in_a_process(names(cases), measure)

@@ -136,6 +136,13 @@ Time and memory grow linearly with the number of time steps. Time grows with the
 number of knots times factors, and memory with its square. A model that would need more than
 \code{getOption("stfactor.max_gb", 8)} gigabytes is refused.
 
+Hundreds of knots take a far cheaper route to the same posterior, if all factors and variables
+share their knots and one kernel of fixed width, \code{site_mean} depends on time alone, and errors
+are normal and uncensored. It draws the gaps, so it slows as they become a larger share, and its
+predictions carry Monte Carlo error even with all parameters fixed. It is chosen by its cost;
+\code{options(stfactor.rotate = TRUE)} or \code{FALSE} forces the choice. With so many knots, give
+\code{initial_state} in \code{\link[=model_priors]{model_priors()}} a realistic spread: one far too wide pulls loadings to zero.
+
 A few site coefficients are integrated out with the states. Many are sampled in turn with the
 static parameters, which is slower for each draw; the fit then keeps up to 512 draws of them for
 predictions. \code{options(stfactor.integrate_site_effects = TRUE)} or \code{FALSE} forces the choice.

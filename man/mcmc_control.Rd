@@ -24,7 +24,7 @@ mcmc_control(
 
 \item{warmup}{Whole number: the iterations that each chain discards. \code{NULL} takes 15 for the
 independence sampler and 250 for Hamiltonian Monte Carlo, which tunes itself during them; or
-100 when it takes turns with site coefficients; and 2000 for Gibbs sweeps.}
+25 to 100 where they take turns with other draws; and 2000 for Gibbs sweeps.}
 
 \item{thin}{Whole number: the iterations for each kept draw.}
 
@@ -32,7 +32,8 @@ independence sampler and 250 for Hamiltonian Monte Carlo, which tunes itself dur
 machine, a seed gives the same draws on any number of threads.}
 
 \item{threads}{Whole number: the threads for the fit and for later calls such as
-\link[=predict.stfactor_fit]{predict()}. \code{NULL} takes one per core, up to 8.}
+\link[=predict.stfactor_fit]{predict()}. \code{NULL} takes one per core, up to 8. Threads beyond one per
+chain help the independence sampler, and a model with hundreds of knots.}
 
 \item{progress}{\code{TRUE} or \code{FALSE}: whether to show a progress bar with the time left.}
 
@@ -58,7 +59,9 @@ approximate the posterior around them. A pilot sample then shows how good the ap
 If it is good, as it usually is for a large network, it serves as the proposal of an independence
 Metropolis sampler. Otherwise the chains run Hamiltonian Monte Carlo, and a chain that sticks
 under the first sampler changes to the second. Both sample the exact posterior. A model with many
-site coefficients always uses the second, in turn with draws of those coefficients.
+site coefficients always uses the second, in turn with draws of those coefficients, and one with
+hundreds of knots in turn with draws of the gaps. With censoring or Student errors, either takes
+turns with draws of the censored readings and the errors' weights.
 }
 \section{Several machines}{
 With a \code{future::plan()} other than sequential, the search runs in this session and each chain

@@ -3,7 +3,10 @@ library(testthat)
 source("validation/common.R")
 source("validation/networks.R")
 source("validation/calibration.R")
+source("validation/coupled-jags.R")
+source("validation/receptor-jags.R")
 source("bench/common.R")
+source("bench/gibbs.R")
 source("bench/paper-size.R")
 
 # lintr does not look into cli's message templates, so it takes their variables for unused.

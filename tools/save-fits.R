@@ -19,6 +19,9 @@ fits <- list(
     net(limit = c(so2 = 0.8)), random_walk(), site_mean = ~1, knots = 3, errors = "student",
     control = control()
   )),
+  "dpc-censored" = fit_dpc(
+    net(limit = c(so2 = 0.8)), random_walk(), knots = 3, control = control(sampler = "independence")
+  ),
   "dpc-rotated" = withr::with_options(
     list(stfactor.rotate = TRUE), fit_dpc(net(), random_walk(), knots = 3, control = control())
   ),

@@ -14,7 +14,7 @@ case "${1:-use}" in
   use) ;;
   test) r_packages="$r_packages $for_tests"; programs="$browser" ;;
   validate) r_packages="$r_packages $for_tests fields" ;;
-  bench) r_packages="$r_packages Matrix" ;;
+  bench) r_packages="$r_packages Matrix rjags testthat" ;;
   check)
     r_packages="$r_packages $for_tests fields knitr lintr Matrix rmarkdown roxygen2"
     programs="eslint pandoc qpdf $browser"

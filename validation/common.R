@@ -9,7 +9,7 @@ verdict <- function(passed, ...) {
 
 # Two forked workers, each of which should use one thread.
 in_parallel <- function(x, f) {
-  results <- parallel::mclapply(x, f, mc.cores = 2, mc.preschedule = length(x) > 50)
+  results <- parallel::mclapply(x, f, mc.preschedule = length(x) > 50)
   for (result in results) if (inherits(result, "try-error")) stop(result)
   results
 }
@@ -23,6 +23,13 @@ jags_out <- function(model, data, inits, iterations) {
     rjags::coda.samples(model, "out", iterations, thin = 5, progress.bar = "none")[[1]]
   })
   unclass(posterior::as_draws_array(coda::mcmc.list(chains)))
+}
+
+# Runs a pair of samplers, and keeps the leading quantities that ours gives.
+run_pair <- function(pair, iterations, draws) {
+  ours <- withr::with_seed(1, pair$ours(draws))
+  theirs <- pair$theirs(iterations)[, , seq_len(dim(ours)[3])]
+  list(ours = `dimnames<-`(ours, c(list(NULL, NULL), dimnames(theirs)[3])), theirs = theirs)
 }
 
 # `both` has `ours` and `theirs`, for `compare_draws()`.

@@ -53,8 +53,8 @@ coupled_jags_model <- "model {
   )
 }"
 
-# Both samplers' draws of the model's `out`, as iterations by chains by quantities.
-coupled_jags_draws <- function(iterations, draws, errors = "gaussian", limit = NULL) {
+# Two samplers, `ours` and `theirs`: functions from a run's length to draws of the model's `out`.
+coupled_jags_pair <- function(errors = "gaussian", limit = NULL) {
   withr::local_seed(3)
   case <- coupled_case("basic", steps = 12)
   # JAGS draws one state at a time, so it needs noisy readings to mix.
@@ -74,8 +74,13 @@ coupled_jags_draws <- function(iterations, draws, errors = "gaussian", limit = N
     text <- given$model
   }
   if (errors == "student") text <- sub("out <- c(", "out <- c(1 / df, ", text, fixed = TRUE)
-  theirs <- jags_out(text, data, starts, iterations)
+  list(
+    theirs = function(iterations) jags_out(text, data, starts, iterations),
+    ours = function(draws) coupled_out(case, errors, draws)
+  )
+}
 
+coupled_out <- function(case, errors, draws) {
   fit <- fit_coupled(
     case$spec, case$readings, errors = errors,
     control = mcmc_control(2, draws, 500, thin = 2, seed = 1)
@@ -94,12 +99,6 @@ coupled_jags_draws <- function(iterations, draws, errors = "gaussian", limit = N
     t(predict(fit, points, "signal", draws = TRUE, ndraws = 2 * draws)$draws)
   )
   # Predictions repeat the few draws whose latent numbers are kept, which hides their errors.
-  if (!is.null(fit$latent)) {
-    ours <- ours[, seq_len(ncol(ours) - 2)]
-    theirs <- theirs[, , seq_len(ncol(ours))]
-  }
-  list(
-    ours = array(ours, c(draws, 2, ncol(ours)), c(list(NULL, NULL), dimnames(theirs)[3])),
-    theirs = theirs
-  )
+  if (!is.null(fit$latent)) ours <- ours[, seq_len(ncol(ours) - 2)]
+  array(ours, c(draws, 2, ncol(ours)))
 }

@@ -24,8 +24,8 @@ receptor_jags_model <- "model {
   out <- c(share[1, ], share[2, ], centre, sd, -log(precision), 1 / df)
 }"
 
-# Both samplers' draws of the model's `out`, under Student errors and limits.
-receptor_jags_draws <- function(iterations, draws) {
+# As `coupled_jags_pair()`, under Student errors and limits.
+receptor_jags_pair <- function() {
   withr::local_seed(2)
   spec <- receptor_spec(spatial = FALSE)
   rows <- gappy_layout(3, 10, rownames(spec$sources), "scattered")
@@ -41,19 +41,23 @@ receptor_jags_draws <- function(iterations, draws) {
     species = match(readings$variable, letters), known = readings$uncertainty^2,
     sample = as.integer(factor(paste(readings$site, readings$time)))
   ))
+  list(
+    theirs = function(iterations) jags_out(own$model, data, own$inits, iterations),
+    ours = function(draws) receptor_out(spec, readings, draws)
+  )
+}
+
+receptor_out <- function(spec, readings, draws) {
   fit <- suppressWarnings(fit_sources(
     spec, readings, errors = "student", priors = receptor_priors(),
     fixed = c("source_cor[A,B]" = 0),
     control = mcmc_control(2, draws, 500, seed = 1)
   ))
   at <- function(format, ...) fit$draws[, , sprintf(format, ...)]
-  theirs <- jags_out(own$model, data, own$inits, iterations)
   ours <- c(
     at("profile[%s,%s]", c("a", "b", "c", "c"), c("A", "B")), at("source_mean[%s]", c("A", "B")),
     at("source_sd[%s]", c("A", "B")), log(at("noise_var[%s]", letters[1:4])),
     1 / at("noise_df[%s]", letters[1:4])
   )
-  list(
-    ours = array(ours, c(draws, 2, 16), c(list(NULL, NULL), dimnames(theirs)[3])), theirs = theirs
-  )
+  array(ours, c(draws, 2, 16))
 }

@@ -92,7 +92,7 @@ study_outliers <- function() {
       ends <- apply(draws, 2, quantile, c(0.025, 0.975))
       listed <- if (errors == "student") outlying_readings(fit)$value %in% values[spikes] else NA
       data.frame(
-        way, square = (colMeans(draws) - loadings[-1])^2,
+        way, error = abs(colMeans(draws) - loadings[-1]),
         covered = ends[1, ] < loadings[-1] & loadings[-1] < ends[2, ],
         found = sum(listed) / length(spikes), false = sum(!listed)
       )
@@ -102,11 +102,11 @@ study_outliers <- function() {
       one("student", spiked, "student")
     )
   }))
-  found <- aggregate(found[-1], found[1], mean)
-  print(transform(found, rmse = sqrt(square), square = NULL), digits = 3)
-  rmse <- setNames(sqrt(found$square), found$way)
+  errors <- tapply(found$error, found$way, median)
+  print(cbind(aggregate(found[-(1:2)], found[1], mean), median_error = errors), digits = 3)
   verdict(
-    rmse[["student"]] < 1.25 * rmse[["no spikes"]] && rmse[["gaussian"]] > 2 * rmse[["student"]],
+    errors[["student"]] < 1.25 * errors[["no spikes"]] &&
+      errors[["gaussian"]] > 2 * errors[["student"]],
     "Student errors recover the loadings, and normal errors do not"
   )
 }

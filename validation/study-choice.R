@@ -15,14 +15,14 @@ print(found)
 
 quiet <- vapply(families, function(family) {
   mean(unlist(in_parallel(1:50, function(seed) {
-    length(fired(known_fit(family, known_network(family, 2, 200 + seed)))) == 0
+    length(fired(known_fit(family, known_network(family, 2, 400 + seed)))) == 0
   })))
 }, 0)
 print(quiet)
 
 caught <- vapply(fault_cases, function(case) {
   mean(unlist(in_parallel(1:20, function(seed) {
-    sub(".*:", "", case) %in% fired(faulty_fit(case, 300 + seed))
+    sub(".*:", "", case) %in% fired(faulty_fit(case, 500 + seed))
   })))
 }, 0)
 print(caught)

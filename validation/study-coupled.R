@@ -3,7 +3,7 @@ source("validation/common.R")
 source("validation/calibration.R")
 source("validation/coupled-jags.R")
 
-verdict_on_jags(coupled_jags_draws(iterations = 60000, draws = 10000), "the coupled model")
+verdict_on_jags(run_pair(coupled_jags_pair(), 60000, 10000), "the coupled model")
 
 # The ranks of the parameters, and of the response's signal in a gap and in a conditional forecast.
 coupled_ranks <- function(seed, structure) {

@@ -7,10 +7,11 @@ source("validation/receptor-jags.R")
 
 study_jags <- function() {
   for (kind in c("censored", "student", "both")) {
-    verdict_on_jags(awkward_jags_draws(kind, 1e5, 10000), paste("process convolutions,", kind))
+    pairs <- awkward_jags_draws(kind, 1e5, 20000)
+    Map(verdict_on_jags, pairs, paste("process convolutions,", kind, "and", names(pairs)))
   }
-  verdict_on_jags(coupled_jags_draws(60000, 10000, "student", limit = -0.3), "the coupled model")
-  verdict_on_jags(receptor_jags_draws(3e5, 10000), "the receptor model")
+  verdict_on_jags(run_pair(coupled_jags_pair("student", -0.3), 60000, 10000), "the coupled model")
+  verdict_on_jags(run_pair(receptor_jags_pair(), 3e5, 10000), "the receptor model")
 }
 
 # Adds Student noise to `signals`, under limits that don't depend on them. Gives the `readings`, and
@@ -37,10 +38,11 @@ ranks_of <- function(case, fit, hidden) {
   setNames(colSums(sweep(draws, 2, case$truth, "<")), names(case$truth))
 }
 
-control <- function(seed) mcmc_control(3, 33, 200, thin = 20, seed = seed, threads = 1)
+control <- function(seed, ...) mcmc_control(3, 33, 200, thin = 20, seed = seed, threads = 1, ...)
 
 dpc_ranks <- function(seed, integrate) {
   options(stfactor.integrate_site_effects = integrate)
+  settings <- control(seed, sampler = c("auto", "independence")[1 + seed %% 2])
   spec <- layered_spec()
   rows <- gappy_layout(5, 14, spec$variables, "scattered")
   hidden <- rbind(transform(rows[1, ], time = 13), transform(rows[1, ], time = 16, variable = "b"))
@@ -57,7 +59,7 @@ dpc_ranks <- function(seed, integrate) {
   case$truth <- c(spec$values, case$truth, setNames(responses, c("gap", "forecast")))
   delayedAssign(
     "fit",
-    fit_spec(spec, case$readings, small_priors(), errors = "student", control = control(seed))
+    fit_spec(spec, case$readings, small_priors(), errors = "student", control = settings)
   )
   ranks_of(case, fit, predict(fit, hidden, draws = TRUE, ndraws = 99)$draws)
 }

@@ -130,7 +130,8 @@ jags_case <- function() {
   )
 }
 
-# Both samplers' draws for the case above with "censored" readings, "student" errors, or "both".
+# For each kernel, `ours` and `theirs`: draws for the case above with "censored" readings, "student"
+# errors, or "both".
 awkward_jags_draws <- function(kind, iterations, draws) {
   case <- jags_case()
   readings <- case$readings
@@ -140,13 +141,17 @@ awkward_jags_draws <- function(kind, iterations, draws) {
   if (kind != "student") {
     readings$limit <- ave(readings$value, readings$variable, FUN = function(x) quantile(x, 0.3))
   }
-  control <- mcmc_control(draws = draws, seed = 1)
-  fit <- fit_spec(case$spec, readings, small_priors(), errors = errors, control = control)
-  both <- list(ours = fit$draws, theirs = jags_draws(case$spec, readings, iterations, errors))
+  ours <- lapply(c(alternating = "hamiltonian", tilted = "independence"), function(sampler) {
+    control <- mcmc_control(draws = draws, seed = 1, sampler = sampler)
+    fit_spec(case$spec, readings, small_priors(), errors = errors, control = control)
+  })
+  stopifnot(mapply(function(fit, kernel) fit$sampler$kernel[1] == kernel, ours, names(ours)))
   # The degrees of freedom have a long tail, and their inverse has none.
-  lapply(both, function(draws) {
+  inverted <- function(draws) {
     freedoms <- startsWith(dimnames(draws)[[3]], "noise_df")
     draws[, , freedoms] <- 1 / draws[, , freedoms]
     draws
-  })
+  }
+  theirs <- inverted(jags_draws(case$spec, readings, iterations, errors))
+  lapply(ours, function(fit) list(ours = inverted(fit$draws), theirs = theirs))
 }

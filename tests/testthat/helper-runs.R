@@ -19,6 +19,10 @@ small_runs <- local({
       withr::local_options(stfactor.rotate = TRUE)
       fit_dpc(net(), random_walk(), site_mean = ~1, knots = 3, control = control(draws, ...))
     },
+    tilted = function(draws, ...) {
+      settings <- control(draws, sampler = "independence", ...)
+      fit_dpc(net(), random_walk(), knots = 2, errors = "student", control = settings)
+    },
     sweeps = function(draws, ...) {
       fit_sdfm(net(), "so4", autoregressive(2), "so2", control = control(draws, warmup = 40, ...))
     },

@@ -62,7 +62,8 @@ test_that("spare threads change no draw of a lone chain", {
   draws <- function(threads, rotate) {
     withr::local_options(stfactor.rotate = rotate)
     control <- mcmc_control(1, 15, seed = 1, threads = threads)
-    fit_dpc(example_data("so2"), random_walk() + cyclic("year"), knots = 18, control = control)$draws
+    factors <- random_walk() + cyclic("year")
+    fit_dpc(example_data("so2"), factors, knots = 18, control = control)$draws
   }
   for (rotate in c(FALSE, TRUE)) expect_identical(draws(2, rotate), draws(1, rotate))
 })

@@ -73,9 +73,9 @@ test_that("points cover polygons evenly: with holes, in parts, and on the globe"
 
   skip_if_not_installed("sf")
   outline <- cbind(c(-86, -80, -80, -86), c(36, 36, 41, 41))
-  shape <- sf::st_sf(
-    name = "{box}", sf::st_sfc(sf::st_polygon(list(outline[c(1:4, 1), ])), crs = 4326)
-  )
+  # The edges are straight in degrees, so they need many corners to stay where they are.
+  ring <- apply(outline[c(1:4, 1), ], 2, function(x) approx(x, n = 81)$y)
+  shape <- sf::st_sf(name = "{box}", sf::st_sfc(sf::st_polygon(list(ring)), crs = 4326))
   change <- function(region) {
     trend_change(example_fit(), "2015-01-06", "2018-01-01", region, ndraws = 5)
   }

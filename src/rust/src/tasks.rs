@@ -127,6 +127,7 @@ fn leg_results(leg: Leg, settings: &Settings) -> Results {
         Kernel::Hamiltonian => "hamiltonian",
         Kernel::Alternating => "alternating",
         Kernel::Imputing => "imputing",
+        Kernel::Tilted => "tilted",
         Kernel::Sweeps => "gibbs",
     };
     results.extend([

@@ -13,7 +13,7 @@ use super::proposal::Proposal;
 use super::target::{Evaluator, Point};
 use super::workers::Problem;
 use super::{Kernel, Record, Redrawn, Sampler, Settings, Stream, Target};
-use crate::Result;
+use crate::{Error, Result};
 
 /// An independence chain that stands still for this many iterations has met a region that its
 /// proposal underrates.
@@ -21,13 +21,13 @@ const STUCK: usize = 25;
 
 impl Kernel {
     pub fn needs_gradient(self) -> bool {
-        !matches!(self, Self::Independence { .. })
+        !matches!(self, Self::Independence { .. } | Self::Tilted)
     }
 
     /// The paths' reach and persistence. Short paths let the latent unknowns be redrawn often.
     fn stride(self) -> (f64, f64) {
         match self {
-            Self::Alternating => (0.75, 0.8),
+            Self::Alternating | Self::Tilted => (0.75, 0.8),
             // Two such paths overshoot the mode, which offsets the drag of the imputed readings.
             Self::Imputing => (0.85, 0.8),
             _ => (1.0, 0.0),
@@ -41,6 +41,7 @@ impl Kernel {
     pub(super) fn default_warmup(self) -> usize {
         match self {
             Self::Independence { .. } => 15,
+            Self::Tilted => 25,
             Self::Hamiltonian => 250,
             Self::Alternating => 100,
             Self::Imputing => 30,
@@ -155,9 +156,11 @@ impl Chain {
                 }
             }
             Kernel::Hamiltonian | Kernel::Sweeps => self.glide(proposal, evaluator)?,
-            Kernel::Alternating | Kernel::Imputing => {
+            Kernel::Alternating | Kernel::Imputing | Kernel::Tilted => {
                 evaluator.target.load(evaluator.workspace, &self.latent);
-                if !self.point.x.is_empty() {
+                if self.record.kernel == Kernel::Tilted {
+                    self.cross(proposal, evaluator)?;
+                } else if !self.point.x.is_empty() {
                     self.point = evaluator.at(self.point.x.clone(), true)?;
                     for _ in 0..self.record.kernel.paths() {
                         self.glide(proposal, evaluator)?;
@@ -235,6 +238,24 @@ impl Chain {
         Ok((accepted, failed))
     }
 
+    /// A Metropolis step of the tilted kernel.
+    fn cross<T: Target>(
+        &mut self,
+        proposal: &Proposal,
+        evaluator: &mut Evaluator<T>,
+    ) -> Result<()> {
+        let tilt = evaluator.target.tilt(&self.latent).ok_or(Error::Damaged)?;
+        self.point = evaluator.at(self.point.x.clone(), false)?;
+        let (x, correction) = proposal.cross(&self.point.x, &tilt, &mut self.rng);
+        let trial = evaluator.at(x, false)?;
+        let accepted = self.rng.random::<f64>().ln() < trial.value - self.point.value + correction;
+        self.count(accepted, !trial.value.is_finite());
+        if accepted {
+            self.point = trial;
+        }
+        Ok(())
+    }
+
     fn count(&mut self, accepted: bool, failed: bool) {
         if accepted {
             self.standing = 0;
@@ -249,13 +270,18 @@ impl Chain {
     /// Changes kernel for good, with a warm-up of its own. Draws so far are valid and stay.
     fn switch_to_hamiltonian<T: Target>(&mut self, evaluator: &mut Evaluator<T>) -> Result<()> {
         self.point = evaluator.at(self.point.x.clone(), true)?;
-        self.record.kernel = Kernel::Hamiltonian;
+        let conditional = self.record.kernel == Kernel::Tilted;
+        self.record.kernel = if conditional {
+            Kernel::Alternating
+        } else {
+            Kernel::Hamiltonian
+        };
         self.ahead.clear();
         let more = self.record.kernel.default_warmup();
         evaluator.monitor.extend(more);
         self.record.warmup += more;
         self.warmup_left += more;
-        self.adaptation = Adaptation::new(self.warmup_left, false);
+        self.adaptation = Adaptation::new(self.warmup_left, conditional);
         Ok(())
     }
 }

@@ -5,11 +5,11 @@
 
 use nalgebra::DVector;
 use rand::RngExt;
-use rand_distr::StudentT;
+use rand_distr::{ChiSquared, StudentT};
 use serde::{Deserialize, Serialize};
 
 use super::Stream;
-use super::modes::Normal;
+use super::modes::{Normal, standard_normals};
 
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Proposal {
@@ -49,6 +49,30 @@ impl Proposal {
         let student = StudentT::new(self.freedom).expect("the degrees of freedom are positive");
         let z = DVector::from_fn(normal.mean.len(), |_, _| self.scale * rng.sample(student));
         &normal.mean + &normal.root * z
+    }
+
+    /// A step from `x` to about the other side of the first mode, once `tilt` has moved that. It is
+    /// reversible under a multivariate t. Returns the new point, and the logarithm of the t's density
+    /// at the old one over that at the new one.
+    pub fn cross(
+        &self,
+        x: &DVector<f64>,
+        tilt: &DVector<f64>,
+        rng: &mut Stream,
+    ) -> (DVector<f64>, f64) {
+        const CORRELATION: f64 = -0.4;
+        let (normal, size) = (&self.parts[0].0, x.len() as f64);
+        let (centre, freedom) = (normal.root.tr_mul(tilt), 10.0 + 4.0 * size);
+        let from = normal.whiten(x) - &centre;
+        let chi = ChiSquared::new(freedom + size).expect("the degrees of freedom are positive");
+        let variance = (freedom + from.norm_squared()) / rng.sample(chi);
+        let spread = ((1.0 - CORRELATION * CORRELATION) * variance).sqrt();
+        let to = CORRELATION * &from + spread * standard_normals(x.len(), rng);
+        let ratio = (freedom + to.norm_squared()) / (freedom + from.norm_squared());
+        (
+            &normal.mean + &normal.root * (to + centre),
+            0.5 * (freedom + size) * ratio.ln(),
+        )
     }
 
     /// Up to a constant.

@@ -129,7 +129,15 @@ fn search<T: Target>(target: &T, settings: &Settings, monitor: &Monitor) -> Resu
         Ok((widen(&problem, &top.top, &mode.normal)?, mode.log_mass()))
     });
     let proposal = Proposal::new(parts.collect::<Result<_>>()?);
+    let tilts = modes.len() == 1 && target.tilt(&target.first_latent()).is_some();
     let kernel = match (target.latent_kernel(), settings.sampler) {
+        (Some(_), Sampler::Independence) if tilts => Kernel::Tilted,
+        (Some(kernel), Sampler::Auto) if tilts => {
+            match choose_kernel(&problem, &proposal, &mut rng)? {
+                Kernel::Independence { .. } => Kernel::Tilted,
+                _ => kernel,
+            }
+        }
         (Some(kernel), _) => kernel,
         (None, Sampler::Independence) => Kernel::Independence { tries: 1 },
         (None, Sampler::Hamiltonian) => Kernel::Hamiltonian,

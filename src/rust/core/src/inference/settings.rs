@@ -104,6 +104,8 @@ pub enum Kernel {
     Alternating,
     /// The same, where those are the gaps in the readings, and cost much more than a path.
     Imputing,
+    /// One proposal from the mode's approximation, moved by the target's tilt, and then a redraw.
+    Tilted,
     /// A sweep of the model's own.
     Sweeps,
 }

@@ -58,6 +58,12 @@ pub trait Target: Sync {
         (!self.first_latent().is_empty()).then_some(Kernel::Alternating)
     }
 
+    /// If it is cheap to say: about how the gradient near the mode, given `latent`, differs from that
+    /// given the first latent unknowns.
+    fn tilt(&self, _latent: &[f64]) -> Option<DVector<f64>> {
+        None
+    }
+
     /// Makes the workspace's density the one given `latent`.
     fn load(&self, _workspace: &mut Self::Workspace, _latent: &[f64]) {}
 

@@ -178,6 +178,11 @@ impl<T: Target> Target for Warped<'_, T> {
         self.target.first_latent()
     }
 
+    /// The warps have a slope of one at the mode.
+    fn tilt(&self, latent: &[f64]) -> Option<DVector<f64>> {
+        self.target.tilt(latent)
+    }
+
     fn load(&self, (workspace, _): &mut Self::Workspace, latent: &[f64]) {
         self.target.load(workspace, latent);
     }

@@ -7,6 +7,7 @@
 mod freedom;
 mod predictor;
 mod target;
+mod tilt;
 
 use rand::RngExt;
 use rand_distr::{Exp1, Gamma, StandardNormal};

@@ -1,8 +1,14 @@
 //! Sampling a target whose readings are completed afresh in each iteration.
 
+use nalgebra::DVector;
+
+use super::tilt::{Anchor, Tilt};
 use super::{Completed, Errors, Misfits, Noise};
 use crate::inference::settling::{SETTLING, Settles, settle_search};
-use crate::inference::{Density, Guess, Prior, Redrawn, Run, Settings, Stream, Target, sample};
+use crate::inference::{
+    Density, Guess, Prior, Redrawn, Run, Settings, Stream, Target, decode, encode, sample, stream,
+};
+use crate::linalg::add_scaled;
 use crate::{Monitor, Result};
 
 /// Redraws the readings' latent numbers, and may move the noise variances in the coordinates.
@@ -22,6 +28,17 @@ pub trait Completable: Target {
         monitor: &Monitor,
     ) -> Result<Redrawn>;
 
+    /// The misfits of the signals' means, for a target without latent unknowns of its own, and with
+    /// one noise variance for each variable. They allow a cheaper kernel.
+    fn mean_misfits(
+        &self,
+        _workspace: &mut Self::Workspace,
+        _x: &[f64],
+        _monitor: &Monitor,
+    ) -> Result<Option<Misfits>> {
+        Ok(None)
+    }
+
     /// If one coordinate is the logarithm of a variable's noise variance over some size: its
     /// position, that size, and the variance's prior.
     fn noise_coordinate(&self, _variable: usize) -> Option<(usize, f64, Prior)> {
@@ -36,6 +53,7 @@ struct Completing<'a, T> {
     /// The target's own come first, and are `own` in number.
     latent: Vec<f64>,
     own: usize,
+    tilt: Option<Tilt>,
 }
 
 pub fn sample_completed<T: Completable>(
@@ -54,11 +72,46 @@ pub fn sample_completed<T: Completable>(
         guesses: target.guesses(),
         own: own.len(),
         latent: [own, errors.first_latent()].concat(),
+        tilt: None,
     };
-    if settings.saved.chains.is_empty() {
+    let fresh = settings.saved.chains.is_empty();
+    if fresh {
         settle_search(&mut completing, 1, settings, monitor)?;
     }
-    sample(&completing, settings, monitor)
+    let x: Vec<f64> = completing.guesses.iter().map(|own| own.centre).collect();
+    if completing.own > 0 || x.is_empty() || (!fresh && settings.saved.model.is_empty()) {
+        return sample(&completing, settings, monitor);
+    }
+    let anchor = if fresh {
+        completing.anchor(x, settings.seed, monitor)?
+    } else {
+        decode(&settings.saved.model)?
+    };
+    completing.tilt = Tilt::measure(target, errors, &anchor, monitor)?;
+    let saved = completing.tilt.as_ref().map(|_| encode(&anchor));
+    Ok(Run {
+        model: saved.unwrap_or_default(),
+        ..sample(&completing, settings, monitor)?
+    })
+}
+
+impl<T: Completable> Completing<'_, T> {
+    fn anchor(&self, x: Vec<f64>, seed: u64, monitor: &Monitor) -> Result<Anchor> {
+        const AVERAGED: usize = 16;
+        let (mut workspace, mut rng) = (self.workspace(), stream(!seed, 2));
+        let (mut latent, mut mean) = (self.latent.clone(), vec![0.0; self.latent.len()]);
+        let mut moving = x.clone();
+        for _ in 0..AVERAGED {
+            self.redraw(&mut workspace, &mut moving, &mut latent, &mut rng, monitor)?;
+            self.load(&mut workspace, &latent);
+            add_scaled(&mut mean, (AVERAGED as f64).recip(), &latent);
+        }
+        Ok(Anchor {
+            x,
+            first: self.latent.clone(),
+            mean,
+        })
+    }
 }
 
 impl<T: Completable> Settles for Completing<'_, T> {
@@ -117,6 +170,10 @@ impl<T: Completable> Target for Completing<'_, T> {
 
     fn first_latent(&self) -> Vec<f64> {
         self.latent.clone()
+    }
+
+    fn tilt(&self, latent: &[f64]) -> Option<DVector<f64>> {
+        Some(self.tilt.as_ref()?.at(self.errors, latent))
     }
 
     fn load(&self, workspace: &mut T::Workspace, latent: &[f64]) {

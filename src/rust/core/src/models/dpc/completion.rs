@@ -35,23 +35,19 @@ impl Model {
             each(index, fields);
         }
     }
-}
 
-impl Completable for Model {
-    fn set_readings(&self, workspace: &mut Workspace, readings: Completed) {
-        workspace.evidence.completed = readings;
-    }
-
-    fn redraw_with(
+    /// The misfits at `x` of the states' means or of a draw.
+    fn smoothed_misfits(
         &self,
         workspace: &mut Workspace,
-        (x, _): (&mut [f64], &mut [f64]),
-        update: &mut Update,
-        rng: &mut Stream,
+        x: &[f64],
+        pass: Pass,
         monitor: &Monitor,
-    ) -> Result<Redrawn> {
-        self.assign_coordinates(x, &mut workspace.values);
-        self.factorise(workspace, self.readings.steps(), true, monitor)?;
+    ) -> Result<Misfits> {
+        if workspace.factored_at.take().is_none_or(|known| known != x) {
+            self.assign_coordinates(x, &mut workspace.values);
+            self.factorise(workspace, self.readings.steps(), true, monitor)?;
+        }
         let Workspace {
             values,
             components,
@@ -66,7 +62,7 @@ impl Completable for Model {
             (&self.layout, components),
             filter,
             0..self.readings.steps() as isize,
-            Pass::Draw(rng),
+            pass,
             monitor,
             |step, state| {
                 self.with_fields((step, &bases.basis, state), &mut fields, |index, fields| {
@@ -79,8 +75,42 @@ impl Completable for Model {
                 });
             },
         )?;
-        update(&mut self.misfits(errors, &values.noise_variances), x, rng);
+        Ok(self.misfits(errors, &values.noise_variances))
+    }
+}
+
+impl Workspace {
+    pub(super) fn is_completed(&self) -> bool {
+        !self.evidence.completed.values.is_empty()
+    }
+}
+
+impl Completable for Model {
+    fn set_readings(&self, workspace: &mut Workspace, readings: Completed) {
+        workspace.evidence.completed = readings;
+        workspace.factored_at = None;
+    }
+
+    fn redraw_with(
+        &self,
+        workspace: &mut Workspace,
+        (x, _): (&mut [f64], &mut [f64]),
+        update: &mut Update,
+        rng: &mut Stream,
+        monitor: &Monitor,
+    ) -> Result<Redrawn> {
+        let mut misfits = self.smoothed_misfits(workspace, x, Pass::Draw(rng), monitor)?;
+        update(&mut misfits, x, rng);
         Ok(Redrawn::default())
+    }
+
+    fn mean_misfits(
+        &self,
+        workspace: &mut Workspace,
+        x: &[f64],
+        monitor: &Monitor,
+    ) -> Result<Option<Misfits>> {
+        (self.smoothed_misfits(workspace, x, Pass::Means, monitor)).map(Some)
     }
 
     fn noise_coordinate(&self, variable: usize) -> Option<(usize, f64, Prior)> {

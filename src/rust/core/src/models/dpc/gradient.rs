@@ -261,6 +261,7 @@ impl Model {
             smoother,
             evidence,
             sums,
+            ..
         } = workspace;
         sums.covariance.clear();
         sums.fields.clear();

@@ -27,6 +27,8 @@ pub struct Workspace {
     pub(super) smoother: Smoother,
     pub(super) evidence: Evidence,
     pub(super) sums: Sums,
+    /// For completed readings: the coordinates whose factor the filter still has.
+    pub(super) factored_at: Option<Vec<f64>>,
 }
 
 impl Workspace {
@@ -53,6 +55,7 @@ impl Workspace {
                 term: Term::new(model),
             },
             sums: Sums::new(model),
+            factored_at: None,
         }
     }
 }

@@ -186,7 +186,7 @@ impl Model {
         let mut total = self.factorise(
             workspace,
             self.readings.steps(),
-            gradient.is_some(),
+            gradient.is_some() || workspace.is_completed(),
             monitor,
         )?;
         workspace.gradient.clear();
@@ -256,7 +256,12 @@ impl Target for Model {
         monitor: &Monitor,
     ) -> Result<f64> {
         self.assign_coordinates(x, &mut workspace.values);
-        self.evaluate(workspace, (density, x, gradient), monitor, |_, _| 0.0)
+        workspace.factored_at = None;
+        let value = self.evaluate(workspace, (density, x, gradient), monitor, |_, _| 0.0)?;
+        if workspace.is_completed() && value.is_finite() {
+            workspace.factored_at = Some(x.to_vec());
+        }
+        Ok(value)
     }
 
     fn parameters(&self, x: &[f64]) -> Vec<f64> {
