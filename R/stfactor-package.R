@@ -8,6 +8,8 @@
 #' [predict()][predict.stfactor_fit]. `vignette("stfactor")` walks through these steps.
 #'
 #' [fit_sdfm()] predicts one variable from another, and [fit_receptor()] finds pollution's sources.
+#' `vignette("choosing")` helps to pick one, and shows [check_fit()], [compare_fits()] and
+#' [resume()].
 #' @keywords internal
 #' @useDynLib stfactor, .registration = TRUE
 #' @importFrom rlang %||% .data

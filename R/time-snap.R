@@ -13,12 +13,7 @@ snap_times <- function(times, step) {
   own <- match(times, distinct)
   parts <- calendar_parts(distinct, zone)
   daily <- names(step) == "month" || step %% 86400 == 0
-  if (daily && parts$clock[which.max(distinct)] == 0 && parts$clock[which.min(distinct)] > 0) {
-    caution(
-      "The times end at midnight, which counts for the day that it starts.",
-      i = "If each time ends its period, as hours 1 to 24 do, subtract a second from them first."
-    )
-  }
+  if (daily) warn_of_last_midnight(parts$clock[c(which.min(distinct), which.max(distinct))])
   if (names(step) == "month") {
     month_dates(parts$month %/% step[[1]] * step[[1]], 1)[own]
   } else if (time_kind(times) == "date" || daily) {
@@ -26,6 +21,15 @@ snap_times <- function(times, step) {
   } else {
     midnight <- round(as.numeric(distinct[1])) - parts$clock[1]
     .POSIXct(nearest_multiples(as.numeric(times), step[[1]], midnight), zone)
+  }
+}
+
+warn_of_last_midnight <- function(clock) {
+  if (clock[1] > 0 && clock[2] == 0) {
+    caution(
+      "The times end at midnight, which counts for the day that it starts.",
+      i = "If each time ends its period, as hours 1 to 24 do, subtract a second from them first."
+    )
   }
 }
 

@@ -21,6 +21,8 @@ with \link[=summary.stfactor_fit]{summary()}, \link[=plot.stfactor_fit]{plot()} 
 \link[=predict.stfactor_fit]{predict()}. \code{vignette("stfactor")} walks through these steps.
 
 \code{\link[=fit_sdfm]{fit_sdfm()}} predicts one variable from another, and \code{\link[=fit_receptor]{fit_receptor()}} finds pollution's sources.
+\code{vignette("choosing")} helps to pick one, and shows \code{\link[=check_fit]{check_fit()}}, \code{\link[=compare_fits]{compare_fits()}} and
+\code{\link[=resume]{resume()}}.
 }
 
 \author{

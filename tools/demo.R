@@ -1,5 +1,5 @@
 # Fits the simulated example, or the CASTNET export that DATA and SITES name. Prints the summary,
-# and writes the plots to the folder OUT.
+# and writes the plots and the viewer to the folder OUT.
 library(stfactor)
 library(ggplot2)
 
@@ -29,32 +29,15 @@ print(summary(fit))
 cat(sprintf("The fit took %.1f s.\n", seconds))
 
 # The site with the most gaps shows best what the model fills in.
-seen <- model.frame(fit)
-site <- names(which.min(table(seen$site)))
-filled <- predict(fit, data.frame(site = site, time = sort(unique(seen$time))))
-gaps <- ggplot(filled, aes(time)) +
-  geom_ribbon(aes(ymin = lower, ymax = upper), fill = "#B7D3EE") +
-  geom_line(aes(y = median), colour = "#004488") +
-  geom_point(aes(y = value), seen[seen$site == site, ], size = 0.4) +
-  facet_wrap("variable", ncol = 1, scales = "free_y") +
-  scale_y_log10() +
-  labs(
-    title = paste("Readings at", site, "with the predicted median and 95% interval"),
-    x = NULL, y = quote("Concentration (" * mu * g / m^3 * ")")
-  ) +
-  theme_bw()
-loadings <- ggplot(factor_loadings(fit), aes(mean, variable, xmin = lower, xmax = upper)) +
-  geom_vline(xintercept = 0, colour = "grey60") +
-  geom_pointrange(colour = "#004488", size = 0.2) +
-  scale_y_discrete(limits = rev) +
-  facet_wrap("factor", scales = "free_x") +
-  labs(title = "Loadings with 95% intervals", x = NULL, y = NULL) +
-  theme_bw()
+site <- names(which.min(table(model.frame(fit)$site)))
 
 out <- setting("OUT", "demo-output")
 dir.create(out, showWarnings = FALSE, recursive = TRUE)
-plots <- list(factors = autoplot(fit), loadings = loadings, gaps = gaps)
-heights <- c(factors = 5.5, loadings = 3, gaps = 1 + 1.4 * length(species))
+plots <- list(
+  factors = autoplot(fit), loadings = autoplot(fit, "loadings"),
+  gaps = autoplot(fit, "site", site = site), map = autoplot(fit, "map")
+)
+heights <- c(factors = 5.5, loadings = 3, gaps = 1 + 1.4 * length(species), map = 6)
 for (name in names(plots)) {
   file <- file.path(out, paste0(name, ".png"))
   ggsave(
@@ -62,3 +45,4 @@ for (name in names(plots)) {
   )
   writeLines(paste("Wrote", file))
 }
+writeLines(paste("Wrote", explore(fit, file.path(out, "explore.html"), title = origin)))

@@ -51,10 +51,9 @@ study_trend <- function() {
       trend_change(fit_falling(network, table, seed, limit), 1, 60, square)
     }))
   }))
-  found <- with(found, aggregate(
-    list(truth = truth, bias = median - truth, covered = lower < truth & truth < upper),
-    list(way = way), mean
-  ))
+  found$bias <- found$median - found$truth
+  found$covered <- found$lower < found$truth & found$truth < found$upper
+  found <- aggregate(found[c("truth", "bias", "covered")], found["way"], mean)
   print(found, digits = 3)
   covered <- found$covered[found$way == "censored"]
   verdict(covered >= 0.9, "95% intervals cover ", covered, " of the changes under censoring")

@@ -29,7 +29,7 @@ awkward_readings <- function(readings, signals, noise, limits) {
 # `hidden` has draws of further quantities, with their `truth` last. `NULL` if a variable is wholly
 # censored, which depends on the readings alone.
 ranks_of <- function(case, fit, hidden) {
-  if (!all(tapply(with(case$readings, value >= limit), case$readings$variable, any))) {
+  if (!all(tapply(case$readings$value >= case$readings$limit, case$readings$variable, any))) {
     return(NULL)
   }
   draws <- cbind(
