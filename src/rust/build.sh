@@ -1,6 +1,6 @@
 #!/bin/sh
 # Builds the Rust core as the static library $1, for the target $2 if one is given. Makevars runs it
-# from this folder.
+# from `src`.
 #
 # The core is always optimised, also under devtools::load_all(). It picks its SIMD instructions at
 # run time, so the library runs on any processor of the same architecture.
