@@ -40,12 +40,11 @@ ranks_of <- function(case, fit, hidden) {
 
 control <- function(seed, ...) mcmc_control(3, 33, 200, thin = 20, seed = seed, threads = 1, ...)
 
-dpc_ranks <- function(seed, integrate) {
+dpc_ranks <- function(seed, integrate, spec = layered_spec(), size = c(5, 14), sampler = "auto") {
   options(stfactor.integrate_site_effects = integrate)
-  settings <- control(seed, sampler = c("auto", "independence")[1 + seed %% 2])
-  spec <- layered_spec()
-  rows <- gappy_layout(5, 14, spec$variables, "scattered")
-  hidden <- rbind(transform(rows[1, ], time = 13), transform(rows[1, ], time = 16, variable = "b"))
+  settings <- control(seed, sampler = sampler)
+  rows <- gappy_layout(size[1], size[2], spec$variables, "scattered")
+  hidden <- transform(rows[c(1, 1), ], time = size[2] + c(-1, 2), variable = c("a", "b"))
   moments <- dense_moments(spec, rbind(rows, hidden), FALSE)
   parts <- eigen(moments$covariance, TRUE)
   signals <- moments$mean + c(
@@ -99,6 +98,9 @@ receptor_ranks <- function(seed) {
 
 study_calibration <- function() {
   designs <- list(
+    "the tilted kernel" = function(seed) {
+      dpc_ranks(seed, NULL, small_spec(), c(10, 30), "independence")
+    },
     "integrated site means" = function(seed) dpc_ranks(seed, TRUE),
     "sampled site means" = function(seed) dpc_ranks(seed, FALSE),
     "the coupled model" = sdfm_ranks, "the receptor model" = receptor_ranks

@@ -60,14 +60,19 @@ impl Proposal {
         tilt: &DVector<f64>,
         rng: &mut Stream,
     ) -> (DVector<f64>, f64) {
-        const CORRELATION: f64 = -0.4;
         let (normal, size) = (&self.parts[0].0, x.len() as f64);
-        let (centre, freedom) = (normal.root.tr_mul(tilt), 10.0 + 4.0 * size);
+        let centre = normal.root.tr_mul(tilt);
+        // Now and then the step is short and the tails heavy, so that a chain can leave a far tail.
+        let (correlation, freedom): (f64, f64) = if rng.random_bool(0.12) {
+            (0.9, 3.0)
+        } else {
+            (-0.4, 10.0 + 4.0 * size)
+        };
         let from = normal.whiten(x) - &centre;
         let chi = ChiSquared::new(freedom + size).expect("the degrees of freedom are positive");
         let variance = (freedom + from.norm_squared()) / rng.sample(chi);
-        let spread = ((1.0 - CORRELATION * CORRELATION) * variance).sqrt();
-        let to = CORRELATION * &from + spread * standard_normals(x.len(), rng);
+        let spread = ((1.0 - correlation * correlation) * variance).sqrt();
+        let to = correlation * &from + spread * standard_normals(x.len(), rng);
         let ratio = (freedom + to.norm_squared()) / (freedom + from.norm_squared());
         (
             &normal.mean + &normal.root * (to + centre),

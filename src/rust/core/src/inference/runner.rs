@@ -132,7 +132,8 @@ fn search<T: Target>(target: &T, settings: &Settings, monitor: &Monitor) -> Resu
     let tilts = modes.len() == 1 && target.tilt(&target.first_latent()).is_some();
     let kernel = match (target.latent_kernel(), settings.sampler) {
         (Some(_), Sampler::Independence) if tilts => Kernel::Tilted,
-        (Some(kernel), Sampler::Auto) if tilts => {
+        // Few readings give a posterior far from normal, and gradients that cost little.
+        (Some(kernel), Sampler::Auto) if tilts && target.cost() > CHEAP => {
             match choose_kernel(&problem, &proposal, &mut rng)? {
                 Kernel::Independence { .. } => Kernel::Tilted,
                 _ => kernel,
