@@ -1,6 +1,8 @@
 //! The process convolution model's description and tasks, from R's lists.
 
-use stfactor_core::inference::{Errors, Run, Settings, sample, sample_completed};
+use stfactor_core::inference::{
+    Errors, Run, Settings, maximise_likelihood, sample, sample_completed,
+};
 use stfactor_core::models::dpc::{
     Alternating, Change, Description, Effects, Evolution, Factor, Imputing, Kernel, Model,
     Parameter, Points, Quantity, Query, Reading, Region, Request, Role, Rotated, RotatedChange,
@@ -9,9 +11,9 @@ use stfactor_core::models::dpc::{
 use stfactor_core::{Monitor, Result};
 
 use crate::fields::{Fields, invalid};
-use crate::job::{Task, numbers};
+use crate::job::Task;
 use crate::prediction::Prediction;
-use crate::tasks::{errors, prior, run_optimiser, run_results, settings};
+use crate::tasks::{errors, estimate_results, likelihood_task, prior, run_results, settings};
 
 pub fn task(model: &Fields, request: &Fields) -> Result<Task> {
     let (description, errors) = (description(model)?, errors(model)?);
@@ -29,15 +31,15 @@ pub fn task(model: &Fields, request: &Fields) -> Result<Task> {
         }
         "ml" => {
             let settings = settings(request)?;
-            Box::new(move |monitor| run_optimiser(&Model::new(description)?, &settings, monitor))
-        }
-        "log_likelihood" => {
-            let at = request.numbers("at")?;
             Box::new(move |monitor| {
-                let value = Model::new(description)?.log_likelihood(&at, monitor)?;
-                Ok(numbers([("value", vec![value])]))
+                let model = Model::new(description)?;
+                maximise_likelihood(&model, settings.seed, settings.threads, monitor)
+                    .map(estimate_results)
             })
         }
+        "log_likelihood" => likelihood_task(request, |at, monitor| {
+            Model::new(description)?.log_likelihood(at, monitor)
+        })?,
         "predict" => {
             let (prediction, points) = (Prediction::new(model, request)?, points(request)?);
             Box::new(move |monitor| {
@@ -141,10 +143,7 @@ fn description(model: &Fields) -> Result<Description> {
         design: model.matrix("design")?,
         factors: model.each("factors", factor)?,
         kernels: model.each("kernels", kernel)?,
-        effects: model
-            .has("effects")
-            .then(|| effects(&model.list("effects")?))
-            .transpose()?,
+        effects: model.maybe("effects", effects)?,
         parameters: model.each("parameters", parameter)?,
     })
 }

@@ -52,6 +52,11 @@ impl Fields {
         Ok(self.number(name)? as usize)
     }
 
+    /// R's seeds can be negative.
+    pub fn seed(&self) -> Result<u64> {
+        Ok(self.number("seed")? as i64 as u64)
+    }
+
     /// R's indices, counted from zero. `NA` becomes zero.
     pub fn indices(&self, name: &str) -> Result<Vec<usize>> {
         Ok(self
@@ -74,7 +79,7 @@ impl Fields {
         .ok_or_else(|| invalid(name))
     }
 
-    pub fn texts(&self, name: &str) -> Result<Vec<String>> {
+    fn texts(&self, name: &str) -> Result<Vec<String>> {
         self.get(name)?
             .as_string_vector()
             .ok_or_else(|| invalid(name))

@@ -75,7 +75,7 @@ impl Prediction {
                 .map(|own| Completion::new(own, &request.list("completion")?)))
             .transpose()?,
             score: request.number("score")?,
-            seed: request.number("seed")? as u64,
+            seed: request.seed()?,
             threads: request.count("threads")?,
         })
     }

@@ -9,7 +9,7 @@ use stfactor_core::{Areas, Result};
 use crate::fields::{Fields, invalid};
 use crate::job::{Task, numbers};
 use crate::prediction::Prediction;
-use crate::tasks::{errors, estimate_results, parameter, run_results, settings};
+use crate::tasks::{errors, estimate_results, likelihood_task, parameter, run_results, settings};
 
 pub fn task(model: &Fields, request: &Fields) -> Result<Task> {
     let (description, errors) = (description(model)?, errors(model)?);
@@ -41,15 +41,9 @@ pub fn task(model: &Fields, request: &Fields) -> Result<Task> {
                 Ok(results)
             })
         }
-        "log_likelihood" => {
-            let at = request.numbers("at")?;
-            Box::new(move |monitor| {
-                Ok(numbers([(
-                    "value",
-                    vec![Model::new(description)?.log_likelihood(&at, monitor)?],
-                )]))
-            })
-        }
+        "log_likelihood" => likelihood_task(request, |at, monitor| {
+            Model::new(description)?.log_likelihood(at, monitor)
+        })?,
         "predict" => {
             let sizes = request.numbers("sizes")?;
             let sizes: Vec<usize> = sizes.iter().map(|size| *size as usize).collect();

@@ -8,9 +8,9 @@ use stfactor_core::models::sdfm::{
 };
 
 use crate::fields::{Fields, invalid};
-use crate::job::{Task, numbers};
+use crate::job::Task;
 use crate::prediction::Prediction;
-use crate::tasks::{errors, parameter, run_results, settings};
+use crate::tasks::{errors, likelihood_task, parameter, run_results, settings};
 
 pub fn task(model: &Fields, request: &Fields) -> Result<Task> {
     let (description, errors) = (description(model)?, errors(model)?);
@@ -29,13 +29,7 @@ pub fn task(model: &Fields, request: &Fields) -> Result<Task> {
             })
         }
         "log_likelihood" => {
-            let at = request.numbers("at")?;
-            Box::new(move |_| {
-                Ok(numbers([(
-                    "value",
-                    vec![Model::new(description)?.log_likelihood(&at)?],
-                )]))
-            })
+            likelihood_task(request, |at, _| Model::new(description)?.log_likelihood(at))?
         }
         "predict" => {
             let (prediction, queries, places) = (

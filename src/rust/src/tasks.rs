@@ -3,14 +3,13 @@
 use std::time::Duration;
 
 use stfactor_core::inference::{
-    Errors, Estimate, Fault, Freedom, Kernel, Leg, Prior, Run, Sampler, Saved, Settings, Target,
-    maximise_likelihood,
+    Errors, Estimate, Fault, Freedom, Kernel, Leg, Prior, Run, Sampler, Saved, Settings,
 };
 use stfactor_core::models::Parameter;
 use stfactor_core::{Monitor, Result};
 
 use crate::fields::{Fields, invalid};
-use crate::job::{Results, Value, numbers};
+use crate::job::{Results, Task, Value, numbers};
 
 /// `None` for a fixed parameter.
 pub fn prior(fields: &Fields) -> Result<Option<Prior>> {
@@ -61,7 +60,7 @@ pub fn settings(request: &Fields) -> Result<Settings> {
         draws: request.count("draws")?,
         warmup: request.optional("warmup")?.map(|warmup| warmup as usize),
         thin: request.count("thin")?.max(1),
-        seed: request.number("seed")? as i64 as u64,
+        seed: request.seed()?,
         threads: request.count("threads")?,
         sampler: match request.text("sampler")?.as_str() {
             "auto" => Sampler::Auto,
@@ -143,12 +142,14 @@ fn leg_results(leg: Leg, settings: &Settings) -> Results {
     results
 }
 
-pub fn run_optimiser(
-    target: &impl Target,
-    settings: &Settings,
-    monitor: &Monitor,
-) -> Result<Results> {
-    maximise_likelihood(target, settings.seed, settings.threads, monitor).map(estimate_results)
+pub fn likelihood_task(
+    request: &Fields,
+    evaluate: impl FnOnce(&[f64], &Monitor) -> Result<f64> + Send + 'static,
+) -> Result<Task> {
+    let at = request.numbers("at")?;
+    Ok(Box::new(move |monitor| {
+        Ok(numbers([("value", vec![evaluate(&at, monitor)?])]))
+    }))
 }
 
 pub fn estimate_results(estimate: Estimate) -> Results {

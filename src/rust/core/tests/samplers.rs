@@ -1,5 +1,6 @@
 //! The samplers and the optimiser, on densities whose moments are known.
 
+use nalgebra::DVector;
 use stfactor_core::inference::{
     Density, Guess, Kernel, Run, Sampler, Settings, Target, maximise_likelihood, sample,
 };
@@ -50,6 +51,11 @@ impl Target for Plane {
 
     fn first_latent(&self) -> Vec<f64> {
         self.1.to_vec()
+    }
+
+    /// Two latent numbers are a tilt, though the density does not move with them.
+    fn tilt(&self, latent: &[f64]) -> Option<DVector<f64>> {
+        (latent.len() == 2).then(|| DVector::from_row_slice(latent))
     }
 }
 
@@ -143,6 +149,27 @@ fn momentum_that_persists_keeps_the_posterior() {
     assert_eq!(banana.chains[0].record.kernel, Kernel::Alternating);
     assert_mean(&banana, |_, b| b, 1.0);
     assert_mean(&banana, |a, b| (b - a * a).powi(2), 0.25);
+}
+
+#[test]
+fn a_wrong_tilt_keeps_the_posterior() {
+    let target = Plane(SKEWED.0, &[0.2, -0.3]);
+    let run = run(&target, &settings(Sampler::Independence, 20_000));
+    assert_eq!(run.chains[0].record.kernel, Kernel::Tilted);
+    assert_mean(&run, |a, _| a, -1.963_510_026);
+    assert_mean(&run, |a, _| a.exp(), 0.5);
+    assert_mean(&run, |a, b| (b - a).powi(2), 1.0);
+}
+
+#[test]
+fn a_tilt_that_misleads_is_given_up() {
+    let run = run(
+        &Plane(NORMAL.0, &[0.0, 15.0]),
+        &settings(Sampler::Auto, 200),
+    );
+    let kernels = run.chains.iter().map(|chain| chain.record.kernel);
+    assert!(kernels.into_iter().all(|own| own == Kernel::Alternating));
+    assert!(run.chains.iter().all(|chain| chain.record.warmup == 125));
 }
 
 #[test]

@@ -4,7 +4,7 @@ use nalgebra::{DMatrix, DVector};
 use serde::{Deserialize, Serialize};
 
 use super::hamiltonian::Hamiltonian;
-use super::modes::map_eigenvalues;
+use super::normal::map_eigenvalues;
 use super::target::Point;
 
 const ACCEPTANCE: f64 = 0.82;

@@ -1,6 +1,6 @@
 //! Draws of means over areas, in original units. These are not normal once a transform is undone.
 
-use super::{Completed, Conditional, Predictor, Stream, Transform, Wanted};
+use super::{Conditional, Predictor, Stream, Transform, Wanted};
 use crate::error::ensure;
 use crate::{Monitor, Result};
 
@@ -40,10 +40,6 @@ impl<P: Predictor> Predictor for AreaMeans<'_, P> {
 
     fn count(&self) -> usize {
         self.sizes.len()
-    }
-
-    fn set_readings(&self, workspace: &mut Self::Workspace, readings: Completed) {
-        self.points.set_readings(workspace, readings);
     }
 
     fn condition(

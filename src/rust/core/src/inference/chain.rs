@@ -8,7 +8,7 @@ use serde::{Deserialize, Serialize};
 
 use super::adaptation::Adaptation;
 use super::hamiltonian::Hamiltonian;
-use super::modes::standard_normals;
+use super::normal::standard_normals;
 use super::proposal::Proposal;
 use super::target::{Evaluator, Point};
 use super::workers::Problem;
@@ -18,38 +18,6 @@ use crate::{Error, Result};
 /// An independence chain that stands still for this many iterations has met a region that its
 /// proposal underrates.
 const STUCK: usize = 25;
-
-impl Kernel {
-    pub fn needs_gradient(self) -> bool {
-        !matches!(self, Self::Independence { .. } | Self::Tilted)
-    }
-
-    /// The paths' reach and persistence. Short paths let the latent unknowns be redrawn often.
-    fn stride(self) -> (f64, f64) {
-        match self {
-            Self::Alternating | Self::Tilted => (0.75, 0.8),
-            // Two such paths overshoot the mode, which offsets the drag of the imputed readings.
-            Self::Imputing => (0.85, 0.8),
-            _ => (1.0, 0.0),
-        }
-    }
-
-    fn paths(self) -> usize {
-        if self == Self::Imputing { 2 } else { 1 }
-    }
-
-    pub(super) fn default_warmup(self) -> usize {
-        match self {
-            Self::Independence { .. } => 15,
-            Self::Tilted => 25,
-            Self::Hamiltonian => 250,
-            Self::Alternating => 100,
-            Self::Imputing => 30,
-            // With many factors, a chain can linger in a minor mode for several hundred sweeps.
-            Self::Sweeps => 2000,
-        }
-    }
-}
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Chain {
@@ -155,7 +123,8 @@ impl Chain {
                     self.count(accepted, failed);
                 }
             }
-            Kernel::Hamiltonian | Kernel::Sweeps => self.glide(proposal, evaluator)?,
+            Kernel::Hamiltonian => self.glide(proposal, evaluator)?,
+            Kernel::Sweeps => return Err(Error::Damaged),
             Kernel::Alternating | Kernel::Imputing | Kernel::Tilted => {
                 evaluator.target.load(evaluator.workspace, &self.latent);
                 if self.record.kernel == Kernel::Tilted {
@@ -190,13 +159,19 @@ impl Chain {
             ..redrawn
         });
         self.warmup_left = self.warmup_left.saturating_sub(1);
-        if self.standing >= STUCK
-            && !self.record.kernel.needs_gradient()
-            && settings.sampler == Sampler::Auto
-        {
+        if settings.sampler == Sampler::Auto && self.needs_paths() {
             self.switch_to_hamiltonian(evaluator)?;
         }
         Ok(draw)
+    }
+
+    /// The pilot says nothing of how well a tilt predicts, so a tilted chain is also judged by its
+    /// acceptances.
+    fn needs_paths(&self) -> bool {
+        let record = &self.record;
+        let sluggish = record.proposed >= 2 * STUCK && 10 * record.accepted < 3 * record.proposed;
+        !record.kernel.needs_gradient()
+            && (self.standing >= STUCK || (record.kernel == Kernel::Tilted && sluggish))
     }
 
     fn glide<T: Target>(

@@ -12,7 +12,7 @@ use nalgebra::{DMatrix, DVector};
 use rand::RngExt;
 use serde::{Deserialize, Serialize};
 
-use super::modes::standard_normals;
+use super::normal::standard_normals;
 use super::target::{Evaluator, Point};
 use super::{Stream, Target};
 use crate::Result;

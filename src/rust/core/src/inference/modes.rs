@@ -1,10 +1,8 @@
 //! The search for a density's modes from dispersed starts, and a normal approximation at each.
 
-use nalgebra::{DMatrix, DVector, SymmetricEigen};
-use rand::RngExt;
-use rand_distr::StandardNormal;
-use serde::{Deserialize, Serialize};
+use nalgebra::{DMatrix, DVector};
 
+use super::normal::{Normal, map_eigenvalues, standard_normals};
 use super::optimiser::{Ascent, HIDDEN_GAIN, ascend};
 use super::target::Point;
 use super::workers::Problem;
@@ -20,58 +18,6 @@ const NEGLIGIBLE: f64 = 12.0;
 
 /// Ascents that are only compared stop when a step would gain less than this.
 const ROUGH: f64 = 1e-4;
-
-/// The normal distribution of `mean + root * z`.
-#[derive(Clone, Debug, Serialize, Deserialize)]
-pub struct Normal {
-    pub mean: DVector<f64>,
-    /// Lower triangular.
-    pub root: DMatrix<f64>,
-}
-
-impl Normal {
-    pub fn new(mean: DVector<f64>, covariance: DMatrix<f64>) -> Option<Self> {
-        let root = covariance.cholesky()?.unpack();
-        (mean.iter().chain(&root).all(|x| x.is_finite())).then_some(Self { mean, root })
-    }
-
-    pub fn of_nothing() -> Self {
-        Self {
-            mean: DVector::zeros(0),
-            root: DMatrix::zeros(0, 0),
-        }
-    }
-
-    pub fn whiten(&self, x: &DVector<f64>) -> DVector<f64> {
-        self.root
-            .solve_lower_triangular_unchecked(&(x - &self.mean))
-    }
-
-    pub fn log_volume(&self) -> f64 {
-        self.root.diagonal().iter().map(|x| x.ln()).sum()
-    }
-
-    pub fn covariance(&self) -> DMatrix<f64> {
-        &self.root * self.root.transpose()
-    }
-}
-
-pub fn standard_normals(count: usize, rng: &mut Stream) -> DVector<f64> {
-    DVector::from_fn(count, |_, _| rng.sample(StandardNormal))
-}
-
-/// Standard normals, or without a stream their means.
-pub fn scores(count: usize, rng: &mut Option<&mut Stream>) -> DVector<f64> {
-    rng.as_mut()
-        .map_or_else(|| DVector::zeros(count), |rng| standard_normals(count, rng))
-}
-
-/// Applies `f` to the eigenvalues of a nearly symmetric matrix.
-pub fn map_eigenvalues(matrix: &DMatrix<f64>, f: impl Fn(f64) -> f64) -> DMatrix<f64> {
-    let mut eigen = SymmetricEigen::new((matrix + matrix.transpose()) / 2.0);
-    eigen.eigenvalues.apply(|value| *value = f(*value));
-    eigen.recompose()
-}
 
 pub struct Mode {
     pub top: Point,

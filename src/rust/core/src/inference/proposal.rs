@@ -1,7 +1,7 @@
-//! The independence proposal: a heavy-tailed approximation at each mode.
+//! Proposals from a heavy-tailed approximation at each mode.
 //!
-//! Along each whitened axis it is a Student t. Its tails fall more slowly than the posterior's, so
-//! the ratio of the two is bounded and the chain cannot stick for ever.
+//! Along each whitened axis the independence proposal is a Student t. Its tails fall more slowly
+//! than the posterior's, so the ratio of the two is bounded and the chain cannot stick for ever.
 
 use nalgebra::DVector;
 use rand::RngExt;
@@ -9,7 +9,7 @@ use rand_distr::{ChiSquared, StudentT};
 use serde::{Deserialize, Serialize};
 
 use super::Stream;
-use super::modes::{Normal, standard_normals};
+use super::normal::{Normal, standard_normals};
 
 #[derive(Clone, Serialize, Deserialize)]
 pub struct Proposal {

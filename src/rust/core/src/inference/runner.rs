@@ -1,26 +1,23 @@
-//! Chooses a kernel for the posterior at hand, and runs the chains in parallel.
+//! Approximates the posterior at hand, and runs the chains in parallel.
 
 use serde::{Deserialize, Serialize};
 
 use super::chain::Chain;
-use super::modes::{Normal, find_modes, widen};
+use super::kernel::{CHEAP, choose_kernel};
+use super::modes::{find_modes, widen};
+use super::normal::Normal;
 use super::optimiser::ascend;
 use super::proposal::Proposal;
 use super::turns::{Mover, take_turns};
 use super::warp::{Warp, Warped};
 use super::workers::Problem;
 use super::{
-    Density, Kernel, Record, Redrawn, Run, Sampler, Settings, Stream, Target, decode, encode,
-    stream, streams,
+    Density, Kernel, Record, Redrawn, Run, Settings, Target, decode, encode, stream, streams,
 };
 use crate::{Monitor, Result};
 
 /// The search for a mode stops when a step would gain less log density than this.
 const TOLERANCE: f64 = 2e-3;
-/// Proposals that are tried to see how well they fit the posterior.
-const PILOT: usize = 100;
-/// Multiply-adds that any iteration may spend.
-const CHEAP: f64 = 4e6;
 
 /// What all chains share.
 #[derive(Serialize, Deserialize)]
@@ -129,52 +126,10 @@ fn search<T: Target>(target: &T, settings: &Settings, monitor: &Monitor) -> Resu
         Ok((widen(&problem, &top.top, &mode.normal)?, mode.log_mass()))
     });
     let proposal = Proposal::new(parts.collect::<Result<_>>()?);
-    let tilts = modes.len() == 1 && target.tilt(&target.first_latent()).is_some();
-    let kernel = match (target.latent_kernel(), settings.sampler) {
-        (Some(_), Sampler::Independence) if tilts => Kernel::Tilted,
-        // Few readings give a posterior far from normal, and gradients that cost little.
-        (Some(kernel), Sampler::Auto) if tilts && target.cost() > CHEAP => {
-            match choose_kernel(&problem, &proposal, &mut rng)? {
-                Kernel::Independence { .. } => Kernel::Tilted,
-                _ => kernel,
-            }
-        }
-        (Some(kernel), _) => kernel,
-        (None, Sampler::Independence) => Kernel::Independence { tries: 1 },
-        (None, Sampler::Hamiltonian) => Kernel::Hamiltonian,
-        (None, Sampler::Auto) => choose_kernel(&problem, &proposal, &mut rng)?,
-    };
+    let kernel = choose_kernel(&problem, &proposal, settings.sampler, &mut rng)?;
     Ok(Search {
         warps,
         proposal,
         kernel,
-    })
-}
-
-/// A proposal costs one factorisation and a Hamiltonian path about ten. The importance weights of
-/// a pilot sample say how many proposals an effective draw would take.
-fn choose_kernel<T: Target>(
-    problem: &Problem<T>,
-    proposal: &Proposal,
-    rng: &mut Stream,
-) -> Result<Kernel> {
-    let trials = (0..PILOT).map(|_| proposal.draw(rng)).collect();
-    let weights = problem.map(trials, |evaluator, x| {
-        let point = evaluator.at(x, false)?;
-        Ok(point.value - proposal.log_density(&point.x))
-    })?;
-    let largest = weights.iter().copied().fold(f64::MIN, f64::max);
-    let moment = |power: f64| {
-        weights
-            .iter()
-            .map(|w| (power * (w - largest)).exp())
-            .sum::<f64>()
-    };
-    // Where proposals cost next to nothing, more of them make the draws nearly independent.
-    let least = ((CHEAP / problem.target.cost()) as usize).clamp(1, 4);
-    Ok(match moment(1.0).powi(2) / moment(2.0) / PILOT as f64 {
-        0.65.. => Kernel::Independence { tries: least },
-        0.45.. => Kernel::Independence { tries: 2 + least },
-        _ => Kernel::Hamiltonian,
     })
 }

@@ -5,6 +5,7 @@ use std::time::Duration;
 use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
+use super::Kernel;
 use crate::{Error, Result};
 
 #[derive(Clone, Copy, Debug, Default, PartialEq)]
@@ -91,23 +92,6 @@ pub(crate) fn encode(value: &impl Serialize) -> Vec<u8> {
 
 pub(crate) fn decode<T: DeserializeOwned>(bytes: &[u8]) -> Result<T> {
     ciborium::from_reader(bytes).map_err(|_| Error::Damaged)
-}
-
-#[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
-pub enum Kernel {
-    /// This many independence proposals in each iteration.
-    Independence { tries: usize },
-    /// One Hamiltonian path in each iteration, and one independence proposal if there are
-    /// several modes to jump between.
-    Hamiltonian,
-    /// The same, given the target's latent unknowns, which are then redrawn.
-    Alternating,
-    /// The same, where those are the gaps in the readings, and cost much more than a path.
-    Imputing,
-    /// One proposal from the mode's approximation, moved by the target's tilt, and then a redraw.
-    Tilted,
-    /// A sweep of the model's own.
-    Sweeps,
 }
 
 /// How a chain has fared since it started.

@@ -9,7 +9,7 @@ use serde::{Deserialize, Serialize};
 
 use super::modes::Mode;
 use super::workers::Problem;
-use super::{Density, Guess, Redrawn, Stream, Target};
+use super::{Density, Guess, Kernel, Redrawn, Stream, Target};
 use crate::{Monitor, Result};
 
 /// The skew is measured this many standard deviations from the mode.
@@ -176,6 +176,10 @@ impl<T: Target> Target for Warped<'_, T> {
 
     fn first_latent(&self) -> Vec<f64> {
         self.target.first_latent()
+    }
+
+    fn latent_kernel(&self) -> Option<Kernel> {
+        self.target.latent_kernel()
     }
 
     /// The warps have a slope of one at the mode.

@@ -8,6 +8,8 @@ mod pivot;
 mod product;
 mod tall;
 
+use nalgebra::DMatrix;
+
 pub use banded::Banded;
 pub use lanes::{Lanes, WIDTH};
 pub use matrix::{Buffer, Matrix, padded};
@@ -21,6 +23,18 @@ pub use tall::Tall;
 #[inline]
 pub fn vectorised<R>(body: impl FnOnce() -> R) -> R {
     pulp::Arch::new().dispatch(body)
+}
+
+/// A column as a plain slice.
+#[inline(always)]
+pub fn column<T>(matrix: &DMatrix<T>, index: usize) -> &[T] {
+    &matrix.data.as_slice()[index * matrix.nrows()..][..matrix.nrows()]
+}
+
+#[inline(always)]
+pub fn column_mut(matrix: &mut DMatrix<f64>, index: usize) -> &mut [f64] {
+    let rows = matrix.nrows();
+    &mut matrix.as_mut_slice()[index * rows..][..rows]
 }
 
 /// `target += scale * source`, over the shorter of the two.

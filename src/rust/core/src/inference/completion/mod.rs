@@ -61,9 +61,14 @@ pub struct Misfits {
     pub variances: Vec<f64>,
 }
 
+/// Below this share of a variable's variance, a free noise variance leaves the factorisation
+/// with no correct digits. Such values count as impossible.
+pub const LEAST_NOISE: f64 = 1e-10;
+
 /// A variable's one noise variance, if it may move along with the degrees of freedom.
 pub struct Noise {
     pub prior: Prior,
+    pub least: f64,
     pub variance: f64,
 }
 

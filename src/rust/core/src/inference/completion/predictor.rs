@@ -71,10 +71,6 @@ impl<P: Predictor> Predictor for CompletedPredictor<'_, P> {
         self.predictor.count()
     }
 
-    fn set_readings(&self, workspace: &mut P::Workspace, readings: super::Completed) {
-        self.predictor.set_readings(workspace, readings);
-    }
-
     fn condition(
         &self,
         workspace: &mut P::Workspace,

@@ -3,10 +3,12 @@
 use nalgebra::DVector;
 
 use super::tilt::{Anchor, Tilt};
-use super::{Completed, Errors, Misfits, Noise};
+use super::{Completed, Errors, LEAST_NOISE, Misfits, Noise};
+use crate::inference::kernel::may_tilt;
 use crate::inference::settling::{SETTLING, Settles, settle_search};
 use crate::inference::{
-    Density, Guess, Prior, Redrawn, Run, Settings, Stream, Target, decode, encode, sample, stream,
+    Density, Guess, Kernel, Prior, Redrawn, Run, Settings, Stream, Target, decode, encode, sample,
+    stream,
 };
 use crate::linalg::add_scaled;
 use crate::{Monitor, Result};
@@ -79,7 +81,13 @@ pub fn sample_completed<T: Completable>(
         settle_search(&mut completing, 1, settings, monitor)?;
     }
     let x: Vec<f64> = completing.guesses.iter().map(|own| own.centre).collect();
-    if completing.own > 0 || x.is_empty() || (!fresh && settings.saved.model.is_empty()) {
+    // A target with latent unknowns of its own has the saved model to itself.
+    let tilts = if fresh {
+        may_tilt(target, settings.sampler)
+    } else {
+        !settings.saved.model.is_empty()
+    };
+    if completing.own > 0 || x.is_empty() || !tilts {
         return sample(&completing, settings, monitor);
     }
     let anchor = if fresh {
@@ -88,11 +96,11 @@ pub fn sample_completed<T: Completable>(
         decode(&settings.saved.model)?
     };
     completing.tilt = Tilt::measure(target, errors, &anchor, monitor)?;
-    let saved = completing.tilt.as_ref().map(|_| encode(&anchor));
-    Ok(Run {
-        model: saved.unwrap_or_default(),
-        ..sample(&completing, settings, monitor)?
-    })
+    let mut run = sample(&completing, settings, monitor)?;
+    if !fresh || (run.chains.iter()).any(|leg| leg.record.kernel == Kernel::Tilted) {
+        run.model = encode(&anchor);
+    }
+    Ok(run)
 }
 
 impl<T: Completable> Completing<'_, T> {
@@ -197,6 +205,7 @@ impl<T: Completable> Target for Completing<'_, T> {
         let mut update = |misfits: &mut Misfits, x: &mut [f64], rng: &mut Stream| {
             let noise = |(k, size, prior): (usize, f64, Prior)| Noise {
                 prior,
+                least: size * LEAST_NOISE,
                 variance: size * x[k].exp(),
             };
             let mut noises: Vec<_> = coordinates.iter().map(|own| own.map(noise)).collect();

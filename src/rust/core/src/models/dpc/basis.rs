@@ -5,7 +5,7 @@ use std::ops::Range;
 use super::Kernel;
 use crate::Result;
 use crate::error::ensure;
-use crate::linalg::{Matrix, Right, Shape, Update, dot, multiply, vectorised};
+use crate::linalg::{Matrix, Right, Shape, Update, add_scaled, dot, multiply, vectorised};
 use crate::state_space::Layout;
 
 /// Locations that one product handles.
@@ -91,6 +91,26 @@ impl Bases {
 }
 
 impl Basis {
+    /// The basis whose one location is the mean of some of this one's.
+    pub(super) fn average(&self, locations: Range<usize>) -> Self {
+        let mean = |matrix: &Matrix| {
+            let mut mean = Matrix::zeros(1, matrix.row(0).len());
+            for location in locations.clone() {
+                add_scaled(
+                    mean.row_mut(0),
+                    1.0 / locations.len() as f64,
+                    matrix.row(location),
+                );
+            }
+            mean
+        };
+        Self {
+            weights: mean(&self.weights),
+            totals: mean(&self.totals),
+            locations: 1,
+        }
+    }
+
     /// Sums a factor's weights, and repeats them for each further harmonic that it has.
     fn complete(&mut self, location: usize, factor: usize, segment: &Range<usize>, knots: usize) {
         let (first, rest) = self.weights.row_mut(location)[segment.clone()].split_at_mut(knots);

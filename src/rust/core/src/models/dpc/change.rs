@@ -4,11 +4,11 @@ use std::ops::Range;
 
 use super::basis::Bases;
 use super::likelihood::Workspace;
-use super::parameters::{Values, column};
+use super::parameters::Values;
 use super::{Kernel, Model};
 use crate::error::ensure;
 use crate::inference::{Completed, Conditional, Predictor, Stream, Wanted};
-use crate::linalg::{add_scaled, dot};
+use crate::linalg::{add_scaled, column, dot};
 use crate::state_space::Pass;
 use crate::{Monitor, Result};
 

@@ -9,10 +9,10 @@ use nalgebra::DMatrix;
 
 use super::Model;
 use super::basis::Basis;
-use super::parameters::{Values, column};
+use super::parameters::Values;
 use crate::Result;
 use crate::error::ensure;
-use crate::linalg::{Matrix, add_scaled, dot};
+use crate::linalg::{Matrix, add_scaled, column, dot};
 use crate::state_space::State;
 
 #[derive(Clone, Debug)]

@@ -8,9 +8,9 @@ use nalgebra::DMatrix;
 use super::basis::{BATCH, Bases};
 use super::effects::Term;
 use super::likelihood::{Evidence, Workspace};
-use super::parameters::{Values, column, column_mut};
+use super::parameters::Values;
 use super::{Effects, Evolution, Model};
-use crate::linalg::{Matrix, add_scaled, dot, vectorised};
+use crate::linalg::{Matrix, add_scaled, column, column_mut, dot, vectorised};
 use crate::state_space::{Pass, Score, State};
 use crate::{Monitor, Result};
 

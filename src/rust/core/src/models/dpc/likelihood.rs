@@ -9,15 +9,15 @@ use std::f64::consts::TAU;
 use super::basis::{BATCH, Bases, Basis, Batch};
 use super::effects::Term;
 use super::gradient::Sums;
-use super::parameters::{Values, column};
+use super::parameters::Values;
 use super::readings::Change;
 use super::{Evolution, Model};
 use crate::inference::Completed;
-use crate::linalg::{Matrix, Shape, Update, add_scaled, dot, multiply, vectorised};
+use crate::linalg::{Matrix, Shape, Update, add_scaled, column, dot, multiply, vectorised};
 use crate::state_space::{Component, Dynamics, Filter, Smoother};
 use crate::{Monitor, Result};
 
-/// One thread's buffers. No result depends on what an earlier call left here.
+/// One thread's buffers. Only completed readings, and their factor, pass from one call to the next.
 pub struct Workspace {
     pub(super) values: Values,
     pub(super) gradient: Values,

@@ -8,13 +8,9 @@ use super::parameters::Values;
 use super::readings::Readings;
 use super::{Description, Effects, Factor, Kernel, Parameter, Role};
 use crate::error::ensure;
-use crate::inference::{Density, Errors, Guess, Target};
+use crate::inference::{Density, Errors, Guess, LEAST_NOISE, Target};
 use crate::state_space::{Component, Dynamics, Layout};
 use crate::{Monitor, Result};
-
-/// Below this share of a variable's variance, a free noise variance leaves the factorisation
-/// with no correct digits. Such values count as impossible.
-const LEAST_NOISE: f64 = 1e-10;
 
 pub struct Model {
     pub(super) readings: Readings,

@@ -4,6 +4,7 @@ use nalgebra::DMatrix;
 
 use super::{Evolution, Model};
 use crate::inference::{Link, Prior};
+use crate::linalg::column;
 use crate::state_space::MAX_ORDER;
 
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -160,18 +161,6 @@ impl Values {
     pub fn loadings_of(&self, variable: usize) -> &[f64] {
         column(&self.loadings, variable)
     }
-}
-
-/// A column as a plain slice.
-#[inline(always)]
-pub fn column(matrix: &DMatrix<f64>, index: usize) -> &[f64] {
-    &matrix.as_slice()[index * matrix.nrows()..][..matrix.nrows()]
-}
-
-#[inline(always)]
-pub fn column_mut(matrix: &mut DMatrix<f64>, index: usize) -> &mut [f64] {
-    let rows = matrix.nrows();
-    &mut matrix.as_mut_slice()[index * rows..][..rows]
 }
 
 impl Model {

@@ -7,11 +7,11 @@ use nalgebra::DMatrix;
 
 use super::basis::{BATCH, Bases, Basis};
 use super::likelihood::{Evidence, Workspace};
-use super::parameters::{Values, column};
+use super::parameters::Values;
 use super::{Kernel, Model};
 use crate::error::ensure;
 use crate::inference::{Completed, Conditional, Predictor, Stream, Wanted, standard_normals};
-use crate::linalg::{Matrix, add_scaled, dot};
+use crate::linalg::{column, dot};
 use crate::state_space::{Pass, State};
 use crate::{Monitor, Result};
 
@@ -54,28 +54,6 @@ pub struct Request<'a> {
     /// Where each run of queries with the same step and location starts, and the last one ends.
     runs: Vec<usize>,
     pub(super) bases: Bases,
-}
-
-impl Basis {
-    /// The basis whose one location is the mean of some of this one's.
-    pub(super) fn average(&self, locations: Range<usize>) -> Self {
-        let mean = |matrix: &Matrix| {
-            let mut mean = Matrix::zeros(1, matrix.row(0).len());
-            for location in locations.clone() {
-                add_scaled(
-                    mean.row_mut(0),
-                    1.0 / locations.len() as f64,
-                    matrix.row(location),
-                );
-            }
-            mean
-        };
-        Self {
-            weights: mean(&self.weights),
-            totals: mean(&self.totals),
-            locations: 1,
-        }
-    }
 }
 
 impl<'a> Request<'a> {

@@ -3,10 +3,10 @@
 use nalgebra::{DMatrix, DVector};
 
 use super::Model;
-use super::model::{column, gather};
+use super::model::gather;
 use super::states::States;
 use crate::inference::{Quadratic, Stream, elliptical_slice};
-use crate::linalg::{Tall, add_scaled};
+use crate::linalg::{Tall, add_scaled, column};
 use crate::{Error, Result};
 
 impl Model {

@@ -4,11 +4,11 @@
 
 use nalgebra::{DMatrix, DVector};
 
-use super::model::{column, gather};
+use super::model::gather;
 use super::sites::Regressions;
 use super::{Model, PREDICTOR, RESPONSE};
 use crate::inference::{Quadratic, Stream, Walk, Warmup, standard_normals};
-use crate::linalg::{Banded, add_scaled, dot};
+use crate::linalg::{Banded, add_scaled, column, dot};
 use crate::{Error, Result};
 
 /// Metropolis steps of a field's variance, range and nugget in each sweep.

@@ -2,10 +2,10 @@
 
 use nalgebra::DMatrix;
 
-use super::model::{column, gather};
+use super::model::gather;
 use super::{Model, RESPONSE};
 use crate::inference::{Stream, standard_normals};
-use crate::linalg::{Banded, Tall, dot};
+use crate::linalg::{Banded, Tall, column, dot};
 use crate::spatial::distances;
 use crate::{Error, Result};
 

@@ -185,11 +185,6 @@ pub(super) fn gather(positions: &DMatrix<usize>, values: &[f64]) -> DMatrix<f64>
     positions.map(|p| values[p])
 }
 
-/// A column as a plain slice.
-pub(super) fn column<T>(matrix: &DMatrix<T>, index: usize) -> &[T] {
-    &matrix.data.as_slice()[index * matrix.nrows()..][..matrix.nrows()]
-}
-
 /// Sets `products` to `scale` times the upper triangle of `x x'`, row after row.
 #[inline(always)]
 pub(super) fn pack_products(x: &[f64], scale: f64, mut products: &mut [f64]) {

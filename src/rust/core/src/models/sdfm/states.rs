@@ -39,7 +39,7 @@ impl Model {
         self.layout.depth + self.steps
     }
 
-    pub(super) fn factor_of(&self, equation: &Equation) -> &Factor {
+    fn factor_of(&self, equation: &Equation) -> &Factor {
         &self.sides[equation.side].factors[equation.factor]
     }
 

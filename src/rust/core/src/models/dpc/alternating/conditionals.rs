@@ -5,9 +5,9 @@ use nalgebra::{DMatrix, DVector};
 
 use super::{Alternating, Scratch};
 use crate::inference::{Prior, Stream, scores, slice_sample};
-use crate::linalg::{add_scaled, dot};
+use crate::linalg::{add_scaled, column, column_mut, dot};
 use crate::models::dpc::likelihood::Workspace;
-use crate::models::dpc::parameters::{Values, column, column_mut};
+use crate::models::dpc::parameters::Values;
 use crate::state_space::{MAX_ORDER, Pass};
 use crate::{Monitor, Result};
 

@@ -2,9 +2,8 @@
 
 use super::{Alternating, Scratch};
 use crate::inference::{Redrawn, Stream, Update};
-use crate::linalg::dot;
+use crate::linalg::{column, dot};
 use crate::models::dpc::Role;
-use crate::models::dpc::parameters::column;
 use crate::{Monitor, Result};
 
 /// Rounds of a shift and new variances. The first column, the intercept, trades most with the

@@ -11,9 +11,10 @@
 use nalgebra::{DMatrix, DVector};
 
 use super::{Alternating, Scratch};
-use crate::inference::{Prior, Stream, scores};
+use crate::inference::{Prior, Quadratic, Stream};
+use crate::linalg::column;
 use crate::models::dpc::likelihood::Workspace;
-use crate::models::dpc::parameters::{Values, column};
+use crate::models::dpc::parameters::Values;
 use crate::models::dpc::{Effects, Model, Parameter, Role};
 use crate::state_space::{Component, MAX_ORDER};
 
@@ -151,13 +152,13 @@ impl Alternating<'_> {
                 position += 1;
             }
             // The precision depends on nothing that moves here, so skipping a move is always valid.
-            let Some(factor) = precision.cholesky() else {
+            let quadratic = Quadratic {
+                square: precision,
+                linear,
+            };
+            let Some(distances) = quadratic.solve(&mut rng) else {
                 continue;
             };
-            let noise = factor
-                .l_dirty()
-                .tr_solve_lower_triangular_unchecked(&scores(position, &mut rng));
-            let distances = factor.solve(&linear) + noise;
             for (effect, change) in values
                 .effects
                 .row_mut(b)

@@ -8,8 +8,8 @@
 use nalgebra::DMatrix;
 
 use super::Alternating;
-use crate::linalg::{add_scaled, dot};
-use crate::models::dpc::parameters::{Values, column, column_mut};
+use crate::linalg::{add_scaled, column, column_mut, dot};
+use crate::models::dpc::parameters::Values;
 
 /// The loaded latent numbers.
 pub struct Held {

@@ -3,8 +3,8 @@
 
 use super::{Rotated, Scratch};
 use crate::inference::{Conditional, Predictor, Stream, Wanted};
-use crate::linalg::{Lanes, dot};
-use crate::models::dpc::parameters::{Values, column};
+use crate::linalg::{Lanes, column, dot};
+use crate::models::dpc::parameters::Values;
 use crate::models::dpc::{Points, Quantity, Request};
 use crate::state_space::Pass;
 use crate::state_space::bank::{Bank, Smoothed, Sweep};
