@@ -16,7 +16,7 @@ case "${1:-use}" in
   validate) r_packages="$r_packages $for_tests fields" ;;
   bench) r_packages="$r_packages Matrix rjags testthat" ;;
   check)
-    r_packages="$r_packages $for_tests fields knitr lintr Matrix rmarkdown roxygen2"
+    r_packages="$r_packages $for_tests fields knitr lintr Matrix pkgbuild rmarkdown roxygen2"
     programs="eslint pandoc qpdf $browser"
     ;;
   *) echo "usage: $0 use|test|check|validate|bench" >&2; exit 2 ;;
