@@ -23,9 +23,7 @@ add_area_means <- function(added, fit, expanded, areas, at, asked) {
   check_count(asked$ndraws, arg = "ndraws")
   centres <- t(vapply(areas, colMeans, numeric(2)))
   warn_if_far(centres, fit$data, function(far) paste("The polygon in", row_listing(which(far))))
-  areas <- lapply(areas, function(xy) {
-    if (fit$data$geometry$lonlat) cbind((xy[, 1] + 180) %% 360 - 180, xy[, 2]) else xy
-  })
+  areas <- lapply(areas, own_longitudes, fit$data)
   family_of(fit)$areas(added, fit, expanded, list(points = areas, at = at), asked)
 }
 
@@ -35,7 +33,7 @@ drawn_area_means <- function(added, fit, expanded, areas, asked, most_places) {
   draw <- function(rows, ndraws, seed) {
     queries <- area_queries(fit, expanded, areas, rows, asked$quantity)
     order <- query_order(queries)
-    parameters <- recycle_columns(parameter_draws(fit, ndraws), ndraws)
+    parameters <- recycled_draws(fit, ndraws)
     group <- rep(seq_along(rows), sizes[rows])[order]
     answer <- ask_engine(fit, queries, order, parameters, "draws", seed = seed, group = group)
     matrix(answer$values, length(rows))

@@ -1,17 +1,20 @@
 # A checkpoint is an R object in a file: a list with the `format`, the `fit` without draws, and its
 # `run`.
 
-# Refuses to start a run over a file that holds something else, or unfinished work.
-check_checkpoint <- function(file) {
-  check_writable(file)
+# Refuses to write over a file that holds something else, or unfinished work other than the run of
+# the fit `own`.
+check_checkpoint <- function(file, own = NULL) {
+  if (is.null(own)) check_writable(file)
   if (isTRUE(file.size(file) > 0)) {
     old <- tryCatch(read_checkpoint(file), stfactor_error = function(error) NULL)
-    if (is.null(old)) {
+    if (!inherits(old, "stfactor_checkpoint")) {
       fail(
         "{.file {file}} exists, and is no checkpoint to replace.", i = "Remove it, or name another."
       )
     }
-    if (min(draw_counts(old$fit, old$run)) < old$fit$control$draws) {
+    marks <- function(fit) list(fit$control$seed, fit$data$readings, fit$model$parameters)
+    unfinished <- min(draw_counts(old$fit, old$run)) < old$fit$control$draws
+    if (unfinished && !identical(marks(old$fit), marks(own))) {
       fail(
         "{.file {file}} holds a run that has not finished.",
         i = "Go on with {.fn resume}, or remove the file to start again."

@@ -104,3 +104,9 @@ check_no_dots <- function(...) {
     fail("{cli::qty(length(given))}Unknown argument{?s}: {quoted(given)}.")
   }
 }
+
+need_package <- function(package, purpose) {
+  if (!requireNamespace(package, quietly = TRUE)) {
+    fail("The package {.pkg {package}} is needed {purpose}.", i = "Install it and try again.")
+  }
+}

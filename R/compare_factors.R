@@ -3,7 +3,7 @@
 compare_factors <- function(fit, ..., by = NULL, folds = 5, span = NULL, variables = NULL,
                             ndraws = 100) {
   check_fit_class(fit)
-  if (!is.null(by)) check_choice(by, c("site", "block", "future"))
+  if (!is.null(by)) by <- check_choice(by, c("site", "block", "future"))
   grid <- count_grid(fit, list(...))
   labels <- do.call(paste, c(Map(paste, names(grid), "=", grid), sep = ", "))
   progress <- if (fit$control$progress) "Fitting the models"

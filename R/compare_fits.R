@@ -58,7 +58,7 @@ compare_fits <- function(..., by = NULL, folds = 5, span = NULL, variables = NUL
   labels <- ifelse(rlang::have_name(fits), rlang::names2(fits), labels)
   names(fits) <- make.unique(ifelse(nzchar(labels), labels, paste("model", seq_along(fits))))
   for (name in names(fits)) check_fit_class(fits[[name]], arg = name)
-  if (!is.null(by)) check_choice(by, c("site", "block", "future"))
+  if (!is.null(by)) by <- check_choice(by, c("site", "block", "future"))
   variables <- variables %||% Reduce(
     intersect, lapply(fits, function(fit) family_of(fit)$targets(fit))
   )
@@ -121,9 +121,7 @@ density_table <- function(fits, rows, ndraws) {
 held_out_table <- function(fits, variables, by, folds, span, ndraws) {
   first <- fits[[1]]
   spreads <- stats::setNames(variable_spreads(first$data), first$data$variables)
-  anchors <- unlist(
-    lapply(fits, function(fit) Filter(is.character, list(unlist(fit$arguments$anchors))))
-  )
+  anchors <- unlist(lapply(fits, named_anchors))
   do.call(rbind, lapply(unname(fits), function(fit) {
     # The same seed and anchors give the same folds.
     dealer <- fit

@@ -45,6 +45,12 @@ line_listing <- function(lines) {
   row_listing(lines, "line")
 }
 
+# "3 in `so2`, 1 in `no3`", from counts named by column.
+count_listing <- function(counts) {
+  counts <- counts[counts > 0]
+  listing(paste0(with_commas(counts), " in `", names(counts), "`"), 12)
+}
+
 # Text for ids and messages. Numbers never turn into scientific notation.
 as_text <- function(x) {
   if (!is.double(x) || is.object(x)) {

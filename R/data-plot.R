@@ -35,7 +35,7 @@ autoplot.monitor_data <- function(object, ...) {
 #' @rdname monitor_data-methods
 #' @export
 plot.monitor_data <- function(x, ...) {
-  autoplot(x, ...)
+  invisible(print(autoplot(x, ...)))
 }
 
 # For each site and variable, the stretches of time with the same `share` of steps read. Long grids

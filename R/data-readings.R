@@ -181,3 +181,40 @@ undo_transforms <- function(value, transform) {
   value[rooted] <- pmax(value[rooted], 0)^2
   value
 }
+
+# The standard deviation of each variable's transformed readings.
+variable_spreads <- function(data) {
+  spread <- vapply(split(transformed_values(data), data$readings$variable), stats::sd, 0)
+  flat <- is.na(spread) | spread == 0
+  if (any(flat)) {
+    fail(
+      "The readings of {quoted(data$variables[flat])} don't vary, so there is nothing to model.",
+      i = "Leave them out of the model."
+    )
+  }
+  extreme <- spread < 1e-50 | spread > 1e50
+  if (any(extreme)) {
+    fail(
+      "The readings of {quoted(data$variables[extreme])} are too extreme in size.",
+      i = "Rescale them."
+    )
+  }
+  unname(spread)
+}
+
+# `values`, one for each reading, as visits by variables. A visit is a site at a step.
+visit_table <- function(data, values) {
+  readings <- data$readings
+  visit <- cumsum(c(TRUE, diff(readings$step) | diff(readings$site)))
+  table <- matrix(NA_real_, max(visit), length(data$variables))
+  table[cbind(visit, readings$variable)] <- values
+  structure(table, step = readings$step[!duplicated(visit)])
+}
+
+# The `values` of one variable's `readings`, as steps by `sites`.
+series_table <- function(readings, values, sites, gap = NA_real_) {
+  steps <- match(readings$step, unique(readings$step))
+  table <- matrix(gap, max(steps), length(sites))
+  table[cbind(steps, match(readings$site, sites))] <- values
+  table
+}

@@ -42,3 +42,7 @@ without_uncertainty <- function(data, model) {
   data$readings$uncertainty <- NULL
   data
 }
+
+stated_variances <- function(data) {
+  (data$readings$uncertainty %||% numeric(nrow(data$readings)))^2
+}

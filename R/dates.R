@@ -34,7 +34,8 @@ captures <- function(pattern, text) {
 
 # The text of the `date`, the `seconds` since its midnight, and their `offset` from UTC if given.
 split_clock <- function(text) {
-  text <- sub("^((?:19|20)\\d{6})t?(\\d\\d)(\\d\\d)(\\d\\d)?(z?)$", "\\1 \\2:\\3\\5", text)
+  text <- sub("^((?:19|20)\\d{6})t?(\\d\\d)(\\d\\d)(\\d\\d)(z?)$", "\\1 \\2:\\3:\\4\\5", text)
+  text <- sub("^((?:19|20)\\d{6})t?(\\d\\d)(\\d\\d)(z?)$", "\\1 \\2:\\3\\4", text)
   text <- sub("^((?:19|20)\\d{6})(\\d\\d)$", "\\1 \\2:00", text)
   text <- sub("( \\d{1,2}) ?([ap][.]?m[.]?)$", "\\1:00 \\2", text)
   parts <- captures(paste0(

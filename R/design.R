@@ -143,3 +143,7 @@ formula_constants <- function(formula, columns, arg) {
   }
   detached(setdiff(all.names(formula), columns), source)
 }
+
+with_constant <- function(design, columns) {
+  cbind("(Intercept)" = rep(1, nrow(columns)), sweep(columns, 2, design$centres))
+}

@@ -13,6 +13,10 @@ default_model <- function(data, site_mean, knots, kernel) {
     blocks <- spatial_blocks(data, default_knot_counts(data, places), own, knots, kernel)
     chosen <- stats::reformulate(c("1", sprintf("harmonics(\"%s\")", seasons)))
   }
+  unused <- c("knots", "kernel")[!vapply(list(knots, kernel), is.null, NA)]
+  if (length(unused) && (places < 3 || length(blocks) == 0)) {
+    tell("With so few places the default model has no field, and no use for {quoted(unused)}.")
+  }
   list(
     factors = Reduce(`+`, blocks, random_walk(knots = 1, loadings = own)),
     site_mean = site_mean %||% plain_formula(chosen)

@@ -18,7 +18,7 @@ dpc_model <- function(data, blocks, mean, site_mean, knots, kernel, errors, prio
   spread <- variable_spreads(data)
   initial <- initial_states(factors, data, spread)
   parameters <- with_freedoms(dpc_parameters(model, data, spread), data, errors)
-  check_prior_names(priors, c(parameters$name, initial$name))
+  check_prior_names(priors, c(parameters$name, initial$name), names(formals(model_priors)))
   initial <- apply_priors(initial, priors)
   model$factors$initial_mean <- initial$a
   model$factors$initial_sd <- initial$b

@@ -1,26 +1,6 @@
 # The process convolution model's static parameters, with their default priors. The help page of
 # `model_priors()` states these defaults.
 
-# The standard deviation of each variable's transformed readings.
-variable_spreads <- function(data) {
-  spread <- vapply(split(transformed_values(data), data$readings$variable), stats::sd, 0)
-  flat <- is.na(spread) | spread == 0
-  if (any(flat)) {
-    fail(
-      "The readings of {quoted(data$variables[flat])} don't vary, so there is nothing to model.",
-      i = "Leave them out of the model."
-    )
-  }
-  extreme <- spread < 1e-50 | spread > 1e50
-  if (any(extreme)) {
-    fail(
-      "The readings of {quoted(data$variables[extreme])} are too extreme in size.",
-      i = "Rescale them."
-    )
-  }
-  unname(spread)
-}
-
 # A typical size of each factor's values at the knots.
 factor_sizes <- function(factors, spread) {
   spread[factors$anchor] / mapply(`[`, factors$gains, factors$anchor)

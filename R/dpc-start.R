@@ -5,10 +5,7 @@ centred_table <- function(data, by_site) {
   readings <- data$readings
   values <- transformed_values(data)
   group <- series_key(data, if (by_site) readings$site else 1, readings$variable)
-  visit <- cumsum(c(TRUE, diff(readings$step) | diff(readings$site)))
-  table <- matrix(NA_real_, max(visit), length(data$variables))
-  table[cbind(visit, readings$variable)] <- values - stats::ave(values, group)
-  structure(table, step = readings$step[!duplicated(visit)])
+  visit_table(data, values - stats::ave(values, group))
 }
 
 # Loadings by variable and factor, as if all gains were one, and each factor's period.

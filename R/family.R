@@ -58,8 +58,8 @@ dpc_family <- function() {
       dpc_description(fit)
     },
     tidy = identity,
-    columns = function(fit, places, step, ...) {
-      model_columns(fit$model, fit$data, places$frame, step)
+    columns = function(fit, places, step, arg, rows) {
+      model_columns(fit$model, fit$data, places$frame, step, rows, arg)
     },
     queries = dpc_queries, readings = dpc_reading_points, ask = ask_dpc,
     place_size = function(fit) sum(factor_knots(fit$model)),

@@ -23,22 +23,6 @@ new_fit <- function(class, data, model, method, control, arguments) {
   structure(fit, class = c(class, "stfactor_fit"))
 }
 
-memory_limit <- function() {
-  1e9 * check_positive(getOption("stfactor.max_gb", 8), "options(stfactor.max_gb)")
-}
-
-# `what` needs so many `bytes`, and `parts` says what to use fewer of.
-check_memory <- function(bytes, threads, what, parts, advice = NULL) {
-  if (bytes > memory_limit()) {
-    fail(
-      "{what} need about {signif(bytes / 1e9, 2)} GB on {threads} thread{?s}, over the limit of
-       {memory_limit() / 1e9} GB.",
-      i = "Use fewer {parts}, time steps or threads, or raise {.code options(stfactor.max_gb)}.",
-      i = advice
-    )
-  }
-}
-
 check_format <- function(saved) {
   if (!is_number(saved[["format"]])) fail("This is not a whole fit of stfactor: it has no format.")
   if (saved$format > fit_format) {
@@ -61,79 +45,6 @@ free_count <- function(fit) {
 
 is_sampled <- function(fit) {
   (length(free_names(fit)) > 0 || is_completed(fit)) && fit$method == "mcmc"
-}
-
-check_draw_memory <- function(fit) {
-  kept <- as.double(fit$control$draws) * fit$control$chains * length(free_names(fit))
-  if (kept > 2e8) {
-    fail("The draws would fill {signif(8e-9 * kept, 2)} GB.", i = "Keep fewer {.arg draws}.")
-  }
-}
-
-estimate <- function(fit) {
-  names <- free_names(fit)
-  sampled <- is_sampled(fit)
-  if (!is.null(fit$control$checkpoint)) {
-    if (!sampled) fail("{.arg checkpoint} is for fits with draws, and this one has none.")
-    check_checkpoint(fit$control$checkpoint)
-  }
-  if (sampled) {
-    check_draw_memory(fit)
-    return(sample_chains(fit))
-  }
-  if (length(names)) {
-    return(add_ml_estimate(fit, run_optimiser(fit), names))
-  }
-  # There is nothing to estimate, but the fixed values must be usable.
-  logLik(fit)
-  if (fit$method == "ml") {
-    return(
-      add_ml_estimate(fit, list(estimate = numeric(), covariance = numeric(), converged = 1), names)
-    )
-  }
-  fit$draws <- array(numeric(), c(fit$control$draws, fit$control$chains, 0))
-  fit
-}
-
-# The option `stfactor.fault` lets tests plant a failure.
-estimation_request <- function(fit) {
-  control <- fit$control
-  request <- c(task = fit$method, unclass(control))
-  request$warmup <- control$warmup %||% NA_real_
-  request$threads <- thread_count(control)
-  # Predictions rest on the draws whose latent numbers are kept, which aim at 80 MB.
-  kept <- max(
-    min(1e7 %/% max(latent_count(fit), 1), 512), 64, 2 * control$chains * is_completed(fit)
-  )
-  c(request, list(bulk_draws = kept, patience = NA_real_, fault = getOption("stfactor.fault")))
-}
-
-run_optimiser <- function(fit) {
-  run_engine(family_of(fit)$estimation(fit), estimation_request(fit), fit$control$progress)
-}
-
-add_ml_estimate <- function(fit, result, names) {
-  fit$ml <- list(
-    estimate = stats::setNames(result$estimate, names),
-    covariance = matrix(result$covariance, length(names), dimnames = list(names, names)),
-    converged = result$converged == 1
-  )
-  if (!is.null(result$heights)) {
-    fit$ml[c("boundary", "heights")] <- result[c("boundary", "heights")]
-    fit$ml$draws <- matrix(
-      result$draws, ncol = length(names), byrow = TRUE, dimnames = list(NULL, names)
-    )
-  }
-  if (!fit$ml$converged) warn_no_maximum()
-  fit
-}
-
-warn_no_maximum <- function() {
-  caution(
-    "The search for the maximum of the likelihood did not converge.",
-    i = "The data may not identify this model. Use fewer factors or sources, or
-         {.code method = \"mcmc\"}."
-  )
 }
 
 check_has_draws <- function(fit) {
@@ -159,7 +70,7 @@ parameter_draws <- function(fit, most) {
   rows <- fit$latent$rows %||% seq_len(nrow(draws))
   # On this route a prediction is a mixture over draws of the gaps, even with all else fixed.
   if (is_rotated(fit$model)) rows <- rep_len(rows, max(length(rows), 200))
-  chosen <- unique(round(seq(1, length(rows), length.out = min(most, length(rows)))))
+  chosen <- spaced(seq_along(rows), most)
   effects <- seq_len(NROW(fit$latent$values) - latent_count(fit))
   rbind(
     with_fixed(fit, draws[rows[chosen], , drop = FALSE]),

@@ -132,14 +132,19 @@ fit_dpc <- function(data, factors, variables = NULL, mean = ~1, site_mean = NULL
   check_class(priors, "stfactor_priors", "`model_priors()`")
   check_class(control, "stfactor_control", "`mcmc_control()`")
   method <- check_choice(method, c("mcmc", "ml"))
-  if (!is.null(variables)) data <- select_variables(data, variables)
+  if (!is.null(variables) && !identical(variables, data$variables)) {
+    data <- select_variables(data, variables)
+  }
   data <- without_uncertainty(data, "fit_dpc")
   errors <- check_errors(errors, data, method)
   automatic <- missing(factors) || is.null(factors)
   arguments <- c(
     if (!automatic) list(factors = factors), if (!missing(kernel)) list(kernel = kernel),
-    mget(c("mean", "site_mean", "knots", "errors", "priors", "fixed", "method"))
+    mget(c("variables", "mean", "site_mean", "knots", "errors", "priors", "fixed", "method"))
   )
+  # A default model may rest on the pooling of its site means, also with other counts of factors.
+  pooled <- automatic || isTRUE(attr(site_mean, "pooled"))
+  attr(site_mean, "pooled") <- NULL
   if (automatic) {
     chosen <- default_model(data, site_mean, knots, if (!missing(kernel)) kernel)
     factors <- chosen$factors
@@ -151,10 +156,11 @@ fit_dpc <- function(data, factors, variables = NULL, mean = ~1, site_mean = NULL
 
   check_dpc_request(data, factors, knots, site_mean, method, errors, thread_count(control))
   model <- dpc_model(data, factors, mean, site_mean, knots, kernel, errors, priors, fixed)
-  check_identified(model, data, trusted = if (automatic) "mean" else names(priors))
+  check_identified(model, data, trusted = if (pooled) "mean" else names(priors))
   model <- choose_route(model, data, method, errors, thread_count(control))
   fit <- new_fit("stfactor_dpc", data, model, method, control, arguments)
   site_mean <- fit$arguments$site_mean %||% site_mean
+  if (!is.null(site_mean)) attr(site_mean, "pooled") <- TRUE
   if (automatic) fit$chosen <- mget(c("factors", "site_mean", "kernel"))
   estimate(fit)
 }

@@ -26,13 +26,16 @@ fold_plan <- function(fit, by, folds, span, counted) {
 site_folds <- function(fit, folds, counted) {
   data <- fit$data
   place <- distinct_values(complex(real = data$sites[[2]], imaginary = data$sites[[3]]))$index
-  anchors <- if (!is.logical(fit$arguments$anchors)) as_text(unlist(fit$arguments$anchors))
   open <- setdiff(
-    sort(place[unique(data$readings$site[counted])]), place[data$sites[[1]] %in% anchors]
+    sort(place[unique(data$readings$site[counted])]), place[data$sites[[1]] %in% named_anchors(fit)]
   )
   local_portable_seed(fit$control$seed)
   dealt <- rep_len(seq_len(folds), length(open))[sample.int(length(open))]
   dealt[match(place, open)][data$readings$site]
+}
+
+named_anchors <- function(fit) {
+  if (!is.logical(fit$arguments$anchors)) as_text(unlist(fit$arguments$anchors))
 }
 
 block_folds <- function(fit, folds, span, counted) {

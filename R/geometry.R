@@ -57,12 +57,6 @@ format_geometry <- function(geometry) {
   }
 }
 
-need_package <- function(package, purpose) {
-  if (!requireNamespace(package, quietly = TRUE)) {
-    fail("The package {.pkg {package}} is needed {purpose}.", i = "Install it and try again.")
-  }
-}
-
 distance_unit <- function(geometry) {
   if (is.na(geometry$crs)) "" else " km"
 }

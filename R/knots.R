@@ -49,7 +49,7 @@ given_knots <- function(knots, data) {
 place_knots <- function(count, sites, geometry) {
   # Clustering needs all distances, and a few thousand sites show a network's shape.
   most <- max(2000, 2 * count)
-  if (nrow(sites) > most) sites <- sites[round(seq(1, nrow(sites), length.out = most)), ]
+  sites <- sites[spaced(seq_len(nrow(sites)), most), , drop = FALSE]
   map <- local_map(sites, geometry)
   flat <- map$to(sites)
   if (nrow(sites) == 1 && count > 1) {

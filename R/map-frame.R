@@ -36,8 +36,7 @@ map_cells <- function(data, count = 3000) {
   near <- row_minima(distances(flat(cells), sites, planar)) < reach
   if (data$geometry$lonlat) near <- near & abs(cells$y) <= 90
   points <- take_rows(cells, which(near))
-  places <- stats::setNames(points, data$columns$coords)
-  if (data$geometry$lonlat) places[[1]] <- places[[1]] %% 360
+  places <- stats::setNames(own_longitudes(points, data), data$columns$coords)
   list(points = points, places = places, near = near, sizes = unname(sizes))
 }
 

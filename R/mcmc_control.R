@@ -39,7 +39,9 @@
 #' @param checkpoint_every `NULL`, or a number of seconds between checkpoints. `NULL` starts at 2
 #'   and doubles up to 60, but stays above 100 times as long as a write takes.
 #' @param sampler String, for [fit_dpc()] and [fit_receptor()]. `"auto"` chooses as described above;
-#'   `"independence"` and `"hamiltonian"` force the choice.
+#'   `"independence"` and `"hamiltonian"` force the choice. Sampled site means, hundreds of
+#'   knots, and censoring or Student errors in a receptor model or with several modes always take
+#'   the second.
 #' @return An object of class `stfactor_control`. With `method = "ml"`, only `seed`, `threads` and
 #'   `progress` matter.
 #' @examples
@@ -71,6 +73,7 @@ check_seed <- function(seed) {
 #' @export
 print.stfactor_control <- function(x, ...) {
   values <- vapply(x, function(value) if (is.null(value)) "automatic" else format(value), "")
+  if (is.null(x$checkpoint)) values[["checkpoint"]] <- "none"
   writeLines(c("<mcmc_control>", paste(format(paste0(names(x), ":")), values)))
   invisible(x)
 }

@@ -143,7 +143,7 @@ check_sites_unmoved <- function(xy, site, data, arg, rows) {
 warn_if_far <- function(xy, data, what) {
   sites <- site_coordinates(data, monitored_sites(data))
   sites <- near_network(sites, data)
-  centre <- t(colMeans(apply(rbind(sites, sites), 2, range)))
+  centre <- t(colMeans(apply(sites, 2, range)))
   radius <- max(distances(sites, centre, data$geometry))
   far <- radius > 1e-9 & distances(xy, centre, data$geometry)[, 1] > 3 * radius
   if (any(far)) {

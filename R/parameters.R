@@ -33,8 +33,12 @@ check_distinct_names <- function(parameters) {
   }
 }
 
-check_prior_names <- function(priors, known) {
+# One set of priors can serve several models, so a family's `optional` groups may go unused.
+check_prior_names <- function(priors, known, optional) {
   check_parameter_names(setdiff(names(priors), names(prior_families)), known, "priors")
+  groups <- c(parameter_group(known), optional, "noise_df")
+  unused <- setdiff(intersect(names(priors), names(prior_families)), groups)
+  if (length(unused)) caution("This model has no {quoted(unused)}, so that prior is not used.")
 }
 
 check_parameter_names <- function(names, known, arg) {
@@ -94,4 +98,13 @@ apply_fixed <- function(parameters, fixed) {
     parameters$family[rows] <- "fixed"
   }
   parameters
+}
+
+# For the core: a table of rows of `parameters`, in which a pinned zero is one past the last.
+core_positions <- function(table, parameters) {
+  replace(table, is.na(table), nrow(parameters) + 1)
+}
+
+core_parameters <- function(parameters) {
+  as_records(held_freedoms(parameters)[c("family", "a", "b", "value", "scale")])
 }

@@ -99,7 +99,7 @@ predictive_plot <- function(fit, variables = NULL, nsim = 20) {
   data <- fit$data
   queries <- reading_queries(fit, "response")
   queries$transform[] <- "identity"
-  parameters <- recycle_columns(parameter_draws(fit, check_count(nsim, most = 200)), nsim)
+  parameters <- recycled_draws(fit, check_count(nsim, most = 200))
   values <- cbind(draw_given(fit, queries, parameters, seed = 0), transformed_values(data))
   values <- pmax(values, transformed_floors(data))
   labels <- ifelse(data$transform == "identity", variable_titles(data), variable_labels(data))

@@ -19,7 +19,7 @@
 #' * `"predictive"` (`variables`, `nsim`): the readings' distribution beside those of
 #'   [simulations][simulate.stfactor_fit].
 #' * `"trace"` (`parameters`), for MCMC: the draws by chain. `parameters` has names, or groups such
-#'   as `"noise_var"`; the default is the first 12.
+#'   as `"noise_var"`; the default is 12, taken from the groups in turn.
 #'
 #' # Process convolutions
 #' * `"factors"` (`over`, as in [factor_paths()]), the default: after figure 7 of Calder (2005),
@@ -56,8 +56,11 @@ plot.stfactor_fit <- function(x, type = NULL, ...) {
   invisible(print(autoplot(x, type, ...)))
 }
 
-#' @rdname plot.stfactor_fit
 #' @importFrom ggplot2 autoplot
+#' @export
+ggplot2::autoplot
+
+#' @rdname plot.stfactor_fit
 #' @export
 autoplot.stfactor_fit <- function(object, type = NULL, ...) {
   plots <- c(

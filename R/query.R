@@ -78,6 +78,11 @@ recycle_columns <- function(x, count) {
   x[, rep_len(seq_len(ncol(x)), count), drop = FALSE]
 }
 
+# Exactly `count` draws of the parameters.
+recycled_draws <- function(fit, count) {
+  recycle_columns(parameter_draws(fit, count), count)
+}
+
 # One joint draw for each column of `parameters`.
 draw_given <- function(fit, queries, parameters, seed) {
   rows <- query_order(queries)

@@ -23,7 +23,9 @@ filled_cells <- function(table, column) {
 
 text_cells <- function(table, column) {
   by_distinct(table[[column]], function(text) {
-    replace(text, tolower(text) %in% missing_words | text %in% attr(table, "source")$na, NA)
+    # "Na" is sodium.
+    blank <- tolower(text) %in% missing_words & text != "Na"
+    replace(text, blank | text %in% attr(table, "source")$na, NA)
   })
 }
 
@@ -133,12 +135,6 @@ read_columns <- function(table, columns, measured = NULL) {
     )
   }
   lapply(found, `[[`, "cells")
-}
-
-# "3 in `so2`, 1 in `no3`", from counts named by column.
-count_listing <- function(counts) {
-  counts <- counts[counts > 0]
-  listing(paste0(with_commas(counts), " in `", names(counts), "`"), 12)
 }
 
 # Words, and codes that would lose digits as numbers. A few words among numbers get a warning.

@@ -79,7 +79,8 @@ match_uncertainties <- function(own, other, file) {
   }
   # Repeats of a site and time are matched in their order.
   label <- function(keys) {
-    make.unique(paste(keys$site, format(keys$time, "%Y-%m-%d %H:%M:%S")), " #")
+    time <- if (is.object(keys$time)) format(keys$time, "%Y-%m-%d %H:%M:%S") else as_text(keys$time)
+    make.unique(paste(keys$site, time), " #")
   }
   samples <- unshared(label(own$keys), label(other$keys))
   if (length(samples)) {

@@ -8,7 +8,7 @@ receptor_model <- function(data, sources, spatial, errors, priors, fixed) {
   names <- receptor_names(sources, spatial)
   parameters <- with_freedoms(receptor_parameters(model, data, names), data, errors)
   check_distinct_names(parameters)
-  check_prior_names(priors, parameters$name)
+  check_prior_names(priors, parameters$name, c("source_cor", "smoothness", "range"))
   model$tables <- lapply(names, function(own) `dim<-`(match(own, parameters$name), dim(own)))
   model$parameters <- apply_fixed(apply_priors(parameters, priors), fixed)
   # Guesses of free correlations need not fit the fixed ones.
@@ -142,20 +142,13 @@ receptor_description <- function(fit) {
   model <- fit$model
   readings <- fit$data$readings
   sites <- monitored_sites(fit$data)
-  positions <- function(table) replace(table, is.na(table), nrow(model$parameters) + 1)
-  c(lapply(model$tables, positions), list(
+  c(lapply(model$tables, core_positions, model$parameters), list(
     family = "receptor", step = readings$step, site = match(readings$site, sites),
     species = readings$variable, value = readings$value, variance = stated_variances(fit$data),
     positions = t(cartesian(site_coordinates(fit$data, sites), fit$data$geometry)),
     starts = model$starts, errors = errors_description(fit),
-    parameters = as_records(
-      held_freedoms(model$parameters)[c("family", "a", "b", "value", "scale")]
-    )
+    parameters = core_parameters(model$parameters)
   ))
-}
-
-stated_variances <- function(data) {
-  (data$readings$uncertainty %||% numeric(nrow(data$readings)))^2
 }
 
 # A thread holds about ten matrices over all sites' contributions.

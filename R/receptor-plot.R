@@ -44,7 +44,7 @@ contribution_plot <- function(fit, site = NULL, level = 0.95, ndraws = 200) {
     grid[[names(data$sites)[1]]] <- site
   }
   points <- contribution_points(fit, grid)
-  parameters <- recycle_columns(parameter_draws(fit, ndraws), ndraws)
+  parameters <- recycled_draws(fit, ndraws)
   draws <- draw_given(fit, receptor_queries(fit, "contribution", points), parameters, seed = 0)
   group <- points$step * ncol(fit$model$sources) + points$variable
   first <- which(!duplicated(group))
@@ -71,7 +71,7 @@ source_maps <- function(fit, time = NULL, ndraws = 10) {
   cells <- frame$places
   steps <- unique(data$readings$step)
   time <- time %||% grid_times(
-    data$grid, steps[unique(round(seq(1, length(steps), length.out = 200)))]
+    data$grid, spaced(steps, 200)
   )
   if (length(time) == 0) refuse(time, "time", "one time or more")
   grid <- take_rows(cells, rep(seq_len(nrow(cells)), length(time)))

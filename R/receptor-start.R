@@ -4,10 +4,7 @@
 # The means of products of the species over their standard deviations, from the visits that have
 # both.
 species_moments <- function(data, spread) {
-  readings <- data$readings
-  visit <- cumsum(c(TRUE, diff(readings$step) | diff(readings$site)))
-  table <- matrix(NA_real_, max(visit), length(spread))
-  table[cbind(visit, readings$variable)] <- readings$value / spread[readings$variable]
+  table <- visit_table(data, data$readings$value / spread[data$readings$variable])
   means <- colMeans(table, na.rm = TRUE)
   departures <- sweep(table, 2, means)
   covariance <- crossprod(replace(departures, is.na(table), 0)) / pmax(crossprod(!is.na(table)), 1)

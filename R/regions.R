@@ -76,6 +76,15 @@ near_network <- function(xy, data) {
   xy
 }
 
+# Longitudes as the data count them, from -180 or from 0, which matters where they are covariates.
+own_longitudes <- function(xy, data) {
+  if (data$geometry$lonlat) {
+    west <- if (any(data$sites[[2]] > 180)) 0 else -180
+    xy[, 1] <- xy[, 1] - 360 * floor((xy[, 1] - west) / 360)
+  }
+  xy
+}
+
 along_line <- function(sites) {
   ends <- sites[order(sites[, 1], sites[, 2])[c(1, nrow(sites))], ]
   share <- (seq_len(region_points) - 0.5) / region_points

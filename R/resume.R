@@ -13,8 +13,8 @@
 #' # Checkpoints
 #' With `checkpoint` in [mcmc_control()], the run is written at the start, at intervals and at the
 #' end. Each write replaces the last in one step, so a kill at any moment leaves a whole file. If
-#' the disk is full, sampling goes on with a warning. A new fit refuses to write over an unfinished
-#' run or any other file.
+#' the disk is full, sampling goes on with a warning. A run refuses to write over another that is
+#' unfinished, or over any other kind of file.
 #'
 #' # Saved fits
 #' Fits and checkpoints record their format, and every later release opens them. Draws repeat
@@ -58,6 +58,9 @@ resume <- function(fit_or_checkpoint, draws = NULL, ...) {
     fit$control$draws <- as.integer(so_far + draws)
   }
   check_draw_memory(fit)
+  file <- fit$control$checkpoint
+  own <- if (identical(file, opened$fit$control$checkpoint)) fit
+  if (!is.null(file)) check_checkpoint(file, own)
   sample_chains(fit, opened$run)
 }
 
@@ -75,10 +78,6 @@ changed_control <- function(control, changes) {
   open <- c("threads", "progress", "checkpoint", "checkpoint_every")
   unknown <- setdiff(sub("^$", "(unnamed)", rlang::names2(changes)), open)
   if (length(unknown)) fail("{.fn resume} can change {quoted(open)}, but not {quoted(unknown)}.")
-  before <- control$checkpoint
   control[names(changes)] <- do.call(mcmc_control, changes)[names(changes)]
-  if (!is.null(control$checkpoint) && !identical(control$checkpoint, before)) {
-    check_checkpoint(control$checkpoint)
-  }
   control
 }

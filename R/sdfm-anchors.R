@@ -49,10 +49,7 @@ choose_anchors <- function(data, v, count) {
   readings <- data$readings[own, ]
   sites <- sort(unique(readings$site))
   values <- transformed_values(data)[own]
-  steps <- match(readings$step, unique(readings$step))
-  table <- matrix(0, max(steps), length(sites))
-  table[cbind(steps, match(readings$site, sites))] <- values - stats::ave(values, readings$site)
-  left <- crossprod(table)
+  left <- crossprod(series_table(readings, values - stats::ave(values, readings$site), sites, 0))
   ridge <- 1e-6 * max(left, 1e-300)
   chosen <- integer()
   for (k in seq_len(count)) {

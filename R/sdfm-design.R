@@ -42,10 +42,6 @@ without_link <- function(formula, data) {
   formula
 }
 
-with_constant <- function(design, columns) {
-  cbind("(Intercept)" = rep(1, nrow(columns)), sweep(columns, 2, design$centres))
-}
-
 # `where(bad)` says which rows or sites are at fault.
 check_steady <- function(columns, site, where) {
   first <- columns[match(site, site), , drop = FALSE]

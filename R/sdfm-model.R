@@ -123,13 +123,12 @@ check_overlap <- function(data, lags) {
 sdfm_description <- function(fit, span = NULL, parameters = fit$model$parameters) {
   span <- range(1, fit$data$grid$length, fit$data$readings$step, span)
   check_sdfm_memory(fit$model, diff(span) + 1, thread_count(fit$control))
-  positions <- function(table) replace(table, is.na(table), nrow(parameters) + 1)
   values <- transformed_values(fit$data)
   describe_side <- function(side, v) {
     own <- fit$data$readings$variable == v
     side$factors[c("lags", "angles")] <- known_dynamics(side$factors)
     side$factors$variance <- side$tables$variances
-    c(lapply(side$tables, positions), list(
+    c(lapply(side$tables, core_positions, parameters), list(
       positions = t(cartesian(site_coordinates(fit$data, side$sites), fit$data$geometry)),
       design = fit$model$columns[side$sites, , drop = FALSE], centre = side$centre,
       step = fit$data$readings$step[own] + 1 - span[1], value = values[own],
@@ -139,10 +138,9 @@ sdfm_description <- function(fit, span = NULL, parameters = fit$model$parameters
   }
   list(
     family = "sdfm", sides = Map(describe_side, fit$model$sides, seq_along(fit$model$sides)),
-    links = positions(fit$model$links), steps = diff(span) + 1, lead = 1 - span[1],
-    smoothness = fit$model$smoothness,
-    errors = errors_description(fit),
-    parameters = as_records(held_freedoms(parameters)[c("family", "a", "b", "value", "scale")])
+    links = core_positions(fit$model$links, parameters), steps = diff(span) + 1, lead = 1 - span[1],
+    smoothness = fit$model$smoothness, errors = errors_description(fit),
+    parameters = core_parameters(parameters)
   )
 }
 

@@ -239,7 +239,10 @@ apply_sdfm_priors <- function(model, data, priors, fixed) {
       a = side$factors$initial_mean, b = side$factors$initial_sd
     )
   })
-  check_prior_names(priors, c(model$parameters$name, unlist(lapply(initial, `[[`, "name"))))
+  check_prior_names(
+    priors, c(model$parameters$name, unlist(lapply(initial, `[[`, "name"))),
+    grep("^(initial|loading_|level_|noise_|coupling|mean|ar)", names(prior_families), value = TRUE)
+  )
   for (v in seq_along(initial)) {
     own <- apply_priors(initial[[v]], priors)
     model$sides[[v]]$factors[c("initial_mean", "initial_sd")] <- own[c("a", "b")]

@@ -25,9 +25,7 @@ stuck_noise <- function(data, fixed) {
 # A few equal readings can be chance.
 stuck_sites <- function(readings, least = 6) {
   sites <- sort(unique(readings$site))
-  steps <- match(readings$step, unique(readings$step))
-  table <- matrix(NA_real_, max(steps), length(sites))
-  table[cbind(steps, match(readings$site, sites))] <- readings$value
+  table <- series_table(readings, readings$value, sites)
   stuck <- vapply(seq_along(sites), FUN.VALUE = NA, function(s) {
     seen <- which(!is.na(table[, s]))
     own <- table[seen, s]

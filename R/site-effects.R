@@ -21,11 +21,7 @@ new_site_effects <- function(formula, data, frame, rows) {
 }
 
 with_intercept <- function(design, columns) {
-  if (design$intercept) {
-    cbind("(Intercept)" = rep(1, nrow(columns)), sweep(columns, 2, design$centres))
-  } else {
-    columns
-  }
+  if (design$intercept) with_constant(design, columns) else columns
 }
 
 series_key <- function(data, site, variable) {
@@ -53,11 +49,11 @@ pooled_columns <- function(mean, site) {
 }
 
 # Both designs' columns for other rows.
-model_columns <- function(model, data, frame, step) {
+model_columns <- function(model, data, frame, step, ...) {
   site <- if (!is.null(model$site)) {
-    with_intercept(model$site, design_columns(model$site, frame, data, step))
+    with_intercept(model$site, design_columns(model$site, frame, data, step, ...))
   }
-  both <- cbind(design_columns(model$mean, frame, data, step), site)
+  both <- cbind(design_columns(model$mean, frame, data, step, ...), site)
   list(mean = both[, colnames(model$mean$columns), drop = FALSE], site = site)
 }
 

@@ -33,3 +33,12 @@ by_distinct <- function(x, f) {
   distinct <- distinct_values(x)
   f(distinct$values)[distinct$index]
 }
+
+most_common <- function(x) {
+  unique(x)[which.max(tabulate(match(x, unique(x))))]
+}
+
+# At most `most` elements of `x`, evenly spaced.
+spaced <- function(x, most) {
+  x[unique(round(seq(1, length(x), length.out = min(most, length(x)))))]
+}

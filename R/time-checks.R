@@ -3,10 +3,6 @@
 
 snap_advice <- "{.code snap = TRUE} moves each time to the nearest {.arg step}."
 
-most_common <- function(x) {
-  unique(x)[which.max(tabulate(match(x, unique(x))))]
-}
-
 # As numbers, 20190131 and 20190201 would lie 70 steps apart.
 check_not_coded <- function(distinct, column) {
   if (!is.object(distinct) && any(diff(distinct) > 1) && are_date_codes(distinct)) {

@@ -121,7 +121,7 @@ covariate_change <- function(fit, xy, steps) {
   }
   # Other covariates don't count, so any reading's will do.
   frame <- take_rows(reading_frame(fit$data), rep(1, nrow(xy)))
-  frame[fit$data$columns$coords] <- list(xy[, 1], xy[, 2])
+  frame[fit$data$columns$coords] <- as.data.frame(own_longitudes(xy, fit$data))
   at <- function(step) {
     frame[[fit$data$columns$time]] <- grid_times(fit$data$grid, step)
     colMeans(model_columns(fit$model, fit$data, frame, rep(step, nrow(xy)))$mean)

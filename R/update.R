@@ -7,7 +7,7 @@
 #'
 #' @param object A fit from [fit_dpc()], [fit_sdfm()] or [fit_receptor()].
 #' @param ... Named arguments of the function that made the fit, `data` included. The fit keeps only
-#'   the variables that it models, so adding one needs `data`.
+#'   the variables that it models, so adding one needs `data` as well as `variables`.
 #' @return A fit of the same class.
 #' @examples
 #' net <- monitor_data(simulated_network(), "so2", transform = "log")

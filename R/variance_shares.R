@@ -24,7 +24,7 @@ variance_shares <- function(fit, level = 0.95, ndraws = 200) {
 # typical site, and of the sites' mean `noise` variance. `counted` has the steps that its readings
 # span.
 factor_effects <- function(fit, ndraws) {
-  parameters <- recycle_columns(parameter_draws(fit, ndraws), ndraws)
+  parameters <- recycled_draws(fit, ndraws)
   queries <- factor_queries(fit)
   draws <- draw_given(fit, queries, parameters, seed = 0)
   Map(fit$model$sides, seq_along(fit$model$sides), f = function(side, v) {

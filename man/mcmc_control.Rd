@@ -41,7 +41,9 @@ chain help the independence sampler, and a model with hundreds of knots.}
 \code{\link[=resume]{resume()}}.}
 
 \item{sampler}{String, for \code{\link[=fit_dpc]{fit_dpc()}} and \code{\link[=fit_receptor]{fit_receptor()}}. \code{"auto"} chooses as described above;
-\code{"independence"} and \code{"hamiltonian"} force the choice.}
+\code{"independence"} and \code{"hamiltonian"} force the choice. Sampled site means, hundreds of
+knots, and censoring or Student errors in a receptor model or with several modes always take
+the second.}
 
 \item{checkpoint_every}{\code{NULL}, or a number of seconds between checkpoints. \code{NULL} starts at 2
 and doubles up to 60, but stays above 100 times as long as a write takes.}

@@ -40,7 +40,7 @@ as predicted from all the others, in standard deviations. They should be standar
 \item \code{"predictive"} (\code{variables}, \code{nsim}): the readings' distribution beside those of
 \link[=simulate.stfactor_fit]{simulations}.
 \item \code{"trace"} (\code{parameters}), for MCMC: the draws by chain. \code{parameters} has names, or groups such
-as \code{"noise_var"}; the default is the first 12.
+as \code{"noise_var"}; the default is 12, taken from the groups in turn.
 }
 }
 

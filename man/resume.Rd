@@ -34,8 +34,8 @@ the fit as its element \code{fit}.
 \section{Checkpoints}{
 With \code{checkpoint} in \code{\link[=mcmc_control]{mcmc_control()}}, the run is written at the start, at intervals and at the
 end. Each write replaces the last in one step, so a kill at any moment leaves a whole file. If
-the disk is full, sampling goes on with a warning. A new fit refuses to write over an unfinished
-run or any other file.
+the disk is full, sampling goes on with a warning. A run refuses to write over another that is
+unfinished, or over any other kind of file.
 }
 
 \section{Saved fits}{

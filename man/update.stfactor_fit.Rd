@@ -10,7 +10,7 @@
 \item{object}{A fit from \code{\link[=fit_dpc]{fit_dpc()}}, \code{\link[=fit_sdfm]{fit_sdfm()}} or \code{\link[=fit_receptor]{fit_receptor()}}.}
 
 \item{...}{Named arguments of the function that made the fit, \code{data} included. The fit keeps only
-the variables that it models, so adding one needs \code{data}.}
+the variables that it models, so adding one needs \code{data} as well as \code{variables}.}
 }
 \value{
 A fit of the same class.

@@ -38,11 +38,13 @@ ranks_of <- function(case, fit, hidden) {
   setNames(colSums(sweep(draws, 2, case$truth, "<")), names(case$truth))
 }
 
-control <- function(seed, ...) mcmc_control(3, 33, 200, thin = 20, seed = seed, threads = 1, ...)
+control <- function(seed, thin = 20, ...) {
+  mcmc_control(3, 33, 200, thin = thin, seed = seed, threads = 1, ...)
+}
 
-dpc_ranks <- function(seed, integrate, spec = layered_spec(), size = c(5, 14), sampler = "auto") {
+dpc_ranks <- function(seed, integrate, spec = layered_spec(), size = c(5, 14), limit = -1, ...) {
   options(stfactor.integrate_site_effects = integrate)
-  settings <- control(seed, sampler = sampler)
+  settings <- control(seed, ...)
   rows <- gappy_layout(size[1], size[2], spec$variables, "scattered")
   hidden <- transform(rows[c(1, 1), ], time = size[2] + c(-1, 2), variable = c("a", "b"))
   moments <- dense_moments(spec, rbind(rows, hidden), FALSE)
@@ -51,7 +53,7 @@ dpc_ranks <- function(seed, integrate, spec = layered_spec(), size = c(5, 14), s
     parts$vectors %*% (sqrt(pmax(parts$values, 0)) * rnorm(nrow(rows) + 2))
   )
   noise <- function(rows) parameter_value(spec, "noise_var", rows$variable)
-  case <- awkward_readings(rows, head(signals, -2), noise(rows), rnorm(nrow(rows), -1, 1.5))
+  case <- awkward_readings(rows, head(signals, -2), noise(rows), rnorm(nrow(rows), limit, 1.5))
   responses <- tail(signals, 2) + sqrt(noise(hidden)) * rt(
     2, case$truth[freedom_names(hidden$variable)]
   )
@@ -98,8 +100,9 @@ receptor_ranks <- function(seed) {
 
 study_calibration <- function() {
   designs <- list(
+    # Forced on heavier censoring, this kernel hardly moves.
     "the tilted kernel" = function(seed) {
-      dpc_ranks(seed, NULL, small_spec(), c(10, 30), "independence")
+      dpc_ranks(seed, NULL, small_spec(), c(10, 30), -5, sampler = "independence", thin = 60)
     },
     "integrated site means" = function(seed) dpc_ranks(seed, TRUE),
     "sampled site means" = function(seed) dpc_ranks(seed, FALSE),

@@ -132,7 +132,7 @@ jags_case <- function() {
 
 # For each kernel, `ours` and `theirs`: draws for the case above with "censored" readings, "student"
 # errors, or "both".
-awkward_jags_draws <- function(kind, iterations, draws) {
+awkward_jags_draws <- function(kind, iterations, draws, kernels = c("alternating", "tilted")) {
   case <- jags_case()
   readings <- case$readings
   errors <- if (kind == "censored") "gaussian" else "student"
@@ -141,7 +141,8 @@ awkward_jags_draws <- function(kind, iterations, draws) {
   if (kind != "student") {
     readings$limit <- ave(readings$value, readings$variable, FUN = function(x) quantile(x, 0.3))
   }
-  ours <- lapply(c(alternating = "hamiltonian", tilted = "independence"), function(sampler) {
+  samplers <- c(alternating = "hamiltonian", tilted = "independence")[kernels]
+  ours <- lapply(samplers, function(sampler) {
     control <- mcmc_control(draws = draws, seed = 1, sampler = sampler)
     fit_spec(case$spec, readings, small_priors(), errors = errors, control = control)
   })

@@ -80,3 +80,16 @@ test_that("a new fit does not write over unfinished work", {
     update(sources_example(), control = mcmc_control(checkpoint = tempfile())), "`checkpoint`"
   )
 })
+
+test_that("a saved fit or another unfinished run is not written over", {
+  file <- withr::local_tempfile()
+  fit <- small_runs$independence(5, checkpoint = file)
+  other <- readRDS(file)
+  other$fit$control[c("seed", "draws")] <- list(2L, 50L)
+  saveRDS(other, file)
+  expect_refusal(resume(fit, 5), "has not finished")
+  saveRDS(fit, file)
+  expect_refusal(resume(fit, 5), "no checkpoint to replace")
+  expect_refusal(small_runs$independence(5, checkpoint = file), "no checkpoint to replace")
+  expect_identical(readRDS(file)$draws, fit$draws)
+})

@@ -50,3 +50,9 @@ test_that("update() repeats a call, with its constants and none of its surroundi
   expect_named(coef(update(fit, mean = ~1)), c("noise_var[so2]", "factor_var[trend1]"))
   expect_refusal(update(fit, sources = 2), "`sources`", "fit_dpc")
 })
+
+test_that("a default model with a site covariate can be compared over its factors", {
+  net <- subset(example_data("so2"), time > "2018-07-01")
+  fit <- quietly(fit_dpc(net, mean = ~elevation, method = "ml"))
+  expect_true(all(is.finite(suppressWarnings(compare_factors(fit, white_noise = 0:1))$elpd)))
+})

@@ -44,7 +44,7 @@ test_that("the plot shows who measured what when", {
   expect_equal(sum(as.numeric(runs$to - runs$from) / 7), 8)
   blocks <- coverage_runs(network(), most = 2)
   expect_equal(sum(blocks$share * as.numeric(blocks$to - blocks$from) / 7), 8)
-  expect_s3_class(ggplot2::ggplotGrob(plot(network())), "gtable")
+  expect_s3_class(ggplot2::ggplotGrob(withr::with_pdf(NULL, plot(network()))), "gtable")
 })
 
 test_that("a subset reads times on the data's own clock", {

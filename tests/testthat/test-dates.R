@@ -67,3 +67,7 @@ test_that("changes of the clocks give the right instants, or a refusal", {
   expect_refusal(rome("2021-03-28 02:30"), "skip")
   expect_refusal(rome("2021-10-31 01:00", "2021-10-31 02:00"), "twice", "row 2")
 })
+
+test_that("a compact time keeps its seconds", {
+  expect_identical(split_clock(c("20190304143030", "20190304t1430"))$seconds, c(52230, 52200))
+})

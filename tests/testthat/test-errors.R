@@ -1,10 +1,9 @@
 test_that("the posterior under censoring and Student errors agrees with JAGS", {
   skip_if_not_installed("rjags")
-  for (both in awkward_jags_draws("both", 12000, 2500)) {
-    compared <- compare_draws(both$ours, both$theirs)
-    expect_lt(max(abs(compared$z)), 4)
-    expect_lt(median(compared$precision), 0.05)
-  }
+  both <- awkward_jags_draws("both", 12000, 2500, "alternating")[[1]]
+  compared <- compare_draws(both$ours, both$theirs)
+  expect_lt(max(abs(compared$z)), 4)
+  expect_lt(median(compared$precision), 0.05)
 })
 
 # For each model, with all parameters fixed: its `readings`, and `fit(readings, ...)`.

@@ -175,3 +175,22 @@ test_that("bad arguments are refused before any fitting", {
     class = "stfactor_warning"
   )
 })
+
+test_that("an update with new data keeps the choice of variables", {
+  net <- subset(example_data(), time > "2018-07-01")
+  fit <- fit_dpc(net, random_walk(), c("so4", "so2"), knots = 1, method = "ml")
+  expect_identical(names(coef(update(fit, data = net))), names(coef(fit)))
+})
+
+test_that("a prior or knots that the model has no use for are pointed out", {
+  net <- subset(example_data("so2"), time > "2018-07-01")
+  priors <- model_priors(range = prior_log_normal(0, 1))
+  expect_warning(fit_dpc(net, random_walk(), knots = 1, priors = priors, method = "ml"), "`range`")
+  expect_message(default_model(subset(net, site == "SIM07"), NULL, 4, NULL), "`knots`")
+})
+
+test_that("a missing covariate is blamed on its own row, at any number of times", {
+  places <- data.frame(lon = -80, lat = 38:39, elevation = c(100, NA))
+  times <- as.Date("2018-12-25") - c(0, 7, 14)
+  expect_refusal(predict(example_fit(), places, time = times), "missing in row 2.")
+})

@@ -30,7 +30,7 @@ test_that("maps have the values of predict()", {
   expected <- predict(fit, places, "signal", ndraws = 2, time = times, variables = "so2")
   map <- function(type) autoplot(fit, type, variable = "so2", time = times, ndraws = 2)$data
   expect_equal(map("map")$value, expected$mean)
-  expect_equal(map("map")$x %% 360, expected$lon)
+  expect_equal(map("map")$x, expected$lon)
   expect_equal(map("uncertainty")$value, 100 * expected$sd / expected$mean)
   expect_refusal(autoplot(fit, "map", source = "dust"), "no source `dust`", "`ar1 of so2`")
 })
@@ -81,4 +81,16 @@ test_that("a plot or verb that does not apply lists those that do", {
   expect_refusal(factor_paths(sources_example()), "`source_contributions()`", "`check_fit()`")
   expect_refusal(trend_change(coupled_example(), 1, 2), "`variance_shares()`")
   expect_refusal(source_profiles(example_fit()), "`trend_change()`")
+})
+
+test_that("a longitude that is a covariate is mapped as the data count it", {
+  maps <- lapply(c(0, 360), function(turn) {
+    table <- transform(subset(simulated_network(), time > "2018-07-01"), lon = lon + turn)
+    fit <- fit_dpc(example_data("so2", table), random_walk(), mean = ~lon, knots = 1, method = "ml")
+    map <- autoplot(fit, "map", time = "2018-12-25")$data
+    places <- data.frame(lon = map$x, lat = map$y, time = as.Date("2018-12-25"))
+    expect_equal(map$value, predict(fit, places, "signal")$mean)
+    map$value
+  })
+  expect_equal(maps[[1]], maps[[2]], tolerance = 0.01)
 })

@@ -42,3 +42,11 @@ test_that("text among numbers is never taken for a number, or for none", {
   expect_identical(column(c("1.5", "ND"), na = "ND"), c(1.5, NA))
   expect_identical(column(c("06", "48")), c("06", "48"))
 })
+
+test_that("sodium is not a missing value", {
+  file <- text_file(c(
+    "site,date,lon,lat,species,value", "a,2019-01-01,9,45,Na,1.5", "a,2019-01-01,9,45,Cl,2",
+    "a,2019-01-02,9,45,NA,2"
+  ))
+  expect_identical(quietly(read_monitor_csv(file))$species, c("Na", "Cl", NA))
+})

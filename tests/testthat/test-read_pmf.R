@@ -38,3 +38,9 @@ test_that("remarks are kept as text, and need no uncertainty", {
   found <- read_pmf(own, pmf_file("Date,Ethane", "6/13/2005,0.1", "6/14/2005,0.2"))
   expect_equal(as.list(found[5:7]), list(note = c("rain", NA), ethane = 1:2, ethane_unc = 1:2 / 10))
 })
+
+test_that("numbered samples are matched with their uncertainties", {
+  values <- text_file(c("Sample,Fe,Zn", "1,0.5,2", "2,0.7,3"))
+  errors <- text_file(c("Sample,Fe,Zn", "2,0.07,0.3", "1,0.05,0.2"))
+  expect_identical(quietly(read_pmf(values, errors))$fe_unc, c(0.05, 0.07))
+})
