@@ -41,10 +41,11 @@ cases <- list(
   spTimer = function() {
     fit <- spTimer::spT.Gibbs(
       pm10 ~ 1, long(!hidden), "AR", coords = xy[!hidden, ], nItr = 3000, nBurn = 1000,
-      tol.dist = 0.01, distance.method = "euclidean", newcoords = xy[hidden, ],
-      newdata = long(hidden), report = 1
+      tol.dist = 0.01, distance.method = "euclidean",
+      spatial.decay = spTimer::spT.decay(spTimer::Gamm(2, 100), tuning = 0.05)
     )
-    list(draws = fit$pred.samples, noise = array(fit$sig2ep, c(length(fit$sig2ep), 1, 1)))
+    found <- predict(fit, long(hidden), xy[hidden, ], tol.dist = 0.01)
+    list(draws = found$pred.samples, noise = array(fit$sig2ep, c(length(fit$sig2ep), 1, 1)))
   },
   spBayes = function() {
     values <- as.data.frame(unname(replace(truth, hidden[row(truth)], NA)))
