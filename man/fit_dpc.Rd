@@ -152,7 +152,8 @@ grows with the square of their number.
 
 \examples{
 net <- monitor_data(simulated_network(), c("so2", "so4", "no3"), transform = "log")
-fit <- fit_dpc(net, random_walk() + cyclic("year"), control = mcmc_control(seed = 1))
+control <- mcmc_control(chains = 2, draws = 500, seed = 1)
+fit <- fit_dpc(net, random_walk() + cyclic("year"), control = control)
 summary(fit)
 
 # Maximum likelihood, with a covariate and one variance held fixed.
