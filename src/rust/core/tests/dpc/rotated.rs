@@ -148,8 +148,9 @@ fn means_and_without_gaps_variances_equal_dense_algebra() {
         assert_eq!(means[0].values, means[2].values);
         for k in 0..mean.len() {
             let sd = covariance[(k, k)].sqrt();
+            // Some queries are known exactly.
             assert!(
-                (means[0].values[k] - mean[k]).abs() < 0.02 * sd,
+                (means[0].values[k] - mean[k]).abs() < 0.003 * sd + 1e-10,
                 "seed {seed}"
             );
             if seed % 4 == 0 {
