@@ -48,9 +48,11 @@ simulated_nation <- function(sites, steps, grid, seed = 1, kind = "cycle") {
   closed <- (site %% 6 == 0 & table$time < turn) | (site %% 6 == 1 & table$time > turn)
   values[closed | runif(length(values)) < 0.05] <- NA
   table[names(noise)] <- values
-  truth <- c(noise, 1e-2, loadings[3, 1])
+  truth <- c(noise, 1e-2, loadings)
+  factors <- rep(c("trend1", if (walks) "trend2" else "cycle1"), each = 3)
   names(truth) <- c(
-    sprintf("noise_var[%s]", names(noise)), "factor_var[trend1]", "loading[c,trend1]"
+    sprintf("noise_var[%s]", names(noise)), "factor_var[trend1]",
+    sprintf("loading[%s,%s]", names(noise), factors)
   )
   list(truth = truth, arguments = list(
     data = monitor_data(table, names(noise), coords = c("x", "y"), crs = NA),

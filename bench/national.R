@@ -14,12 +14,13 @@ fitting <- seconds(fit <- do.call(fit_dpc, c(network$arguments, list(
 ))))
 unit <- mean(c(unit, cholmod_draw()))
 found <- summary(fit)
-z <- with(found[match(names(network$truth), found$parameter), ], (mean - network$truth) / sd)
 cat(sprintf(
-  "%s: %.0f s = %.0f x CHOLMOD's %.3f s; ESS %.0f (%s), R-hat %.3f, worst z %.1f; peak %.0f MB\n",
+  "%s: %.0f s = %.0f x CHOLMOD's %.3f s; ESS %.0f (%s), R-hat %.3f; peak %.0f MB\n",
   kind, fitting, fitting / unit, unit, min(found$ess_bulk),
-  found$parameter[which.min(found$ess_bulk)], max(found$rhat), max(abs(z)), peak_megabytes()
+  found$parameter[which.min(found$ess_bulk)], max(found$rhat), peak_megabytes()
 ))
+known <- data.frame(parameter = names(network$truth), truth = network$truth)
+print(merge(known, as.data.frame(found)[c("parameter", "mean", "sd")]), digits = 3)
 cells <- data.frame(expand.grid(x = seq(1, 20, 0.2), y = seq(1, 15, 0.2)), time = 500)
 cat(sprintf(
   "From 50 draws: a map of %d places in %.0f s, and the regional change in %.0f s\n", nrow(cells),
