@@ -24,6 +24,8 @@ install_with_bug <- function(bug) {
   writeLines(sub(bug$from, bug$to, code, fixed = TRUE), file)
   library <- tempfile()
   dir.create(library)
+  # In the usual build folder, cargo would later take the faulty core for the real one.
+  withr::local_envvar(CARGO_TARGET_DIR = file.path(tempdir(), "cargo"))
   stopifnot(
     system2("R", c("CMD", "INSTALL", "-l", library, copy), stdout = FALSE, stderr = FALSE) == 0
   )

@@ -2,7 +2,10 @@
 local_browser <- function(envir = parent.frame()) {
   for (package in c("curl", "processx")) testthat::skip_if_not_installed(package)
   testthat::skip_if(Sys.which("chromedriver") == "", "chromedriver is not installed")
-  driver <- processx::process$new("chromedriver", "--port=0", stdout = "|", cleanup_tree = TRUE)
+  driver <- processx::process$new(
+    "chromedriver", "--port=0", stdout = "|", cleanup_tree = TRUE,
+    env = c("current", TMPDIR = tempdir())
+  )
   withr::defer(driver$kill_tree(), envir)
   said <- ""
   while (!grepl("successfully on port \\d+[.]", said) && driver$is_alive()) {
@@ -21,8 +24,10 @@ local_browser <- function(envir = parent.frame()) {
     value
   }
   options <- c(
-    "--headless", "--no-sandbox", "--disable-dev-shm-usage", "--no-proxy-server",
-    "--host-resolver-rules=MAP * ~NOTFOUND"
+    "--headless", "--disable-dev-shm-usage", "--no-proxy-server",
+    "--host-resolver-rules=MAP * ~NOTFOUND",
+    # Chromium refuses to run its sandbox as root.
+    if (Sys.info()[["effective_user"]] == "root") "--no-sandbox"
   )
   session <- send("", list(capabilities = list(alwaysMatch = list(
     "goog:chromeOptions" = list(args = options),
