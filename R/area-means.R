@@ -30,8 +30,8 @@ add_area_means <- function(added, fit, expanded, areas, at, asked) {
 # Draws each row's field at its area's points and averages it, for about `most_places` at a time.
 drawn_area_means <- function(added, fit, expanded, areas, asked, most_places) {
   sizes <- vapply(areas$points, nrow, 0)[areas$at]
-  draw <- function(rows, ndraws, seed) {
-    queries <- area_queries(fit, expanded, areas, rows, asked$quantity)
+  draw <- function(rows, ndraws, seed, apart = FALSE) {
+    queries <- area_queries(fit, expanded, areas, rows, asked$quantity, apart)
     order <- query_order(queries)
     parameters <- recycled_draws(fit, ndraws)
     group <- rep(seq_along(rows), sizes[rows])[order]
@@ -40,7 +40,7 @@ drawn_area_means <- function(added, fit, expanded, areas, asked, most_places) {
   }
   summaries <- matrix(NA_real_, length(sizes), 5)
   for (rows in area_batches(areas$at, sizes, most_places)) {
-    draws <- draw(rows, draws_per_summary * max(asked$ndraws, 20), seed = 1)
+    draws <- draw(rows, draws_per_summary * max(asked$ndraws, 20), seed = 1, apart = TRUE)
     quantiles <- apply(draws, 1, stats::quantile, 0.5 + c(0, -0.5, 0.5) * asked$level, type = 8)
     summaries[rows, ] <- cbind(rowMeans(draws), apply(draws, 1, stats::sd), t(quantiles))
   }
@@ -63,8 +63,8 @@ area_batches <- function(at, sizes, most_places) {
   unlist(lapply(together, function(rows) split(rows, cumsum(sizes[rows]) %/% 3e5)), FALSE, FALSE)
 }
 
-# A query at each point of each of `rows`.
-area_queries <- function(fit, expanded, areas, rows, quantity) {
+# A query at each point of each of `rows`. Areas that are `apart` need not be drawn jointly.
+area_queries <- function(fit, expanded, areas, rows, quantity, apart = FALSE) {
   points <- areas$points[areas$at[rows]]
   rows <- rep(rows, vapply(points, nrow, 0))
   table <- take_rows(expanded$table, rows)
@@ -74,5 +74,6 @@ area_queries <- function(fit, expanded, areas, rows, quantity) {
     fit, table, rows = areas$at[rows], far = FALSE,
     expanded = list(rows = seq_along(rows), variable = expanded$variable[rows])
   )
+  located$area <- if (apart) areas$at[rows]
   family_of(fit)$queries(fit, quantity, located)
 }

@@ -69,6 +69,7 @@ check_convergence <- function(fit) {
       "The data may not identify this model. Use fewer factors or sources, or `method = \"mcmc\"`."
     ))
   }
+  fit <- reported(fit)
   parameters <- fit$model$parameters
   # Which factor is which matters to no prediction.
   counted <- is_free(parameters) & (parameters$first %||% 0) == (parameters$second %||% 0)

@@ -29,6 +29,7 @@ counted_blocks <- c("random_walk", "local_trend", "constant_field", "white_noise
 count_grid <- function(fit, counts) {
   known <- switch(class(fit)[1],
     stfactor_receptor = "sources", stfactor_dpc = counted_blocks,
+    stfactor_field = setdiff(counted_blocks, "local_trend"),
     paste0(
       rep(c("", "predictor_")[seq_along(fit$data$variables)], each = 4),
       setdiff(counted_blocks, "constant_field")

@@ -1,6 +1,6 @@
 #' Compare models in one table
 #'
-#' `compare_fits()` compares fits of the same readings, from any of the three families.
+#' `compare_fits()` compares fits of the same readings, from any of the models.
 #' `compare_factors()` first fits a grid over the numbers of factors or sources.
 #'
 #' `elpd` sums the log density of each reading as predicted from all the others, as

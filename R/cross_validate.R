@@ -12,7 +12,8 @@
 #' model, and any scaling in a formula, know nothing of what is held out. What you gave yourself is
 #' kept, so `sources`, priors or fixed values that you took from all the data do carry some of it.
 #' Where there are detection limits, readings and predictions below a limit both count as that
-#' limit. The anchor sites that you named in [fit_sdfm()] are never held out by site.
+#' limit. The anchor sites that you named in [fit_sdfm()] are never held out by site. The
+#' parameters of single sites in [fit_field()] are estimated in each fold, even if they were fixed.
 #'
 #' @inheritParams pmcc
 #' @param by String: `"site"`, `"block"` or `"future"`.
@@ -105,7 +106,17 @@ fold_fit <- function(fold, recipe) {
   if (inherits(recipe, "stfactor_sdfm")) {
     recipe$arguments <- without_idle_sites(recipe$arguments, training)
   }
+  if (inherits(recipe, "stfactor_field")) {
+    recipe$arguments <- without_site_parameters(recipe$arguments)
+  }
   update(recipe, data = training)
+}
+
+# Which sites have parameters of their own depends on the readings, so a fold estimates them anew.
+without_site_parameters <- function(arguments) {
+  own <- parameter_group(names(arguments$fixed)) %in% c("site_scale", "site_gain", "site_loading")
+  arguments["fixed"] <- list(arguments$fixed[!own])
+  arguments
 }
 
 # Values and priors that were given for a held-out site have no parameter left to apply to.

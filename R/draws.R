@@ -3,7 +3,7 @@
 #' The draws of the free static parameters, by chain, for the diagnostics and plots of those
 #' packages. `posterior::as_draws_df()` and its relatives work too.
 #'
-#' @param x A fit by MCMC, from [fit_dpc()], [fit_sdfm()] or [fit_receptor()].
+#' @param x A fit by MCMC, from [fit_field()], [fit_dpc()], [fit_sdfm()] or [fit_receptor()].
 #' @param ... Must be empty.
 #' @return A `coda::mcmc.list`, or a `posterior::draws_array`.
 #' @examples

@@ -15,7 +15,7 @@ estimate <- function(fit) {
     return(add_ml_estimate(fit, run_optimiser(fit), names))
   }
   # There is nothing to estimate, but the fixed values must be usable.
-  logLik(fit)
+  if (has_quick_likelihood(fit)) logLik(fit)
   if (fit$method == "ml") {
     return(
       add_ml_estimate(fit, list(estimate = numeric(), covariance = numeric(), converged = 1), names)
@@ -45,7 +45,9 @@ run_optimiser <- function(fit) {
 add_ml_estimate <- function(fit, result, names) {
   fit$ml <- list(
     estimate = stats::setNames(result$estimate, names),
-    covariance = matrix(result$covariance, length(names), dimnames = list(names, names)),
+    covariance = if (!is.null(result$covariance)) {
+      matrix(result$covariance, length(names), dimnames = list(names, names))
+    },
     converged = result$converged == 1
   )
   if (!is.null(result$heights)) {

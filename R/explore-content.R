@@ -5,7 +5,7 @@ surface_bytes <- 3e6
 
 viewer_content <- function(fit, steps, asked, title) {
   data <- fit$data
-  things <- mapped_things(fit)
+  things <- viewed_things(fit)
   sites <- monitored_sites(data)
   limits <- map_limits(data)
   count <- surface_bytes / (2 * length(steps) * length(unlist(things)))
@@ -33,6 +33,13 @@ viewer_content <- function(fit, steps, asked, title) {
   )
 }
 
+viewed_things <- function(fit) {
+  things <- mapped_things(fit)
+  viewed <- family_of(fit)$viewed
+  if (!is.null(viewed)) things[[2]] <- viewed(fit)
+  things
+}
+
 # About `count` cells near the sites, however much of the map is far from them.
 viewer_cells <- function(data, count) {
   map_cells(data, count / mean(map_cells(data)$near))
@@ -52,11 +59,16 @@ time_ticks <- function(times, steps) {
 viewer_layers <- function(kind, fit, steps, cells, asked) {
   data <- fit$data
   sites <- monitored_sites(data)
-  titles <- thing_titles(fit, kind)
+  chosen <- viewed_things(fit)[[kind]]
+  if (length(chosen) == 0) {
+    return(NULL)
+  }
+  titles <- thing_titles(fit, kind)[match(chosen, mapped_things(fit)[[kind]])]
   if (kind == "factor") asked$ndraws <- min(asked$ndraws, 40)
-  at_sites <- values_at_sites(fit, kind, sites, steps, asked)
+  at_sites <- values_at_sites(fit, kind, sites, steps, asked, chosen)
   surface <- if (!is.null(cells) && has_surface(fit, kind)) {
-    place_values(fit, kind, cells$places, steps, replace(asked, "ndraws", min(asked$ndraws, 8)))
+    asked$ndraws <- min(asked$ndraws, 8)
+    place_values(fit, kind, cells$places, steps, asked, chosen)
   }
   readings <- if (kind == "variable") reading_array(data, sites, steps)
   below <- if (kind == "variable") reading_array(data, sites, steps, is_censored(data))

@@ -6,9 +6,10 @@
 #'
 #' Values at the sites are those of [predict()][predict.stfactor_fit] and [source_contributions()]
 #' with the same `type`, `level` and `ndraws`, to four significant digits. Factors are those of the
-#' [maps][plot.stfactor_fit], from at most 40 draws. The surface between the sites only gives
-#' colours, so it rests on at most 8 draws, and it is coarser for long records to keep the file
-#' small. A model that needs covariates has no surface for its variables.
+#' [maps][plot.stfactor_fit], from at most 40 draws, and of [fit_field()] only the trends. The
+#' surface between the sites only gives colours, so it rests on at most 8 draws, and it is coarser
+#' for long records to keep the file small. A model that needs covariates has no surface for its
+#' variables.
 #'
 #' The file holds the readings and the sites' positions, so share it as you would the data.
 #'
@@ -50,7 +51,7 @@ viewer_steps <- function(fit, from, to) {
   steps <- steps[times >= end(from, "from", times[1]) & times <= end(to, "to", max(times))]
   if (length(steps) == 0) fail("The fit has no time from {.arg from} to {.arg to}.")
   # Five numbers of three bytes, as text.
-  size <- 20e-6 * length(steps) * length(monitored_sites(data)) * length(unlist(mapped_things(fit)))
+  size <- 20e-6 * length(steps) * length(monitored_sites(data)) * length(unlist(viewed_things(fit)))
   if (size > 200) {
     fail(
       "The page would fill about {round(size)} MB, over the limit of 200.",

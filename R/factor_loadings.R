@@ -6,6 +6,9 @@
 #'
 #' In [fit_sdfm()] each site has its own loadings, and they can be kriged to any place.
 #'
+#' In [fit_field()] each part of each time scale has a factor of unit variance for each variable,
+#' its `anchor`. Only the anchor and later variables load on it.
+#'
 #' @inheritParams factor_paths
 #' @param newdata For [fit_sdfm()]: `NULL` for each variable's sites, or a data frame of places,
 #'   with coordinates or known site ids and the covariates of `loading_mean`.
@@ -13,7 +16,7 @@
 #'   `sd`, `median`, `lower`, `upper`, and `fixed`, which marks the ones and zeros that identify the
 #'   factors and any loading that the fit held fixed. For [fit_sdfm()] there is a row for each
 #'   place too, with the site and its coordinates, or the columns of `newdata`, after `factor`.
-#'   Kriged loadings have no column `fixed`.
+#'   Kriged loadings have no column `fixed`. For [fit_field()], `part` and `anchor` follow `factor`.
 #' @examples
 #' net <- monitor_data(simulated_network(), c("so2", "so4", "no3"), transform = "log")
 #' factor_loadings(fit_dpc(net, random_walk() + cyclic("year"), method = "ml"))

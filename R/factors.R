@@ -2,7 +2,8 @@
 #'
 #' Blocks of factors, joined with `+`. In [fit_dpc()] each factor is a set of independent series,
 #' one at each knot, that the kernel smooths into a field. In [fit_sdfm()] it is a single series,
-#' and `knots`, `kernel`, `loadings`, `estimate` and `constant_field()` don't apply. With `v` a
+#' and `knots`, `kernel`, `loadings`, `estimate` and `constant_field()` don't apply. In
+#' [fit_field()] a block is a time scale, whose form and loadings are on that page. With `v` a
 #' normal shock:
 #'
 #' | Block | Evolution | Factor names | Suits |

@@ -13,21 +13,30 @@
 #   plots                    the plots that only this family has;
 #   paths, loadings          the tables of `factor_paths()` and `factor_loadings()`;
 #   targets                  the variables that the model is meant to predict.
+# These are optional:
+#   given                    the fit with further readings, for `predict()`;
+#   report                   the fit with the quantities that `summary()` shows as its parameters;
+#   change, shares           the work of `trend_change()` and `variance_shares()`;
+#   noise_multiples          readings by draws: what multiplies each one's noise variance;
+#   left_out                 what stands in for `signal_left_out()`;
+#   viewed                   the factors that `explore()` shows, if not all.
 family_of <- function(fit) {
   check_format(fit)
   switch(class(fit)[1],
     stfactor_dpc = dpc_family(), stfactor_sdfm = sdfm_family(),
-    stfactor_receptor = receptor_family()
+    stfactor_receptor = receptor_family(), stfactor_field = field_family()
   )
 }
 
 # The function that makes each class of fit.
 fit_makers <- c(
-  stfactor_dpc = "fit_dpc", stfactor_sdfm = "fit_sdfm", stfactor_receptor = "fit_receptor"
+  stfactor_field = "fit_field", stfactor_dpc = "fit_dpc", stfactor_sdfm = "fit_sdfm",
+  stfactor_receptor = "fit_receptor"
 )
 
 # The verbs that not all fits have.
 own_verbs <- list(
+  stfactor_field = c("factor_paths", "factor_loadings", "trend_change", "variance_shares"),
   stfactor_dpc = c("factor_paths", "factor_loadings", "trend_change", "plot_knots"),
   stfactor_sdfm = c("factor_paths", "factor_loadings", "variance_shares"),
   stfactor_receptor = c("source_profiles", "source_contributions")
@@ -47,6 +56,33 @@ check_fit_class <- function(fit, verb = NULL, arg = "fit") {
   }
   check_format(check_class(fit, classes, makers(classes), arg))
   fit
+}
+
+# The fit whose parameters `summary()` shows.
+reported <- function(fit) {
+  (family_of(fit)$report %||% identity)(fit)
+}
+
+field_family <- function() {
+  list(
+    estimation = field_description, likelihood = field_likelihood, tidy = identity,
+    columns = field_columns, queries = field_queries, readings = field_reading_points,
+    ask = ask_field, given = field_with_given, report = field_report,
+    place_size = function(fit) 5 * length(fit$model$sites),
+    areas = function(...) drawn_area_means(..., most_places = 2e4),
+    noise = function(fit) {
+      which(fit$model$parameters$role == "noise_var")[fit$data$readings$variable]
+    },
+    noise_multiples = field_noise_multiples, left_out = field_left_out,
+    effects = function(...) list(), parts = function(fit) list(factor = field_factors(fit)$name),
+    part_values = field_factor_values, viewed = field_trend_names,
+    plots = list(
+      trend = field_trend_plot, factors = field_factor_plot, shares = field_share_plot,
+      loadings = field_loading_plot
+    ),
+    paths = field_paths, loadings = field_loadings, change = field_change, shares = field_shares,
+    targets = function(fit) fit$data$variables
+  )
 }
 
 dpc_family <- function() {
@@ -72,7 +108,8 @@ dpc_family <- function() {
     plots = list(
       factors = dpc_factor_plot, loadings = dpc_loading_plot, knots = function(fit) plot_knots(fit)
     ),
-    paths = dpc_paths, loadings = dpc_loadings, targets = function(fit) fit$data$variables
+    paths = dpc_paths, loadings = dpc_loadings, change = dpc_change,
+    targets = function(fit) fit$data$variables
   )
 }
 
@@ -80,7 +117,8 @@ sdfm_family <- function() {
   list(
     estimation = sdfm_description, likelihood = sdfm_description, tidy = relabel_factors,
     columns = place_columns, queries = sdfm_queries, readings = sdfm_reading_points,
-    ask = ask_sdfm, paths = sdfm_paths, loadings = sdfm_loadings,
+    ask = ask_sdfm, paths = sdfm_paths, loadings = sdfm_loadings, given = sdfm_with_given,
+    shares = function(fit, level, ndraws) summarise_shares(factor_effects(fit, ndraws), fit, level),
     noise = sdfm_noise_rows, effects = sdfm_effects, part_values = sdfm_effect_values,
     parts = function(fit) list(factor = sdfm_factor_names(fit)),
     plots = list(factors = sdfm_factor_plot, loadings = sdfm_loading_plot),

@@ -5,8 +5,8 @@
 #' posterior mean, which lies below its limit.
 #'
 #' @inheritParams predict.stfactor_fit
-#' @param formula A fit from [fit_dpc()], [fit_sdfm()] or [fit_receptor()]; the generic gives the
-#'   argument its name.
+#' @param formula A fit from [fit_field()], [fit_dpc()], [fit_sdfm()] or [fit_receptor()]; the
+#'   generic gives the argument its name.
 #' @param scale String. `"transformed"` is the scale on which the model is fitted. `"original"`
 #'   undoes the transform of the fitted values; [predict()][predict.stfactor_fit] gives means in
 #'   those units.

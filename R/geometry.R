@@ -137,18 +137,23 @@ typical_spacing <- function(xy, geometry) {
   if (is.finite(spacing)) spacing else NA
 }
 
+as_lonlat <- function(v) {
+  cbind(atan2(v[, 2], v[, 1]), atan2(v[, 3], sqrt(v[, 1]^2 + v[, 2]^2))) * 180 / pi
+}
+
+# Rows for east, north and up at the centre of some places on the globe.
+local_axes <- function(lonlat) {
+  centre <- as_lonlat(t(colMeans(unit_vectors(lonlat))))
+  unit_vectors(rbind(c(centre[1] + 90, 0), centre + c(0, 90), centre))
+}
+
 # A flat map around `xy`, as functions to it and back. On the globe it is the azimuthal
 # equidistant projection about the places' centre, so the date line and the poles are not special.
 local_map <- function(xy, geometry) {
   if (!geometry$lonlat) {
     return(list(to = identity, back = identity))
   }
-  as_lonlat <- function(v) {
-    cbind(atan2(v[, 2], v[, 1]), atan2(v[, 3], sqrt(v[, 1]^2 + v[, 2]^2))) * 180 / pi
-  }
-  centre <- as_lonlat(t(colMeans(unit_vectors(xy))))
-  # East, north and up at the centre.
-  axes <- unit_vectors(rbind(c(centre[1] + 90, 0), centre + c(0, 90), centre))
+  axes <- local_axes(xy)
   list(
     to = function(lonlat) {
       local <- unit_vectors(lonlat) %*% t(axes)

@@ -8,16 +8,23 @@
 # its variance `spread`, and the `noise`. It also has their `variable`, and which are `censored`.
 with_left_out <- function(fit, parameters, f) {
   values <- transformed_values(fit$data)
-  queries <- reading_queries(fit, "signal")
-  with_moments(fit, queries, parameters, function(rows, means, variances, ...) {
-    noise <- noise_variances(fit, parameters, rows)
-    completed <- completed_readings(fit, parameters, rows)
-    kept <- pmax(1 - variances * completed$weights / noise, 1e-12)
+  (family_of(fit)$left_out %||% signal_left_out)(fit, parameters, function(rows, errors, spread) {
     f(list(
-      errors = values[rows] - completed$values + (completed$values - means) / kept,
-      spread = variances / kept, noise = noise, censored = is_censored(fit$data)[rows], rows = rows,
+      errors = values[rows] - completed_readings(fit, parameters, rows)$values + errors,
+      spread = spread, noise = noise_variances(fit, parameters, rows),
+      censored = is_censored(fit$data)[rows], rows = rows,
       variable = fit$data$readings$variable[rows], freedoms = freedom_draws(fit, parameters)
     ))
+  })
+}
+
+# Calls `f(rows, errors, spread)`, with the errors of the completed readings.
+signal_left_out <- function(fit, parameters, f) {
+  queries <- reading_queries(fit, "signal")
+  with_moments(fit, queries, parameters, function(rows, means, variances, ...) {
+    completed <- completed_readings(fit, parameters, rows)
+    kept <- pmax(1 - variances * completed$weights / noise_variances(fit, parameters, rows), 1e-12)
+    f(rows, (completed$values - means) / kept, variances / kept)
   })
 }
 
@@ -29,7 +36,12 @@ judged_draws <- function(fit, ndraws) {
 
 # Readings by draws.
 noise_variances <- function(fit, parameters, rows = seq_len(nobs(fit))) {
-  parameters[family_of(fit)$noise(fit)[rows], , drop = FALSE] + stated_variances(fit$data)[rows]
+  family <- family_of(fit)
+  noise <- parameters[family$noise(fit)[rows], , drop = FALSE]
+  if (!is.null(family$noise_multiples)) {
+    noise <- noise * family$noise_multiples(fit, parameters, rows)
+  }
+  noise + stated_variances(fit$data)[rows]
 }
 
 # The logarithm of the mean of `exp(f(sd))`, over the standard deviations that the errors have under

@@ -7,7 +7,11 @@
 #' fits of the same readings under the same transforms. The states before the first time step
 #' follow the `initial_state` of [model_priors()].
 #'
-#' @param object A fit from [fit_dpc()], [fit_sdfm()] or [fit_receptor()].
+#' For [fit_field()] the work grows with the cube of the number of gaps in the table of sites, steps
+#' and variables. Beyond some thousands it is refused; [compare_fits()], [cross_validate()] and
+#' [pmcc()] need no likelihood.
+#'
+#' @param object A fit from [fit_field()], [fit_dpc()], [fit_sdfm()] or [fit_receptor()].
 #' @param at A named numeric vector of static parameters. Those that it leaves out keep their
 #'   values in `coef(object)`.
 #' @param ... Must be empty.

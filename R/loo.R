@@ -18,7 +18,7 @@
 #' the same transforms. Standard errors treat the readings as independent, and Monte Carlo errors
 #' treat the draws so.
 #'
-#' @param x An MCMC fit from [fit_dpc()], [fit_sdfm()] or [fit_receptor()].
+#' @param x An MCMC fit from [fit_field()], [fit_dpc()], [fit_sdfm()] or [fit_receptor()].
 #' @inheritParams pmcc
 #' @param ndraws Whole number: how many evenly spaced posterior draws to use.
 #' @param ... Passed to `loo::loo()`.

@@ -17,7 +17,8 @@ shown_steps <- function(fit) {
 has_surface <- function(fit, kind) {
   data <- fit$data
   xy <- site_coordinates(data, monitored_sites(data))
-  free <- kind == "factor" && inherits(fit, "stfactor_dpc")
+  free <- kind == "factor" &&
+    inherits(fit, c("stfactor_dpc", "stfactor_field")) && is.null(fit$model$similarity)
   known <- all(covariate_needs(fit) %in% c(data$columns$coords, data$columns$time))
   !isFALSE(fit$model[["spatial"]]) && (free || known) && nrow(unique(xy)) > 1
 }
@@ -53,11 +54,12 @@ site_values <- function(fit, sites, steps, asked) {
   as.data.frame(result)
 }
 
-values_at_sites <- function(fit, kind, sites, steps, asked) {
+# `chosen` names some factors or sources.
+values_at_sites <- function(fit, kind, sites, steps, asked, chosen = NULL) {
   if (kind == "variable") {
     site_values(fit, sites, steps, asked)
   } else {
-    place_values(fit, kind, take_rows(fit$data$sites[1:3], sites), steps, asked)
+    place_values(fit, kind, take_rows(fit$data$sites[1:3], sites), steps, asked, chosen)
   }
 }
 
@@ -127,6 +129,8 @@ thing_titles <- function(fit, kind) {
     with_units(names, common_unit(data))
   } else if (inherits(fit, "stfactor_dpc")) {
     factor_labels(fit)
+  } else if (inherits(fit, "stfactor_field")) {
+    paste0(names, ", in units of ", variable_labels(data)[field_factors(fit)$variable])
   } else {
     paste0(names, ", in units of ", rep(variable_labels(data), factor_counts(fit$model)))
   }

@@ -1,6 +1,7 @@
 #' Settings of the sampler
 #'
-#' [fit_sdfm()] runs Gibbs sweeps from random starts.
+#' [fit_field()] finds the posterior's mode, and then runs Hamiltonian Monte Carlo in turn with
+#' draws of the gaps. [fit_sdfm()] runs Gibbs sweeps from random starts.
 #'
 #' [fit_dpc()] and [fit_receptor()] first search for modes from 4 to 32 dispersed starts, and
 #' approximate the posterior around them. A pilot sample then shows how good the approximation is.
@@ -23,7 +24,8 @@
 #' this session, with a warning.
 #'
 #' @param chains Whole number: how many chains.
-#' @param draws Whole number: the draws to keep from each chain.
+#' @param draws Whole number: the draws to keep from each chain. If it is left out, [fit_field()]
+#'   takes fewer for a large network, and says so.
 #' @param warmup Whole number: the iterations that each chain discards. `NULL` takes 15 for the
 #'   independence sampler and 250 for Hamiltonian Monte Carlo, which tunes itself during them; or
 #'   25 to 100 where they take turns with other draws; and 2000 for Gibbs sweeps.
@@ -63,7 +65,7 @@ mcmc_control <- function(chains = 4, draws = 1000, warmup = NULL, thin = 1, seed
     checkpoint = if (!is.null(checkpoint)) absolute_path(check_string(checkpoint)),
     checkpoint_every = if (!is.null(checkpoint_every)) min(check_positive(checkpoint_every), 1e9)
   )
-  structure(control, class = "stfactor_control")
+  structure(control, class = "stfactor_control", default_draws = if (missing(draws)) TRUE)
 }
 
 check_seed <- function(seed) {

@@ -198,7 +198,7 @@ default_newdata <- function(fit, time = NULL) {
   data <- fit$data
   frame <- reading_frame(data)
   own <- c(names(data$sites)[1:3], data$columns$time)
-  needs <- setdiff(c(fit$model$mean$needs, fit$model$site$needs), own)
+  needs <- setdiff(c(fit$model$mean$needs, fit$model[["site"]]$needs), own)
   sites <- monitored_sites(data)
   first <- match(seq_len(nrow(data$sites)), data$readings$site)
   steady <- function(name) {

@@ -73,14 +73,15 @@ check_parameter_values <- function(values, parameters, arg) {
     )
   }
   role <- parameters$role[match(names(values), parameters$name)]
-  positive <- grepl("(_sd|range|_nugget|_median|_spread|smoothness)$", role)
+  positive <- grepl("(_sd|range|_nugget|_median|_spread|smoothness)$", role) |
+    role %in% c("time_scale", "inertia", "harmonic", "similarity_slope")
   bad <- (role %in% c("period", "noise_df") & values <= 2) | (positive & values <= 0) |
     (role == "profile" & values < 0) | (role == "source_cor" & abs(values) > 1) |
-    (role == "smoothness" & values > 100)
+    (role == "field_cor" & abs(values) >= 1) | (role == "smoothness" & values > 100)
   if (any(bad)) {
     limits <- c(
       period = "above 2", noise_df = "above 2", profile = "0 or more", source_cor = "from -1 to 1",
-      smoothness = "above 0, and at most 100"
+      smoothness = "above 0, and at most 100", field_cor = "between -1 and 1"
     )
     limit <- c(stats::na.omit(limits[role[bad][1]]), "above 0")[1]
     fail(

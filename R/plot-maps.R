@@ -85,10 +85,9 @@ map_tables <- function(fit, thing, time, ndraws, f) {
     )
   }
   sites <- monitored_sites(data)
-  values <- values_at_sites(fit, thing$kind, sites, steps, asked)
-  map <- list(
-    sites = tabled(map_sites(data), values[seq(thing$index, nrow(values), thing$count), ])
-  )
+  values <- values_at_sites(fit, thing$kind, sites, steps, asked, thing$name)
+  if (thing$kind == "variable") values <- values[seq(thing$index, nrow(values), thing$count), ]
+  map <- list(sites = tabled(map_sites(data), values))
   map$sites$reading <- c(reading_array(data, sites, steps)[variable, , ])
   if (has_surface(fit, thing$kind)) {
     cells <- map_cells(data)

@@ -1,4 +1,6 @@
 trace_plot <- function(fit, parameters = NULL) {
+  own <- c(free_names(fit), parameter_group(free_names(fit)))
+  if (is.null(parameters) || !all(parameters %in% own)) fit <- reported(fit)
   free <- free_names(fit)
   if (is.null(parameters)) {
     detail <- fit$model$parameters$detail[is_free(fit$model$parameters)] %||% logical(length(free))

@@ -21,6 +21,13 @@
 #' * `"trace"` (`parameters`), for MCMC: the draws by chain. `parameters` has names, or groups such
 #'   as `"noise_var"`; the default is 12, taken from the groups in turn.
 #'
+#' # Field models
+#' * `"trend"`, the default: each variable's regional level, and its [trend][trend_change].
+#' * `"factors"` (`variable`): the regional part of each time scale. On a map, a factor is named as
+#'   in `"ar1 of so2"`.
+#' * `"shares"`: each variable's [shares of variance][variance_shares].
+#' * `"loadings"` (`anchor`): each variable's [loading][factor_loadings] on that variable's factors.
+#'
 #' # Process convolutions
 #' * `"factors"` (`over`, as in [factor_paths()]), the default: after figure 7 of Calder (2005),
 #'   each factor's average over the sites or knots with its interval. The dashed lines are the
@@ -41,7 +48,7 @@
 #' * `"sources"` (`time`): each source's mean over those times, as a percentage of its mean over the
 #'   map. The default is up to 200 evenly spaced times with readings.
 #'
-#' @param x,object A fit from [fit_dpc()], [fit_sdfm()] or [fit_receptor()].
+#' @param x,object A fit from [fit_field()], [fit_dpc()], [fit_sdfm()] or [fit_receptor()].
 #' @param type String: the plot. `NULL` takes the model's default.
 #' @param ... The arguments of that type.
 #' @return A ggplot object. `plot()` draws it and returns it invisibly.

@@ -9,7 +9,7 @@
 #'
 #' It judges the fit at the monitored sites, and says little about predictions elsewhere.
 #'
-#' @param fit A fit from [fit_dpc()], [fit_sdfm()] or [fit_receptor()].
+#' @param fit A fit from [fit_field()], [fit_dpc()], [fit_sdfm()] or [fit_receptor()].
 #' @inheritParams factor_paths
 #' @param variables Character: the variables whose readings count. `NULL` takes the response of
 #'   [fit_sdfm()], so that fits with and without a predictor compare, and otherwise all.

@@ -5,7 +5,7 @@
 #'
 #' Given the static parameters, a prediction is exactly normal on the transformed scale. The
 #' summaries are those of the mixture of these normals over `ndraws` evenly spaced posterior draws,
-#' so they involve no random numbers. For a logged variable, `mean` is the mean in the original
+#' so they don't use R's random numbers. For a logged variable, `mean` is the mean in the original
 #' units, which lies above `median`. Under `"sqrt"`, a negative root counts as zero. Times before
 #' the first reading are predicted by running the factors backwards.
 #'
@@ -41,6 +41,14 @@
 #' cell stays `NA` if it lacks a covariate, or if it is masked: `NA` in all of them at all times,
 #' while other cells are not. To write a GeoTIFF, ask for one time or one variable.
 #'
+#' # Field models
+#' A fit from [fit_field()] takes readings of any of its variables in `given`, at old or new sites
+#' and at any time. They update the fields and leave the static parameters as they are. A new site
+#' joins the network with kriged parameters, and a time outside the record lengthens it.
+#'
+#' Each draw of the parameters solves for all gaps again, so a large fit uses a quarter of `ndraws`.
+#' Joint `draws` can have up to 4,000 places without readings.
+#'
 #' # Coupled models
 #' A fit from [fit_sdfm()] predicts either variable, given all readings of both. So a prediction is
 #' conditional on the predictor wherever the data or `given` hold it, and unconditional elsewhere.
@@ -56,11 +64,11 @@
 #' intervals include the uncertainty of maximum-likelihood estimates too. If the readings have
 #' uncertainties, a new one has the root mean square of its species'.
 #'
-#' @param object A fit from [fit_dpc()], [fit_sdfm()] or [fit_receptor()].
+#' @param object A fit from [fit_field()], [fit_dpc()], [fit_sdfm()] or [fit_receptor()].
 #' @param newdata A data frame under the column names of the fit's data, or a spatial object. It
 #'   needs times on the data's grid, which may lie before, among or after the readings; coordinates
-#'   or known site ids; and the covariates of `mean` or `loading_mean`. An unknown id with
-#'   coordinates is a new place. Known sites take covariates from the `sites` table of
+#'   or known site ids; and the covariates of `mean`, `similarity` or `loading_mean`. An unknown id
+#'   with coordinates is a new place. Known sites take covariates from the `sites` table of
 #'   [monitor_data()] if `newdata` lacks them.
 #'
 #'   With a variable column (the data's own, or `variable`), each row gives one row. Without one,
@@ -74,10 +82,10 @@
 #' @param ndraws Whole number: how many posterior draws of the static parameters to use. The time
 #'   taken is proportional to it.
 #' @param ... Must be empty.
-#' @param given For [fit_sdfm()]: `NULL`, or further readings of the predictor in their original
-#'   units. It is a data frame or sf points, with times and places as in `newdata`, and the readings
-#'   in a column named after the predictor or in the data's column of values; or an object made by
-#'   [monitor_data()].
+#' @param given `NULL`, or further readings in their original units: of any variables for
+#'   [fit_field()], and of the predictor for [fit_sdfm()]. It is a data frame or sf points, with
+#'   times, places and covariates as in `newdata`, and the readings in columns named after their
+#'   variables or in the data's column of values; or an object made by [monitor_data()].
 #' @param time `NULL`, or times for a `newdata` that has none. Each of its rows is predicted at each
 #'   of them.
 #' @param variables `NULL` for all, or character: the variables to predict, for a `newdata` that
@@ -105,8 +113,9 @@ predict.stfactor_fit <- function(object, newdata = NULL, type = c("response", "s
   type <- check_choice(type, c("response", "signal"))
   check_flag(draws)
   if (!is.null(given)) {
-    if (!inherits(object, "stfactor_sdfm")) {
-      fail("Only a fit from {.fn fit_sdfm} can take {.arg given}.")
+    with_given <- family_of(object)$given
+    if (is.null(with_given)) {
+      fail("Only a fit from {.fn fit_sdfm} or {.fn fit_field} can take {.arg given}.")
     }
     object <- with_given(object, given)
   }

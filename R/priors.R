@@ -55,7 +55,8 @@
 #'   one; ranges and nuggets an inverse gamma or log-normal one; `noise_median` any of those three,
 #'   and `noise_spread` a log-normal one. So do those of [fit_receptor()]: `profile` takes a
 #'   Dirichlet prior; `source_mean` and `source_cor` a normal one; `source_sd` a normal one, cut off
-#'   at zero, or a log-normal one; `smoothness` and `range` a log-normal or inverse gamma one.
+#'   at zero, or a log-normal one; `smoothness` and `range` a log-normal or inverse gamma one. The
+#'   groups of [fit_field()] take the family of their default, and `field_cor` a normal prior.
 #' @param concentration A positive number. The density of a profile is proportional to the product
 #'   of its entries, each to the power of its concentration less one.
 #' @param sd A positive number: the standard deviation of the normal distribution. In
@@ -99,7 +100,11 @@ prior_families <- list(
   noise_df = "log_normal",
   profile = "dirichlet", source_mean = "normal", source_sd = c("normal", "log_normal"),
   source_cor = "normal", smoothness = c("log_normal", "inv_gamma"),
-  range = c("log_normal", "inv_gamma")
+  range = c("log_normal", "inv_gamma"),
+  field_sd = c("log_normal", "normal"), field_cor = "normal", time_scale = "log_normal",
+  level_smoothness = "log_normal", inertia = "log_normal", harmonic = "log_normal",
+  anisotropy = "normal", similarity_range = "log_normal", similarity_slope = "log_normal",
+  site_scale_sd = "log_normal", site_gain_sd = "log_normal", site_loading_sd = "log_normal"
 )
 
 # "loading" for "loading[so4,trend1]".

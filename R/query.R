@@ -19,6 +19,7 @@ add_summaries <- function(table, fit, queries, level, draws, ndraws) {
 summarise_queries <- function(fit, queries, level, ndraws) {
   parameters <- parameter_draws(fit, check_count(ndraws))
   score <- stats::qnorm((1 + check_level(level)) / 2)
+  queries$ndraws <- ndraws
   result <- matrix(NA_real_, length(queries$step), 5, dimnames = list(NULL, summary_columns))
   for (rows in query_chunks(fit, queries, ncol(parameters))) {
     answer <- ask_engine(fit, queries, rows, parameters, wanted = "summary", score = score)
@@ -99,7 +100,8 @@ query_order <- function(queries) {
 query_chunks <- function(fit, queries, ndraws, most = 2e5) {
   rows <- query_order(queries)
   # Where each call must draw the gaps again, chunks are larger.
-  size <- max(min(moments_in_memory %/% ndraws, most), 1) * if (is_rotated(fit$model)) 4 else 1
+  redraws <- is_rotated(fit$model) || inherits(fit, "stfactor_field")
+  size <- max(min(moments_in_memory %/% ndraws, most), 1) * if (redraws) 4 else 1
   each <- family_of(fit)$place_size(fit) * thread_count(fit$control)
   places <- max(moments_in_memory %/% each, 1)
   if (length(unique(queries$location)) > places) size <- min(size, places)

@@ -6,7 +6,7 @@
 #' the model's is. Simulations are not censored; compare them with the column `limit` of the
 #' readings.
 #'
-#' @param object A fit from [fit_dpc()], [fit_sdfm()] or [fit_receptor()].
+#' @param object A fit from [fit_field()], [fit_dpc()], [fit_sdfm()] or [fit_receptor()].
 #' @param nsim Whole number: how many simulations.
 #' @param seed `NULL`, or a whole number that seeds this call and leaves R's generator as it was.
 #' @param ... Must be empty.

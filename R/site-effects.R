@@ -50,7 +50,7 @@ pooled_columns <- function(mean, site) {
 
 # Both designs' columns for other rows.
 model_columns <- function(model, data, frame, step, ...) {
-  site <- if (!is.null(model$site)) {
+  site <- if (!is.null(model[["site"]])) {
     with_intercept(model$site, design_columns(model$site, frame, data, step, ...))
   }
   both <- cbind(design_columns(model$mean, frame, data, step, ...), site)

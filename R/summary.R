@@ -9,7 +9,20 @@
 #' and has no such interval. In a receptor model, profiles and correlations have their intervals on
 #' the logit scale, and an estimate on a bound has a one-sided interval.
 #'
-#' @param object A fit from [fit_dpc()], [fit_sdfm()] or [fit_receptor()].
+#' # The field model
+#' For [fit_field()] the rows say what its many parameters amount to, on the transformed scale.
+#'
+#' * `mean` has the coefficients. `sd` and `correlation` are those of all else, at a typical site.
+#' * `range_km` is the distance at which the smooth parts' correlation has fallen to about 0.13. It
+#'   is the geometric mean over the directions. `anisotropy` is the longest range over the shortest,
+#'   and `long_axis_degrees` the longest one's bearing from north.
+#' * `time_scale`, `inertia` and `period` are in days, hours or steps, as their names say.
+#' * `share` divides each variable's variance twice: by part, and by time scale. Each division sums
+#'   to one with the noise. [variance_shares()] crosses the two.
+#'
+#' With `method = "ml"`, their errors and intervals come from a normal approximation.
+#'
+#' @param object A fit from [fit_field()], [fit_dpc()], [fit_sdfm()] or [fit_receptor()].
 #' @param level A number between 0 and 1: the probability of the central interval.
 #' @param ... Must be empty.
 #' @return A data frame of class `stfactor_summary` with a row for each static parameter:
@@ -23,10 +36,16 @@
 #' @export
 summary.stfactor_fit <- function(object, level = 0.95, ...) {
   check_no_dots(...)
-  table <- parameter_summary(object, check_level(level))
+  check_level(level)
+  shown <- reported(object)
+  table <- parameter_summary(shown, level)
   if (object$method == "ml") {
     if (!object$ml$converged) warn_no_maximum()
-    footer <- paste("Log-likelihood:", format(round(c(logLik(object)), 3), nsmall = 3))
+    footer <- if (has_quick_likelihood(object)) {
+      paste("Log-likelihood:", format(round(c(logLik(object)), 3), nsmall = 3))
+    } else {
+      "The log-likelihood is dear with so many gaps. compare_fits() needs none."
+    }
     heights <- object$ml$heights
     if (length(heights)) {
       footer <- c(
@@ -35,14 +54,14 @@ summary.stfactor_fit <- function(object, level = 0.95, ...) {
       )
     }
   } else {
-    table <- cbind(table, chain_diagnostics(object))
+    table <- cbind(table, chain_diagnostics(shown))
     warn_if_unconverged(table[!table$fixed, ], object)
     footer <- format_sampler(object$sampler)
   }
   structure(
     table,
     class = c("stfactor_summary", "data.frame"),
-    detail = object$model$parameters$name[object$model$parameters$detail],
+    detail = shown$model$parameters$name[shown$model$parameters$detail],
     header = format(object), footer = c(paste0("Intervals hold ", 100 * level, "%."), footer)
   )
 }
@@ -57,6 +76,11 @@ parameter_summary <- function(fit, level) {
     parameter = parameters$name, mean = value, sd = 0, median = value, lower = value,
     upper = value, fixed = !free
   )
+  if (!is.null(fit$ml$simulated)) {
+    columns <- c("sd", "lower", "upper")
+    if (any(free)) table[free, columns] <- summarise_columns(fit$ml$simulated, level)[columns]
+    return(cbind(table, boundary = FALSE))
+  }
   if (fit$method == "ml") {
     if (any(free)) table$sd[free] <- sqrt(diag(vcov(fit)))
     return(ml_intervals(table, fit, level))

@@ -98,5 +98,6 @@ by_cell <- function(values, open, cells, layers) {
 }
 
 covariate_needs <- function(fit) {
-  unique(c(fit$model[["mean"]]$needs, fit$model[["site"]]$needs, fit$model[["design"]]$needs))
+  designs <- fit$model[c("mean", "site", "design", "similarity")]
+  unique(unlist(lapply(designs, `[[`, "needs"), use.names = FALSE))
 }

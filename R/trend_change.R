@@ -9,7 +9,10 @@
 #' transformed scale: for a logged variable, the result is the change in the region's geometric
 #' mean. A maximum-likelihood fit treats its estimates as known, a slope in time included.
 #'
-#' @param fit A fit from [fit_dpc()].
+#' In a [fit_field()] without a random walk, the trend is the last autoregression, which by default
+#' is the slowest. The region then has the sites' mean of any covariates of `similarity`.
+#'
+#' @param fit A fit from [fit_field()] or [fit_dpc()].
 #' @inheritParams factor_paths
 #' @param from,to Two times of the data's kind, the earlier first. A time between the steps of the
 #'   grid stands for the nearest step. Outside the readings' span the trend is extrapolated, with a
@@ -80,11 +83,15 @@ check_change <- function(fit, steps) {
   if (any(abs(steps) > grid$length + 1e5)) {
     fail("{.arg from} or {.arg to} is over 100,000 steps from the data.")
   }
-  moving <- fit$model$factors$type %in% c("random_walk", "local_trend")
+  is_field <- inherits(fit, "stfactor_field")
+  moving <- if (is_field) {
+    trend_scales(fit$model$scales)
+  } else {
+    fit$model$factors$type %in% c("random_walk", "local_trend")
+  }
   if (!any(moving) && length(trend_columns(fit)) == 0) {
-    fail(
-      "The model has no trend.", i = "Fit it with {.fn random_walk} or {.fn local_trend} factors."
-    )
+    other <- if (is_field) "autoregressive" else "local_trend"
+    fail("The model has no trend.", i = "Fit it with {.fn random_walk} or {.fn {other}} factors.")
   }
   if (min(steps) < 1 || max(steps) > grid$length) {
     caution(
@@ -109,7 +116,7 @@ trend_columns <- function(fit) {
     }
     design$names[timed]
   }
-  designs <- c(list(fit$model$mean), if (!is.null(fit$model$site)) list(fit$model$site))
+  designs <- c(list(fit$model$mean), if (!is.null(fit$model[["site"]])) list(fit$model$site))
   intersect(colnames(fit$model$mean$columns), unlist(lapply(designs, of_design)))
 }
 
@@ -132,28 +139,35 @@ covariate_change <- function(fit, xy, steps) {
 
 change_within <- function(xy, fit, steps, level, ndraws) {
   data <- fit$data
-  variables <- seq_along(data$variables)
-  # The core gets the points once for each kernel that the variables have.
-  copies <- locations_per_place(fit$model)
-  covariates <- covariate_change(fit, xy, steps)
   logged <- unname(data$transform == "log")
-  request <- list(
-    task = "change", wanted = "summary", parameters = parameter_draws(fit, ndraws), seed = 0,
-    score = stats::qnorm((1 + level) / 2), from = steps[1, 1], to = steps[1, 2],
-    window = nrow(steps), counted = fit$model$factors$trend,
-    transform = match(ifelse(logged, "log", "identity"), transforms),
-    kernels = factor_kernels(
-      fit, xy[rep(seq_len(nrow(xy)), copies), ], rep(seq_len(copies), each = nrow(xy))
-    ),
-    regions = lapply(variables, function(i) {
-      last <- min(i, copies) * nrow(xy)
-      list(variable = i, first = last - nrow(xy) + 1, last = last, covariates = covariates)
-    })
+  asked <- list(
+    covariates = covariate_change(fit, xy, steps), transform = ifelse(logged, "log", "identity"),
+    level = level, ndraws = ndraws
   )
-  summary <- as.data.frame(ask_about(fit, request, last_step = max(steps)))
+  summary <- family_of(fit)$change(fit, xy, steps, asked)
   summary[logged, ] <- 100 * sweep(summary[logged, ], 2, summary_columns != "sd")
   data.frame(
     variable = factor(data$variables, data$variables), from = NA, to = NA, summary,
     unit = unname(c(identity = "original", log = "percent", sqrt = "sqrt")[data$transform])
   )
+}
+
+# The five summary columns of each variable's change, with `asked$transform` undone.
+dpc_change <- function(fit, xy, steps, asked) {
+  # The core gets the points once for each kernel that the variables have.
+  copies <- locations_per_place(fit$model)
+  request <- list(
+    task = "change", wanted = "summary", parameters = parameter_draws(fit, asked$ndraws),
+    seed = 0, score = stats::qnorm((1 + asked$level) / 2), from = steps[1, 1], to = steps[1, 2],
+    window = nrow(steps), counted = fit$model$factors$trend,
+    transform = match(asked$transform, transforms),
+    kernels = factor_kernels(
+      fit, xy[rep(seq_len(nrow(xy)), copies), ], rep(seq_len(copies), each = nrow(xy))
+    ),
+    regions = lapply(seq_along(fit$data$variables), function(i) {
+      last <- min(i, copies) * nrow(xy)
+      list(variable = i, first = last - nrow(xy) + 1, last = last, covariates = asked$covariates)
+    })
+  )
+  as.data.frame(ask_about(fit, request, last_step = max(steps)))
 }

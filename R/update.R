@@ -5,7 +5,7 @@
 #' scales or the knots, is worked out anew. The seed stays the same, and no checkpoint is written,
 #' unless `control` changes.
 #'
-#' @param object A fit from [fit_dpc()], [fit_sdfm()] or [fit_receptor()].
+#' @param object A fit from [fit_field()], [fit_dpc()], [fit_sdfm()] or [fit_receptor()].
 #' @param ... Named arguments of the function that made the fit, `data` included. The fit keeps only
 #'   the variables that it models, so adding one needs `data` as well as `variables`.
 #' @return A fit of the same class.

@@ -1,15 +1,19 @@
 #' How much of a variable each factor explains
 #'
-#' A factor's part of the variance is its variance over time, times the sum of its squared loadings
-#' over the sites. The noise's part is the sum of the sites' noise variances. Each is given as a
-#' share of all parts. Differences between the sites' levels, and covariances between factors, don't
-#' count. Time runs from the variable's first reading to its last.
+#' In [fit_field()], each part of each time scale has its variance over the record at a typical
+#' site, and the levels have theirs between the sites. The terms of `mean` don't count.
 #'
-#' @param fit A fit from [fit_sdfm()].
+#' In [fit_sdfm()], a factor's part of the variance is its variance over time, times the sum of its
+#' squared loadings over the sites. The noise's part is the sum of the sites' noise variances. Each
+#' is given as a share of all parts. Differences between the sites' levels, and covariances between
+#' factors, don't count. Time runs from the variable's first reading to its last.
+#'
+#' @param fit A fit from [fit_field()] or [fit_sdfm()].
 #' @inheritParams factor_paths
 #' @return A data frame with a row for each factor of each variable, and one for its `noise`:
 #'   `variable`, `factor`, `mean`, `sd`, `median`, `lower` and `upper`. Within a variable the means
-#'   sum to one.
+#'   sum to one. For [fit_field()], each factor has a row for each `part`: regional, smooth or
+#'   local. Those rest on all draws, whatever `ndraws` is.
 #' @examples
 #' net <- monitor_data(simulated_network(), "so2", transform = "log")
 #' control <- mcmc_control(chains = 2, draws = 200, warmup = 200, seed = 1)
@@ -17,7 +21,7 @@
 #' @export
 variance_shares <- function(fit, level = 0.95, ndraws = 200) {
   check_fit_class(fit, "variance_shares")
-  summarise_shares(factor_effects(fit, check_count(ndraws)), fit, check_level(level))
+  family_of(fit)$shares(fit, check_level(level), check_count(ndraws))
 }
 
 # For each side, draws of its factors' `paths` about their means and in the variable's units at a

@@ -10,7 +10,7 @@
 \method{as.mcmc.list}{stfactor_fit}(x, ...)
 }
 \arguments{
-\item{x}{A fit by MCMC, from \code{\link[=fit_dpc]{fit_dpc()}}, \code{\link[=fit_sdfm]{fit_sdfm()}} or \code{\link[=fit_receptor]{fit_receptor()}}.}
+\item{x}{A fit by MCMC, from \code{\link[=fit_field]{fit_field()}}, \code{\link[=fit_dpc]{fit_dpc()}}, \code{\link[=fit_sdfm]{fit_sdfm()}} or \code{\link[=fit_receptor]{fit_receptor()}}.}
 
 \item{...}{Must be empty.}
 }

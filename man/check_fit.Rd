@@ -7,7 +7,7 @@
 check_fit(fit, ndraws = 40)
 }
 \arguments{
-\item{fit}{A fit from \code{\link[=fit_dpc]{fit_dpc()}}, \code{\link[=fit_sdfm]{fit_sdfm()}} or \code{\link[=fit_receptor]{fit_receptor()}}.}
+\item{fit}{A fit from \code{\link[=fit_field]{fit_field()}}, \code{\link[=fit_dpc]{fit_dpc()}}, \code{\link[=fit_sdfm]{fit_sdfm()}} or \code{\link[=fit_receptor]{fit_receptor()}}.}
 
 \item{ndraws}{Whole number: how many posterior draws of the static parameters to use. The time
 taken is proportional to it.}

@@ -10,7 +10,7 @@
 \method{vcov}{stfactor_fit}(object, ...)
 }
 \arguments{
-\item{object}{A fit from \code{\link[=fit_dpc]{fit_dpc()}}, \code{\link[=fit_sdfm]{fit_sdfm()}} or \code{\link[=fit_receptor]{fit_receptor()}}.}
+\item{object}{A fit from \code{\link[=fit_field]{fit_field()}}, \code{\link[=fit_dpc]{fit_dpc()}}, \code{\link[=fit_sdfm]{fit_sdfm()}} or \code{\link[=fit_receptor]{fit_receptor()}}.}
 
 \item{...}{Must be empty.}
 }
@@ -19,7 +19,8 @@
 posterior means, or maximum-likelihood estimates. It can be given to \code{fixed} in another fit.
 
 \code{vcov()} returns the covariance matrix of the free parameters: that of the draws, or the
-inverse of the observed information.
+inverse of the observed information. For a maximum-likelihood \code{\link[=fit_field]{fit_field()}} that includes the
+priors, leaves out the parameters of single sites, and takes some seconds.
 }
 \description{
 Static parameters of a fit

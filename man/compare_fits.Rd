@@ -65,7 +65,7 @@ The attribute \code{fits} has the fits. A model of a grid that can't be fitted g
 row of \code{NA}.
 }
 \description{
-\code{compare_fits()} compares fits of the same readings, from any of the three families.
+\code{compare_fits()} compares fits of the same readings, from any of the models.
 \code{compare_factors()} first fits a grid over the numbers of factors or sources.
 }
 \details{

@@ -17,7 +17,7 @@ cross_validate(
 )
 }
 \arguments{
-\item{fit}{A fit from \code{\link[=fit_dpc]{fit_dpc()}}, \code{\link[=fit_sdfm]{fit_sdfm()}} or \code{\link[=fit_receptor]{fit_receptor()}}.}
+\item{fit}{A fit from \code{\link[=fit_field]{fit_field()}}, \code{\link[=fit_dpc]{fit_dpc()}}, \code{\link[=fit_sdfm]{fit_sdfm()}} or \code{\link[=fit_receptor]{fit_receptor()}}.}
 
 \item{by}{String: \code{"site"}, \code{"block"} or \code{"future"}.}
 
@@ -70,7 +70,8 @@ Each fold repeats the original call on its own readings alone. So the default pr
 model, and any scaling in a formula, know nothing of what is held out. What you gave yourself is
 kept, so \code{sources}, priors or fixed values that you took from all the data do carry some of it.
 Where there are detection limits, readings and predictions below a limit both count as that
-limit. The anchor sites that you named in \code{\link[=fit_sdfm]{fit_sdfm()}} are never held out by site.
+limit. The anchor sites that you named in \code{\link[=fit_sdfm]{fit_sdfm()}} are never held out by site. The
+parameters of single sites in \code{\link[=fit_field]{fit_field()}} are estimated in each fold, even if they were fixed.
 }
 \examples{
 net <- monitor_data(simulated_network(), "so2", transform = "log")

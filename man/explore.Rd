@@ -16,7 +16,7 @@ explore(
 )
 }
 \arguments{
-\item{fit}{A fit from \code{\link[=fit_dpc]{fit_dpc()}}, \code{\link[=fit_sdfm]{fit_sdfm()}} or \code{\link[=fit_receptor]{fit_receptor()}}.}
+\item{fit}{A fit from \code{\link[=fit_field]{fit_field()}}, \code{\link[=fit_dpc]{fit_dpc()}}, \code{\link[=fit_sdfm]{fit_sdfm()}} or \code{\link[=fit_receptor]{fit_receptor()}}.}
 
 \item{file}{String: the path to write. An existing file is replaced.}
 
@@ -43,9 +43,10 @@ uncertainty; and each site's series with its interval. Every control works by ke
 \details{
 Values at the sites are those of \link[=predict.stfactor_fit]{predict()} and \code{\link[=source_contributions]{source_contributions()}}
 with the same \code{type}, \code{level} and \code{ndraws}, to four significant digits. Factors are those of the
-\link[=plot.stfactor_fit]{maps}, from at most 40 draws. The surface between the sites only gives
-colours, so it rests on at most 8 draws, and it is coarser for long records to keep the file
-small. A model that needs covariates has no surface for its variables.
+\link[=plot.stfactor_fit]{maps}, from at most 40 draws, and of \code{\link[=fit_field]{fit_field()}} only the trends. The
+surface between the sites only gives colours, so it rests on at most 8 draws, and it is coarser
+for long records to keep the file small. A model that needs covariates has no surface for its
+variables.
 
 The file holds the readings and the sites' positions, so share it as you would the data.
 }

@@ -7,7 +7,7 @@
 factor_loadings(fit, level = 0.95, newdata = NULL, ndraws = 200)
 }
 \arguments{
-\item{fit}{A fit from \code{\link[=fit_dpc]{fit_dpc()}} or \code{\link[=fit_sdfm]{fit_sdfm()}}.}
+\item{fit}{A fit from \code{\link[=fit_field]{fit_field()}}, \code{\link[=fit_dpc]{fit_dpc()}} or \code{\link[=fit_sdfm]{fit_sdfm()}}.}
 
 \item{level}{A number between 0 and 1: the probability of the central interval.}
 
@@ -22,7 +22,7 @@ A data frame with a row for each variable and factor: \code{variable}, \code{fac
 \code{sd}, \code{median}, \code{lower}, \code{upper}, and \code{fixed}, which marks the ones and zeros that identify the
 factors and any loading that the fit held fixed. For \code{\link[=fit_sdfm]{fit_sdfm()}} there is a row for each
 place too, with the site and its coordinates, or the columns of \code{newdata}, after \code{factor}.
-Kriged loadings have no column \code{fixed}.
+Kriged loadings have no column \code{fixed}. For \code{\link[=fit_field]{fit_field()}}, \code{part} and \code{anchor} follow \code{factor}.
 }
 \description{
 A loading is the change in a transformed variable for a unit change in a factor. For logged
@@ -31,6 +31,9 @@ fall of about 6\% in that variable.
 }
 \details{
 In \code{\link[=fit_sdfm]{fit_sdfm()}} each site has its own loadings, and they can be kriged to any place.
+
+In \code{\link[=fit_field]{fit_field()}} each part of each time scale has a factor of unit variance for each variable,
+its \code{anchor}. Only the anchor and later variables load on it.
 }
 \examples{
 net <- monitor_data(simulated_network(), c("so2", "so4", "no3"), transform = "log")

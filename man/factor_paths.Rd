@@ -13,13 +13,13 @@ factor_paths(
 )
 }
 \arguments{
-\item{fit}{A fit from \code{\link[=fit_dpc]{fit_dpc()}} or \code{\link[=fit_sdfm]{fit_sdfm()}}.}
+\item{fit}{A fit from \code{\link[=fit_field]{fit_field()}}, \code{\link[=fit_dpc]{fit_dpc()}} or \code{\link[=fit_sdfm]{fit_sdfm()}}.}
 
 \item{over}{String, for \code{\link[=fit_dpc]{fit_dpc()}}. \code{"sites"} gives the smoothed field at the monitored sites,
 under the anchor's kernel. \code{"knots"} gives the latent series themselves, as in Calder (2005).}
 
-\item{average}{For \code{\link[=fit_dpc]{fit_dpc()}}: \code{TRUE} for the mean over those places, with the uncertainty of
-that mean. \code{FALSE} for each place's own path.}
+\item{average}{For \code{\link[=fit_field]{fit_field()}} and \code{\link[=fit_dpc]{fit_dpc()}}: \code{TRUE} for the mean over those places, with the
+uncertainty of that mean. \code{FALSE} for each place's own path.}
 
 \item{level}{A number between 0 and 1: the probability of the central interval.}
 
@@ -29,13 +29,16 @@ taken is proportional to it.}
 \value{
 A data frame with a row for each factor and time, and for each place unless they are
 averaged. Its columns are \code{factor}, the data's time column, the site or \code{knot} with its
-coordinates, and \code{mean}, \code{sd}, \code{median}, \code{lower} and \code{upper}. For \code{\link[=fit_sdfm]{fit_sdfm()}}, \code{variable}
-comes first.
+coordinates, and \code{mean}, \code{sd}, \code{median}, \code{lower} and \code{upper}. For \code{\link[=fit_field]{fit_field()}} and
+\code{\link[=fit_sdfm]{fit_sdfm()}}, \code{variable} comes first.
 }
 \description{
-A factor of \code{\link[=fit_sdfm]{fit_sdfm()}} is one series, in units of its shocks unless it has an anchor site.
+A factor of \code{\link[=fit_field]{fit_field()}} is one time scale of one variable, on the transformed scale. Its
+average is its regional part.
 }
 \details{
+A factor of \code{\link[=fit_sdfm]{fit_sdfm()}} is one series, in units of its shocks unless it has an anchor site.
+
 A factor of \code{\link[=fit_dpc]{fit_dpc()}} is a field, on the transformed scale of the variable that anchors it.
 The readings determine a factor's smoothed field at the sites much better than its series at
 the knots. Where kernels overlap widely, neighbouring knots can take large values of opposite

@@ -66,7 +66,8 @@ An object of class \code{stfactor_blocks}.
 \description{
 Blocks of factors, joined with \code{+}. In \code{\link[=fit_dpc]{fit_dpc()}} each factor is a set of independent series,
 one at each knot, that the kernel smooths into a field. In \code{\link[=fit_sdfm]{fit_sdfm()}} it is a single series,
-and \code{knots}, \code{kernel}, \code{loadings}, \code{estimate} and \code{constant_field()} don't apply. With \code{v} a
+and \code{knots}, \code{kernel}, \code{loadings}, \code{estimate} and \code{constant_field()} don't apply. In
+\code{\link[=fit_field]{fit_field()}} a block is a time scale, whose form and loadings are on that page. With \code{v} a
 normal shock:
 }
 \details{

@@ -13,7 +13,7 @@
 \method{model.frame}{stfactor_fit}(formula, ...)
 }
 \arguments{
-\item{object}{A fit from \code{\link[=fit_dpc]{fit_dpc()}}, \code{\link[=fit_sdfm]{fit_sdfm()}} or \code{\link[=fit_receptor]{fit_receptor()}}.}
+\item{object}{A fit from \code{\link[=fit_field]{fit_field()}}, \code{\link[=fit_dpc]{fit_dpc()}}, \code{\link[=fit_sdfm]{fit_sdfm()}} or \code{\link[=fit_receptor]{fit_receptor()}}.}
 
 \item{scale}{String. \code{"transformed"} is the scale on which the model is fitted. \code{"original"}
 undoes the transform of the fitted values; \link[=predict.stfactor_fit]{predict()} gives means in
@@ -24,8 +24,8 @@ taken is proportional to it.}
 
 \item{...}{Must be empty.}
 
-\item{formula}{A fit from \code{\link[=fit_dpc]{fit_dpc()}}, \code{\link[=fit_sdfm]{fit_sdfm()}} or \code{\link[=fit_receptor]{fit_receptor()}}; the generic gives the
-argument its name.}
+\item{formula}{A fit from \code{\link[=fit_field]{fit_field()}}, \code{\link[=fit_dpc]{fit_dpc()}}, \code{\link[=fit_sdfm]{fit_sdfm()}} or \code{\link[=fit_receptor]{fit_receptor()}}; the
+generic gives the argument its name.}
 }
 \value{
 \code{fitted()} and \code{residuals()} return a numeric vector with a value for each reading.

@@ -10,7 +10,7 @@
 \method{nobs}{stfactor_fit}(object, ...)
 }
 \arguments{
-\item{object}{A fit from \code{\link[=fit_dpc]{fit_dpc()}}, \code{\link[=fit_sdfm]{fit_sdfm()}} or \code{\link[=fit_receptor]{fit_receptor()}}.}
+\item{object}{A fit from \code{\link[=fit_field]{fit_field()}}, \code{\link[=fit_dpc]{fit_dpc()}}, \code{\link[=fit_sdfm]{fit_sdfm()}} or \code{\link[=fit_receptor]{fit_receptor()}}.}
 
 \item{at}{A named numeric vector of static parameters. Those that it leaves out keep their
 values in \code{coef(object)}.}
@@ -28,6 +28,11 @@ levels of \code{\link[=fit_sdfm]{fit_sdfm()}} are static parameters, and its den
 It has no Jacobian for the transform, so compare only
 fits of the same readings under the same transforms. The states before the first time step
 follow the \code{initial_state} of \code{\link[=model_priors]{model_priors()}}.
+}
+\details{
+For \code{\link[=fit_field]{fit_field()}} the work grows with the cube of the number of gaps in the table of sites, steps
+and variables. Beyond some thousands it is refused; \code{\link[=compare_fits]{compare_fits()}}, \code{\link[=cross_validate]{cross_validate()}} and
+\code{\link[=pmcc]{pmcc()}} need no likelihood.
 }
 \examples{
 net <- monitor_data(simulated_network(), c("so2", "so4"), transform = "log")

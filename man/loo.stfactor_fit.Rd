@@ -7,7 +7,7 @@
 loo.stfactor_fit(x, ..., variables = NULL, ndraws = 1000)
 }
 \arguments{
-\item{x}{An MCMC fit from \code{\link[=fit_dpc]{fit_dpc()}}, \code{\link[=fit_sdfm]{fit_sdfm()}} or \code{\link[=fit_receptor]{fit_receptor()}}.}
+\item{x}{An MCMC fit from \code{\link[=fit_field]{fit_field()}}, \code{\link[=fit_dpc]{fit_dpc()}}, \code{\link[=fit_sdfm]{fit_sdfm()}} or \code{\link[=fit_receptor]{fit_receptor()}}.}
 
 \item{...}{Passed to \code{loo::loo()}.}
 

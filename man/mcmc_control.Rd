@@ -20,7 +20,8 @@ mcmc_control(
 \arguments{
 \item{chains}{Whole number: how many chains.}
 
-\item{draws}{Whole number: the draws to keep from each chain.}
+\item{draws}{Whole number: the draws to keep from each chain. If it is left out, \code{\link[=fit_field]{fit_field()}}
+takes fewer for a large network, and says so.}
 
 \item{warmup}{Whole number: the iterations that each chain discards. \code{NULL} takes 15 for the
 independence sampler and 250 for Hamiltonian Monte Carlo, which tunes itself during them; or
@@ -53,7 +54,8 @@ An object of class \code{stfactor_control}. With \code{method = "ml"}, only \cod
 \code{progress} matter.
 }
 \description{
-\code{\link[=fit_sdfm]{fit_sdfm()}} runs Gibbs sweeps from random starts.
+\code{\link[=fit_field]{fit_field()}} finds the posterior's mode, and then runs Hamiltonian Monte Carlo in turn with
+draws of the gaps. \code{\link[=fit_sdfm]{fit_sdfm()}} runs Gibbs sweeps from random starts.
 }
 \details{
 \code{\link[=fit_dpc]{fit_dpc()}} and \code{\link[=fit_receptor]{fit_receptor()}} first search for modes from 4 to 32 dispersed starts, and

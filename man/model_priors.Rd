@@ -51,7 +51,8 @@ log-normal prior. The further groups of \code{\link[=fit_sdfm]{fit_sdfm()}} come
 one; ranges and nuggets an inverse gamma or log-normal one; \code{noise_median} any of those three,
 and \code{noise_spread} a log-normal one. So do those of \code{\link[=fit_receptor]{fit_receptor()}}: \code{profile} takes a
 Dirichlet prior; \code{source_mean} and \code{source_cor} a normal one; \code{source_sd} a normal one, cut off
-at zero, or a log-normal one; \code{smoothness} and \code{range} a log-normal or inverse gamma one.}
+at zero, or a log-normal one; \code{smoothness} and \code{range} a log-normal or inverse gamma one. The
+groups of \code{\link[=fit_field]{fit_field()}} take the family of their default, and \code{field_cor} a normal prior.}
 
 \item{ar}{\code{NULL} or a normal prior, cut off at -1 and 1, for each partial autocorrelation of an
 autoregression in \code{\link[=fit_dpc]{fit_dpc()}}. For order 1 that is the weight itself.}

@@ -7,7 +7,7 @@
 outlying_readings(fit, weight = 0.2, ndraws = 200)
 }
 \arguments{
-\item{fit}{A fit from \code{\link[=fit_dpc]{fit_dpc()}}, \code{\link[=fit_sdfm]{fit_sdfm()}} or \code{\link[=fit_receptor]{fit_receptor()}}.}
+\item{fit}{A fit from \code{\link[=fit_field]{fit_field()}}, \code{\link[=fit_dpc]{fit_dpc()}}, \code{\link[=fit_sdfm]{fit_sdfm()}} or \code{\link[=fit_receptor]{fit_receptor()}}.}
 
 \item{weight}{A positive number: list the readings whose posterior mean weight is below it. \code{Inf}
 lists all. With 4 degrees of freedom, the default means an error of over 4.6 times the noise's

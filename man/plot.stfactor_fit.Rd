@@ -10,7 +10,7 @@
 \method{autoplot}{stfactor_fit}(object, type = NULL, ...)
 }
 \arguments{
-\item{x, object}{A fit from \code{\link[=fit_dpc]{fit_dpc()}}, \code{\link[=fit_sdfm]{fit_sdfm()}} or \code{\link[=fit_receptor]{fit_receptor()}}.}
+\item{x, object}{A fit from \code{\link[=fit_field]{fit_field()}}, \code{\link[=fit_dpc]{fit_dpc()}}, \code{\link[=fit_sdfm]{fit_sdfm()}} or \code{\link[=fit_receptor]{fit_receptor()}}.}
 
 \item{type}{String: the plot. \code{NULL} takes the model's default.}
 
@@ -41,6 +41,16 @@ as predicted from all the others, in standard deviations. They should be standar
 \link[=simulate.stfactor_fit]{simulations}.
 \item \code{"trace"} (\code{parameters}), for MCMC: the draws by chain. \code{parameters} has names, or groups such
 as \code{"noise_var"}; the default is 12, taken from the groups in turn.
+}
+}
+
+\section{Field models}{
+\itemize{
+\item \code{"trend"}, the default: each variable's regional level, and its \link[=trend_change]{trend}.
+\item \code{"factors"} (\code{variable}): the regional part of each time scale. On a map, a factor is named as
+in \code{"ar1 of so2"}.
+\item \code{"shares"}: each variable's \link[=variance_shares]{shares of variance}.
+\item \code{"loadings"} (\code{anchor}): each variable's \link[=factor_loadings]{loading} on that variable's factors.
 }
 }
 

@@ -7,7 +7,7 @@
 pmcc(fit, variables = NULL, ndraws = 200)
 }
 \arguments{
-\item{fit}{A fit from \code{\link[=fit_dpc]{fit_dpc()}}, \code{\link[=fit_sdfm]{fit_sdfm()}} or \code{\link[=fit_receptor]{fit_receptor()}}.}
+\item{fit}{A fit from \code{\link[=fit_field]{fit_field()}}, \code{\link[=fit_dpc]{fit_dpc()}}, \code{\link[=fit_sdfm]{fit_sdfm()}} or \code{\link[=fit_receptor]{fit_receptor()}}.}
 
 \item{variables}{Character: the variables whose readings count. \code{NULL} takes the response of
 \code{\link[=fit_sdfm]{fit_sdfm()}}, so that fits with and without a predictor compare, and otherwise all.}

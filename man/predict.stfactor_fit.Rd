@@ -18,12 +18,12 @@
 )
 }
 \arguments{
-\item{object}{A fit from \code{\link[=fit_dpc]{fit_dpc()}}, \code{\link[=fit_sdfm]{fit_sdfm()}} or \code{\link[=fit_receptor]{fit_receptor()}}.}
+\item{object}{A fit from \code{\link[=fit_field]{fit_field()}}, \code{\link[=fit_dpc]{fit_dpc()}}, \code{\link[=fit_sdfm]{fit_sdfm()}} or \code{\link[=fit_receptor]{fit_receptor()}}.}
 
 \item{newdata}{A data frame under the column names of the fit's data, or a spatial object. It
 needs times on the data's grid, which may lie before, among or after the readings; coordinates
-or known site ids; and the covariates of \code{mean} or \code{loading_mean}. An unknown id with
-coordinates is a new place. Known sites take covariates from the \code{sites} table of
+or known site ids; and the covariates of \code{mean}, \code{similarity} or \code{loading_mean}. An unknown id
+with coordinates is a new place. Known sites take covariates from the \code{sites} table of
 \code{\link[=monitor_data]{monitor_data()}} if \code{newdata} lacks them.
 
 With a variable column (the data's own, or \code{variable}), each row gives one row. Without one,
@@ -43,10 +43,10 @@ taken is proportional to it.}
 
 \item{...}{Must be empty.}
 
-\item{given}{For \code{\link[=fit_sdfm]{fit_sdfm()}}: \code{NULL}, or further readings of the predictor in their original
-units. It is a data frame or sf points, with times and places as in \code{newdata}, and the readings
-in a column named after the predictor or in the data's column of values; or an object made by
-\code{\link[=monitor_data]{monitor_data()}}.}
+\item{given}{\code{NULL}, or further readings in their original units: of any variables for
+\code{\link[=fit_field]{fit_field()}}, and of the predictor for \code{\link[=fit_sdfm]{fit_sdfm()}}. It is a data frame or sf points, with
+times, places and covariates as in \code{newdata}, and the readings in columns named after their
+variables or in the data's column of values; or an object made by \code{\link[=monitor_data]{monitor_data()}}.}
 
 \item{time}{\code{NULL}, or times for a \code{newdata} that has none. Each of its rows is predicted at each
 of them.}
@@ -66,7 +66,7 @@ uncertainty of the latent states and, for an MCMC fit, of the static parameters.
 \details{
 Given the static parameters, a prediction is exactly normal on the transformed scale. The
 summaries are those of the mixture of these normals over \code{ndraws} evenly spaced posterior draws,
-so they involve no random numbers. For a logged variable, \code{mean} is the mean in the original
+so they don't use R's random numbers. For a logged variable, \code{mean} is the mean in the original
 units, which lies above \code{median}. Under \code{"sqrt"}, a negative root counts as zero. Times before
 the first reading are predicted by running the factors backwards.
 
@@ -102,6 +102,15 @@ and the time where there are several, as in \code{mean_so2}. Times come from \co
 A raster is predicted at its cells' centres, and its attributes or layers are the covariates. A
 cell stays \code{NA} if it lacks a covariate, or if it is masked: \code{NA} in all of them at all times,
 while other cells are not. To write a GeoTIFF, ask for one time or one variable.
+}
+
+\section{Field models}{
+A fit from \code{\link[=fit_field]{fit_field()}} takes readings of any of its variables in \code{given}, at old or new sites
+and at any time. They update the fields and leave the static parameters as they are. A new site
+joins the network with kriged parameters, and a time outside the record lengthens it.
+
+Each draw of the parameters solves for all gaps again, so a large fit uses a quarter of \code{ndraws}.
+Joint \code{draws} can have up to 4,000 places without readings.
 }
 
 \section{Coupled models}{

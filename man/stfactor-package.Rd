@@ -6,7 +6,7 @@
 \alias{stfactor-package}
 \title{stfactor: Factor Models for Multivariate Space-Time Data}
 \description{
-Finds the common trends and cycles behind several variables that a network of monitors measures with gaps, such as air pollutants, and predicts them where and when nobody measured. Fits dynamic factor process convolutions (Calder), coupled spatial dynamic factor models (Ippoliti, Valentini and Gamerman) and spatial receptor models (Jun and Park) by Markov chain Monte Carlo, and the first and last also by maximum likelihood, in a 'Rust' core.
+Finds the common trends and cycles behind several variables that a network of monitors measures with gaps, such as air pollutants, and predicts them where and when nobody measured. Fits Gaussian fields on several time scales, dynamic factor process convolutions (Calder), coupled spatial dynamic factor models (Ippoliti, Valentini and Gamerman) and spatial receptor models (Jun and Park) by Markov chain Monte Carlo, and all but the coupled ones also by maximum likelihood, in a 'Rust' core.
 }
 \section{Conditions}{
 
@@ -16,13 +16,13 @@ Every error that the package raises has class \code{stfactor_error}, every warni
 
 \section{Where to start}{
 
-Describe the readings with \code{\link[=monitor_data]{monitor_data()}}, fit them with \code{\link[=fit_dpc]{fit_dpc()}}, and look at the result
+Describe the readings with \code{\link[=monitor_data]{monitor_data()}}, fit them with \code{\link[=fit_field]{fit_field()}}, and look at the result
 with \link[=summary.stfactor_fit]{summary()}, \link[=plot.stfactor_fit]{plot()} and
 \link[=predict.stfactor_fit]{predict()}. \code{vignette("stfactor")} walks through these steps.
 
-\code{\link[=fit_sdfm]{fit_sdfm()}} predicts one variable from another, and \code{\link[=fit_receptor]{fit_receptor()}} finds pollution's sources.
-\code{vignette("choosing")} helps to pick one, and shows \code{\link[=check_fit]{check_fit()}}, \code{\link[=compare_fits]{compare_fits()}} and
-\code{\link[=resume]{resume()}}.
+\code{\link[=fit_dpc]{fit_dpc()}} finds a few common trends and cycles, \code{\link[=fit_sdfm]{fit_sdfm()}} predicts one variable from
+another, and \code{\link[=fit_receptor]{fit_receptor()}} finds pollution's sources. \code{vignette("choosing")} helps to pick
+one, and shows \code{\link[=check_fit]{check_fit()}}, \code{\link[=compare_fits]{compare_fits()}} and \code{\link[=resume]{resume()}}.
 }
 
 \author{

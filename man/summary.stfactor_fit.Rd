@@ -7,7 +7,7 @@
 \method{summary}{stfactor_fit}(object, level = 0.95, ...)
 }
 \arguments{
-\item{object}{A fit from \code{\link[=fit_dpc]{fit_dpc()}}, \code{\link[=fit_sdfm]{fit_sdfm()}} or \code{\link[=fit_receptor]{fit_receptor()}}.}
+\item{object}{A fit from \code{\link[=fit_field]{fit_field()}}, \code{\link[=fit_dpc]{fit_dpc()}}, \code{\link[=fit_sdfm]{fit_sdfm()}} or \code{\link[=fit_receptor]{fit_receptor()}}.}
 
 \item{level}{A number between 0 and 1: the probability of the central interval.}
 
@@ -31,6 +31,21 @@ variances and widths. One that the likelihood can't tell from zero is marked as 
 and has no such interval. In a receptor model, profiles and correlations have their intervals on
 the logit scale, and an estimate on a bound has a one-sided interval.
 }
+\section{The field model}{
+For \code{\link[=fit_field]{fit_field()}} the rows say what its many parameters amount to, on the transformed scale.
+\itemize{
+\item \code{mean} has the coefficients. \code{sd} and \code{correlation} are those of all else, at a typical site.
+\item \code{range_km} is the distance at which the smooth parts' correlation has fallen to about 0.13. It
+is the geometric mean over the directions. \code{anisotropy} is the longest range over the shortest,
+and \code{long_axis_degrees} the longest one's bearing from north.
+\item \code{time_scale}, \code{inertia} and \code{period} are in days, hours or steps, as their names say.
+\item \code{share} divides each variable's variance twice: by part, and by time scale. Each division sums
+to one with the noise. \code{\link[=variance_shares]{variance_shares()}} crosses the two.
+}
+
+With \code{method = "ml"}, their errors and intervals come from a normal approximation.
+}
+
 \examples{
 net <- monitor_data(simulated_network(), "so2", transform = "log")
 summary(fit_dpc(net, random_walk() + cyclic("year"), control = mcmc_control(seed = 1)))

@@ -15,7 +15,7 @@ trend_change(
 )
 }
 \arguments{
-\item{fit}{A fit from \code{\link[=fit_dpc]{fit_dpc()}}.}
+\item{fit}{A fit from \code{\link[=fit_field]{fit_field()}} or \code{\link[=fit_dpc]{fit_dpc()}}.}
 
 \item{from, to}{Two times of the data's kind, the earlier first. A time between the steps of the
 grid stands for the nearest step. Outside the readings' span the trend is extrapolated, with a
@@ -50,6 +50,9 @@ in time, alone or with coordinates. Cycles, \code{\link[=harmonics]{harmonics()}
 out, so the result does not depend on the season of the two times. The average is taken on the
 transformed scale: for a logged variable, the result is the change in the region's geometric
 mean. A maximum-likelihood fit treats its estimates as known, a slope in time included.
+
+In a \code{\link[=fit_field]{fit_field()}} without a random walk, the trend is the last autoregression, which by default
+is the slowest. The region then has the sites' mean of any covariates of \code{similarity}.
 }
 \examples{
 net <- monitor_data(simulated_network(), c("so2", "so4"), transform = "log")

@@ -7,7 +7,7 @@
 \method{update}{stfactor_fit}(object, ...)
 }
 \arguments{
-\item{object}{A fit from \code{\link[=fit_dpc]{fit_dpc()}}, \code{\link[=fit_sdfm]{fit_sdfm()}} or \code{\link[=fit_receptor]{fit_receptor()}}.}
+\item{object}{A fit from \code{\link[=fit_field]{fit_field()}}, \code{\link[=fit_dpc]{fit_dpc()}}, \code{\link[=fit_sdfm]{fit_sdfm()}} or \code{\link[=fit_receptor]{fit_receptor()}}.}
 
 \item{...}{Named arguments of the function that made the fit, \code{data} included. The fit keeps only
 the variables that it models, so adding one needs \code{data} as well as \code{variables}.}

@@ -7,7 +7,7 @@
 variance_shares(fit, level = 0.95, ndraws = 200)
 }
 \arguments{
-\item{fit}{A fit from \code{\link[=fit_sdfm]{fit_sdfm()}}.}
+\item{fit}{A fit from \code{\link[=fit_field]{fit_field()}} or \code{\link[=fit_sdfm]{fit_sdfm()}}.}
 
 \item{level}{A number between 0 and 1: the probability of the central interval.}
 
@@ -17,13 +17,18 @@ taken is proportional to it.}
 \value{
 A data frame with a row for each factor of each variable, and one for its \code{noise}:
 \code{variable}, \code{factor}, \code{mean}, \code{sd}, \code{median}, \code{lower} and \code{upper}. Within a variable the means
-sum to one.
+sum to one. For \code{\link[=fit_field]{fit_field()}}, each factor has a row for each \code{part}: regional, smooth or
+local. Those rest on all draws, whatever \code{ndraws} is.
 }
 \description{
-A factor's part of the variance is its variance over time, times the sum of its squared loadings
-over the sites. The noise's part is the sum of the sites' noise variances. Each is given as a
-share of all parts. Differences between the sites' levels, and covariances between factors, don't
-count. Time runs from the variable's first reading to its last.
+In \code{\link[=fit_field]{fit_field()}}, each part of each time scale has its variance over the record at a typical
+site, and the levels have theirs between the sites. The terms of \code{mean} don't count.
+}
+\details{
+In \code{\link[=fit_sdfm]{fit_sdfm()}}, a factor's part of the variance is its variance over time, times the sum of its
+squared loadings over the sites. The noise's part is the sum of the sites' noise variances. Each
+is given as a share of all parts. Differences between the sites' levels, and covariances between
+factors, don't count. Time runs from the variable's first reading to its last.
 }
 \examples{
 net <- monitor_data(simulated_network(), "so2", transform = "log")

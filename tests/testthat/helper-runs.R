@@ -19,6 +19,12 @@ small_runs <- local({
       withr::local_options(stfactor.rotate = TRUE)
       fit_dpc(net(), random_walk(), site_mean = ~1, knots = 3, control = control(draws, ...))
     },
+    field = function(draws, ...) {
+      fit_field(
+        net(), constant_field() + autoregressive(), errors = "student",
+        control = control(draws, warmup = 10, ...)
+      )
+    },
     tilted = function(draws, ...) {
       settings <- control(draws, sampler = "independence", ...)
       fit_dpc(net(), random_walk(), knots = 2, errors = "student", control = settings)

@@ -5,6 +5,7 @@
 //! extendr's own errors, which pass their text to C as a format string.
 
 mod dpc;
+mod field_model;
 mod fields;
 mod files;
 mod job;
@@ -70,6 +71,7 @@ fn job_start(model: Robj, request: Robj) -> Robj {
         let (model, request) = (Fields::new(&model)?, Fields::new(&request)?);
         let task = match model.text("family")?.as_str() {
             "dpc" => dpc::task(&model, &request),
+            "field" => field_model::task(&model, &request),
             "receptor" => receptor::task(&model, &request),
             "sdfm" => sdfm::task(&model, &request),
             _ => Err(fields::invalid("family")),

@@ -20,6 +20,7 @@ pub fn prior(fields: &Fields) -> Result<Option<Prior>> {
         "pooled" => Prior::Flat,
         "normal" => Prior::Normal { mean: a, sd: b },
         "centred" => Prior::Centred { sd: b },
+        "beta" => Prior::Beta { shape: a },
         "log_normal" => Prior::LogNormal { mean: a, sd: b },
         "inv_gamma" => Prior::InverseGamma { shape: a, scale: b },
         "half_normal" => Prior::HalfNormal { sd: b },

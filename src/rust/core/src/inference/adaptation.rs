@@ -12,6 +12,7 @@ const ACCEPTANCE: f64 = 0.82;
 const WINDOWS: [f64; 4] = [0.05, 0.2, 0.45, 0.85];
 /// The current metric counts as this many draws.
 const INERTIA: f64 = 3.0;
+const TAIL_INERTIA: f64 = 20.0;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 pub struct Adaptation {
@@ -67,10 +68,21 @@ impl Adaptation {
         if self.conditional {
             // The gradients' covariance is the mean curvature of the conditional densities. Alone
             // it needs many draws, so the current metric keeps much weight.
-            let curvature = self.covariance(2.0 * kernel.root.nrows() as f64, |point| {
-                kernel.root.tr_mul(&point.gradient)
+            let size = kernel.root.nrows();
+            let curvature = self.covariance(2.0 * size as f64, |point| {
+                kernel.root.tr_mul(&point.gradient.rows(0, size))
             });
-            kernel.root *= map_eigenvalues(&curvature, |value| value.powf(-0.5));
+            if size > 0 {
+                kernel.root *= map_eigenvalues(&curvature, |value| value.powf(-0.5));
+            }
+            for (k, sd) in kernel.tail.iter_mut().enumerate() {
+                let squares = self
+                    .window
+                    .iter()
+                    .map(|own| (*sd * own.gradient[size + k]).powi(2));
+                let count = self.window.len() as f64 + TAIL_INERTIA;
+                *sd /= ((squares.sum::<f64>() + TAIL_INERTIA) / count).sqrt();
+            }
             return;
         }
         let Some(inverse) = kernel.root.clone().try_inverse() else {

@@ -7,7 +7,7 @@ use rand::RngExt;
 use serde::{Deserialize, Serialize};
 
 use super::adaptation::Adaptation;
-use super::hamiltonian::Hamiltonian;
+use super::hamiltonian::{Hamiltonian, Start, add_through};
 use super::normal::standard_normals;
 use super::proposal::Proposal;
 use super::target::{Evaluator, Point};
@@ -35,22 +35,26 @@ pub struct Chain {
 }
 
 impl Chain {
-    /// Starts at the `index`-th mode in turn, twice as spread out as the posterior seems to be.
+    /// Starts twice as spread out as the posterior seems to be.
     pub(super) fn start<T: Target>(
-        (index, mut rng): (usize, Stream),
+        (start, mut rng): (&Start, Stream),
         kernel: Kernel,
-        proposal: &Proposal,
         settings: &Settings,
         evaluator: &mut Evaluator<T>,
     ) -> Result<Self> {
-        let normal = &proposal.parts[index % proposal.parts.len()].0;
-        let size = normal.mean.len();
-        let mut offset = 2.0 * &normal.root * standard_normals(size, &mut rng);
-        let centre = evaluator.at(normal.mean.clone(), true)?;
+        let size = start.centre.len();
+        let (mut offset, scores) = (DVector::zeros(size), standard_normals(size, &mut rng));
+        add_through(
+            &mut offset,
+            (2.0, false),
+            (&start.root, &start.tail),
+            &scores,
+        );
+        let centre = evaluator.at(start.centre.clone(), true)?;
         let mut point = centre.clone();
         // A start on a steep wall would spend the warm-up on shrinking the step size.
         for _ in 0..10 {
-            let trial = evaluator.at(&normal.mean + &offset, true)?;
+            let trial = evaluator.at(&start.centre + &offset, true)?;
             if trial.value > centre.value - 10.0 - 4.0 * size as f64 {
                 point = trial;
                 break;
@@ -65,7 +69,7 @@ impl Chain {
             ahead: VecDeque::new(),
             point,
             latent: evaluator.target.first_latent(),
-            hamiltonian: Hamiltonian::new(normal.root.clone(), kernel.stride(), &mut rng),
+            hamiltonian: Hamiltonian::new(start, kernel.stride(), &mut rng),
             rng,
             adaptation: Adaptation::new(
                 warmup * kernel.paths(),

@@ -4,7 +4,8 @@
 //! badly is therefore tried again with finer steps, under the rule of delayed rejection.
 //!
 //! Paths can be short if each keeps part of the last one's momentum (Horowitz's partial
-//! refreshment).
+//! refreshment). In many dimensions, the three-stage integrator of Blanes, Casas and Sanz-Serna
+//! (2014) goes about twice as far for each gradient as the leapfrog does.
 
 use std::f64::consts::FRAC_PI_2;
 
@@ -25,6 +26,17 @@ const DIVERGENCE: f64 = 1000.0;
 const UNSTABLE: f64 = 0.01;
 const REFINEMENT: usize = 4;
 
+/// For each gradient of an integrator's step: the kick before it, the drift, and the kick after it.
+const LEAPFROG: [[f64; 3]; 1] = [[0.5, 1.0, 0.5]];
+const THREE_STAGE: [[f64; 3]; 3] = {
+    let (drift, kick) = (0.296_195_042_611_26, 0.118_880_109_665_48);
+    [
+        [kick, drift, 0.5 - kick],
+        [0.0, 1.0 - 2.0 * drift, 0.5 - kick],
+        [0.0, drift, kick],
+    ]
+};
+
 /// The end of a path, and the logarithm of its Metropolis ratio.
 struct Path {
     point: Point,
@@ -36,6 +48,12 @@ struct Path {
 pub struct Hamiltonian {
     /// A square root of the metric's covariance.
     pub root: DMatrix<f64>,
+    /// Its diagonal for any further coordinates, which are too many for a dense metric.
+    #[serde(default)]
+    pub tail: Vec<f64>,
+    #[serde(default)]
+    three_stage: bool,
+    /// The time that a path advances for each gradient.
     pub step: f64,
     /// Scales the paths' length. It is the posterior's largest standard deviation under the metric,
     /// once that is known.
@@ -43,6 +61,34 @@ pub struct Hamiltonian {
     /// The correlation of a path's first momentum with the one that the last path left.
     persistence: f64,
     momentum: DVector<f64>,
+}
+
+/// Where a chain starts, and its first metric as [`Hamiltonian`] holds it.
+#[derive(Clone)]
+pub struct Start {
+    pub centre: DVector<f64>,
+    pub root: DMatrix<f64>,
+    pub tail: Vec<f64>,
+    pub three_stage: bool,
+}
+
+/// Adds `scale` times the metric's root, or its transpose, times `source` to `target`.
+pub fn add_through(
+    target: &mut DVector<f64>,
+    (scale, transposed): (f64, bool),
+    (root, tail): (&DMatrix<f64>, &[f64]),
+    source: &DVector<f64>,
+) {
+    let size = root.nrows();
+    let (mut head, from) = (target.rows_mut(0, size), source.rows(0, size));
+    if transposed {
+        head.gemv_tr(scale, root, &from, 1.0);
+    } else {
+        head.gemv(scale, root, &from, 1.0);
+    }
+    for (k, sd) in tail.iter().enumerate() {
+        target[size + k] += scale * sd * source[size + k];
+    }
 }
 
 pub struct Transition {
@@ -53,12 +99,13 @@ pub struct Transition {
 }
 
 impl Hamiltonian {
-    pub fn new(root: DMatrix<f64>, (reach, persistence): (f64, f64), rng: &mut Stream) -> Self {
-        let step = (root.nrows() as f64).powf(-0.25);
+    pub fn new(start: &Start, (reach, persistence): (f64, f64), rng: &mut Stream) -> Self {
         Self {
-            momentum: standard_normals(root.nrows(), rng),
-            root,
-            step,
+            momentum: standard_normals(start.centre.len(), rng),
+            root: start.root.clone(),
+            tail: start.tail.clone(),
+            three_stage: start.three_stage,
+            step: (start.centre.len() as f64).powf(-0.25),
             reach,
             persistence,
         }
@@ -73,8 +120,10 @@ impl Hamiltonian {
     ) -> Result<Transition> {
         // On a normal posterior, a quarter turn gives an independent draw.
         let duration = FRAC_PI_2 * self.reach * rng.random_range(0.6..1.25);
-        let steps = ((duration / self.step).round() as usize).clamp(1, MOST_STEPS);
-        let step = self.step.min(1.1 * duration / steps as f64);
+        let (stages, mut step) = (self.stages().len(), self.step);
+        step *= stages as f64;
+        let steps = ((duration / step).round() as usize).clamp(1, MOST_STEPS / stages);
+        step = step.min(1.1 * duration / steps as f64);
         let fresh = (1.0 - self.persistence.powi(2)).sqrt() * standard_normals(point.x.len(), rng);
         let momentum = self.persistence * &self.momentum + fresh;
 
@@ -111,7 +160,15 @@ impl Hamiltonian {
         })
     }
 
-    /// Leapfrog steps. A path that diverges has a gain of minus infinity.
+    fn stages(&self) -> &'static [[f64; 3]] {
+        if self.three_stage {
+            &THREE_STAGE
+        } else {
+            &LEAPFROG
+        }
+    }
+
+    /// The integrator's steps. A path that diverges has a gain of minus infinity.
     fn follow<T: Target>(
         &self,
         from: &Point,
@@ -121,11 +178,19 @@ impl Hamiltonian {
     ) -> Result<Path> {
         let start = from.value - 0.5 * momentum.norm_squared();
         let (mut point, mut gain) = (from.clone(), 0.0);
-        for _ in 0..steps {
-            momentum.gemv_tr(0.5 * step, &self.root, &point.gradient, 1.0);
-            point.x.gemv(step, &self.root, &momentum, 1.0);
+        let metric = (&self.root, &self.tail[..]);
+        for [before, drift, after] in (0..steps).flat_map(|_| self.stages()) {
+            if *before > 0.0 {
+                add_through(
+                    &mut momentum,
+                    (before * step, true),
+                    metric,
+                    &point.gradient,
+                );
+            }
+            add_through(&mut point.x, (drift * step, false), metric, &momentum);
             point = evaluator.at(point.x, true)?;
-            momentum.gemv_tr(0.5 * step, &self.root, &point.gradient, 1.0);
+            add_through(&mut momentum, (after * step, true), metric, &point.gradient);
             gain = point.value - 0.5 * momentum.norm_squared() - start;
             if gain.is_nan() || gain < -DIVERGENCE {
                 gain = f64::NEG_INFINITY;

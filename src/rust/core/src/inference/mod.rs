@@ -32,28 +32,32 @@ use rand::SeedableRng;
 
 pub use area_means::AreaMeans;
 pub(crate) use basis_change::{BasisChange, Ridges};
-pub(crate) use completion::LEAST_NOISE;
 pub use completion::{
     Completable, Completed, CompletedPredictor, Errors, Freedom, Misfits, Update, sample_completed,
 };
+pub(crate) use completion::{LEAST_NOISE, Noise};
 pub(crate) use estimate::maximise_from;
 pub use estimate::{Estimate, maximise_likelihood};
 pub use gibbs::{Gibbs, Warmup, sample_by_sweeps};
+pub(crate) use hamiltonian::Start;
 pub use kernel::Kernel;
 pub use mixture::{Summary, Transform};
 pub(crate) use modes::highest_mode;
-pub(crate) use normal::{Quadratic, scores, standard_normals};
+pub(crate) use normal::{Quadratic, map_eigenvalues, scores, standard_normals};
+pub(crate) use optimiser::LimitedMemory;
 pub use prediction::{Conditional, Predictor, Wanted, condition_on_each};
 pub use prior::{Link, Prior};
 pub use runner::sample;
+pub(crate) use runner::sample_from;
 pub use settings::{Fault, Leg, Record, Run, Sampler, Saved, Settings};
 pub(crate) use settings::{decode, encode};
 pub(crate) use settling::{SETTLING, Settles, settle_search};
 pub(crate) use slice::{elliptical_slice, slice_sample};
 pub use summaries::{Spikes, summarise};
+pub(crate) use target::Evaluator;
 pub use target::{Density, Guess, Redrawn, Target};
 pub(crate) use walk::Walk;
-pub(crate) use workers::{Workers, share_out};
+pub(crate) use workers::{Problem, Workers, share_out, side_by_side};
 
 /// A stream of random numbers.
 pub type Stream = rand_xoshiro::Xoshiro256PlusPlus;

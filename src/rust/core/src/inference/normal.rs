@@ -6,6 +6,7 @@ use rand_distr::StandardNormal;
 use serde::{Deserialize, Serialize};
 
 use super::Stream;
+use crate::linalg::symmetric_eigen;
 
 /// The normal distribution of `mean + root * z`.
 #[derive(Clone, Debug, Serialize, Deserialize)]
@@ -54,7 +55,15 @@ pub fn scores(count: usize, rng: &mut Option<&mut Stream>) -> DVector<f64> {
 
 /// Applies `f` to the eigenvalues of a nearly symmetric matrix.
 pub fn map_eigenvalues(matrix: &DMatrix<f64>, f: impl Fn(f64) -> f64) -> DMatrix<f64> {
-    let mut eigen = SymmetricEigen::new((matrix + matrix.transpose()) / 2.0);
+    let symmetric = (matrix + matrix.transpose()) / 2.0;
+    // nalgebra's own decomposition is quicker for small matrices only.
+    if let Some((values, vectors)) = (matrix.nrows() > 100)
+        .then(|| symmetric_eigen(&symmetric))
+        .flatten()
+    {
+        return vectors.map_with_location(|_, k, own| own * f(values[k])) * vectors.transpose();
+    }
+    let mut eigen = SymmetricEigen::new(symmetric);
     eigen.eigenvalues.apply(|value| *value = f(*value));
     eigen.recompose()
 }

@@ -1,11 +1,13 @@
 //! BFGS ascent. It is written here because it must back away from points of zero density, start
 //! from a given covariance, hand that covariance back, and stop when cancelled.
 
+use std::collections::VecDeque;
+
 use nalgebra::{DMatrix, DVector};
 
 use super::Target;
 use super::target::{Evaluator, Point};
-use crate::Result;
+use crate::{Error, Result};
 
 const MOST_ITERATIONS: usize = 1000;
 /// No coordinate moves further at once. A longer leap can land a log variance on the plateau near
@@ -67,6 +69,74 @@ pub fn ascend<T: Target>(
         covariance,
         converged,
     })
+}
+
+/// Limited-memory BFGS (Nocedal), for thousands of coordinates. What it has learnt of the curvature
+/// carries over to later ascents, whose densities may differ a little.
+#[derive(Default)]
+pub struct LimitedMemory {
+    /// The last moves, and the fall of the gradient over each.
+    history: VecDeque<(DVector<f64>, DVector<f64>)>,
+}
+
+impl LimitedMemory {
+    const LENGTH: usize = 60;
+
+    fn direction(&self, gradient: &DVector<f64>, variances: &DVector<f64>) -> DVector<f64> {
+        let (mut direction, mut shares) = (gradient.clone(), Vec::new());
+        for (moved, turned) in self.history.iter().rev() {
+            shares.push(moved.dot(&direction) / moved.dot(turned));
+            direction.axpy(-shares[shares.len() - 1], turned, 1.0);
+        }
+        let scale = self.history.back().map_or(0.3, |(moved, turned)| {
+            moved.dot(turned) / turned.component_mul(variances).dot(turned)
+        });
+        direction = scale * direction.component_mul(variances);
+        for ((moved, turned), share) in self.history.iter().zip(shares.iter().rev()) {
+            direction.axpy(
+                share - turned.dot(&direction) / moved.dot(turned),
+                moved,
+                1.0,
+            );
+        }
+        direction
+    }
+
+    /// Moves `x` by at most so many `steps`, or until one gains less than `tolerance`, and returns
+    /// the gain and the last gradient. `variances` are a guess at the posterior's; a zero holds its
+    /// coordinate.
+    pub fn ascend<T: Target>(
+        &mut self,
+        evaluator: &mut Evaluator<T>,
+        (x, variances): (&mut DVector<f64>, &DVector<f64>),
+        (steps, tolerance): (usize, f64),
+    ) -> Result<(f64, DVector<f64>)> {
+        let mut top = evaluator.at(x.clone(), true)?;
+        let first = top.value;
+        if !first.is_finite() {
+            return Err(Error::NoStart);
+        }
+        for _ in 0..steps {
+            let direction = self.direction(&top.gradient, variances);
+            if direction.dot(&top.gradient) < 2.0 * tolerance {
+                break;
+            }
+            let Some(next) = line_search(evaluator, &top, &direction)? else {
+                self.history.clear();
+                break;
+            };
+            let (moved, turned) = (&next.x - &top.x, &top.gradient - &next.gradient);
+            if moved.dot(&turned) > 1e-12 * moved.norm() * turned.norm() {
+                self.history.push_back((moved, turned));
+            }
+            if self.history.len() > Self::LENGTH {
+                self.history.pop_front();
+            }
+            top = next;
+        }
+        *x = top.x;
+        Ok((top.value - first, top.gradient))
+    }
 }
 
 /// Finds a step that meets Wolfe's conditions, or failing that the best one that gains enough.

@@ -78,6 +78,9 @@ pub trait Predictor: Sync {
         Err(Error::Invalid("each reading has its latent numbers".into()))
     }
 
+    /// Lets the moments under all draws improve each other, if they carry Monte Carlo error.
+    fn pool(&self, _moments: &mut [Conditional]) {}
+
     /// `parameters` has a value for each static parameter, fixed or free.
     fn condition(
         &self,
@@ -100,7 +103,7 @@ pub fn condition_on_each<P: Predictor>(
 ) -> Result<Vec<Conditional>> {
     monitor.begin(Stage::Summarise, draws.len());
     let workers = Workers::new(threads)?;
-    workers.map(
+    let mut given = workers.map(
         draws.iter().zip(streams(seed)).collect(),
         |(draw, mut rng)| {
             let conditional = workers.lend(
@@ -110,5 +113,9 @@ pub fn condition_on_each<P: Predictor>(
             monitor.tick();
             Ok(conditional?.with_noise(wanted, &mut rng))
         },
-    )
+    )?;
+    if wanted == Wanted::Moments {
+        predictor.pool(&mut given);
+    }
+    Ok(given)
 }

@@ -21,6 +21,10 @@ pub enum Prior {
     Dirichlet {
         concentration: f64,
     },
+    /// On a correlation: a symmetric beta distribution from minus one to one.
+    Beta {
+        shape: f64,
+    },
     /// On a variance.
     InverseGamma {
         shape: f64,
@@ -57,6 +61,13 @@ impl Prior {
                 (concentration - 1.0) * value.ln(),
                 (concentration - 1.0) / value,
             ),
+            Self::Beta { shape } => {
+                let rest = 1.0 - value * value;
+                (
+                    (shape - 1.0) * rest.ln(),
+                    -2.0 * (shape - 1.0) * value / rest,
+                )
+            }
             Self::HalfNormal { sd } => {
                 let square = value / (sd * sd);
                 (-0.5 * (square.ln() + square), -0.5 * (1.0 + square) / value)
@@ -76,6 +87,15 @@ pub enum Link {
     Linear,
     /// `bound + size * exp(x)`.
     Above(f64),
+    /// Between two bounds.
+    Between(f64, f64),
+    /// `floor + (knee * softplus(x))^power`. Variances that share a known total lie on a ridge that
+    /// is straight here, and bends sharply in their logarithms.
+    Softplus {
+        floor: f64,
+        knee: f64,
+        power: f64,
+    },
     /// Between minus one and one.
     Correlation,
 }
@@ -85,6 +105,11 @@ impl Link {
         match self {
             Self::Linear => value / size,
             Self::Above(bound) => ((value - bound) / size).ln(),
+            Self::Between(low, high) => ((value - low) / (high - value)).ln(),
+            Self::Softplus { floor, knee, power } => {
+                let ratio = (value - floor).powf(power.recip()) / knee;
+                ratio + (-(-ratio).exp_m1()).ln()
+            }
             Self::Correlation => value.atanh(),
         }
     }
@@ -94,6 +119,26 @@ impl Link {
         match self {
             Self::Linear => (size * x, size, 0.0),
             Self::Above(bound) => (bound + size * x.exp(), size * x.exp(), 1.0),
+            Self::Between(low, high) => {
+                let (share, width) = ((1.0 + (-x).exp()).recip(), high - low);
+                (
+                    low + width * share,
+                    width * share * (1.0 - share),
+                    1.0 - 2.0 * share,
+                )
+            }
+            Self::Softplus { floor, knee, power } => {
+                let (share, soft) = (
+                    (1.0 + (-x).exp()).recip(),
+                    x.max(0.0) + (-x.abs()).exp().ln_1p(),
+                );
+                let (value, rate) = ((knee * soft).powf(power), share / soft);
+                (
+                    floor + value,
+                    power * value * rate,
+                    (power - 1.0) * rate + 1.0 - share,
+                )
+            }
             Self::Correlation => (x.tanh(), x.cosh().powi(-2), -2.0 * x.tanh()),
         }
     }

@@ -3,6 +3,7 @@
 use serde::{Deserialize, Serialize};
 
 use super::chain::Chain;
+use super::hamiltonian::Start;
 use super::kernel::{CHEAP, choose_kernel};
 use super::modes::{find_modes, widen};
 use super::normal::Normal;
@@ -25,6 +26,16 @@ struct Search {
     warps: Vec<Warp>,
     proposal: Proposal,
     kernel: Kernel,
+}
+
+impl Search {
+    fn none(kernel: Kernel) -> Self {
+        Self {
+            warps: Vec::new(),
+            proposal: Proposal::new(vec![(Normal::of_nothing(), 0.0)]),
+            kernel,
+        }
+    }
 }
 
 struct Moves<'a, T: Target> {
@@ -67,7 +78,36 @@ pub fn sample<T: Target>(target: &T, settings: &Settings, monitor: &Monitor) -> 
         decode(&settings.saved.search)?
     };
     let warped = Warped::new(target, found.warps.clone());
-    let problem = Problem::new(&warped, Density::Posterior, settings.threads, monitor)?;
+    let start = |(normal, _): &(Normal, f64)| Start {
+        centre: normal.mean.clone(),
+        root: normal.root.clone(),
+        tail: Vec::new(),
+        three_stage: false,
+    };
+    let starts: Vec<Start> = found.proposal.parts.iter().map(start).collect();
+    run(&warped, &found, &starts, settings, monitor)
+}
+
+/// For a target with latent unknowns that has found its own mode. Saved chains need no `start`.
+pub fn sample_from<T: Target>(
+    target: &T,
+    start: Option<Start>,
+    settings: &Settings,
+    monitor: &Monitor,
+) -> Result<Run> {
+    let found = Search::none(Kernel::Imputing);
+    run(target, &found, start.as_slice(), settings, monitor)
+}
+
+/// New chains take the `starts` in turn.
+fn run<T: Target>(
+    target: &T,
+    found: &Search,
+    starts: &[Start],
+    settings: &Settings,
+    monitor: &Monitor,
+) -> Result<Run> {
+    let problem = Problem::new(target, Density::Posterior, settings.threads, monitor)?;
     let moves = Moves {
         problem: &problem,
         proposal: &found.proposal,
@@ -78,19 +118,16 @@ pub fn sample<T: Target>(target: &T, settings: &Settings, monitor: &Monitor) -> 
         },
     };
     let start = || {
+        let own = streams(settings.seed).skip(1).take(settings.chains);
         problem.map(
-            streams(settings.seed)
-                .skip(1)
-                .take(settings.chains)
-                .enumerate()
-                .collect(),
-            |evaluator, own| Chain::start(own, found.kernel, &found.proposal, settings, evaluator),
+            starts.iter().cycle().zip(own).collect(),
+            |evaluator, own| Chain::start(own, found.kernel, settings, evaluator),
         )
     };
     Ok(Run {
         chains: take_turns(&moves, (&problem.workers, monitor), settings, start)?,
         model: Vec::new(),
-        search: encode(&found),
+        search: encode(found),
         modes: found.proposal.parts.len(),
     })
 }
@@ -98,11 +135,7 @@ pub fn sample<T: Target>(target: &T, settings: &Settings, monitor: &Monitor) -> 
 fn search<T: Target>(target: &T, settings: &Settings, monitor: &Monitor) -> Result<Search> {
     if target.guesses().is_empty() {
         // Only latent unknowns are left to draw.
-        return Ok(Search {
-            warps: Vec::new(),
-            proposal: Proposal::new(vec![(Normal::of_nothing(), 0.0)]),
-            kernel: Kernel::Alternating,
-        });
+        return Ok(Search::none(Kernel::Alternating));
     }
     let mut rng = stream(settings.seed, 0);
     let problem = Problem::new(target, Density::Posterior, settings.threads, monitor)?;

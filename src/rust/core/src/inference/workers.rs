@@ -109,3 +109,14 @@ pub fn share_out<I: Send, S: Default, R: Send>(
         items.into_iter().map(|item| task(&mut own, item)).collect()
     }
 }
+
+/// Runs two parts of one evaluation, at once if the caller's pool has an idle thread.
+pub fn side_by_side<A: Send, B: Send>(
+    first: impl FnOnce() -> A + Send,
+    second: impl FnOnce() -> B + Send,
+) -> (A, B) {
+    match rayon::current_thread_index() {
+        Some(_) => rayon::join(first, second),
+        None => (first(), second()),
+    }
+}

@@ -44,6 +44,16 @@ impl Lanes {
         sums[0]
     }
 
+    #[inline(always)]
+    pub fn flat(lanes: &[Self]) -> &[f64] {
+        bytemuck::cast_slice(lanes)
+    }
+
+    #[inline(always)]
+    pub fn flat_mut(lanes: &mut [Self]) -> &mut [f64] {
+        bytemuck::cast_slice_mut(lanes)
+    }
+
     /// The inner product in each lane.
     #[inline(always)]
     pub fn dot(a: &[Self], b: &[Self]) -> Self {
@@ -91,6 +101,17 @@ impl WithSimd for Inner<'_> {
     }
 }
 
+/// Keeps the compiler from vectorising a loop over [`Lanes`] across its iterations. With AVX-512 it
+/// would, by gathering single lanes, which is ten times slower than taking them as they lie.
+#[inline(always)]
+fn keep_lanes_together() {
+    #[cfg(target_arch = "x86_64")]
+    // SAFETY: The assembly is empty, so it reads and changes nothing.
+    unsafe {
+        std::arch::asm!("", options(nomem, nostack, preserves_flags));
+    }
+}
+
 macro_rules! by_lane {
     ($operation:ident, $method:ident, $sign:tt) => {
         impl $operation for Lanes {
@@ -101,6 +122,7 @@ macro_rules! by_lane {
                 for lane in 0..WIDTH {
                     self.0[lane] $sign other.0[lane];
                 }
+                keep_lanes_together();
                 self
             }
         }

@@ -1,16 +1,23 @@
 //! Small dense kernels, which write into the caller's buffers, and the matrices built on them.
 
 mod banded;
+mod conjugate;
+mod cosine;
+mod dense;
 mod lanes;
 mod matrix;
 mod mix;
 mod pivot;
 mod product;
+pub mod symmetric;
 mod tall;
 
 use nalgebra::DMatrix;
 
 pub use banded::Banded;
+pub use conjugate::{Tolerance, conjugate_gradients};
+pub use cosine::{Cosine, CosineScratch};
+pub use dense::{cholesky, symmetric_eigen};
 pub use lanes::{Lanes, WIDTH};
 pub use matrix::{Buffer, Matrix, padded};
 pub use mix::{MAX_SLOTS, Mix};

@@ -58,7 +58,8 @@ impl Tall {
         DMatrix::from_fn(product.rows, product.columns, |i, j| product[(i, j)])
     }
 
-    fn after(&self, left: Left, rows: usize) -> Self {
+    /// `left * self`, where `left` has so many rows.
+    pub fn after(&self, left: Left, rows: usize) -> Self {
         let mut product = Self::zeros(rows, self.columns);
         let shape = Shape::full(rows, self.columns, self.rows);
         multiply(

@@ -1,6 +1,7 @@
 //! The model families.
 
 pub mod dpc;
+pub mod field;
 pub mod receptor;
 pub mod sdfm;
 

@@ -72,33 +72,47 @@ pub fn matern(smoothness: &[f64], xs: &[f64]) -> Tall {
 
 /// Cubic interpolation between two entries of a table, each a correlation and its slope in `ln x`.
 #[inline]
-fn hermite((a, slope_a): (f64, f64), (b, slope_b): (f64, f64), t: f64) -> f64 {
-    let bend = (1.0 - t) * (slope_a / TABLE.2 - (b - a)) - t * (slope_b / TABLE.2 - (b - a));
+fn hermite((a, slope_a): (f64, f64), (b, slope_b): (f64, f64), t: f64, density: f64) -> f64 {
+    let bend = (1.0 - t) * (slope_a / density - (b - a)) - t * (slope_b / density - (b - a));
     a + t * (b - a + (1.0 - t) * bend)
 }
 
-/// What [`matern`] gives, but for many `xs` it interpolates, and leaves the derivatives at zero.
+/// What [`matern`] gives, but for many `xs` it interpolates.
 pub fn matern_values(smoothness: &[f64], xs: &[f64]) -> Tall {
+    matern_interpolated(smoothness, xs, TABLE.2)
+}
+
+/// The same, from a table with `density` entries for each unit of `ln x`. The error falls with the
+/// fourth power of that for correlations, and with its square for their derivatives.
+pub fn matern_interpolated(smoothness: &[f64], xs: &[f64], density: f64) -> Tall {
     let positive = xs.iter().filter(|x| **x > 0.0);
     let (least, most) = positive.fold((1.0, 1.0), |(a, b), x| (x.min(a), x.max(b)));
-    let count = ((most.ln() - least.ln()) * TABLE.2) as usize + 3;
+    let count = ((most.ln() - least.ln()) * density) as usize + 3;
     if xs.len() < 2 * count {
         return matern(smoothness, xs);
     }
     let nodes: Vec<f64> = (0..count)
-        .map(|k| least * (k as f64 / TABLE.2).exp())
+        .map(|k| least * (k as f64 / density).exp())
         .collect();
     let table = matern(smoothness, &nodes);
     Tall::from_rows(xs.len(), 3 * smoothness.len(), |a, row| {
-        let position = (xs[a] / least).max(1.0).ln() * TABLE.2;
+        let position = (xs[a] / least).max(1.0).ln() * density;
         let (k, t) = (position as usize, position - (position as usize) as f64);
         let ends = table
             .row(k)
             .chunks_exact(3)
             .zip(table.row(k + 1).chunks_exact(3));
         for (own, (from, to)) in row.chunks_exact_mut(3).zip(ends) {
-            let between = hermite((from[0], from[1]), (to[0], to[1]), t);
-            own[0] = if xs[a] > 0.0 { between } else { 1.0 };
+            let between = [
+                hermite((from[0], from[1]), (to[0], to[1]), t, density),
+                from[1] + t * (to[1] - from[1]),
+                from[2] + t * (to[2] - from[2]),
+            ];
+            own.copy_from_slice(if xs[a] > 0.0 {
+                &between
+            } else {
+                &[1.0, 0.0, 0.0]
+            });
         }
     })
 }
@@ -142,7 +156,7 @@ impl Matern {
             return matern(&[self.smoothness], &[x])[(0, 0)];
         }
         let k = position as usize;
-        hermite(self.table[k], self.table[k + 1], position.fract())
+        hermite(self.table[k], self.table[k + 1], position.fract(), TABLE.2)
     }
 }
 
@@ -184,9 +198,10 @@ mod tests {
     fn many_values_are_interpolated_closely() {
         let xs: Vec<f64> = (0..20_000).map(|k| f64::from(k * k) * 1e-7).collect();
         let (exact, quick) = (matern(&[0.2, 3.0], &xs), matern_values(&[0.2, 3.0], &xs));
-        assert_eq!(quick[(5000, 1)], 0.0);
+        assert_ne!(quick[(5000, 1)], exact[(5000, 1)]);
         for (a, k) in (0..xs.len()).flat_map(|a| [(a, 0), (a, 3)]) {
             assert!((exact[(a, k)] - quick[(a, k)]).abs() < 1e-10);
+            assert!((1..3).all(|d| (exact[(a, k + d)] - quick[(a, k + d)]).abs() < 2e-5));
         }
     }
 }

@@ -71,6 +71,10 @@ impl<P: Predictor> Predictor for CompletedPredictor<'_, P> {
         self.predictor.count()
     }
 
+    fn pool(&self, moments: &mut [Conditional]) {
+        self.predictor.pool(moments);
+    }
+
     fn condition(
         &self,
         workspace: &mut P::Workspace,

@@ -8,14 +8,14 @@ use rand::{RngExt, SeedableRng};
 
 use super::{Rotated, Scratch};
 use crate::inference::{Stream, share_out};
-use crate::linalg::{Lanes, add_scaled, dot};
+use crate::linalg::{Lanes, Tolerance, conjugate_gradients};
 use crate::state_space::bank::{Bank, Block, Gains};
-use crate::{Error, Monitor, Result};
+use crate::{Monitor, Result};
 
-/// Each step of conjugate gradients takes a known amount off the squared error, in posterior
-/// standard deviations and summed over all gaps. They stop when so many steps together gain less.
-const TOLERANCE: (usize, f64) = (8, 1e-3);
-const MOST_STEPS: usize = 20_000;
+const TOLERANCE: Tolerance = Tolerance {
+    steps: 8,
+    gain: 1e-3,
+};
 
 impl Rotated<'_> {
     pub(super) fn load(&self, scratch: &mut Scratch, gaps: &[f64]) {
@@ -66,40 +66,20 @@ impl Rotated<'_> {
 
         // The noise variances are the preconditioner.
         let noise = self.frame.by_gap(&values.noise_variances);
-        let (mut direction, mut image) = (vec![0.0; noise.len()], vec![0.0; noise.len()]);
-        let (mut gained, mut last_size) = (Vec::new(), f64::INFINITY);
-        while gained.len() < TOLERANCE.0
-            || gained.iter().rev().take(TOLERANCE.0).sum::<f64>() > TOLERANCE.1
-        {
-            monitor.check()?;
-            for ((image, slope), noise) in image.iter_mut().zip(&slope).zip(&noise) {
+        let precondition = |slope: &[f64], image: &mut [f64]| {
+            for ((image, slope), noise) in image.iter_mut().zip(slope).zip(&noise) {
                 *image = slope * noise;
             }
-            let size = dot(&image, &slope);
-            if size < 1e-20 {
-                break;
-            }
-            for (direction, downhill) in direction.iter_mut().zip(&image) {
-                *direction = size / last_size * *direction - downhill;
-            }
-            self.apply_precision(
-                (&bank, gains, &values.noise_variances),
-                &direction,
-                work,
-                &mut image,
-            );
-            for ((image, direction), noise) in image.iter_mut().zip(&direction).zip(&noise) {
+        };
+        let precision = |direction: &[f64], image: &mut [f64]| {
+            let filters = (&bank, &gains[..], &values.noise_variances[..]);
+            self.apply_precision(filters, direction, work, image);
+            for ((image, direction), noise) in image.iter_mut().zip(direction).zip(&noise) {
                 *image += direction / noise;
             }
-            let length = size / dot(&direction, &image);
-            if length.is_nan() || length <= 0.0 || gained.len() == MOST_STEPS {
-                return Err(Error::Unsolved);
-            }
-            add_scaled(&mut solution, length, &direction);
-            add_scaled(&mut slope, length, &image);
-            gained.push(length * size);
-            last_size = size;
-        }
+        };
+        let start = (&mut solution[..], slope);
+        conjugate_gradients(start, precondition, precision, TOLERANCE, monitor)?;
         Ok(solution)
     }
 

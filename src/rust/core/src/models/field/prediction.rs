@@ -1,0 +1,391 @@
+//! Predictions given the readings.
+//!
+//! A mean takes one run of the gaps' solver. Its variance has a known part (`answers`), and a part
+//! from the paths of the modes. For a small table that is exact too. Otherwise it is the mean
+//! square of some *probes*: draws of the paths' error, whose random numbers depend on no query.
+
+use nalgebra::DMatrix;
+
+use super::Model;
+use super::answers::{Answers, Paths};
+use super::gaps::{Solver, block_streams, gather, noise_share};
+use super::law::{LastModes, Law};
+use super::precision::Precision;
+use super::preconditioner::Preconditioner;
+use super::query::Queries;
+use super::table::Table;
+use crate::error::ensure;
+use crate::inference::{
+    Completed, Conditional, Misfits, Predictor, Stream, Wanted, share_out, standard_normals,
+};
+use crate::linalg::{Tolerance, add_scaled};
+use crate::{Monitor, Result};
+
+/// The solver's squared error for each gap, in posterior standard deviations.
+const FOR_MEANS: f64 = 1e-6;
+const FOR_DRAWS: f64 = 1e-4;
+/// Sums over probes are split into this many parts, whatever the number of threads.
+const PARTS: usize = 8;
+
+pub enum Asked {
+    Fields(Box<Queries>),
+    /// For each of these readings, its entry in the readings' precision times their residuals. The
+    /// variances are the diagonal of that precision. Together they leave each reading out.
+    Scores(Vec<usize>),
+}
+
+#[derive(Clone, Copy)]
+pub enum Simulation {
+    /// So many for each draw of the static parameters.
+    Probes(usize),
+    /// For normal errors. Time grows with the cube of the table's cells.
+    Exact,
+}
+
+pub struct Request<'a> {
+    model: &'a Model,
+    /// The queries of the fields and of any levels; or else the cells to score.
+    layers: Vec<Queries>,
+    scored: Vec<usize>,
+    simulation: Simulation,
+    preconditioner: Preconditioner,
+}
+
+pub struct Workspace {
+    readings: Completed,
+    last: LastModes,
+}
+
+/// The sum of the squares of what `of` gives for each item.
+fn sum_of_squares<I: Sync>(
+    items: &[I],
+    count: usize,
+    of: impl Fn(&I) -> Result<Vec<f64>> + Sync + Send,
+) -> Result<Vec<f64>> {
+    let parts = share_out(
+        items.chunks(items.len().div_ceil(PARTS).max(1)),
+        |(), items| {
+            let mut sum = vec![0.0; count];
+            for item in items {
+                sum.iter_mut()
+                    .zip(of(item)?)
+                    .for_each(|(sum, own)| *sum += own * own);
+            }
+            Ok(sum)
+        },
+    );
+    let mut total = vec![0.0; count];
+    for part in parts {
+        add_scaled(&mut total, 1.0, &part?);
+    }
+    Ok(total)
+}
+
+impl<'a> Request<'a> {
+    /// The solver is tuned to `typical` parameters.
+    pub fn new(
+        model: &'a Model,
+        asked: Asked,
+        simulation: Simulation,
+        typical: &[f64],
+    ) -> Result<Self> {
+        let (layers, scored) = match asked {
+            Asked::Fields(queries) => {
+                queries.check(model)?;
+                let levels = model.levels.as_ref().map(|_| queries.of_levels());
+                ([*queries].into_iter().chain(levels).collect(), Vec::new())
+            }
+            Asked::Scores(rows) => {
+                ensure(
+                    rows.iter().all(|i| *i < model.cells.len()),
+                    "the readings exist",
+                )?;
+                (Vec::new(), rows.iter().map(|i| model.cells[*i]).collect())
+            }
+        };
+        let precision =
+            Precision::new(model, Law::new(model, typical, &mut LastModes::default())?)?;
+        Ok(Self {
+            preconditioner: Preconditioner::new(model, &precision),
+            model,
+            layers,
+            scored,
+            simulation,
+        })
+    }
+
+    fn precision(
+        &self,
+        workspace: &mut Workspace,
+        parameters: &[f64],
+    ) -> Result<(Precision, Vec<f64>)> {
+        let law = Law::new(self.model, parameters, &mut workspace.last)?;
+        let residuals = self
+            .model
+            .residuals(&law.values, &workspace.readings.values);
+        let law = law.with_noise_share(noise_share(&workspace.readings.weights));
+        Ok((Precision::new(self.model, law)?, residuals))
+    }
+
+    fn solver<'b>(
+        &'b self,
+        (precision, weights): (&'b Precision, &'b [f64]),
+        error: f64,
+        monitor: &'b Monitor,
+    ) -> Solver<'b> {
+        let unknowns = (self.model.gaps.len() + weights.len()) as f64;
+        let exact = matches!(self.simulation, Simulation::Exact);
+        Solver {
+            model: self.model,
+            preconditioner: &self.preconditioner,
+            tolerance: Tolerance {
+                steps: 2,
+                gain: if exact { 0.0 } else { error * unknowns },
+            },
+            precision,
+            weights,
+            monitor,
+        }
+    }
+
+    /// For the fields and for any levels; none for scores.
+    fn answers<'b>(&'b self, law: &'b Law) -> Vec<Answers<'b>> {
+        let layers = self.model.layers(law).zip(&self.layers);
+        layers
+            .map(|((model, law), queries)| Answers::new(model, law, queries))
+            .collect()
+    }
+
+    /// For each layer: its quantities under `paths`, once those are corrected by `pulls`, the
+    /// readings' precision times their residuals.
+    fn read(&self, answers: &[Answers], paths: Vec<Paths>, pulls: Table) -> Vec<Vec<f64>> {
+        if answers.is_empty() {
+            return vec![gather(&pulls, &self.scored).collect()];
+        }
+        let (totals, mut paths) = (self.model.totals(&pulls), paths.into_iter());
+        let read = |(answers, pulls): (&Answers, Table)| {
+            let mut paths = paths.next().unwrap_or_else(|| answers.zeros());
+            answers.update(&mut paths, pulls);
+            answers.read(&paths)
+        };
+        answers.iter().zip([pulls, totals]).map(read).collect()
+    }
+
+    /// A draw of the paths given the `residuals`, with shocks outside the record if it is `whole`.
+    fn draw(
+        &self,
+        (solver, answers): (&Solver, &[Answers]),
+        (residuals, whole): (&[f64], bool),
+        rng: &mut Stream,
+    ) -> Result<Vec<Vec<f64>>> {
+        let (model, law) = (self.model, &solver.precision.law);
+        let (paths, modes): (Vec<_>, Vec<_>) =
+            answers.iter().map(|own| own.draw_paths(whole, rng)).unzip();
+        let prior = match answers {
+            [] => model.draw_prior(law, rng),
+            _ => model.finish_draw(law, &modes, rng),
+        };
+        let correction = solver.correction((residuals, &[]), &prior, rng)?;
+        Ok(self.read(answers, paths, solver.pulls(correction)))
+    }
+
+    fn variances(
+        &self,
+        solver: &Solver,
+        answers: &[Answers],
+        rng: &mut Stream,
+    ) -> Result<Vec<f64>> {
+        let model = self.model;
+        let (squares, weight) = match self.simulation {
+            Simulation::Probes(count) => {
+                let zeros = vec![0.0; model.cells.len()];
+                let probe = |rng: &Stream| {
+                    Ok(add_up(
+                        answers,
+                        self.draw((solver, answers), (&zeros, false), &mut rng.clone())?,
+                    ))
+                };
+                (
+                    sum_of_squares(&block_streams(count, rng), self.count(), probe)?,
+                    (count as f64).recip(),
+                )
+            }
+            Simulation::Exact => {
+                // With the gaps first, the root ends on one of the readings' own precision.
+                let cells = [&model.gaps[..], &model.cells].concat();
+                let root: DMatrix<f64> =
+                    model.dense_root(solver.precision, &cells, solver.monitor)?;
+                let explained = |k: &usize| {
+                    solver.monitor.check()?;
+                    let column = root.column(*k);
+                    let pulls = model.table(column.iter().skip(model.gaps.len()).copied(), []);
+                    Ok(add_up(answers, self.read(answers, Vec::new(), pulls)))
+                };
+                let columns = Vec::from_iter(model.gaps.len()..cells.len());
+                (
+                    sum_of_squares(&columns, self.count(), explained)?,
+                    if answers.is_empty() { 1.0 } else { -1.0 },
+                )
+            }
+        };
+        let known = |k: usize| {
+            answers
+                .iter()
+                .map(|own| own.variance(k, weight > 0.0))
+                .sum::<f64>()
+        };
+        Ok((squares
+            .iter()
+            .enumerate()
+            .map(|(k, own)| (known(k) + weight * own).max(0.0)))
+        .collect())
+    }
+
+    /// Adds up the `layers` and the mean, and allows for gains that are not known.
+    fn finish(
+        &self,
+        (law, answers): (&Law, &[Answers]),
+        (layers, variances): (Vec<Vec<f64>>, Vec<f64>),
+        wanted: Wanted,
+        rng: &mut Stream,
+    ) -> Conditional {
+        let mut result = Conditional {
+            values: add_up(answers, layers.clone()),
+            variances,
+            ..Conditional::default()
+        };
+        let Some((fields, queries)) = answers.first().zip(self.layers.first()) else {
+            return result;
+        };
+        let (model, size) = (self.model, self.model.frame.variables);
+        let series = (model.frame.sites + queries.places.positions.ncols()) * size;
+        let scores = standard_normals(if wanted == Wanted::Draw { series } else { 0 }, rng);
+        for (k, query) in queries.list.iter().enumerate() {
+            let sd = layers[0][k] * fields.units[k] * fields.gain(query).1;
+            result.values[k] += model.mean(&law.values, (&queries.design, k), query.variable)
+                + scores
+                    .get(query.place * size + query.variable)
+                    .map_or(0.0, |z| sd * z);
+            if let Some(variance) = result.variances.get_mut(k) {
+                *variance += sd * sd;
+            }
+            if queries.noisy {
+                result.noise.push(fields.noise(k));
+            }
+        }
+        result
+    }
+}
+
+/// The layers' sum, in the readings' units.
+fn add_up(answers: &[Answers], mut layers: Vec<Vec<f64>>) -> Vec<f64> {
+    for (values, answers) in layers.iter_mut().zip(answers) {
+        values
+            .iter_mut()
+            .zip(&answers.units)
+            .for_each(|(own, unit)| *own *= unit);
+    }
+    let mut sum = layers.swap_remove(0);
+    layers.iter().for_each(|own| add_scaled(&mut sum, 1.0, own));
+    sum
+}
+
+impl Predictor for Request<'_> {
+    type Workspace = Workspace;
+
+    fn workspace(&self) -> Workspace {
+        Workspace {
+            readings: Completed {
+                values: self.model.values(),
+                weights: Vec::new(),
+            },
+            last: LastModes::default(),
+        }
+    }
+
+    fn count(&self) -> usize {
+        self.layers
+            .first()
+            .map_or(self.scored.len(), |own| own.list.len())
+    }
+
+    fn set_readings(&self, workspace: &mut Workspace, readings: Completed) {
+        workspace.readings = readings;
+    }
+
+    fn draw_misfits(
+        &self,
+        workspace: &mut Workspace,
+        parameters: &[f64],
+        rng: &mut Stream,
+    ) -> Result<Misfits> {
+        let ((precision, residuals), monitor) =
+            (self.precision(workspace, parameters)?, Monitor::default());
+        let solver = self.solver(
+            (&precision, &workspace.readings.weights),
+            FOR_DRAWS,
+            &monitor,
+        );
+        Ok(solver
+            .draw((&residuals, &[]), rng)?
+            .signal((self.model, &precision.law), &residuals)
+            .1)
+    }
+
+    /// Each draw has few probes, so all take the mean of their variances. That leaves the
+    /// mixture's variance as it is.
+    fn pool(&self, moments: &mut [Conditional]) {
+        let mut mean = vec![0.0; self.count()];
+        for own in &*moments {
+            add_scaled(&mut mean, (moments.len() as f64).recip(), &own.variances);
+        }
+        moments
+            .iter_mut()
+            .for_each(|own| own.variances.clone_from(&mean));
+    }
+
+    fn condition(
+        &self,
+        workspace: &mut Workspace,
+        parameters: &[f64],
+        wanted: Wanted,
+        rng: &mut Stream,
+        monitor: &Monitor,
+    ) -> Result<Conditional> {
+        let (precision, residuals) = self.precision(workspace, parameters)?;
+        let given = (&precision, &workspace.readings.weights[..]);
+        let solver = self.solver(given, FOR_DRAWS, monitor);
+        let answers = self.answers(&precision.law);
+        let (mut layers, mut variances);
+        if wanted.is_drawn() {
+            let joint = self.layers.iter().all(|own| own.areas.is_empty());
+            layers = self.draw((&solver, &answers), (&residuals, joint), rng)?;
+            for (answers, values) in answers.iter().zip(&mut layers) {
+                // An area's random numbers must not depend on how many the others take.
+                let rng = &mut block_streams(1, rng)[0];
+                if joint {
+                    answers.add_new_draws(wanted == Wanted::Draw, values, rng)?;
+                } else {
+                    answers.add_area_draws(values, rng)?;
+                }
+            }
+            let independent =
+                |k: usize| answers.iter().map(|own| own.independent_variance(k)).sum();
+            variances = (0..self.count() * usize::from(wanted == Wanted::Field))
+                .map(independent)
+                .collect();
+        } else {
+            let mut table = self.model.table(residuals, []);
+            self.solver(given, FOR_MEANS, monitor)
+                .fill(&mut table, &[])?;
+            (layers, variances) = (
+                self.read(&answers, Vec::new(), solver.pulls(table)),
+                Vec::new(),
+            );
+            if wanted == Wanted::Moments {
+                variances = self.variances(&solver, &answers, rng)?;
+            }
+        }
+        Ok(self.finish((&precision.law, &answers), (layers, variances), wanted, rng))
+    }
+}

@@ -1,0 +1,39 @@
+test_that("the trend plot shows each variable's regional level and its trend, in its own units", {
+  fit <- example_field()
+  plot <- autoplot(fit, ndraws = 10)
+  frame <- model.frame(fit)
+  weekly <- exp(tapply(log(frame$value), frame[c("time", "variable")], mean))
+  expect_gt(cor(log(plot$data$whole), log(c(weekly))), 0.95)
+  expect_lt(max(abs(tapply(log(plot$data$median / c(weekly)), plot$data$factor, mean))), 0.1)
+  expect_s3_class(ggplot2::ggplot_build(plot), "ggplot_built")
+})
+
+test_that("the other plots show what their verbs give", {
+  fit <- fixed_field(field_network(1), 1, all_scales())
+  shares <- autoplot(fit, "shares")$data
+  expect_equal(shares$share[order(shares$variable)], variance_shares(fit)$mean)
+  paths <- subset(factor_paths(fit), variable == "b")
+  expect_equal(autoplot(fit, "factors", variable = "b")$data$mean, paths$mean)
+  expect_equal(autoplot(fit, "loadings")$data$mean, subset(factor_loadings(fit), anchor == "a")$mean)
+  map <- autoplot(fit, "map", factor = "ar1 of b", time = 4)
+  own <- subset(factor_paths(fit, average = FALSE), variable == "b" & factor == "ar1" & time == 4)
+  expect_equal(map$layers[[length(map$layers)]]$data$value, own$mean)
+  for (type in c("shares", "factors", "loadings", "site", "uncertainty", "residuals", "predictive")) {
+    expect_s3_class(ggplot2::ggplot_build(autoplot(fit, type)), "ggplot_built")
+  }
+})
+
+test_that("traces are of the summary's quantities, or of parameters that are named", {
+  fit <- example_field("mcmc")
+  expect_true("range_km" %in% autoplot(fit, "trace")$data$parameter)
+  expect_identical(levels(autoplot(fit, "trace", parameters = "range")$data$parameter), "range")
+})
+
+test_that("the viewer has the variables and their trends", {
+  fit <- example_field()
+  asked <- list(type = "response", level = 0.95, ndraws = 8)
+  layers <- viewer_content(fit, 1:4, asked, NULL)$layers
+  titles <- c("so2", "so4", "trend1 of so2, in units of log so2", "trend1 of so4, in units of log so4")
+  expect_identical(vapply(layers, `[[`, "", "title"), titles)
+  expect_true(all(vapply(layers, function(own) !is.null(own$mean$cells), NA)))
+})
