@@ -26,7 +26,7 @@ coef.stfactor_fit <- function(object, ...) {
 vcov.stfactor_fit <- function(object, ...) {
   check_no_dots(...)
   if (inherits(object, "stfactor_field") && object$method == "ml") {
-    return(field_covariance(object))
+    return(field_vcov(object))
   }
   object$ml$covariance %||% stats::cov(free_draws(object))
 }

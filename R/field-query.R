@@ -42,7 +42,8 @@ field_queries <- function(fit, quantity, points) {
   read <- series_key(fit$data, fit$data$readings$site, fit$data$readings$variable)
   new <- which(is.na(location) | !series_key(fit$data, points$site, points$variable) %in% read)
   hosts <- location[new]
-  covariates <- (points$columns$similarity %||% matrix(0, length(location), 0))[new, , drop = FALSE]
+  covariates <- points$columns$similarity[new, , drop = FALSE] %||%
+    matrix(0, length(new), length(fit$model$similarity$names))
   # One id and position can be asked about under several covariates, or within several areas.
   keys <- c(list(points$site[new], points$area[new]), asplit(covariates, 2))
   place <- Reduce(function(place, key) {
@@ -155,9 +156,8 @@ check_field_request <- function(fit, joint, steps) {
 check_field_memory <- function(data, scales, threads, outside = 0, more = 0) {
   sites <- 16 * ceiling(length(monitored_sites(data)) / 16)
   variables <- length(data$variables)
-  edges <- sum(scales$order * ifelse(is.na(scales$period), scales$type == "autoregressive", 2))
   numbers <- sites * variables * (data$grid$length + outside) * (30 + variables) +
-    (12 + variables^2) * sites^2 + sites * (edges * variables)^2 + more
+    (12 + variables^2) * sites^2 + sites * (edge_count(scales) * variables)^2 + more
   check_memory(
     8 * threads * numbers, threads,
     paste0(

@@ -94,3 +94,8 @@ ladder_times <- function(scales, steps) {
   top <- max(steps / if (any(scales$type == "random_walk")) 36 else 6, 1.3 * 4^(count - 1))
   1.3 * (top / 1.3)^(if (count == 1) 0.3 else seq(0, 1, length.out = count))
 }
+
+# The rank of the correction for the record's two ends, which is the size of the scales' state.
+edge_count <- function(scales) {
+  sum(scales$order * ifelse(is.na(scales$period), scales$type == "autoregressive", 2))
+}

@@ -34,7 +34,7 @@ last_covariance <- new.env(parent = emptyenv())
 
 # The covariance of the network's free parameters. It takes longer than the fit did, so it is worked
 # out on demand, and the last one is kept.
-field_covariance <- function(fit) {
+field_vcov <- function(fit) {
   parameters <- fit$model$parameters
   names <- parameters$name[is_free(parameters) & !parameters$detail]
   if (length(names) == 0) {

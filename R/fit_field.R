@@ -168,7 +168,8 @@ default_field_draws <- function(fit) {
   sites <- length(fit$model$sites)
   variables <- length(fit$data$variables)
   lanes <- 16 * ceiling(sites / 16) * fit$data$grid$length * variables
-  cost <- lanes * (0.35 + 0.5 * variables + 0.003 * sites) + 4 * sites^2 + sites^3 / 80
+  each <- variables * edge_count(fit$model$scales) / 8 + sites / 500 + 0.1
+  cost <- lanes * each + 4 * sites^2 + sites^3 / 80
   as.integer(10 * round(min(max(2.8e7 / cost - 30, 100), 500) / 10))
 }
 

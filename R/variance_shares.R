@@ -1,7 +1,8 @@
 #' How much of a variable each factor explains
 #'
-#' In [fit_field()], each part of each time scale has its variance over the record at a typical
-#' site, and the levels have theirs between the sites. The terms of `mean` don't count.
+#' In [fit_field()], each part of each time scale has the variance that the model expects over the
+#' record at a typical site, and the levels have theirs between the sites. The terms of `mean` don't
+#' count.
 #'
 #' In [fit_sdfm()], a factor's part of the variance is its variance over time, times the sum of its
 #' squared loadings over the sites. The noise's part is the sum of the sites' noise variances. Each

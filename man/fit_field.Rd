@@ -144,7 +144,7 @@ a variable's standard deviation.\tabular{lll}{
    \code{time_scale} of a cycle, above one period \tab 5 periods \tab 1 \cr
    \code{inertia}, \code{harmonic} \tab 0.5 \tab 0.7 \cr
    \code{range}, \code{level_range} \tab \verb{1.5 D} \tab 1, 0.5 \cr
-   \code{smoothness}, above 0.45; \code{level_smoothness} \tab 0.8; 0.5 \tab 0.3; 0.15 \cr
+   \code{smoothness}, above 0.4; \code{level_smoothness} \tab 0.8; 0.5 \tab 0.3; 0.15 \cr
    \code{anisotropy} \tab Normal about 0, with sd 0.25 \tab  \cr
    \code{similarity_range}, \code{similarity_slope} \tab 10 times, and 0.2 over, the covariate's sd \tab 1 \cr
    \code{site_scale_sd}, \code{site_gain_sd}, \code{site_loading_sd} \tab 0.2, 0.07, 0.15 \tab 0.25, 0.6, 0.6 \cr
@@ -159,7 +159,7 @@ treat it as known. \link[=summary.stfactor_fit]{summary()} then takes some secon
 errors, for which the sites' own parameters are held.
 
 MCMC starts from that estimate. Unless \code{\link[=mcmc_control]{mcmc_control()}} is given \code{draws}, it keeps from 100 to
-1,000 in each chain, and fewer for a larger network. The sites' loadings are identified only up
+500 in each chain, and fewer for a larger network. The sites' loadings are identified only up
 to a rotation, so their own draws wander without harm.
 
 The work grows with the table of all sites, steps and variables, gaps included. Predictions have

@@ -21,8 +21,9 @@ sum to one. For \code{\link[=fit_field]{fit_field()}}, each factor has a row for
 local. Those rest on all draws, whatever \code{ndraws} is.
 }
 \description{
-In \code{\link[=fit_field]{fit_field()}}, each part of each time scale has its variance over the record at a typical
-site, and the levels have theirs between the sites. The terms of \code{mean} don't count.
+In \code{\link[=fit_field]{fit_field()}}, each part of each time scale has the variance that the model expects over the
+record at a typical site, and the levels have theirs between the sites. The terms of \code{mean} don't
+count.
 }
 \details{
 In \code{\link[=fit_sdfm]{fit_sdfm()}}, a factor's part of the variance is its variance over time, times the sum of its

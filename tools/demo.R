@@ -19,12 +19,8 @@ species <- species[colSums(!is.na(readings[species])) > 0]
 
 writeLines(origin)
 net <- monitor_data(readings, species, crs = 4326, transform = "log")
-# The model of Calder's paper.
-factors <- if (is.numeric(readings$time)) random_walk() else random_walk() + cyclic("year")
-# Few enough that no knot rests on one short-lived site, and wanders off once that site closes.
-knots <- ceiling(length(unique(readings$site)) / 4)
 control <- mcmc_control(seed = 1, progress = isatty(stderr()))
-seconds <- system.time(fit <- fit_dpc(net, factors, knots = knots, control = control))[["elapsed"]]
+seconds <- system.time(fit <- fit_field(net, control = control))[["elapsed"]]
 print(summary(fit))
 cat(sprintf("The fit took %.1f s.\n", seconds))
 
@@ -34,10 +30,10 @@ site <- names(which.min(table(model.frame(fit)$site)))
 out <- setting("OUT", "demo-output")
 dir.create(out, showWarnings = FALSE, recursive = TRUE)
 plots <- list(
-  factors = autoplot(fit), loadings = autoplot(fit, "loadings"),
+  trend = autoplot(fit), shares = autoplot(fit, "shares"),
   gaps = autoplot(fit, "site", site = site), map = autoplot(fit, "map")
 )
-heights <- c(factors = 5.5, loadings = 3, gaps = 1 + 1.4 * length(species), map = 6)
+heights <- c(trend = 1, shares = 4.5, gaps = 1, map = 6) + c(1.4, 0, 1.4, 0) * length(species)
 for (name in names(plots)) {
   file <- file.path(out, paste0(name, ".png"))
   ggsave(

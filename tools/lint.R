@@ -2,6 +2,7 @@
 library(testthat)
 source("validation/common.R")
 source("validation/networks.R")
+source("validation/kriging.R")
 source("validation/calibration.R")
 source("validation/coupled-jags.R")
 source("validation/receptor-jags.R")

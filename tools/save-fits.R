@@ -1,10 +1,10 @@
 # Saves small fits, and a checkpoint, in the installed package's format. Every later release must
-# open them, so run this once when the format changes, and keep the folders of earlier formats.
+# open them, so run this when the format changes or a model is added. It keeps every file that
+# exists.
 source("validation/common.R")
 
 folder <- file.path("tests/testthat/saved", paste0("format-", stfactor:::fit_format))
-if (dir.exists(folder)) stop(folder, " exists, and must not change.", call. = FALSE)
-dir.create(folder, recursive = TRUE)
+dir.create(folder, showWarnings = FALSE, recursive = TRUE)
 setwd(folder)
 
 control <- function(...) mcmc_control(2, 12, 20, seed = 1, progress = FALSE, ...)
@@ -27,16 +27,21 @@ fits <- list(
   ),
   sdfm = fit_sdfm(net(), "so4", autoregressive(2), "so2", control = control()),
   receptor = fit_receptor(samples, sources, control = control()),
-  "receptor-ml" = fit_receptor(samples, sources, method = "ml", control = control())
-)
-for (name in names(fits)) {
-  saveRDS(
-    list(fit = fits[[name]], answers = saved_answers(fits[[name]])), paste0(name, ".rds"),
-    compress = "xz"
+  "receptor-ml" = fit_receptor(samples, sources, method = "ml", control = control()),
+  field = fit_field(net(), mean = ~lat, similarity = ~lat, control = control()),
+  "field-student" = fit_field(net(limit = c(so2 = 0.8)), errors = "student", control = control()),
+  "field-ml" = fit_field(
+    subset(example_data("so2"), time > "2016-06-01"), method = "ml", control = control()
   )
+)
+for (name in names(fits)[!file.exists(paste0(names(fits), ".rds"))]) {
+  fit <- fits[[name]]
+  saved <- list(fit = fit, answers = saved_answers(fit), fitted = fitted(fit, ndraws = 10))
+  saveRDS(saved, paste0(name, ".rds"), compress = "xz")
 }
 
 # A run that stopped after five draws. `resume()` replaces the path that it holds.
+if (file.exists("stopped.checkpoint")) quit()
 fault <- list(stfactor.fault = list(kind = "panic", after = 5))
 file <- tempfile()
 stopped <- withr::with_options(

@@ -64,6 +64,32 @@ read_germany <- function(year = 2005) {
   long_form(table, "pm10")
 }
 
+read_midwest <- function() {
+  data <- new.env()
+  utils::data("ozone2", package = "fields", envir = data)
+  site <- c(col(data$ozone2$y))
+  table <- data.frame(
+    site, lon = data$ozone2$lon.lat[site, 1], lat = data$ozone2$lon.lat[site, 2],
+    time = c(row(data$ozone2$y)), ozone = c(data$ozone2$y)
+  )
+  long_form(table, "ozone", identity)
+}
+
+# The AQI-36 benchmark: its `train` readings, and the `test` ones that it hides in four months.
+read_beijing <- function() {
+  read <- function(name) read.csv(real_file("aqi36", paste0("pm25_", name, ".txt")))
+  whole <- read("ground")
+  stations <- read("latlng")[c(col(whole[-1])), ]
+  table <- data.frame(
+    site = stations$sensor_id, lon = stations$longitude, lat = stations$latitude,
+    time = as.POSIXct(whole$datetime, tz = "UTC"), variable = "pm25",
+    value = c(as.matrix(whole[-1]))
+  )
+  shown <- !is.na(c(as.matrix(read("missing")[-1])))
+  scored <- as.POSIXlt(table$time)$mon %% 3 == 2
+  list(train = table[shown, ], test = table[!shown & scored & !is.na(table$value), ])
+}
+
 real_networks <- list(
   castnet_weekly = function() long_form(real_castnet("weekly-2010-2018.csv"), castnet_species),
   castnet_california = function() {

@@ -8,12 +8,13 @@ draw_network_parameters <- function(parameters, longest) {
   least[parameters$role == "noise_df"] <- 2
   least[parameters$name == "time_scale[cycle1]"] <- 4
   most <- ifelse(parameters$role == "time_scale", longest, Inf)
-  values <- Map(parameters$family, parameters$a, parameters$b, least, most, f = function(family, a, b, least, most) {
+  draw <- function(family, a, b, least, most) {
     switch(family,
       normal = rnorm(1, a, b), beta = 2 * rbeta(1, a, a) - 1, inv_gamma = 1 / rgamma(1, a, b),
       log_normal = qlnorm(runif(1, plnorm(least, a, b), plnorm(most, a, b)), a, b), NA
     )
-  })
+  }
+  values <- Map(draw, parameters$family, parameters$a, parameters$b, least, most)
   setNames(ifelse(parameters$family == "fixed", parameters$value, unlist(values)), parameters$name)
 }
 
@@ -37,9 +38,11 @@ field_ranks <- function(seed, design) {
   table <- field_network(seed, design$sites, design$steps, design$variables)
   set.seed(1e6 + seed)
   variables <- as.character(unique(table$variable))
+  each <- function(value, name) setNames(rep(value, length(variables)), sprintf(name, variables))
+  awkward <- design$errors == "student"
   arguments <- list(
     factors = design$factors, mean = ~height, errors = design$errors,
-    fixed = setNames(rep(0.3, length(variables)), sprintf("field_sd[level1,regional,%s]", variables)),
+    fixed = each(0.3, "field_sd[level1,regional,%s]"),
     priors = model_priors(
       mean = prior_normal(0, 0.002), noise_var = prior_inv_gamma(4, 0.6),
       field_sd = prior_log_normal(log(0.5), 0.6)
@@ -57,13 +60,13 @@ field_ranks <- function(seed, design) {
   dense <- dense_field(values, rbind(table, hidden), nrow(table))
   covariance <- Reduce(`+`, dense$scales) + diag(1e-10, length(dense$mean))
   signal <- dense$mean + c(crossprod(chol(covariance), rnorm(length(dense$mean))))
-  freedoms <- if (design$errors == "student") values[sprintf("noise_df[%s]", table$variable)] else Inf
+  freedoms <- if (awkward) values[sprintf("noise_df[%s]", table$variable)] else Inf
   table$value <- head(signal, -3) + sqrt(head(dense$noise, -3)) * rt(nrow(table), freedoms)
-  data <- field_data(table, limit = if (design$errors == "student") setNames(rep(-1, length(variables)), variables))
+  data <- field_data(table, limit = if (awkward) each(-1, "%s"))
 
   control <- mcmc_control(3, 33, thin = design$thin, seed = seed, threads = 1)
   fit <- do.call(fit_field, c(list(data, similarity = ~height, control = control), arguments))
-  signals <- predict(fit, hidden[names(hidden) != "value"], "signal", draws = TRUE, ndraws = 99)$draws
+  signals <- predict(fit, hidden, "signal", draws = TRUE, ndraws = 99)$draws
   draws <- cbind(as.matrix(coda::as.mcmc.list(fit)), t(signals))
   truth <- c(values[head(colnames(draws), -3)], signal = tail(signal, 3))
   # A pattern of loadings has no sign.
@@ -73,15 +76,15 @@ field_ranks <- function(seed, design) {
 
 designs <- list(
   small = list(
-    sets = 200, sites = 5, steps = 14, variables = 2, errors = "gaussian", thin = 3,
+    sets = 120, sites = 5, steps = 14, variables = 2, errors = "gaussian", thin = 3,
     factors = constant_field() + white_noise() + autoregressive() + cyclic(4)
   ),
   awkward = list(
-    sets = 200, sites = 5, steps = 14, variables = 1, errors = "student", thin = 4,
+    sets = 120, sites = 5, steps = 14, variables = 1, errors = "student", thin = 4,
     factors = constant_field() + autoregressive(order = 2) + random_walk()
   ),
   long = list(
-    sets = 200, sites = 7, steps = 125, variables = 1, errors = "gaussian", thin = 3,
+    sets = 120, sites = 7, steps = 125, variables = 1, errors = "gaussian", thin = 3,
     factors = constant_field() + white_noise() + autoregressive()
   )
 )

@@ -155,7 +155,7 @@ dense_field <- function(values, points, count, fitted = points$site[seq_len(coun
   variables <- sort(unique(variable))
   is_read <- paste(points$site, variable) %in% paste(readings$site, readings$variable)
   # A variable that a site never reads has the smooth parts of a new place on that spot.
-  guests <- transform(points, site = ifelse(is_read, site, paste(site, "unread")))
+  guests <- replace(points, "site", list(paste0(points$site, ifelse(is_read, "", " unread"))))
   places <- unique(guests[c("site", "x", "y", "height")])
   places[c("read", "fitted")] <- list(places$site %in% readings$site, places$site %in% fitted)
   own <- dense_places(values, value, places, variables)
@@ -210,7 +210,7 @@ dense_field_answers <- function(values, readings, new = readings[0, ], ...) {
 # Sites and new places, before, within and after the record.
 field_targets <- function(table, times = c(-3, 0, 1, 5, max(table$time) + c(0, 1, 4))) {
   places <- rbind(
-    unique(table[c("site", "x", "y", "height")])[1:min(3, length(unique(table$site))), ],
+    head(unique(table[c("site", "x", "y", "height")]), 3),
     data.frame(site = c("new1", "new2"), x = c(40, 46), y = c(30, 28), height = c(250, 420))
   )
   targets <- merge(places, expand.grid(time = unique(times), variable = unique(table$variable)))

@@ -14,11 +14,13 @@ test_that("the other plots show what their verbs give", {
   expect_equal(shares$share[order(shares$variable)], variance_shares(fit)$mean)
   paths <- subset(factor_paths(fit), variable == "b")
   expect_equal(autoplot(fit, "factors", variable = "b")$data$mean, paths$mean)
-  expect_equal(autoplot(fit, "loadings")$data$mean, subset(factor_loadings(fit), anchor == "a")$mean)
+  loadings <- subset(factor_loadings(fit), anchor == "a")
+  expect_equal(autoplot(fit, "loadings")$data$mean, loadings$mean)
   map <- autoplot(fit, "map", factor = "ar1 of b", time = 4)
   own <- subset(factor_paths(fit, average = FALSE), variable == "b" & factor == "ar1" & time == 4)
   expect_equal(map$layers[[length(map$layers)]]$data$value, own$mean)
-  for (type in c("shares", "factors", "loadings", "site", "uncertainty", "residuals", "predictive")) {
+  types <- c("shares", "factors", "loadings", "site", "uncertainty", "residuals", "predictive")
+  for (type in types) {
     expect_s3_class(ggplot2::ggplot_build(autoplot(fit, type)), "ggplot_built")
   }
 })
@@ -33,7 +35,7 @@ test_that("the viewer has the variables and their trends", {
   fit <- example_field()
   asked <- list(type = "response", level = 0.95, ndraws = 8)
   layers <- viewer_content(fit, 1:4, asked, NULL)$layers
-  titles <- c("so2", "so4", "trend1 of so2, in units of log so2", "trend1 of so4, in units of log so4")
+  titles <- c("so2", "so4", sprintf("trend1 of %s, in units of log %1$s", c("so2", "so4")))
   expect_identical(vapply(layers, `[[`, "", "title"), titles)
   expect_true(all(vapply(layers, function(own) !is.null(own$mean$cells), NA)))
 })

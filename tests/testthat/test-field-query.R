@@ -76,12 +76,15 @@ test_that("a prediction does not depend on which other rows are asked for", {
 
 test_that("each reading's distribution given all the others is that of dense algebra", {
   table <- field_network(8)
-  fit <- fixed_field(table, 8, all_scales())
+  fit <- fixed_field(table, 8, all_scales(), mean = ~height)
   table <- merge(model.frame(fit)[c("site", "time", "variable")], table, sort = FALSE)
   dense <- dense_field_answers(coef(fit), table)
   variances <- 1 / diag(dense$precision)
   expected <- dnorm(dense$pulls * variances, 0, sqrt(variances), log = TRUE)
   expect_lt(max(abs(left_out_scores(fit, 1) - expected)), 1e-7)
+  noise <- dense_field(coef(fit), table, nrow(table))$noise
+  expect_lt(max(abs(residuals(fit) - noise * dense$pulls)), 1e-7)
+  expect_lt(max(abs(noise_variances(fit, judged_draws(fit, 1)) / noise - 1)), 1e-10)
 })
 
 test_that("a mean over a polygon has the moments of the mean over its points", {

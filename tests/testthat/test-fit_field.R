@@ -6,22 +6,25 @@ quiet_field <- function(table, ..., method = "ml", control = quick()) {
 
 test_that("the default scales follow the time grid, and the fit says what it chose", {
   chosen <- function(time) {
-    table <- data.frame(site = "a", x = 0, y = 0, time, value = sin(seq_along(time)), variable = "v")
+    table <- data.frame(site = "a", x = 0, y = 0, time, value = seq_along(time), variable = "v")
     format(default_scales(field_data(table)))
   }
   start <- "constant_field() + white_noise() + "
   expect_identical(chosen(1:10), paste0(start, "autoregressive()"))
   expect_identical(
     chosen(as.Date("2010-01-05") + 7 * 0:200),
-    paste0(start, strrep("autoregressive() + ", 2), "random_walk() + seasonal(\"year\", harmonics = 2)")
+    paste0(
+      start, strrep("autoregressive() + ", 2), "random_walk() + seasonal(\"year\", harmonics = 2)"
+    )
   )
   expect_identical(
     chosen(as.POSIXct("2020-01-01", "UTC") + 3600 * 0:99),
     paste0(start, strrep("autoregressive(order = 2) + ", 3), "seasonal(\"day\", harmonics = 3)")
   )
   data <- field_data(field_network(1, variables = 1))
-  said <- expect_message(fit_field(data, mean = ~ height + wind + x, method = "ml"), class = "stfactor_message")
-  expect_match(gsub("\\s+", " ", conditionMessage(said)), "autoregressive()` and `similarity = ~height`", fixed = TRUE)
+  said <- expect_message(fit_field(data, mean = ~ height + wind + x, method = "ml"), "Using")
+  said <- gsub("\\s+", " ", conditionMessage(said))
+  expect_match(said, "autoregressive()` and `similarity = ~height`", fixed = TRUE)
   expect_silent(fit_field(data, white_noise(), method = "ml"))
 })
 
@@ -35,12 +38,15 @@ test_that("large networks get fewer draws, unless the user names their number", 
 
 test_that("several autoregressions have held time constants, until a prior frees them", {
   data <- field_data(field_network(1))
-  free_times <- function(...) grep("^(time_scale|period)", free_names(field_template(data, ...)), value = TRUE)
+  free_times <- function(...) {
+    grep("^(time_scale|period)", free_names(field_template(data, ...)), value = TRUE)
+  }
   expect_identical(free_times(autoregressive()), "time_scale[ar1]")
   two <- autoregressive() + autoregressive() + cyclic(5)
   expect_identical(free_times(two), "time_scale[cycle1]")
   priors <- model_priors(time_scale = prior_log_normal(2, 1), period = prior_log_normal(2, 1))
-  expect_identical(free_times(two, priors = priors), sprintf("time_scale[%s]", c("ar1", "ar2", "cycle1")))
+  freed <- sprintf("time_scale[%s]", c("ar1", "ar2", "cycle1"))
+  expect_identical(free_times(two, priors = priors), freed)
 })
 
 test_that("the chains' posterior is that of quadrature over the dense likelihood", {
@@ -68,7 +74,8 @@ test_that("draws are coda's, and threads change neither them nor an estimate", {
   table <- field_network(2, sites = 18, steps = 8)
   for (method in c("mcmc", "ml")) {
     fits <- lapply(1:2, function(threads) {
-      quiet_field(table, method = method, control = mcmc_control(1, 5, 5, seed = 1, threads = threads))
+      control <- mcmc_control(1, 5, 5, seed = 1, threads = threads)
+      quiet_field(table, method = method, control = control)
     })
     expect_identical(coef(fits[[1]]), coef(fits[[2]]))
   }
@@ -78,7 +85,8 @@ test_that("draws are coda's, and threads change neither them nor an estimate", {
 test_that("Student errors set spikes aside, and censored readings stay below their limit", {
   weekly <- subset(simulated_network(), time > "2018-03-01" & !is.na(so2))
   spiked <- replace(weekly, "so2", list(replace(weekly$so2, c(40, 300), 500)))
-  fit <- suppressMessages(fit_field(example_data("so2", spiked), errors = "student", control = quick()))
+  net <- example_data("so2", spiked)
+  fit <- suppressMessages(fit_field(net, errors = "student", control = quick()))
   expect_identical(outlying_readings(fit, 0.02, ndraws = 10)$value, c(500, 500))
   signal <- predict(fit, weekly[c(40, 300), c("site", "time")], "signal", ndraws = 20)
   expect_lt(max(abs(log(signal$median / weekly$so2[c(40, 300)]))), 1)
