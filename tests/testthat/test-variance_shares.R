@@ -19,5 +19,5 @@ test_that("shares equal those of dense draws of the factors", {
   expect_lt(max(abs(found$mean - colMeans(shares)) / found$sd), 0.1)
   expect_equal(found$sd, unname(apply(shares, 2, sd)), tolerance = 0.05)
   expect_equal(sum(found$mean), 1)
-  expect_refusal(variance_shares(example_fit()), "from `fit_sdfm()`")
+  expect_refusal(variance_shares(example_fit()), "from `fit_field()` or `fit_sdfm()`")
 })
