@@ -13,8 +13,11 @@ chain_diagnostics <- function(fit, counted = is_free(fit$model$parameters)) {
 }
 
 warn_if_unconverged <- function(table, fit) {
-  least <- min(100 * fit$control$chains, 400)
-  apart <- table$parameter[is.na(table$rhat) | table$rhat > 1.02]
+  # A field model's draws are dear, and its predictions settle long before its parameters do.
+  is_field <- inherits(fit, "stfactor_field")
+  least <- min(fit$control$chains, 4) * if (is_field) 25 else 100
+  most <- if (is_field) 1.05 else 1.02
+  apart <- table$parameter[is.na(table$rhat) | table$rhat > most]
   ess <- pmin(table$ess_bulk, table$ess_tail)
   sparse <- table$parameter[is.na(ess) | ess < least]
   failed <- if (nrow(table)) mean(fit$sampler$failed) else 0
@@ -23,7 +26,7 @@ warn_if_unconverged <- function(table, fit) {
   }
   caution(
     "The chains have not converged well enough to trust these results.",
-    x = if (length(apart)) "R-hat is above 1.02 for {quoted(apart, 4)}.",
+    x = if (length(apart)) "R-hat is above {most} for {quoted(apart, 4)}.",
     x = if (length(sparse)) {
       "The effective sample size (ESS) is below {least} for {quoted(sparse, 4)}."
     },

@@ -121,6 +121,7 @@
 #' @param similarity A one-sided formula of site covariates that count as further coordinates, such
 #'   as `~ altitude + traffic`. `NULL` takes the terms of `mean` that are constant in time, apart
 #'   from the coordinates, and `~1` takes none. New places need their values.
+#' @param ... Must be empty.
 #' @param method String: `"mcmc"`, or `"ml"` for the quick estimate.
 #' @return An object of class `stfactor_field` and `stfactor_fit`. It is plain R data, so it can be
 #'   saved. [coef()][coef.stfactor_fit] and the [draws][as_draws.stfactor_fit] have the parameters

@@ -2,7 +2,8 @@
 #'
 #' Summarises each static parameter, and warns if the chains can't be trusted: when an R-hat is
 #' above 1.02, an effective sample size is below 100 for each chain (or 400 in all, if that is
-#' less), or more than 2% of the proposals broke down.
+#' less), or more than 2% of the proposals broke down. For [fit_field()] the limits are 1.05, and a
+#' quarter of those sizes.
 #'
 #' A maximum-likelihood fit has standard errors in `sd` and Wald intervals, on the log scale for
 #' variances and widths. One that the likelihood can't tell from zero is marked as on the boundary,

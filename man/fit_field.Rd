@@ -32,6 +32,8 @@ They take no \code{knots} or \code{kernel}.}
 as \code{~ altitude + traffic}. \code{NULL} takes the terms of \code{mean} that are constant in time, apart
 from the coordinates, and \code{~1} takes none. New places need their values.}
 
+\item{...}{Must be empty.}
+
 \item{errors}{String: \code{"gaussian"}, or \code{"student"} for readings with spikes. Each variable then
 has degrees of freedom such as \code{noise_df[so2]}, which lie above 2, and \code{noise_var} is the
 square of the errors' scale. See \code{\link[=outlying_readings]{outlying_readings()}} and \code{vignette("awkward-readings")}.

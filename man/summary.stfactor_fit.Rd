@@ -23,7 +23,8 @@ pairs of factors into a line for each group.
 \description{
 Summarises each static parameter, and warns if the chains can't be trusted: when an R-hat is
 above 1.02, an effective sample size is below 100 for each chain (or 400 in all, if that is
-less), or more than 2\% of the proposals broke down.
+less), or more than 2\% of the proposals broke down. For \code{\link[=fit_field]{fit_field()}} the limits are 1.05, and a
+quarter of those sizes.
 }
 \details{
 A maximum-likelihood fit has standard errors in \code{sd} and Wald intervals, on the log scale for
