@@ -19,13 +19,11 @@ field_trend_plot <- function(fit, level = 0.95, ndraws = 200) {
     mapping <- ggplot2::aes(y = .data[[column]], colour = names(lines)[!!kind])
     ggplot2::geom_line(mapping, linewidth = width)
   }
-  plot <- path_plot(paths, data, paste0(100 * level, "% interval of the trend"), list(
-    line("median", 2, 0.6),
+  path_plot(paths, data, paste0(100 * level, "% interval of the trend"), list(
+    line("whole", 1, 0.2), line("median", 2, 0.6),
     ggplot2::scale_colour_manual(NULL, values = lines, breaks = names(lines)),
     if (all(data$transform == "log")) ggplot2::scale_y_log10(labels = as_text)
   ))
-  plot$layers <- c(line("whole", 1, 0.2), plot$layers)
-  plot
 }
 
 # The terms of the mean by steps, at the network's centre.
