@@ -166,7 +166,7 @@ test_that("printing gathers the sites' parameters, and other families' verbs say
   expect_match(printed, "loading_range[so4,ar2]", all = FALSE, fixed = TRUE)
   expect_false(any(grepl("SIM07", printed)))
   expect_output(print(found[grep("SIM07", found$parameter), ]), "noise_var.so4,SIM07")
-  expect_refusal(trend_change(fit, "2015-01-06", "2016-01-05"), "from `fit_dpc()`")
+  expect_refusal(trend_change(fit, "2015-01-06", "2016-01-05"), "`fit_field()` or `fit_dpc()`")
   expect_refusal(factor_paths(fit, "knots"), "don't apply")
   expect_refusal(
     factor_loadings(example_fit(), newdata = data.frame(site = "SIM07")), "no `newdata`"
