@@ -38,10 +38,3 @@ dpc_queries <- function(fit, quantity, points) {
     transform = unname(fit$data$transform)[points$variable]
   )
 }
-
-dpc_reading_points <- function(fit) {
-  c(fit$data$readings, list(
-    place = fit$data$readings$site, xy = site_coordinates(fit$data),
-    columns = list(mean = fit$model$mean$columns, site = fit$model$site$columns)
-  ))
-}

@@ -63,16 +63,19 @@ reported <- function(fit) {
   (family_of(fit)$report %||% identity)(fit)
 }
 
+# For a model with one noise variance for each variable.
+variable_noise_rows <- function(fit) {
+  which(fit$model$parameters$role == "noise_var")[fit$data$readings$variable]
+}
+
 field_family <- function() {
   list(
     estimation = field_description, likelihood = field_likelihood, tidy = identity,
-    columns = field_columns, queries = field_queries, readings = field_reading_points,
+    columns = field_columns, queries = field_queries, readings = regression_reading_points,
     ask = ask_field, given = field_with_given, report = field_report,
     place_size = function(fit) 5 * length(fit$model$sites),
     areas = function(...) drawn_area_means(..., most_places = 2e4),
-    noise = function(fit) {
-      which(fit$model$parameters$role == "noise_var")[fit$data$readings$variable]
-    },
+    noise = variable_noise_rows,
     noise_multiples = field_noise_multiples, left_out = field_left_out,
     effects = function(...) list(), parts = function(fit) list(factor = field_factors(fit)$name),
     part_values = field_factor_values, viewed = field_trend_names,
@@ -97,12 +100,10 @@ dpc_family <- function() {
     columns = function(fit, places, step, arg, rows) {
       model_columns(fit$model, fit$data, places$frame, step, rows, arg)
     },
-    queries = dpc_queries, readings = dpc_reading_points, ask = ask_dpc,
+    queries = dpc_queries, readings = regression_reading_points, ask = ask_dpc,
     place_size = function(fit) sum(factor_knots(fit$model)),
     areas = function(...) drawn_area_means(..., most_places = 2e4),
-    noise = function(fit) {
-      which(fit$model$parameters$role == "noise_var")[fit$data$readings$variable]
-    },
+    noise = variable_noise_rows,
     effects = dpc_effects, parts = function(fit) list(factor = fit$model$factors$name),
     part_values = dpc_field_values,
     plots = list(

@@ -62,13 +62,6 @@ field_queries <- function(fit, quantity, points) {
   )
 }
 
-field_reading_points <- function(fit) {
-  c(fit$data$readings, list(
-    place = fit$data$readings$site, xy = site_coordinates(fit$data),
-    columns = list(mean = fit$model$mean$columns)
-  ))
-}
-
 # How many draws stand for `ndraws`. Each runs the gaps' solver, so large tables get fewer.
 solver_draws <- function(fit, ndraws) {
   min(ndraws, max(ceiling(ndraws * solver_effort(fit)), 8))
@@ -185,8 +178,9 @@ field_left_out <- function(fit, parameters, f) {
     transform = rep("identity", count)
   )
   with_moments(fit, queries, parameters, function(rows, scores, precisions, ...) {
-    noise <- noise_variances(fit, parameters, rows) /
-      completed_readings(fit, parameters, rows)$weights
+    completed <- completed_readings(fit, parameters, rows)
+    unweighted <- noise_variances(fit, parameters, rows)
+    noise <- unweighted / completed$weights
     spread <- numeric(length(rows))
     for (pass in 1:8) {
       inverse <- 1 / (spread + noise)
@@ -194,6 +188,6 @@ field_left_out <- function(fit, parameters, f) {
       spread <- pmax(spread + (found / precisions[, 1] - 1) * found / rowMeans(inverse^2), 0)
     }
     total <- if (ncol(noise) == 1) 1 / precisions else spread + noise
-    f(rows, errors = scores * total, spread = pmax(total - noise, -0.5 * noise))
+    f(rows, scores * total, pmax(total - noise, -0.5 * noise), completed, unweighted)
   })
 }

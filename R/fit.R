@@ -13,6 +13,20 @@
 
 fit_format <- 1L
 
+check_fit_arguments <- function(data, priors, control) {
+  check_class(data, "monitor_data", "`monitor_data()`")
+  check_class(priors, "stfactor_priors", "`model_priors()`")
+  check_class(control, "stfactor_control", "`mcmc_control()`")
+}
+
+# `NULL` chooses all.
+chosen_variables <- function(data, variables) {
+  if (is.null(variables) || identical(variables, data$variables)) {
+    return(data)
+  }
+  select_variables(data, variables)
+}
+
 new_fit <- function(class, data, model, method, control, arguments) {
   control$seed <- control$seed %||% new_seed()
   columns <- c(names(data$sites), names(data$covariates), data$columns$time)

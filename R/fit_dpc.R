@@ -129,14 +129,9 @@
 fit_dpc <- function(data, factors, variables = NULL, mean = ~1, site_mean = NULL, knots = NULL,
                     kernel = gaussian_kernel(), errors = "gaussian", priors = model_priors(),
                     fixed = NULL, method = c("mcmc", "ml"), control = mcmc_control()) {
-  check_class(data, "monitor_data", "`monitor_data()`")
-  check_class(priors, "stfactor_priors", "`model_priors()`")
-  check_class(control, "stfactor_control", "`mcmc_control()`")
+  check_fit_arguments(data, priors, control)
   method <- check_choice(method, c("mcmc", "ml"))
-  if (!is.null(variables) && !identical(variables, data$variables)) {
-    data <- select_variables(data, variables)
-  }
-  data <- without_uncertainty(data, "fit_dpc")
+  data <- without_uncertainty(chosen_variables(data, variables), "fit_dpc")
   errors <- check_errors(errors, data, method)
   automatic <- missing(factors) || is.null(factors)
   arguments <- c(

@@ -138,14 +138,9 @@ fit_field <- function(data, factors = NULL, variables = NULL, mean = ~1, similar
                       errors = "gaussian", priors = model_priors(), fixed = NULL,
                       method = c("mcmc", "ml"), control = mcmc_control()) {
   check_no_dots(...)
-  check_class(data, "monitor_data", "`monitor_data()`")
-  check_class(priors, "stfactor_priors", "`model_priors()`")
-  check_class(control, "stfactor_control", "`mcmc_control()`")
+  check_fit_arguments(data, priors, control)
   method <- check_choice(method, c("mcmc", "ml"))
-  if (!is.null(variables) && !identical(variables, data$variables)) {
-    data <- select_variables(data, variables)
-  }
-  data <- without_uncertainty(data, "fit_field")
+  data <- without_uncertainty(chosen_variables(data, variables), "fit_field")
   errors <- check_errors(errors, data, method)
   arguments <- mget(
     c("factors", "variables", "mean", "similarity", "errors", "priors", "fixed", "method")

@@ -8,23 +8,24 @@
 # its variance `spread`, and the `noise`. It also has their `variable`, and which are `censored`.
 with_left_out <- function(fit, parameters, f) {
   values <- transformed_values(fit$data)
-  (family_of(fit)$left_out %||% signal_left_out)(fit, parameters, function(rows, errors, spread) {
+  left_out <- family_of(fit)$left_out %||% signal_left_out
+  left_out(fit, parameters, function(rows, errors, spread, completed, noise) {
     f(list(
-      errors = values[rows] - completed_readings(fit, parameters, rows)$values + errors,
-      spread = spread, noise = noise_variances(fit, parameters, rows),
+      errors = values[rows] - completed$values + errors, spread = spread, noise = noise,
       censored = is_censored(fit$data)[rows], rows = rows,
       variable = fit$data$readings$variable[rows], freedoms = freedom_draws(fit, parameters)
     ))
   })
 }
 
-# Calls `f(rows, errors, spread)`, with the errors of the completed readings.
+# Calls `f(rows, errors, spread, completed, noise)`, with the errors of the `completed` readings.
 signal_left_out <- function(fit, parameters, f) {
   queries <- reading_queries(fit, "signal")
   with_moments(fit, queries, parameters, function(rows, means, variances, ...) {
     completed <- completed_readings(fit, parameters, rows)
-    kept <- pmax(1 - variances * completed$weights / noise_variances(fit, parameters, rows), 1e-12)
-    f(rows, (completed$values - means) / kept, variances / kept)
+    noise <- noise_variances(fit, parameters, rows)
+    kept <- pmax(1 - variances * completed$weights / noise, 1e-12)
+    f(rows, (completed$values - means) / kept, variances / kept, completed, noise)
   })
 }
 

@@ -133,3 +133,11 @@ reading_queries <- function(fit, quantity) {
   family <- family_of(fit)
   family$queries(fit, quantity, family$readings(fit))
 }
+
+# The readings as points, for a model whose mean has columns for each of them.
+regression_reading_points <- function(fit) {
+  c(fit$data$readings, list(
+    place = fit$data$readings$site, xy = site_coordinates(fit$data),
+    columns = list(mean = fit$model$mean$columns, site = fit$model[["site"]]$columns)
+  ))
+}
