@@ -2,10 +2,8 @@
 //! reordering. Two real series share each complex Fourier transform.
 
 use std::f64::consts::PI;
-use std::sync::Arc;
 
-use rustfft::num_complex::Complex64;
-use rustfft::{Fft, FftPlanner};
+use stfactor_numerics::{Complex64, Fft, Planner};
 
 use super::{Lanes, WIDTH, vectorised};
 
@@ -14,8 +12,8 @@ const PAIRS: usize = WIDTH / 2;
 /// Data lie by step, and then by variable. Coefficients lie likewise, with all even frequencies
 /// before all odd ones.
 pub struct Cosine {
-    forward: Arc<dyn Fft<f64>>,
-    inverse: Arc<dyn Fft<f64>>,
+    forward: Fft,
+    inverse: Fft,
     /// The phase of each frequency, times half of its basis function's amplitude.
     twiddles: Vec<Complex64>,
 }
@@ -33,14 +31,14 @@ fn pairs(lanes: &mut Lanes) -> &mut [[f64; 2]] {
 
 impl Cosine {
     pub fn new(steps: usize) -> Self {
-        let mut planner = FftPlanner::new();
+        let mut planner = Planner::default();
         let twiddle = |k: usize| {
             let angle = -PI * k as f64 / (2 * steps) as f64;
             Complex64::from_polar((0.5 / steps as f64).sqrt(), angle)
         };
         Self {
-            forward: planner.plan_fft_forward(steps),
-            inverse: planner.plan_fft_inverse(steps),
+            forward: planner.forward(steps),
+            inverse: planner.inverse(steps),
             twiddles: (0..steps).map(twiddle).collect(),
         }
     }

@@ -10,8 +10,7 @@ use std::collections::{BTreeMap, HashMap};
 use std::sync::Arc;
 
 use nalgebra::DMatrix;
-use rustfft::num_complex::Complex64;
-use rustfft::{Fft, FftPlanner};
+use stfactor_numerics::{Complex64, Fft, Planner};
 
 use super::Model;
 use super::levels::between_series;
@@ -34,7 +33,7 @@ struct Run {
 
 pub struct Preconditioner {
     /// By length, with their transform.
-    runs: Vec<(Arc<dyn Fft<f64>>, Vec<Run>)>,
+    runs: Vec<(Fft, Vec<Run>)>,
     /// Gaps of one step, with the packed root of their series' partial correlations.
     groups: Vec<(Vec<usize>, Arc<Vec<f64>>)>,
     /// By site and then variable: a cell's precision given all others.
@@ -133,7 +132,7 @@ impl Run {
 }
 
 /// Solves one or two runs of equal length, as the real and imaginary parts of an odd sequence.
-fn solve_runs(fft: &dyn Fft<f64>, runs: &[Run], values: &mut [f64], buffer: &mut Vec<Complex64>) {
+fn solve_runs(fft: &Fft, runs: &[Run], values: &mut [f64], buffer: &mut Vec<Complex64>) {
     let (first, second, size) = (&runs[0], &runs[runs.len() - 1], fft.len());
     if size == 4 {
         (runs.iter()).for_each(|run| values[run.gaps[0]] *= 4.0 * run.variances[0]);
@@ -189,11 +188,11 @@ impl Preconditioner {
                 ));
             }
         }
-        let mut planner = FftPlanner::new();
+        let mut planner = Planner::default();
         let mean = |own: &Vec<f64>| own.iter().sum::<f64>() / own.len() as f64;
         Self {
             runs: (by_length.into_iter())
-                .map(|(length, runs)| (planner.plan_fft_forward(2 * length + 2), runs))
+                .map(|(length, runs)| (planner.forward(2 * length + 2), runs))
                 .collect(),
             groups: groups(model, precision, of_step),
             diagonal: spectra.iter().map(mean).collect(),
@@ -206,7 +205,7 @@ impl Preconditioner {
         let mut buffer = Vec::new();
         for (fft, runs) in &self.runs {
             for pair in runs.chunks(2) {
-                solve_runs(&**fft, pair, values, &mut buffer);
+                solve_runs(fft, pair, values, &mut buffer);
             }
         }
         self.decorrelate(values, true);
