@@ -53,7 +53,9 @@ field_terms <- function(fit, values) {
   of_role <- function(role) read(which(model$parameters$role == role))
   local <- if (any(model$own$scale)) colMeans(exp(2 * of_role("site_scale"))) else 1
   slopes <- colSums((of_role("similarity_slope") * model$similarity$sds %||% 1)^2)
-  loadings <- colSums(of_role("site_loading")^2) / max(sum(model$own$loaded), 1)
+  loaded <- field_index(model, "site_scale", fit$data$sites[[1]][model$sites][model$own$loaded])
+  scaled <- of_role("site_loading") * exp(read(rep(loaded, model$own$patterns)))
+  loadings <- colSums(scaled^2) / max(length(loaded), 1)
   in_time <- lapply(as_records(model$scales), record_variances, model, read, fit$data$grid$length)
   cells <- which(t(model$parts), arr.ind = TRUE)
   count <- length(fit$data$variables)

@@ -104,8 +104,8 @@ space, and \eqn{A} acts on east and north at the network's centre. The Matern co
   (sqrt(8 nu) rho)^nu besselK(sqrt(8 nu) rho, nu) / gamma(nu),}
 which is near 0.13 at the range. With \eqn{m} for the mean of \eqn{1 - M} over the pairs of
 sites, a field with the covariance
-\deqn{M(s,s') / m + \sum_c b_c^2 z_c(s) z_c(s') + \lambda(s)'\lambda(s')}{M(s,s') / m + sum over
-  c of b(c)^2 z(c,s) z(c,s') + lambda(s)' lambda(s')}
+\deqn{M(s,s') / m + \sum_c b_c^2 z_c(s) z_c(s') + d(s) d(s') \lambda(s)'\lambda(s')}{M(s,s') / m
+  + sum over c of b(c)^2 z(c,s) z(c,s') + d(s) d(s') lambda(s)' lambda(s')}
 has the covariance \eqn{C} once its mean over the sites is taken away, with the weights
 \eqn{d^{-2}}{1 / d^2}. So the regional part is that mean. The \eqn{b_c}{b(c)} are
 \code{similarity_slope}, by which a covariate's effect can change from step to step.
@@ -124,9 +124,10 @@ its mean over the sites that have it. The field's correlation is \eqn{\exp(-\rho
 with distances in half the sites' median distance and covariates in three standard deviations.
 
 Any other place has the kriged values. Their uncertainty widens its intervals: the loadings'
-variances add to the diagonal of \eqn{C}, \eqn{d^2} has its expected value, and the variance of
-\eqn{\log g}{log(g)} times the squared prediction of what \eqn{g} multiplies is added. A variable
-that a site never reads has that site's local parts and scale, and is otherwise a new place.
+variances add to \eqn{\lambda(s)'\lambda(s)}{lambda(s)' lambda(s)}, the \eqn{d^2} of the local
+parts and the noise has its expected value, and the variance of \eqn{\log g}{log(g)} times the
+squared prediction of what \eqn{g} multiplies is added. A variable that a site never reads has
+that site's local parts and scale, and is otherwise a new place.
 }
 
 \section{Defaults}{

@@ -129,7 +129,7 @@ dense_places <- function(values, value, places, variables) {
   loadings <- Reduce(`+`, lapply(1:6, function(k) {
     own <- pool("site_loading", k, NULL)
     tcrossprod(own$mean) + diag(own$variance)
-  }))
+  })) * tcrossprod(exp(scale$mean))
   spatial <- value("range") > 0
   weights <- places$read / exp(2 * scale$mean)
   list(
@@ -237,16 +237,3 @@ expect_dense_field <- function(fit, table, new = field_targets(table), tolerance
   testthat::expect_lt(max(abs(found$mean - expected$mean)), tolerance)
   testthat::expect_lt(max(abs(found$sd^2 / variance - 1)), tolerance)
 }
-
-# Fits of the example that tests only read.
-example_field <- local({
-  fits <- list()
-  function(method = "ml") {
-    if (is.null(fits[[method]])) {
-      net <- subset(example_data(c("so2", "so4")), time > "2016-12-01")
-      control <- mcmc_control(2, 40, seed = 1, progress = FALSE)
-      fits[[method]] <<- suppressMessages(fit_field(net, method = method, control = control))
-    }
-    fits[[method]]
-  }
-})

@@ -64,7 +64,10 @@ test_that("standard errors come from the curvature of the readings' own likeliho
   best <- optim(coef(fit)[free], height, control = list(fnscale = -1), hessian = TRUE)
   errors <- sqrt(diag(solve(-best$hessian)))
   expect_lt(max(abs(coef(fit)[free] - best$par) / errors), 0.35)
-  expect_lt(max(abs(sqrt(diag(vcov(fit))) / errors - 1)), 0.2)
+  # The curvature is taken at the estimate, in the logarithms of the standard deviations.
+  at <- coef(fit)[free]
+  curvature <- optimHess(c(at[1], log(at[-1])), function(x) -height(c(x[1], exp(x[-1]))))
+  expect_ratio(sqrt(diag(vcov(fit))), sqrt(diag(solve(curvature))) * c(1, at[-1]), 0.1)
 })
 
 test_that("a likelihood that is too dear says so, and the summary does without it", {

@@ -112,12 +112,7 @@ impl<'a> Coordinates<'a> {
 
     /// A value for each parameter.
     pub fn values(&self, x: &[f64]) -> Vec<f64> {
-        let mut values: Vec<f64> = self
-            .description
-            .parameters
-            .iter()
-            .map(|own| own.value)
-            .collect();
+        let mut values = self.description.values();
         for (k, p) in self.free.iter().enumerate() {
             values[*p] = self.link(k, x[k]).0;
         }

@@ -141,6 +141,11 @@ impl Space {
 }
 
 impl Description {
+    /// Each parameter's fixed or starting value.
+    pub(super) fn values(&self) -> Vec<f64> {
+        self.parameters.iter().map(|own| own.value).collect()
+    }
+
     pub(super) fn check(&self) -> Result<()> {
         let (sites, variables) = (self.sites.positions.ncols(), self.spreads.len());
         let inside = |r: &Reading| r.step < self.steps && r.site < sites && r.variable < variables;

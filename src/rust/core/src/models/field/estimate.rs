@@ -306,8 +306,14 @@ pub fn covariance(
     let variances = posterior.variances(&x, &information);
     let problem = Problem::new(&posterior, Density::Posterior, settings.threads, monitor)?;
     let at = (&x, &variances, posterior.coordinates.head);
+    // One draw of a small table's gaps says too little, and many cost little.
+    let draws = (1e6 / (model.frame.cells() * at.2.max(1)) as f64).clamp(1.0, 24.0) as u64;
     let covariance = posterior.head_covariance(at, &problem, |evaluator, x| {
-        posterior.drawn_gradient(evaluator, x, settings.seed)
+        let mut sum = DVector::zeros(x.len());
+        for k in 0..draws {
+            sum += posterior.drawn_gradient(evaluator, x.clone(), settings.seed.wrapping_add(k))?;
+        }
+        Ok(sum / draws as f64)
     })?;
     let slope = |k: usize| posterior.coordinates.link(k, x[k]).1;
     Ok(covariance.map_with_location(|j, k, own| slope(j) * own * slope(k)))

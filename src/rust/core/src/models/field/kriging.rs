@@ -46,11 +46,11 @@ impl<'a> Kriging<'a> {
         let shares = modes.vectors.column(0).map(|q| q * q);
         let with_mean = &modes.covariance * &shares;
         let sites = &model.description.sites;
-        this.features = space.features(places, &this.pools.loadings, &law.values);
+        this.features = space.features(places, &this.pools.scaled_loadings(), &law.values);
         let cross = covariance.between(places, sites)
             + &this.features
                 * space
-                    .features(sites, &law.sites.loadings, &law.values)
+                    .features(sites, &law.sites.scaled_loadings(), &law.values)
                     .transpose();
         this.centring = (&cross * &shares).add_scalar(-0.5 * with_mean.dot(&shares));
         let loadings = modes.vectors.map_with_location(|s, i, own| {
@@ -68,7 +68,8 @@ impl<'a> Kriging<'a> {
 
     /// What is not known of a place's loadings.
     pub fn own_variance(&self, place: usize) -> f64 {
-        self.pools.loadings.means.ncols() as f64 * self.pools.loadings.variances[place]
+        let (loadings, scale) = (&self.pools.loadings, self.pools.scales.means[place]);
+        loadings.means.ncols() as f64 * loadings.variances[place] * (2.0 * scale).exp()
     }
 
     /// Each place's variance given the modes, without its own.

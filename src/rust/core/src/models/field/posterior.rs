@@ -39,12 +39,7 @@ pub struct Workspace {
 
 impl<'a> Posterior<'a> {
     pub fn new(model: &'a Model, errors: Option<&'a Errors>) -> Result<Self> {
-        let start: Vec<f64> = model
-            .description
-            .parameters
-            .iter()
-            .map(|own| own.value)
-            .collect();
+        let start = model.description.values();
         let mut latent = model.latent_means(&[&start[..], &[0.0]].concat());
         latent.extend(errors.iter().flat_map(|own| own.first_latent()));
         let excess = errors
@@ -152,13 +147,7 @@ impl Target for Posterior<'_> {
     }
 
     fn guesses(&self) -> Vec<Guess> {
-        let start: Vec<f64> = self
-            .model
-            .description
-            .parameters
-            .iter()
-            .map(|own| own.value)
-            .collect();
+        let start = self.model.description.values();
         let guess = |centre: &f64| Guess {
             centre: *centre,
             jitter: 0.05,

@@ -122,7 +122,8 @@ impl Modes {
             pairs = matern_interpolated(&[smoothness], &xs, DENSITY);
             let fitted = pairs_of(description.fitted_sites).count();
             semivariance = 1.0 - pairs.column(0).take(fitted).sum::<f64>() / fitted as f64;
-            let features = space.features(&description.sites, &sites.loadings, values);
+            let loadings = sites.scaled_loadings();
+            let features = space.features(&description.sites, &loadings, values);
             covariance = &features * features.transpose();
             // A constant drops out when the parts are centred, and would only cost digits.
             for ((a, b), correlation) in pairs_of(count).zip(pairs.column(0)) {
@@ -130,7 +131,7 @@ impl Modes {
                 covariance[(b, a)] = covariance[(a, b)];
             }
             // What is not known of a site's loadings is a variance of its own.
-            let own = sites.loadings.means.ncols() as f64 * &sites.loadings.variances;
+            let own = loadings.means.ncols() as f64 * &loadings.variances;
             covariance.set_diagonal(&(covariance.diagonal() + own));
         }
         let (h, q) = (&inverse_scales, inverse_scales.normalize());
@@ -203,10 +204,12 @@ impl Modes {
             return;
         };
         let by_covariance = by_scaled.map_with_location(|a, b, own| h[a] * own * h[b]);
-        by_sites.loadings = Kriged {
-            means: 2.0 * &by_covariance * &law.sites.loadings.means,
-            variances: law.sites.loadings.means.ncols() as f64 * by_covariance.diagonal(),
+        let loadings = law.sites.scaled_loadings().means;
+        let by_loadings = Kriged {
+            means: 2.0 * &by_covariance * &loadings,
+            variances: loadings.ncols() as f64 * by_covariance.diagonal(),
         };
+        law.sites.pull_back_loadings(by_loadings, by_sites);
         for (c, p) in space.slopes.iter().enumerate() {
             let covariate = description.sites.covariates.row(c);
             gradient[*p] += 2.0 * values[*p] * (covariate * &by_covariance).dot(&covariate);
