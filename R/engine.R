@@ -61,9 +61,7 @@ start_progress <- function(stage, total, envir) {
 }
 
 thread_count <- function(control) {
-  limited <- !tolower(Sys.getenv("_R_CHECK_LIMIT_CORES_")) %in% c("", "false")
-  cores <- getOption("stfactor.cores") %||% max(parallel::detectCores(), 1, na.rm = TRUE)
-  control$threads %||% min(cores, if (limited) 2 else 8)
+  control$threads %||% min(getOption("stfactor.cores") %||% parallelly::availableCores(), 8)
 }
 
 new_seed <- function() {

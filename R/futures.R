@@ -67,7 +67,7 @@ own_options <- function() {
 
 # An error of the work itself comes back as a value, which tells it from a lost worker.
 on_worker <- function(f, args, settings) {
-  withr::local_options(c(settings, stfactor.cores = unname(future::availableCores())))
+  withr::local_options(c(settings, stfactor.cores = unname(parallelly::availableCores())))
   tryCatch(list(value = do.call(f, args)), error = function(error) list(error = error))
 }
 

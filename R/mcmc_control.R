@@ -33,8 +33,10 @@
 #' @param seed Whole number. `NULL` takes one from R's generator, so [set.seed()] works. On one
 #'   machine, a seed gives the same draws on any number of threads.
 #' @param threads Whole number: the threads for the fit and for later calls such as
-#'   [predict()][predict.stfactor_fit]. `NULL` takes one per core, up to 8. Threads beyond one per
-#'   chain help the independence sampler, and a model with hundreds of knots.
+#'   [predict()][predict.stfactor_fit]. `NULL` takes one for each core that this process may use, up
+#'   to 8. That is [parallelly::availableCores()], which respects CPU affinity, containers' limits,
+#'   schedulers such as Slurm, and `options(mc.cores)`. Threads beyond one per chain help the
+#'   independence sampler, and a model with hundreds of knots.
 #' @param progress `TRUE` or `FALSE`: whether to show a progress bar with the time left.
 #' @param checkpoint `NULL`, or a string: the file to which the run is saved as it goes, for
 #'   [resume()].

@@ -33,8 +33,10 @@ independence sampler and 250 for Hamiltonian Monte Carlo, which tunes itself dur
 machine, a seed gives the same draws on any number of threads.}
 
 \item{threads}{Whole number: the threads for the fit and for later calls such as
-\link[=predict.stfactor_fit]{predict()}. \code{NULL} takes one per core, up to 8. Threads beyond one per
-chain help the independence sampler, and a model with hundreds of knots.}
+\link[=predict.stfactor_fit]{predict()}. \code{NULL} takes one for each core that this process may use, up
+to 8. That is \code{\link[parallelly:availableCores]{parallelly::availableCores()}}, which respects CPU affinity, containers' limits,
+schedulers such as Slurm, and \code{options(mc.cores)}. Threads beyond one per chain help the
+independence sampler, and a model with hundreds of knots.}
 
 \item{progress}{\code{TRUE} or \code{FALSE}: whether to show a progress bar with the time left.}
 
