@@ -12,6 +12,7 @@ autoplot.monitor_data <- function(object, ...) {
       ymax = as.integer(.data$site) + 0.4, fill = .data$share
     )) +
     ggplot2::facet_wrap("variable", ncol = max(5, ceiling(sqrt(length(object$variables))))) +
+    time_axis(runs$from) +
     ggplot2::scale_y_reverse(
       breaks = seq_along(sites), labels = sites, expand = ggplot2::expansion(add = 0.3),
       guide = ggplot2::guide_axis(check.overlap = TRUE)

@@ -84,6 +84,7 @@ field_loading_plot <- function(fit, anchor = NULL, level = 0.95) {
     ggplot2::geom_pointrange(position = ggplot2::position_dodge(0.6), size = 0.2) +
     ggplot2::scale_colour_manual(NULL, values = part_inks()[field_parts]) +
     ggplot2::scale_y_discrete(NULL, limits = rev) +
+    ggplot2::scale_x_continuous(n.breaks = 4) +
     ggplot2::facet_wrap("factor", scales = "free_x") +
     ggplot2::labs(x = paste0(
       "Loading on the factor of ", data$variables[index], ", with its ", 100 * level, "% interval"

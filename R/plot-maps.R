@@ -15,14 +15,20 @@ level_map <- function(fit, variable = NULL, factor = NULL, source = NULL, time =
       limits = if (centred) c(-largest, largest), guide = colour_bar()
     )
   } else {
-    ggplot2::scale_fill_gradientn(
-      thing$title, colours = inks$sequential, trans = if (thing$logged) "log10" else "identity",
-      labels = as_text, guide = colour_bar()
-    )
+    level_scale(thing$title, if (thing$logged) "log10" else "identity")
   }
   dots <- if (any(is_censored(fit$data))) "readings or their limits" else "readings"
   draw_map(
     fit$data, map, scale, if (read) paste0("Dots are ", dots, ". Crosses are sites without one.")
+  )
+}
+
+level_scale <- function(title, transform) {
+  # ggplot2 3.5 renamed the argument.
+  name <- intersect(c("transform", "trans"), names(formals(ggplot2::continuous_scale)))[1]
+  rlang::exec(
+    ggplot2::scale_fill_gradientn, title, colours = inks$sequential, labels = as_text,
+    guide = colour_bar(), !!!stats::setNames(list(transform), name)
   )
 }
 

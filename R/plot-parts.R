@@ -18,6 +18,7 @@ path_plot <- function(paths, data, band, lines = NULL) {
       "factor", nrow = min(nlevels(paths$factor), 5), scales = "free_y", dir = "v"
     ) +
     ggplot2::scale_fill_manual(NULL, values = inks$band) +
+    ggplot2::guides(y = ggplot2::guide_axis(check.overlap = TRUE)) +
     ggplot2::labs(x = time_title(data), y = NULL) +
     plain_theme()
 }
@@ -25,6 +26,15 @@ path_plot <- function(paths, data, band, lines = NULL) {
 plain_theme <- function() {
   ggplot2::theme_bw() +
     ggplot2::theme(legend.position = "bottom", panel.grid.minor = ggplot2::element_blank())
+}
+
+# ggplot2 4 takes a scale's type from `x`, and not from `xmin` or `xmax` alone.
+time_axis <- function(times) {
+  if (inherits(times, "Date")) {
+    ggplot2::scale_x_date()
+  } else if (inherits(times, "POSIXct")) {
+    ggplot2::scale_x_datetime(timezone = attr(times, "tzone")[1])
+  }
 }
 
 # A calendar's axis needs no title.

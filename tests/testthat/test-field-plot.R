@@ -5,7 +5,7 @@ test_that("the trend plot shows each variable's regional level and its trend, in
   weekly <- exp(tapply(log(frame$value), frame[c("time", "variable")], mean))
   expect_gt(cor(log(plot$data$whole), log(c(weekly))), 0.95)
   expect_lt(max(abs(tapply(log(plot$data$median / c(weekly)), plot$data$factor, mean))), 0.1)
-  expect_s3_class(ggplot2::ggplot_build(plot), "ggplot_built")
+  expect_setequal(seen(plot)$panels, c("so2", "so4"))
 })
 
 test_that("the other plots show what their verbs give", {
@@ -19,10 +19,11 @@ test_that("the other plots show what their verbs give", {
   map <- autoplot(fit, "map", factor = "ar1 of b", time = 4)
   own <- subset(factor_paths(fit, average = FALSE), variable == "b" & factor == "ar1" & time == 4)
   expect_equal(map$layers[[length(map$layers)]]$data$value, own$mean)
-  types <- c("shares", "factors", "loadings", "site", "uncertainty", "residuals", "predictive")
-  for (type in types) {
-    expect_s3_class(ggplot2::ggplot_build(autoplot(fit, type)), "ggplot_built")
-  }
+  marks <- c(
+    shares = "col", factors = "ribbon", loadings = "pointrange", site = "ribbon",
+    uncertainty = "tile", residuals = "point", predictive = "line"
+  )
+  for (type in names(marks)) expect_true(marks[[type]] %in% seen(autoplot(fit, type))$layers)
 })
 
 test_that("traces are of the summary's quantities, or of parameters that are named", {

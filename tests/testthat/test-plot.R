@@ -2,14 +2,16 @@ fits <- list(dpc = example_fit, sdfm = coupled_example, receptor = sources_examp
 
 for (family in names(fits)) {
   test_that(paste("the", family, "model has every shared plot"), {
-    withr::local_pdf(NULL)
     fit <- fits[[family]]()
     part <- lapply(mapped_things(fit)[2], `[`, 1)
     calls <- list(
-      list("site", ndraws = 2), list("map", ndraws = 2), c("uncertainty", part, ndraws = 2),
-      list("residuals", against = "site", ndraws = 2), list("predictive", nsim = 2)
+      ribbon = list("site", ndraws = 2), point = list("map", ndraws = 2),
+      point = c("uncertainty", part, ndraws = 2),
+      boxplot = list("residuals", against = "site", ndraws = 2), line = list("predictive", nsim = 2)
     )
-    for (call in calls) expect_s3_class(do.call(plot, c(list(fit), call)), "ggplot")
+    for (k in seq_along(calls)) {
+      expect_true(names(calls)[k] %in% seen(do.call(autoplot, c(list(fit), calls[[k]])))$layers)
+    }
   })
 }
 

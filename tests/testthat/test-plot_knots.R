@@ -1,5 +1,5 @@
 test_that("the outlines lie one sd from their knot, along and across the kernel's axis", {
-  net <- as_network(jags_case()$readings)
+  net <- as_network(small_case()$readings)
   plot <- plot_knots(net, cbind(0:1, 0), gaussian_kernel(0.8, ratio = 2, angle = 90))
   layers <- ggplot2::ggplot_build(plot)$data
   outline <- layers[[1]][layers[[1]]$group == 1, ]
