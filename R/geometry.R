@@ -183,6 +183,20 @@ project <- function(xy, from, geometry) {
   xy
 }
 
+# The same for the user's own places, none of which may be lost.
+project_places <- function(xy, from, geometry) {
+  projected <- project(xy, from, geometry)
+  lost <- is.finite(rowSums(xy)) & !is.finite(rowSums(projected))
+  if (any(lost)) {
+    fail(
+      "PROJ can't transform {sum(lost)} of {length(lost)} point{?s} into the data's CRS.",
+      i = "Check that their own CRS is right. If PROJ could not download a grid, call
+           {.code sf::sf_proj_network(FALSE)}."
+    )
+  }
+  projected
+}
+
 # The places in an argument: a table with the data's coordinate columns, or with just two columns.
 coordinate_matrix <- function(x, data, arg, expected) {
   if (all(data$columns$coords %in% colnames(x))) x <- x[, data$columns$coords, drop = FALSE]

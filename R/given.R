@@ -15,7 +15,8 @@ network_table <- function(given, data, variables) {
     fail("{.arg given} and the fit's data must both have a CRS, or neither.")
   }
   if (!identical(given$geometry$crs, data$geometry$crs)) {
-    xy <- snap_to_sites(project(site_coordinates(given), given$geometry$crs, data$geometry), data)
+    xy <- project_places(site_coordinates(given), given$geometry$crs, data$geometry)
+    xy <- snap_to_sites(xy, data)
     given$sites[2:3] <- list(xy[, 1], xy[, 2])
   }
   given <- select_variables(given, variables)

@@ -53,7 +53,7 @@ sf_polygons <- function(region, data, arg = "region") {
     if (inherits(shape, "MULTIPOLYGON")) unlist(shape, recursive = FALSE) else unclass(shape)
   })
   rings <- lapply(unlist(polygons, recursive = FALSE), divide_edges)
-  corners <- project(do.call(rbind, rings), sf::st_crs(shapes), data$geometry)
+  corners <- project_places(do.call(rbind, rings), sf::st_crs(shapes), data$geometry)
   if (anyNA(corners)) fail("{.arg {arg}} reaches beyond what the data's CRS can hold.")
   rings <- split.data.frame(corners, rep(seq_along(rings), vapply(rings, nrow, 0)))
   polygons <- split(unname(rings), rep(seq_along(polygons), lengths(polygons)))

@@ -1,5 +1,7 @@
 skip_without <- function(...) {
   for (package in c("sf", ...)) testthat::skip_if_not_installed(package)
+  # Loading a recent terra lets PROJ download grids, even under PROJ_NETWORK=OFF.
+  if (isNamespaceLoaded("terra")) sf::sf_proj_network(FALSE)
 }
 
 as_points <- function(table, crs = 4326) {

@@ -42,6 +42,13 @@ test_that("points in any CRS come back as they came, with the answers", {
   expect_equal(quick(terra::vect(points[-2]), time = day)$sd, expected$sd)
 })
 
+test_that("points that have no place in the data's CRS are blamed on that", {
+  skip_without()
+  points <- data.frame(x = c(0, 1e8), y = 0, elevation = 0)
+  points <- sf::st_as_sf(points, coords = c("x", "y"), crs = "+proj=ortho +lon_0=-80 +lat_0=40")
+  expect_refusal(quick(points, time = day), "can't transform 1 of 2 points")
+})
+
 test_that("a site keeps its own level after a trip through another CRS", {
   skip_without()
   table <- simulated_network()[1:900, ]
