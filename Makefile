@@ -5,38 +5,77 @@ export CARGO_TARGET_DIR ?= $(CURDIR)/.build/cargo
 export R_LIBS := $(CURDIR)/.build/library$(if $(R_LIBS),:$(R_LIBS))
 export STFACTOR_DATA ?= $(abspath ../shared/data)
 export DATA SITES OUT FILTER
+# R's own runs of make must not take these options for theirs.
+unexport MAKEFLAGS
 
-MANIFEST = --manifest-path src/rust/Cargo.toml
-CARGO = $(MANIFEST) --workspace --locked
+# Folders count too, since they change when a file is deleted.
+SOURCES := DESCRIPTION NAMESPACE $(wildcard src/Makevars* src/*.c) \
+  $(shell find R inst man src/rust -name target -prune -o -print)
+CARGO = --manifest-path src/rust/Cargo.toml --workspace --locked
 
-.PHONY: demo test install docs lint check dist validate bench clean
+# The Rust tests link the build that users get. To share it, they need the variables of `R CMD`.
+CARGO_TEST = R CMD cargo test $(CARGO) --release
+
+.PHONY: demo install test test-build test-current docs vignettes gallery lint lint-rust lint-r \
+  check dist portability validate bench clean
 
 demo: install
 	Rscript tools/demo.R
 
-test: install
-	@tools/setup.sh test
-	cargo test $(MANIFEST) --locked --package stfactor-core
-	Rscript tools/test.R
+install: .build/installed
 
-install:
+.build/installed: $(SOURCES)
 	@tools/setup.sh use
 	@mkdir -p .build/library
 	R CMD INSTALL --library=.build/library --no-multiarch .
+	@touch $@
+
+test: install
+	@tools/setup.sh test
+	$(CARGO_TEST)
+	Rscript tools/test.R
+
+test-build: install
+	$(CARGO_TEST) --no-run
+
+test-current: .build/current/installed
+	tools/current.sh Rscript tools/test.R
+
+# Only the bindings depend on R's version, so this starts from a copy of the first build.
+.build/current/installed: .build/installed
+	@tools/current.sh
+	@cd .build/current && rm -rf source && mkdir -p cargo && cp -Rpu $(CARGO_TARGET_DIR)/release cargo
+	@tools/copy-source.sh .build/current/source
+	CARGO_TARGET_DIR=$(CURDIR)/.build/current/cargo tools/current.sh \
+	  R CMD INSTALL --no-docs .build/current/source
+	@touch $@
 
 docs: install
 	@tools/setup.sh check
-	Rscript -e 'roxygen2::roxygenise()'
+	Rscript -e 'roxygen2::roxygenise(load_code = "installed")'
 
-lint: install
+vignettes: install
 	@tools/setup.sh check
-	cargo fmt $(MANIFEST) --all --check
+	Rscript tools/vignettes.R
+
+gallery: install .build/current/installed
+	Rscript tools/gallery.R .build/gallery
+	tools/current.sh Rscript tools/gallery.R .build/current/gallery
+
+lint: lint-rust lint-r
+
+lint-rust:
+	@tools/setup.sh check
+	cargo fmt --manifest-path src/rust/Cargo.toml --all --check
 	cargo check $(CARGO)
 	cargo clippy $(CARGO) --all-targets -- --deny warnings
+
+lint-r: install
+	@tools/setup.sh check
 	NODE_PATH=$(NODE_PATH):/usr/share/nodejs eslint --format unix inst/explore
 	Rscript tools/lint.R
 
-check:
+check: install
 	@tools/setup.sh check
 	tools/check.sh
 
@@ -44,8 +83,12 @@ dist:
 	@tools/setup.sh check
 	tools/dist.sh
 
+portability:
+	tools/portability.sh $(PART)
+
 validate: install
 	@tools/setup.sh validate
+	$(if $(STUDY),,$(CARGO_TEST) --config profile.release.package.stfactor-core.overflow-checks=true)
 	for study in $(or $(STUDY),$(basename $(notdir $(wildcard validation/study-*.R)))); do \
 	  OPENBLAS_NUM_THREADS=1 Rscript validation/$$study.R || exit 1; \
 	done

@@ -1,25 +1,28 @@
 #!/bin/sh
 # Makes sure that Rust, R and the R packages for a purpose are there. On Debian and Ubuntu it
 # installs what is missing; elsewhere it says what to install.
-#   tools/setup.sh use|test|check|validate|bench
+#   tools/setup.sh use|test|check|validate|bench|windows
+# `tools/setup.sh list` only names the R packages that the tests need.
 set -eu
 
 least_rust=$(sed -n 's/^rust-version = "\(.*\)"/\1/p' "$(dirname "$0")/../src/rust/Cargo.toml")
-r_packages="cli coda data.table ggplot2 jsonlite posterior rlang utf8 withr"
-for_tests="callr curl future loo maps openxlsx processx readxl rjags sf sftime sp spacetime stars terra testthat zip"
+r_packages="cli coda data.table ggplot2 jsonlite parallelly posterior rlang utf8 withr"
+for_tests="callr curl future loo maps openxlsx processx readxl sf sftime sp spacetime stars terra testthat zip"
 programs=""
 # The viewer's tests skip without a browser, which only Debian packages in a form that they can drive.
 browser=$(if grep -qs '^ID=debian' /etc/os-release; then echo chromedriver; fi)
 case "${1:-use}" in
+  list) echo "$r_packages $for_tests"; exit ;;
   use) ;;
+  windows) programs=x86_64-w64-mingw32-gcc ;;
   test) r_packages="$r_packages $for_tests"; programs="$browser" ;;
-  validate) r_packages="$r_packages $for_tests fields" ;;
+  validate) r_packages="$r_packages $for_tests fields rjags" ;;
   bench) r_packages="$r_packages Matrix rjags testthat" ;;
   check)
-    r_packages="$r_packages $for_tests fields knitr lintr Matrix pkgbuild rmarkdown roxygen2"
+    r_packages="$r_packages $for_tests fields knitr lintr Matrix rmarkdown roxygen2"
     programs="eslint pandoc qpdf $browser"
     ;;
-  *) echo "usage: $0 use|test|check|validate|bench" >&2; exit 2 ;;
+  *) echo "usage: $0 use|test|check|validate|bench|windows" >&2; exit 2 ;;
 esac
 
 has() { command -v "$1" >/dev/null 2>&1; }
@@ -58,7 +61,7 @@ if has apt-get; then
   dpkg-query -W -f '${Status}' r-base-dev 2>/dev/null | grep -q ' installed' || debs="r-base-dev"
   for package in $packages; do debs="$debs r-cran-$(echo "$package" | tr '[:upper:]' '[:lower:]')"; done
   for program in $programs; do has "$program" || debs="$debs $program"; done
-  debs=$(echo "$debs" | sed 's/chromedriver/chromium chromium-driver/')
+  debs=$(echo "$debs" | sed 's/chromedriver/chromium chromium-driver/; s/x86_64-w64-mingw32-gcc/gcc-mingw-w64-x86-64-win32/')
   if [ -n "$packages$tools" ] || ! R CMD config --cppflags >/dev/null 2>&1; then
     echo "Installing: $debs"
     # shellcheck disable=SC2086

@@ -1,6 +1,7 @@
 # What the studies share: the package, the tests' independent implementations, and a verdict.
 library(stfactor)
 for (helper in Sys.glob("tests/testthat/helper-*.R")) source(helper)
+source("validation/dpc-jags.R")
 
 verdict <- function(passed, ...) {
   cat(if (isTRUE(passed)) "PASS: " else "FAIL: ", ..., "\n", sep = "")

@@ -8,6 +8,8 @@ source("validation/receptor-jags.R")
 study_jags <- function() {
   for (kind in c("censored", "student", "both")) {
     pairs <- awkward_jags_draws(kind, 1e5, 20000)
+    precision <- median(compare_draws(pairs[[1]]$ours, pairs[[1]]$theirs)$precision)
+    verdict(precision < 0.05, sprintf("the median Monte Carlo error is %.3f sd", precision))
     Map(verdict_on_jags, pairs, paste("process convolutions,", kind, "and", names(pairs)))
   }
   verdict_on_jags(run_pair(coupled_jags_pair("student", -0.3), 60000, 10000), "the coupled model")

@@ -151,19 +151,3 @@ coupled_points <- function(variable, time) {
   new <- data.frame(site = c("new", "twin"), east = 0.6, north = 0.4, z = c(0.7, -0.3))
   cbind(rbind(coupled_sites[c(1, 2, 5), 1:4], new), variable, time, row.names = NULL)
 }
-
-# One fit of the example, shared by the tests that only read it. SO4 stops before SO2 does.
-coupled_example <- local({
-  fit <- NULL
-  function() {
-    if (is.null(fit)) {
-      table <- simulated_network()
-      table$so4[table$time >= "2018-10-01"] <- NA
-      fit <<- fit_sdfm(
-        example_data(c("so4", "so2"), table), "so4", random_walk() + autoregressive(2), "so2",
-        control = mcmc_control(2, 150, 150, seed = 1)
-      )
-    }
-    fit
-  }
-})

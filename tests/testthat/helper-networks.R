@@ -162,20 +162,6 @@ example_data <- function(values = c("so2", "so4", "no3"), table = simulated_netw
   monitor_data(table, values, crs = 4326, transform = "log", ...)
 }
 
-# One fit of the example, shared by the tests that only read it.
-example_fit <- local({
-  fit <- NULL
-  function() {
-    if (is.null(fit)) {
-      control <- mcmc_control(draws = 400, seed = 1, progress = FALSE)
-      fit <<- fit_dpc(
-        example_data(), random_walk() + cyclic("year"), mean = ~elevation, control = control
-      )
-    }
-    fit
-  }
-})
-
 # Two variables on three knots with the given blocks, and random values but for those in `values`.
 block_spec <- function(blocks, factors, values = NULL, variables = c("a", "b"), ...) {
   withr::local_seed(1)
@@ -183,4 +169,17 @@ block_spec <- function(blocks, factors, values = NULL, variables = c("a", "b"), 
   spec <- c(spec, list(variables = variables, blocks = blocks, factors = factors))
   spec$values <- c(vapply(spec_parameters(spec), prior_draw, 0), values)
   spec
+}
+
+small_case <- function() {
+  withr::local_seed(11)
+  spec <- small_spec()
+  spec$values[c("factor_var[trend1]", "factor_var[cycle1]")] <- c(0.1, 0.08)
+  list(
+    spec = spec, readings = dense_simulate(spec, gappy_layout(5, 16, spec$variables, "scattered"))
+  )
+}
+
+freedom_names <- function(variables) {
+  sprintf("noise_df[%s]", variables)
 }

@@ -166,18 +166,6 @@ sources_data <- function(table = simulated_sources(), ...) {
   monitor_data(table, rownames(attr(simulated_sources(), "truth")), crs = 4326, ...)
 }
 
-# One fit of the example, shared by the tests that only read it.
-sources_example <- local({
-  fit <- NULL
-  function() {
-    if (is.null(fit)) {
-      sources <- attr(simulated_sources(), "truth") > 0
-      fit <<- fit_receptor(sources_data(), sources, method = "ml", control = mcmc_control(seed = 1))
-    }
-    fit
-  }
-})
-
 # Jun and Park's simulation (section 3), at `sites` random places of which the last two are held
 # out.
 paper_profiles <- cbind(

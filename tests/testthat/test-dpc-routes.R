@@ -35,7 +35,7 @@ test_that("both routes give one posterior, one trend and one path", {
   for (verb in list(factor_paths, function(fit) trend_change(fit, "2017-12-05", "2018-12-04"))) {
     both <- lapply(fits, verb)
     expect_lt(max(abs(both[[2]]$mean - both[[1]]$mean) / both[[1]]$sd), 0.3)
-    expect_equal(both[[2]]$sd, both[[1]]$sd, tolerance = 0.1)
+    expect_ratio(both[[2]]$sd, both[[1]]$sd, 0.1)
   }
 })
 

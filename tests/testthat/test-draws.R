@@ -1,5 +1,5 @@
 test_that("coda and posterior get the free parameters, by chain", {
-  case <- jags_case()
+  case <- small_case()
   held <- case$spec$values[c("factor_var[cycle1]", "mean[b]")]
   fit <- fit_spec(
     case$spec, case$readings, fixed = held, control = mcmc_control(3, 20, thin = 2, seed = 1)
@@ -14,7 +14,7 @@ test_that("coda and posterior get the free parameters, by chain", {
 })
 
 test_that("a fit without draws says why", {
-  case <- jags_case()
+  case <- small_case()
   expect_refusal(
     coda::as.mcmc.list(fit_spec(case$spec, case$readings, method = "ml")), "maximum-likelihood"
   )

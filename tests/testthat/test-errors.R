@@ -1,11 +1,3 @@
-test_that("the posterior under censoring and Student errors agrees with JAGS", {
-  skip_if_not_installed("rjags")
-  both <- awkward_jags_draws("both", 12000, 2500, "alternating")[[1]]
-  compared <- compare_draws(both$ours, both$theirs)
-  expect_lt(max(abs(compared$z)), 4)
-  expect_lt(median(compared$precision), 0.05)
-})
-
 # For each model, with all parameters fixed: its `readings`, and `fit(readings, ...)`.
 fixed_models <- function() {
   withr::local_seed(1)
@@ -50,7 +42,7 @@ for (name in c("integrated", "sampled", "coupled", "receptor")) {
     gain <- signal$sd^2 / response$sd
     found <- predict(fit, point, "signal", ndraws = 8000)
     expect_lt(abs(found$mean - (signal$mean - gain * ratio)), 0.03 * signal$sd)
-    expect_equal(found$sd^2, signal$sd^2 - gain^2 * ratio * (ratio - 1), tolerance = 0.04)
+    expect_ratio(found$sd^2, signal$sd^2 - gain^2 * ratio * (ratio - 1), 0.04)
     own <- which(model.frame(fit)$censored)
     expect_equal(left_out_scores(fit, 2000)[own], log(pnorm(-1)), tolerance = 0.03)
     expect_equal(

@@ -14,7 +14,7 @@ test_that("the states' means and variances equal dense algebra", {
 })
 
 test_that("fields at the sites, and averages with their own uncertainty, equal dense algebra", {
-  case <- jags_case()
+  case <- small_case()
   fit <- fit_spec(case$spec, case$readings, fixed = case$spec$values)
   expect_dense <- function(found, weights) {
     points <- data.frame(

@@ -106,6 +106,21 @@ test_that("a mean over a polygon has the moments of the mean over its points", {
   }
 })
 
+test_that("joint draws of two overlapping polygons have the correlation of dense algebra", {
+  skip_without()
+  table <- field_network(9, variables = 1)
+  fit <- fixed_field(table, 9, white_noise())
+  areas <- boxes(c(0, 0, 60, 40), c(40, 20, 100, 60))
+  points <- rbind(box_points(c(0, 0, 60, 40), 8), box_points(c(40, 20, 100, 60), 8))
+  new <- data.frame(site = 1:128, points, height = 0, wind = 0, time = 5, variable = "a")
+  weights <- diag(2)[rep(1:2, each = 64), ]
+  covariance <- dense_field_answers(coef(fit), table, new)$covariance
+  expected <- cov2cor(crossprod(weights, covariance %*% weights))[1, 2]
+  draws <- predict(fit, areas, "signal", time = 5, draws = TRUE, ndraws = 150)$draws
+  expect_gt(abs(atanh(expected)), 0.4)
+  expect_lt(abs(atanh(cor(draws[1, ], draws[2, ])) - atanh(expected)), 3 / sqrt(150))
+})
+
 test_that("requests that are too large are refused before the work starts", {
   fit <- example_field()
   grid <- expand.grid(lon = seq(-85, -78, length.out = 70), lat = seq(36, 41, length.out = 70))

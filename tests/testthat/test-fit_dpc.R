@@ -1,18 +1,5 @@
-test_that("the posterior agrees with JAGS", {
-  skip_if_not_installed("rjags")
-  case <- jags_case()
-  theirs <- jags_draws(case$spec, case$readings, 20000)
-  for (sampler in c("auto", "hamiltonian")) {
-    control <- mcmc_control(draws = 4000, seed = 1, sampler = sampler)
-    fit <- fit_spec(case$spec, case$readings, small_priors(), control = control)
-    compared <- compare_draws(posterior::as_draws(fit), theirs)
-    expect_lt(max(abs(compared$z)), 4)
-    expect_lt(median(compared$precision), 0.05)
-  }
-})
-
 test_that("each default prior gives the posterior that quadrature does", {
-  case <- jags_case()
+  case <- small_case()
   readings <- case$readings
   spread <- tapply(readings$value, readings$variable, sd)
   own <- function(name) readings[readings$variable == name, ]
@@ -51,7 +38,7 @@ test_that("each default prior gives the posterior that quadrature does", {
 })
 
 test_that("maximum likelihood finds the top of the dense likelihood, with its curvature", {
-  case <- jags_case()
+  case <- small_case()
   free <- c("loading[b,trend1]", "mean[b]", "mean[a,z]", "noise_var[c]", "factor_var[cycle1]")
   values <- case$spec$values
   fit <- fit_spec(case$spec, case$readings, fixed = values[!names(values) %in% free], method = "ml")
@@ -64,7 +51,8 @@ test_that("maximum likelihood finds the top of the dense likelihood, with its cu
   expect_equal(coef(fit)[free], best$par, tolerance = 1e-4)
   expect_equal(c(logLik(fit)), -best$objective, tolerance = 1e-9)
   hessian <- optimHess(best$par, deviance, control = list(ndeps = rep(1e-4, 5)))
-  expect_equal(vcov(fit), solve(hessian), tolerance = 0.01)
+  expect_ratio(diag(vcov(fit)), diag(solve(hessian)), 0.01)
+  expect_lt(max(abs(cov2cor(vcov(fit)) - cov2cor(solve(hessian)))), 0.005)
 })
 
 test_that("the example's parameters are recovered", {
@@ -75,7 +63,7 @@ test_that("the example's parameters are recovered", {
 })
 
 test_that("one seed gives the same draws on one and two threads, and set.seed() works", {
-  case <- jags_case()
+  case <- small_case()
   draws <- function(...) {
     fit_spec(case$spec, case$readings, control = mcmc_control(3, 50, ...))$draws
   }

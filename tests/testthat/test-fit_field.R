@@ -157,3 +157,10 @@ test_that("what the model can't take is refused with its cause", {
   fit <- fixed_field(field_network(1), similarity = ~height)
   expect_refusal(predict(fit, data.frame(x = 1, y = 1, time = 1)), "`height`", "`similarity`")
 })
+
+test_that("compare_factors() adds and removes time scales", {
+  fit <- update(example_field(), factors = constant_field() + white_noise())
+  found <- compare_factors(fit, autoregressive = 0:1, ndraws = 10)
+  expect_identical(found$chosen, c(FALSE, TRUE))
+  expect_identical(attr(found, "fits")[[2]]$model$scales$name, c("level1", "white1", "ar1"))
+})

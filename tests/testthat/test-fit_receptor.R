@@ -59,7 +59,10 @@ test_that("the Bayesian fit agrees with the estimate, and threads change no draw
   found <- source_profiles(fit)
   expected <- source_profiles(fit_receptor(net, sources, method = "ml"))
   expect_lt(max(abs(found$mean - expected$mean) / expected$sd, na.rm = TRUE), 0.6)
-  expect_equal(found$sd, expected$sd, tolerance = 0.15)
+  expect_identical(found$sd == 0, expected$fixed)
+  ratios <- (found$sd / expected$sd)[!expected$fixed]
+  expect_lt(max(abs(log(ratios))), 0.35)
+  expect_lt(mean(abs(ratios - 1)), 0.15)
 })
 
 test_that("a single site is fitted without space", {

@@ -1,5 +1,5 @@
 test_that("fitted values are the signal's mean, and residuals the rest", {
-  case <- jags_case()
+  case <- small_case()
   logged <- transform(case$readings, value = exp(value))
   fit <- fit_spec(case$spec, logged, fixed = case$spec$values, transform = "log")
   frame <- model.frame(fit)

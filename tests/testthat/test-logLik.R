@@ -8,7 +8,7 @@ test_that("the likelihood equals dense algebra over shapes and gap patterns", {
 })
 
 test_that("`at` moves some parameters and keeps the others", {
-  case <- jags_case()
+  case <- small_case()
   fit <- fit_spec(case$spec, case$readings, fixed = case$spec$values)
   moved <- c("noise_var[b]" = 0.9, "loading[c,cycle1]" = -2)
   case$spec$values[names(moved)] <- moved
@@ -20,14 +20,14 @@ test_that("`at` moves some parameters and keeps the others", {
 })
 
 test_that("the likelihood is that of the transformed readings", {
-  case <- jags_case()
+  case <- small_case()
   logged <- transform(case$readings, value = exp(value))
   fit <- fit_spec(case$spec, logged, fixed = case$spec$values, transform = "log")
   expect_equal(c(logLik(fit)), dense_log_likelihood(case$spec, case$readings), tolerance = 1e-10)
 })
 
 test_that("the default initial state is as documented", {
-  case <- jags_case()
+  case <- small_case()
   spec <- case$spec
   spec$factors$cycle1 <- NULL
   spec$blocks <- random_walk()
@@ -41,7 +41,7 @@ test_that("the default initial state is as documented", {
 })
 
 test_that("the paper's vague initial state and a vanishing variance stay accurate", {
-  case <- jags_case()
+  case <- small_case()
   case$spec$initial <- c(0, 1000)
   case$spec$values[["factor_var[cycle1]"]] <- 1e-14
   fit <- fit_spec(case$spec, case$readings, fixed = case$spec$values)

@@ -25,7 +25,7 @@ test_that("each reading's density is that given all the others", {
 
 test_that("loo() gives what refitting without a reading gives", {
   skip_if_not_installed("loo")
-  case <- jags_case()
+  case <- small_case()
   fit <- fit_spec(case$spec, case$readings, small_priors(), control = mcmc_control(seed = 1))
   points <- suppressWarnings(loo::loo(fit))$pointwise
   found <- points[, "elpd_loo"]

@@ -7,7 +7,7 @@ test_that("bad settings are refused by name", {
 })
 
 test_that("the warm-up is as long as asked, even zero", {
-  case <- jags_case()
+  case <- small_case()
   for (warmup in c(0, 3, 40)) {
     control <- mcmc_control(1, 5, warmup, seed = 1, sampler = "hamiltonian")
     expect_identical(fit_spec(case$spec, case$readings, control = control)$sampler$warmup, warmup)

@@ -24,7 +24,7 @@ test_that("gaps, new places and forecasts equal dense algebra", {
 
 test_that("predictions mix over the draws, and answer in the original units", {
   withr::local_seed(2)
-  case <- jags_case()
+  case <- small_case()
   control <- mcmc_control(chains = 2, draws = 5, seed = 1)
   fit <- fit_spec(case$spec, transform(case$readings, value = exp(value)), small_priors(),
     transform = "log", control = control
@@ -44,7 +44,7 @@ test_that("predictions mix over the draws, and answer in the original units", {
 
 test_that("joint draws have the dense covariance and follow set.seed()", {
   withr::local_seed(3)
-  case <- jags_case()
+  case <- small_case()
   fit <- fit_spec(case$spec, case$readings, fixed = case$spec$values)
   points <- transform(random_points(case$spec, 4), time = c(18, 3, 17, 3))
   expected <- dense_condition(case$spec, case$readings, points)
@@ -90,7 +90,7 @@ test_that("no `newdata` means every site and time, unless a covariate changes", 
   expect_identical(dim(table(found$site, found$time, found$variable)), c(20L, 208L, 3L))
   expect_identical(nrow(found), 20L * 208L * 3L)
 
-  case <- jags_case()
+  case <- small_case()
   fit <- fit_spec(case$spec, case$readings, fixed = case$spec$values)
   expect_message(
     found <- predict(fit, type = "signal"), "readings only", class = "stfactor_message"

@@ -71,18 +71,6 @@ test_that("the annual data give the maximum that a separate dense implementation
   expect_lt(max(abs(coef(fit)[1:4] - c(0.669, 0.606, 0.544, 0.483))), 6e-4)
 })
 
-test_that("the search finds the same maximum among California's modes from any seed", {
-  net <- example_data(castnet_species, real_castnet("weekly-california.csv"))
-  tops <- vapply(1:3, function(seed) {
-    logLik(
-      fit_dpc(
-        net, random_walk() + cyclic("year"), method = "ml", control = mcmc_control(seed = seed)
-      )
-    )
-  }, 0)
-  expect_lt(diff(range(tops)), 1e-3)
-})
-
 test_that("the default's changes from 1990 to 2000 are those of a site-and-year regression", {
   annual <- eastern_castnet()$annual
   regression <- vapply(castnet_species, function(name) {

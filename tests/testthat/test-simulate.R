@@ -1,5 +1,5 @@
 test_that("simulations follow the posterior predictive distribution", {
-  case <- jags_case()
+  case <- small_case()
   fit <- fit_spec(case$spec, case$readings, fixed = case$spec$values)
   expected <- dense_condition(case$spec, case$readings, model.frame(fit), noisy = TRUE)
   scores <- (as.matrix(simulate(fit, 4000, seed = 1)) - expected$mean) / expected$sd

@@ -64,7 +64,7 @@ test_that("site means that the data can't identify are refused", {
 })
 
 test_that("site slopes don't depend on a covariate's origin, and a factor needs no intercept", {
-  case <- jags_case()
+  case <- small_case()
   fit <- function(site_mean, shift = 0) {
     readings <- transform(case$readings, time = time + shift, kind = z > 0)
     fit_dpc(

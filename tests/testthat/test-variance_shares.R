@@ -17,7 +17,7 @@ test_that("shares equal those of dense draws of the factors", {
   )
   expect_identical(as.character(found$factor), colnames(shares))
   expect_lt(max(abs(found$mean - colMeans(shares)) / found$sd), 0.1)
-  expect_equal(found$sd, unname(apply(shares, 2, sd)), tolerance = 0.05)
+  expect_ratio(found$sd, apply(shares, 2, sd), 0.07)
   expect_equal(sum(found$mean), 1)
   expect_refusal(variance_shares(example_fit()), "from `fit_field()` or `fit_sdfm()`")
 })

@@ -57,10 +57,6 @@ jags_readings <- function(model, readings, errors, name, precision, variable, va
   c(result, list(model = sub(paste0(precision, ")"), ending, model, fixed = TRUE)))
 }
 
-freedom_names <- function(variables) {
-  sprintf("noise_df[%s]", variables)
-}
-
 # Iterations by chains by parameters, under the package's names.
 jags_draws <- function(spec, readings, iterations, errors = "gaussian") {
   data <- list(
@@ -106,34 +102,10 @@ jags_draws <- function(spec, readings, iterations, errors = "gaussian") {
   draws
 }
 
-# For each parameter's mean and sd: the difference in Monte Carlo standard errors, and that
-# standard error as a share of the posterior sd.
-compare_draws <- function(ours, theirs) {
-  rows <- lapply(dimnames(theirs)[[3]], function(name) {
-    pair <- list(unclass(ours)[, , name], theirs[, , name])
-    both <- function(f) vapply(pair, f, 0)
-    error <- c(sqrt(sum(both(posterior::mcse_mean)^2)), sqrt(sum(both(posterior::mcse_sd)^2)))
-    data.frame(
-      parameter = name, moment = c("mean", "sd"),
-      z = c(diff(both(mean)), diff(both(sd))) / error, precision = error / sd(pair[[1]])
-    )
-  })
-  do.call(rbind, rows)
-}
-
-jags_case <- function() {
-  withr::local_seed(11)
-  spec <- small_spec()
-  spec$values[c("factor_var[trend1]", "factor_var[cycle1]")] <- c(0.1, 0.08)
-  list(
-    spec = spec, readings = dense_simulate(spec, gappy_layout(5, 16, spec$variables, "scattered"))
-  )
-}
-
-# For each kernel, `ours` and `theirs`: draws for the case above with "censored" readings, "student"
+# For each kernel, `ours` and `theirs`: draws for `small_case()` with "censored" readings, "student"
 # errors, or "both".
 awkward_jags_draws <- function(kind, iterations, draws, kernels = c("alternating", "tilted")) {
-  case <- jags_case()
+  case <- small_case()
   readings <- case$readings
   errors <- if (kind == "censored") "gaussian" else "student"
   spikes <- if (errors == "student") c(10, 70, 71, 130)
