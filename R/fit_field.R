@@ -106,9 +106,10 @@
 #' treat it as known. [summary()][summary.stfactor_fit] then takes some seconds to find standard
 #' errors, for which the sites' own parameters are held.
 #'
-#' MCMC starts from that estimate. Unless [mcmc_control()] is given `draws`, it keeps from 100 to
-#' 500 in each chain, and fewer for a larger network. The sites' loadings are identified only up
-#' to a rotation, so their own draws wander without harm.
+#' MCMC starts from that estimate. Unless [mcmc_control()] is given `draws`, it plans from 100 to
+#' 500 in each chain, and fewer for a larger network. It then goes on while any R-hat in
+#' [summary()][summary.stfactor_fit] is above 1.05, up to three times as long. The sites' loadings
+#' are identified only up to a rotation, so their own draws wander without harm.
 #'
 #' The work grows with the table of all sites, steps and variables, gaps included. Predictions have
 #' exact means. Their variances are exact for an estimate on a table of up to 3,000 cells. Otherwise
@@ -153,11 +154,24 @@ fit_field <- function(data, factors = NULL, variables = NULL, mean = ~1, similar
   model <- field_model(data, factors, mean, similarity, errors, priors, fixed)
   fit <- new_fit("stfactor_field", data, model, method, control, arguments)
   if (is.null(arguments$factors)) fit$chosen <- list(factors = factors)
-  if (is_sampled(fit) && isTRUE(attr(control, "default_draws"))) {
-    fit$control$draws <- default_field_draws(fit)
-  }
+  chooses_draws <- is_sampled(fit) && isTRUE(attr(control, "default_draws"))
+  if (chooses_draws) fit$control$draws <- default_field_draws(fit)
   tell_field_choices(fit, fit$control$draws != control$draws)
-  estimate(fit)
+  if (chooses_draws) sample_until_mixed(estimate(fit)) else estimate(fit)
+}
+
+# Adds a fifth of the planned draws at a time while the chains disagree, up to three times as many.
+# A run that was interrupted or has failed stays as it is.
+sample_until_mixed <- function(fit) {
+  planned <- fit$control$draws
+  disagree <- function() any(chain_diagnostics(reported(fit))$rhat > 1.05, na.rm = TRUE)
+  while (nrow(fit$draws) == fit$control$draws && nrow(fit$draws) < 3 * planned && disagree()) {
+    fit <- resume(fit, ceiling(planned / 5))
+  }
+  if (nrow(fit$draws) > planned) {
+    tell("The chains were slow to agree, so they went on to {nrow(fit$draws)} draws.")
+  }
+  fit
 }
 
 # As many as take a minute or so on two cores, by an estimate of an iteration's microseconds.

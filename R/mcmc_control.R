@@ -25,7 +25,7 @@
 #'
 #' @param chains Whole number: how many chains.
 #' @param draws Whole number: the draws to keep from each chain. If it is left out, [fit_field()]
-#'   takes fewer for a large network, and says so.
+#'   chooses how many, and says so.
 #' @param warmup Whole number: the iterations that each chain discards. `NULL` takes 15 for the
 #'   independence sampler and 250 for Hamiltonian Monte Carlo, which tunes itself during them; or
 #'   25 to 100 where they take turns with other draws; and 2000 for Gibbs sweeps.

@@ -23,7 +23,8 @@ field_data <- function(table, ...) {
 # The fit that `fit_field(data, ...)` would be, before any estimation.
 field_template <- function(data, ...) {
   maker <- fit_field
-  environment(maker) <- list2env(list(estimate = identity), parent = environment(fit_field))
+  idle <- list(estimate = identity, sample_until_mixed = identity)
+  environment(maker) <- list2env(idle, parent = environment(fit_field))
   suppressMessages(maker(data, ...))
 }
 

@@ -164,3 +164,13 @@ test_that("compare_factors() adds and removes time scales", {
   expect_identical(found$chosen, c(FALSE, TRUE))
   expect_identical(attr(found, "fits")[[2]]$model$scales$name, c("level1", "white1", "ar1"))
 })
+
+test_that("chains that disagree go on, by the draws that a longer run has, and within a limit", {
+  short <- suppressMessages(small_runs$field(5))
+  expect_gt(max(chain_diagnostics(reported(short))$rhat, na.rm = TRUE), 1.05)
+  expect_message(longer <- sample_until_mixed(short), "went on to 15 draws")
+  expect_identical(outcome_of(longer), outcome_of(suppressMessages(small_runs$field(15))))
+
+  mixed <- update(short, fixed = coef(short)[-1], control = mcmc_control(2, 400, seed = 1))
+  expect_identical(sample_until_mixed(mixed), mixed)
+})
