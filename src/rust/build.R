@@ -28,7 +28,8 @@ stub_libgcc_eh <- function() {
 build_library <- function(library, folder, target) {
   bundle <- file.path(folder, "vendor.tar.xz")
   built <- Sys.getenv("CARGO_TARGET_DIR")
-  if (!nzchar(built)) built <- file.path(if (file.exists(bundle)) tempdir() else folder, "target")
+  if (!nzchar(built)) built <- file.path(folder, "target")
+  if (file.exists(bundle)) built <- tempfile("target")
   if (.Platform$OS.type == "windows") stub_libgcc_eh()
   status <- system2("cargo", shQuote(c(
     "build", "--release", "--locked", "--lib", "--manifest-path", file.path(folder, "Cargo.toml"),
