@@ -1,13 +1,13 @@
 //! The process convolution model's description and tasks, from R's lists.
 
-use stfactor_core::inference::{
-    Errors, Run, Settings, maximise_likelihood, sample, sample_completed,
-};
+use stfactor_core::mcmc::{Run, Settings, sample};
 use stfactor_core::models::dpc::{
     Alternating, Change, Description, Effects, Evolution, Factor, Imputing, Kernel, Model,
     Parameter, Points, Quantity, Query, Reading, Region, Request, Role, Rotated, RotatedChange,
     RotatedRequest, Rotation, Width,
 };
+use stfactor_core::observation::{Errors, sample_completed};
+use stfactor_core::optimise::maximise_likelihood;
 use stfactor_core::{Monitor, Result};
 
 use crate::fields::{Fields, invalid};

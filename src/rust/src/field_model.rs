@@ -1,7 +1,7 @@
 //! The field model's description and tasks, from R's lists.
 
 use stfactor_core::Result;
-use stfactor_core::inference::Link;
+use stfactor_core::density::Link;
 use stfactor_core::models::field::{
     Asked, Description, Each, Evolution, Model, Part, Places, Pool, Queries, Query, Reading,
     Request, Simulation, Space, TimeScale, covariance, maximise, sample,

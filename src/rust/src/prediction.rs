@@ -1,8 +1,9 @@
 //! Prediction, which every model shares: its settings from R, and its results for R.
 
-use stfactor_core::inference::{
-    AreaMeans, CompletedPredictor, Conditional, Errors, Predictor, Spikes, Summary, Transform,
-    Wanted, condition_on_each, summarise,
+use stfactor_core::observation::{CompletedPredictor, Errors};
+use stfactor_core::predict::{
+    AreaMeans, Conditional, Predictor, Spikes, Summary, Transform, Wanted, condition_on_each,
+    summarise,
 };
 use stfactor_core::{DMatrix, Monitor, Result};
 

@@ -1,9 +1,10 @@
 //! The receptor model's description and tasks, from R's lists.
 
-use stfactor_core::inference::{Density, sample_completed};
+use stfactor_core::density::Density;
 use stfactor_core::models::receptor::{
     Coordinates, Description, Model, Quantity, Query, Reading, Request, Space, maximise,
 };
+use stfactor_core::observation::sample_completed;
 use stfactor_core::{Areas, Result};
 
 use crate::fields::{Fields, invalid};

@@ -1,7 +1,7 @@
 //! The coupled factor model's description and tasks, from R's lists.
 
 use stfactor_core::Result;
-use stfactor_core::inference::sample_by_sweeps;
+use stfactor_core::mcmc::sample_by_sweeps;
 use stfactor_core::models::sdfm::{
     Completing, Description, Factor, Model, Places, Quantity, Query, Reading, Regressor, Request,
     Side,

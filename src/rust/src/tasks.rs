@@ -2,10 +2,11 @@
 
 use std::time::Duration;
 
-use stfactor_core::inference::{
-    Errors, Estimate, Fault, Freedom, Kernel, Leg, Prior, Run, Sampler, Saved, Settings,
-};
+use stfactor_core::density::{Latent, Prior};
+use stfactor_core::mcmc::{Diagnostics, Fault, Leg, Method, Run, Sampler, Saved, Settings};
 use stfactor_core::models::Parameter;
+use stfactor_core::observation::{DegreesOfFreedom, Errors};
+use stfactor_core::optimise::Estimate;
 use stfactor_core::{Monitor, Result};
 
 use crate::fields::{Fields, invalid};
@@ -39,7 +40,7 @@ pub fn parameter(fields: &Fields) -> Result<Parameter> {
 /// `None` for normal errors without censoring.
 pub fn errors(model: &Fields) -> Result<Option<Errors>> {
     let freedom = |own: &Fields| {
-        Ok(Freedom {
+        Ok(DegreesOfFreedom {
             prior: prior(own)?,
             value: own.number("value")?,
         })
@@ -98,6 +99,7 @@ pub fn run_results(run: Run, settings: &Settings) -> Results {
     vec![
         ("model", Value::Bytes(run.model)),
         ("search", Value::Bytes(run.search)),
+        ("reason", Value::Text(run.reason)),
         ("modes", Value::Numbers(vec![run.modes as f64])),
         ("chains", Value::Lists(chains.collect())),
     ]
@@ -110,8 +112,11 @@ fn leg_results(leg: Leg, settings: &Settings) -> Results {
         .into_iter()
         .map(|(number, own)| (number as f64, own)))
     .unzip();
+    let each = |of: fn(&Diagnostics) -> f64| leg.diagnostics.iter().map(of).collect();
     let mut results = numbers([
         ("draws", leg.draws),
+        ("log_density", each(|own| own.log_density)),
+        ("divergent", each(|own| own.diverged.into())),
         ("count", count(leg.count)),
         ("bulk", bulk.concat()),
         ("bulk_numbers", bulk_numbers),
@@ -122,13 +127,13 @@ fn leg_results(leg: Leg, settings: &Settings) -> Results {
         ("accepted", count(record.accepted)),
         ("failed", count(record.failed)),
     ]);
-    let kernel = match record.kernel {
-        Kernel::Independence { .. } => "independence",
-        Kernel::Hamiltonian => "hamiltonian",
-        Kernel::Alternating => "alternating",
-        Kernel::Imputing => "imputing",
-        Kernel::Tilted => "tilted",
-        Kernel::Sweeps => "gibbs",
+    let kernel = match record.method {
+        Method::Independence { .. } => "independence",
+        Method::Hamiltonian(Latent::None) => "hamiltonian",
+        Method::Hamiltonian(Latent::Cheap) => "alternating",
+        Method::Hamiltonian(Latent::Dear) => "imputing",
+        Method::OverRelaxed => "tilted",
+        Method::Gibbs => "gibbs",
     };
     results.extend([
         ("kernel", Value::Text(kernel.into())),

@@ -2,11 +2,18 @@
 //!
 //! `models` uses the other modules, which know no model.
 
+pub mod density;
 mod error;
-pub mod inference;
 mod linalg;
+pub mod mcmc;
 pub mod models;
 mod monitor;
+pub mod observation;
+pub mod optimise;
+mod parallel;
+pub mod predict;
+pub mod random;
+mod saved;
 mod spatial;
 pub mod state_space;
 

@@ -2,11 +2,13 @@
 //! density, and predictions, with dense algebra.
 
 use rand::RngExt;
-use stfactor_core::inference::{Density, Errors, Freedom, Link, Prior, Stream, Target, stream};
+use stfactor_core::density::{Density, Link, Prior, Target};
 use stfactor_core::models::Parameter;
 use stfactor_core::models::field::{
     Description, Each, Evolution, Model, Part, Places, Pool, Posterior, Reading, Space, TimeScale,
 };
+use stfactor_core::observation::{DegreesOfFreedom, Errors};
+use stfactor_core::random::{Stream, stream};
 use stfactor_core::{DMatrix, Monitor};
 
 /// Stands for the position past the last parameter, until that is known.
@@ -183,7 +185,7 @@ fn the_gradient_equals_differences_of_the_density() {
                 .collect(),
             censored: Vec::new(),
             freedoms: vec![
-                Freedom {
+                DegreesOfFreedom {
                     prior: None,
                     value: 4.0
                 };

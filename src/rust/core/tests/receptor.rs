@@ -1,9 +1,10 @@
 //! The receptor model's gradients, in the coordinates of both densities.
 
 use rand::RngExt;
-use stfactor_core::inference::{Density, Prior, Stream, Target, stream};
+use stfactor_core::density::{Density, Prior, Target};
 use stfactor_core::models::Parameter;
 use stfactor_core::models::receptor::{Coordinates, Description, Model, Reading, Space};
+use stfactor_core::random::{Stream, stream};
 use stfactor_core::{DMatrix, Monitor};
 
 /// Up to four sites, of which two coincide, with gaps of some kind and perhaps uncertainties.

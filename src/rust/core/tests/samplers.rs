@@ -1,9 +1,9 @@
 //! The samplers and the optimiser, on densities whose moments are known.
 
 use nalgebra::DVector;
-use stfactor_core::inference::{
-    Density, Guess, Kernel, Run, Sampler, Settings, Target, maximise_likelihood, sample,
-};
+use stfactor_core::density::{Density, Guess, Latent, Target};
+use stfactor_core::mcmc::{Method, Run, Sampler, Settings, sample};
+use stfactor_core::optimise::maximise_likelihood;
 use stfactor_core::{Error, Monitor, Result};
 
 /// A log density of two coordinates, differentiated numerically, and its latent numbers.
@@ -53,8 +53,8 @@ impl Target for Plane {
         self.1.to_vec()
     }
 
-    /// Two latent numbers are a tilt, though the density does not move with them.
-    fn tilt(&self, latent: &[f64]) -> Option<DVector<f64>> {
+    /// Two latent numbers shift the gradient, though the density does not move with them.
+    fn gradient_shift(&self, latent: &[f64]) -> Option<DVector<f64>> {
         (latent.len() == 2).then(|| DVector::from_row_slice(latent))
     }
 }
@@ -115,7 +115,7 @@ fn every_sampler_gives_a_normal_its_moments() {
         assert_mean(&run, |a, _| a, 1.0);
         assert_mean(&run, |a, _| (a - 1.0).powi(2), 4.0);
         assert_mean(&run, |a, b| (b - 3.0 * a).powi(2), 0.01);
-        let independence = run.chains[0].record.kernel != Kernel::Hamiltonian;
+        let independence = run.chains[0].record.method != Method::Hamiltonian(Latent::None);
         assert_eq!(independence, sampler != Sampler::Hamiltonian);
     }
 }
@@ -137,7 +137,7 @@ fn a_curved_ridge_is_left_to_hamiltonian_paths() {
     assert!(
         run.chains
             .iter()
-            .all(|chain| chain.record.kernel == Kernel::Hamiltonian)
+            .all(|chain| chain.record.method == Method::Hamiltonian(Latent::None))
     );
     assert_mean(&run, |_, b| b, 1.0);
     assert_mean(&run, |a, b| (b - a * a).powi(2), 0.25);
@@ -146,29 +146,36 @@ fn a_curved_ridge_is_left_to_hamiltonian_paths() {
 #[test]
 fn momentum_that_persists_keeps_the_posterior() {
     let banana = run(&Plane(BANANA.0, &[0.0]), &settings(Sampler::Auto, 30_000));
-    assert_eq!(banana.chains[0].record.kernel, Kernel::Alternating);
+    assert_eq!(
+        banana.chains[0].record.method,
+        Method::Hamiltonian(Latent::Cheap)
+    );
     assert_mean(&banana, |_, b| b, 1.0);
     assert_mean(&banana, |a, b| (b - a * a).powi(2), 0.25);
 }
 
 #[test]
-fn a_wrong_tilt_keeps_the_posterior() {
+fn a_wrong_shift_keeps_the_posterior() {
     let target = Plane(SKEWED.0, &[0.2, -0.3]);
     let run = run(&target, &settings(Sampler::Independence, 20_000));
-    assert_eq!(run.chains[0].record.kernel, Kernel::Tilted);
+    assert_eq!(run.chains[0].record.method, Method::OverRelaxed);
     assert_mean(&run, |a, _| a, -1.963_510_026);
     assert_mean(&run, |a, _| a.exp(), 0.5);
     assert_mean(&run, |a, b| (b - a).powi(2), 1.0);
 }
 
 #[test]
-fn a_tilt_that_misleads_is_given_up() {
+fn a_shift_that_misleads_is_given_up() {
     let run = run(
         &Plane(NORMAL.0, &[0.0, 15.0]),
         &settings(Sampler::Auto, 200),
     );
-    let kernels = run.chains.iter().map(|chain| chain.record.kernel);
-    assert!(kernels.into_iter().all(|own| own == Kernel::Alternating));
+    let kernels = run.chains.iter().map(|chain| chain.record.method);
+    assert!(
+        kernels
+            .into_iter()
+            .all(|own| own == Method::Hamiltonian(Latent::Cheap))
+    );
     assert!(run.chains.iter().all(|chain| chain.record.warmup == 125));
 }
 
@@ -253,4 +260,21 @@ fn a_density_without_a_start_is_an_error() {
         &Monitor::default(),
     );
     assert!(matches!(result, Err(Error::NoStart)));
+}
+
+#[test]
+fn each_draw_has_its_log_density_and_says_whether_it_diverged() {
+    let walled = Plane(
+        |a, b| if a < 2.5 { (BANANA.0)(a, b) } else { f64::NAN },
+        &[],
+    );
+    let run = run(&walled, &settings(Sampler::Hamiltonian, 200));
+    assert!(run.chains.iter().any(|chain| chain.record.failed > 0));
+    for chain in &run.chains {
+        let diverged = chain.diagnostics.iter().filter(|own| own.diverged);
+        assert_eq!(diverged.count(), chain.record.failed);
+        for (x, own) in chain.draws.chunks(2).zip(&chain.diagnostics) {
+            assert!((own.log_density - (walled.0)(x[0], x[1])).abs() < 1e-9);
+        }
+    }
 }

@@ -317,7 +317,7 @@ mod tests {
     use rand::RngExt;
 
     use super::*;
-    use crate::inference::stream;
+    use crate::random::stream;
 
     #[test]
     fn determinants_solutions_and_inverses_equal_dense_algebra() {

@@ -141,7 +141,7 @@ mod tests {
     use rand::RngExt;
 
     use super::*;
-    use crate::inference::stream;
+    use crate::random::stream;
 
     #[test]
     fn coefficients_equal_sums_of_cosines_and_give_the_data_back() {

@@ -232,8 +232,8 @@ mod tests {
     use rand::RngExt;
 
     use super::*;
-    use crate::inference::stream;
     use crate::linalg::Matrix;
+    use crate::random::stream;
 
     /// Every instruction set that this processor has, not only the one that it would choose.
     fn instruction_sets() -> Vec<Arch> {

@@ -5,7 +5,7 @@ pub mod field;
 pub mod receptor;
 pub mod sdfm;
 
-use crate::inference::Prior;
+use crate::density::Prior;
 
 /// A static parameter of a model whose description says where it belongs.
 #[derive(Clone, Copy, Debug)]

@@ -4,8 +4,9 @@ use rand::RngExt;
 use rand_distr::StandardNormal;
 
 use super::{Component, Dynamics, Layout};
-use crate::inference::{Stream, Wanted};
 use crate::linalg::{Matrix, Mix};
+use crate::predict::Wanted;
+use crate::random::Stream;
 
 /// What a backward sweep computes.
 pub enum Pass<'a> {

@@ -1,7 +1,8 @@
 //! Sampling the site effects must give the posterior that integrating them out does.
 
 use stfactor_core::Monitor;
-use stfactor_core::inference::{Prior, Run, Sampler, Settings, Target, sample};
+use stfactor_core::density::{Prior, Target};
+use stfactor_core::mcmc::{Run, Sampler, Settings, sample};
 use stfactor_core::models::dpc::{Alternating, Role};
 use stfactor_core::state_space::MAX_ORDER;
 

@@ -2,10 +2,11 @@
 
 use rand::RngExt;
 use stfactor_core::DMatrix;
-use stfactor_core::inference::{Prior, Stream, stream};
+use stfactor_core::density::Prior;
 use stfactor_core::models::dpc::{
     Description, Effects, Evolution, Factor, Kernel, Model, Parameter, Reading, Role, Width,
 };
+use stfactor_core::random::{Stream, stream};
 use stfactor_core::state_space::MAX_ORDER;
 
 pub struct Case {

@@ -9,13 +9,13 @@ use cases::Case;
 use dense::Dense;
 use nalgebra::{DMatrix, DVector};
 use rand::RngExt;
-use stfactor_core::inference::{
-    Completable, Completed, Conditional, Density, Errors, Freedom, Stream, Target, Wanted,
-    condition_on_each,
-};
+use stfactor_core::density::{Density, Target};
 use stfactor_core::models::dpc::{
     Change, Evolution, Model, Points, Quantity, Query, Region, Request, Role,
 };
+use stfactor_core::observation::{Completable, Completed, DegreesOfFreedom, Errors};
+use stfactor_core::predict::{Conditional, Wanted, condition_on_each};
+use stfactor_core::random::Stream;
 use stfactor_core::{Error, Monitor};
 
 fn assert_close(found: f64, expected: f64, tolerance: f64, seed: u64) {
@@ -267,7 +267,7 @@ fn gradients_of_weighted_readings_equal_finite_differences() {
     for seed in 0..100 {
         let mut case = Case::new(seed);
         let readings = &case.description.readings;
-        let freedom = Freedom {
+        let freedom = DegreesOfFreedom {
             prior: None,
             value: 4.0,
         };

@@ -2,13 +2,13 @@
 
 use nalgebra::DMatrix;
 use stfactor_core::Monitor;
-use stfactor_core::inference::{
-    Conditional, Density, Predictor, Prior, Settings, Target, Wanted, condition_on_each, sample,
-};
+use stfactor_core::density::{Density, Prior, Target};
+use stfactor_core::mcmc::{Settings, sample};
 use stfactor_core::models::dpc::{
     Change, Imputing, Kernel, Points, Region, Role, Rotated, RotatedChange, RotatedRequest,
     Rotation,
 };
+use stfactor_core::predict::{Conditional, Predictor, Wanted, condition_on_each};
 use stfactor_core::state_space::MAX_ORDER;
 
 use crate::alternating::{assert_same_means, means, settings};

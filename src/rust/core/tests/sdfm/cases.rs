@@ -2,7 +2,7 @@
 //! of a move matters.
 
 use stfactor_core::DMatrix;
-use stfactor_core::inference::Prior;
+use stfactor_core::density::Prior;
 use stfactor_core::models::Parameter;
 use stfactor_core::models::sdfm::{Description, Factor, Regressor, Side};
 

@@ -9,8 +9,9 @@ mod cases;
 mod simulation;
 
 use rayon::prelude::*;
-use stfactor_core::inference::{Gibbs, stream};
+use stfactor_core::mcmc::Gibbs;
 use stfactor_core::models::sdfm::Model;
+use stfactor_core::random::stream;
 
 use cases::{Block, Coupling, Options, describe};
 

@@ -3,8 +3,9 @@
 use nalgebra::{DMatrix, DVector};
 use rand::RngExt;
 use rand_distr::StandardNormal;
-use stfactor_core::inference::{Prior, Stream};
+use stfactor_core::density::Prior;
 use stfactor_core::models::sdfm::{Description, Reading, Side};
+use stfactor_core::random::Stream;
 
 use crate::cases::STEPS;
 

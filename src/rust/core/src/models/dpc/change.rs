@@ -3,12 +3,14 @@
 use std::ops::Range;
 
 use super::basis::Bases;
-use super::likelihood::Workspace;
 use super::parameters::Values;
+use super::workspace::Workspace;
 use super::{Kernel, Model};
 use crate::error::ensure;
-use crate::inference::{Completed, Conditional, Predictor, Stream, Wanted};
 use crate::linalg::{add_scaled, column, dot};
+use crate::observation::Completed;
+use crate::predict::{Conditional, Predictor, Wanted};
+use crate::random::Stream;
 use crate::state_space::Pass;
 use crate::{Monitor, Result};
 

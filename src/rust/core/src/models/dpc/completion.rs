@@ -1,18 +1,20 @@
 //! The model under censoring or Student errors.
 
 use super::basis::Basis;
-use super::likelihood::Workspace;
+use super::workspace::Workspace;
 use super::{Model, Role};
-use crate::inference::{Completable, Completed, Misfits, Prior, Redrawn, Stream, Update};
+use crate::density::{Prior, Redrawn};
 use crate::linalg::dot;
+use crate::observation::{Completable, Completed, RedrawErrors, Residuals};
+use crate::random::Stream;
 use crate::state_space::{Pass, State};
 use crate::{Monitor, Result};
 
 impl Model {
     /// Each reading's noise variance, with its `errors`.
-    pub(super) fn misfits(&self, errors: Vec<f64>, noise: &[f64]) -> Misfits {
+    pub(super) fn misfits(&self, errors: Vec<f64>, noise: &[f64]) -> Residuals {
         let readings = self.readings.all.iter();
-        Misfits {
+        Residuals {
             errors,
             variances: readings.map(|own| noise[own.variable as usize]).collect(),
         }
@@ -36,14 +38,14 @@ impl Model {
         }
     }
 
-    /// The misfits at `x` of the states' means or of a draw.
+    /// The residuals at `x` of the states' means or of a draw.
     fn smoothed_misfits(
         &self,
         workspace: &mut Workspace,
         x: &[f64],
         pass: Pass,
         monitor: &Monitor,
-    ) -> Result<Misfits> {
+    ) -> Result<Residuals> {
         if workspace.factored_at.take().is_none_or(|known| known != x) {
             self.assign_coordinates(x, &mut workspace.values);
             self.factorise(workspace, self.readings.steps(), true, monitor)?;
@@ -95,7 +97,7 @@ impl Completable for Model {
         &self,
         workspace: &mut Workspace,
         (x, _): (&mut [f64], &mut [f64]),
-        update: &mut Update,
+        update: &mut RedrawErrors,
         rng: &mut Stream,
         monitor: &Monitor,
     ) -> Result<Redrawn> {
@@ -104,12 +106,12 @@ impl Completable for Model {
         Ok(Redrawn::default())
     }
 
-    fn mean_misfits(
+    fn mean_residuals(
         &self,
         workspace: &mut Workspace,
         x: &[f64],
         monitor: &Monitor,
-    ) -> Result<Option<Misfits>> {
+    ) -> Result<Option<Residuals>> {
         (self.smoothed_misfits(workspace, x, Pass::Means, monitor)).map(Some)
     }
 

@@ -6,7 +6,7 @@
 
 use super::parameters::Values;
 use super::{Evolution, Model, Parameter, Role};
-use crate::inference::{Guess, Prior};
+use crate::density::{Guess, Prior};
 use crate::state_space::MAX_ORDER;
 
 type Lags = [f64; MAX_ORDER];

@@ -3,34 +3,14 @@
 
 use std::f64::consts::TAU;
 
-use nalgebra::DMatrix;
-
 use super::basis::{BATCH, Bases};
 use super::effects::Term;
-use super::likelihood::{Evidence, Workspace};
 use super::parameters::Values;
+use super::workspace::{Evidence, Sums, Workspace};
 use super::{Effects, Evolution, Model};
-use crate::linalg::{Matrix, add_scaled, column, column_mut, dot, vectorised};
+use crate::linalg::{add_scaled, column, column_mut, dot, vectorised};
 use crate::state_space::{Pass, Score, State};
 use crate::{Monitor, Result};
-
-/// Sums over the time steps that a backward sweep has passed. Like the gradient's own terms, they
-/// are divided by the noise variances at the end.
-pub(super) struct Sums {
-    /// The covariances of the observed coordinates, since the last restart of the changes. A series
-    /// that is switched on sees all of them, so covariances are projected at changes only.
-    covariance: Matrix,
-    /// For each variable, the sums over its readings of [`super::basis::Batch::covariance`] and of
-    /// [`super::basis::Batch::with_slopes`].
-    fields: Matrix,
-    with_slopes: Matrix,
-    /// By factor and variable: the error's expected product with the slope of the field.
-    widths: DMatrix<f64>,
-    /// At one location: the fields without and with their levels, and the slopes of the latter.
-    means: Vec<f64>,
-    whole: Vec<f64>,
-    slopes: Vec<f64>,
-}
 
 /// What a sweep reads at every step.
 #[derive(Clone, Copy)]
@@ -42,23 +22,6 @@ struct Context<'a> {
 }
 
 impl Sums {
-    pub fn new(model: &Model) -> Self {
-        let (observed, factors, variables) = (
-            model.layout.observed(),
-            model.factors.len(),
-            model.counts.len(),
-        );
-        Self {
-            covariance: Matrix::zeros(observed, observed),
-            fields: Matrix::zeros(variables, factors * factors),
-            with_slopes: Matrix::zeros(variables, factors * factors),
-            widths: DMatrix::zeros(factors, variables),
-            means: vec![0.0; factors],
-            whole: vec![0.0; factors],
-            slopes: vec![0.0; factors],
-        }
-    }
-
     #[inline(always)]
     fn visit(
         &mut self,

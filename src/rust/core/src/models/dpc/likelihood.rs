@@ -6,79 +6,14 @@
 
 use std::f64::consts::TAU;
 
-use super::basis::{BATCH, Bases, Basis, Batch};
-use super::effects::Term;
-use super::gradient::Sums;
+use super::basis::{BATCH, Basis, Batch};
 use super::parameters::Values;
-use super::readings::Change;
+use super::readings::Switches;
+use super::workspace::{Evidence, Workspace};
 use super::{Evolution, Model};
-use crate::inference::Completed;
 use crate::linalg::{Matrix, Shape, Update, add_scaled, column, dot, multiply, vectorised};
-use crate::state_space::{Component, Dynamics, Filter, Smoother};
+use crate::state_space::{Component, Dynamics};
 use crate::{Monitor, Result};
-
-/// One thread's buffers. Only completed readings, and their factor, pass from one call to the next.
-pub struct Workspace {
-    pub(super) values: Values,
-    pub(super) gradient: Values,
-    pub(super) components: Vec<Component>,
-    pub(super) bases: Bases,
-    pub(super) filter: Filter,
-    pub(super) smoother: Smoother,
-    pub(super) evidence: Evidence,
-    pub(super) sums: Sums,
-    /// For completed readings: the coordinates whose factor the filter still has.
-    pub(super) factored_at: Option<Vec<f64>>,
-}
-
-impl Workspace {
-    pub(super) fn new(model: &Model) -> Self {
-        let (layout, locations) = (&model.layout, model.bases.basis.locations);
-        let (factors, variables) = (model.factors.len(), model.counts.len());
-        Self {
-            values: Values::zeros(model),
-            gradient: Values::zeros(model),
-            components: model.components.clone(),
-            bases: model.bases.clone(),
-            filter: Filter::new(layout),
-            smoother: Smoother::new(layout),
-            evidence: Evidence {
-                completed: Completed::default(),
-                residuals: vec![0.0; model.readings.all.len()],
-                baselines: Matrix::zeros(locations, variables),
-                weighted: Matrix::zeros(variables, factors),
-                precisions: vec![0.0; variables],
-                information: Matrix::zeros(layout.observed(), layout.observed()),
-                pulls: Matrix::zeros(locations, factors),
-                linear: Matrix::zeros(factors, layout.observed()),
-                batch: Batch::new(layout),
-                term: Term::new(model),
-            },
-            sums: Sums::new(model),
-            factored_at: None,
-        }
-    }
-}
-
-/// What the readings say about the state, at the current parameters.
-pub(super) struct Evidence {
-    /// Empty for the model's own readings. The likelihood leaves out the weights' logarithms.
-    pub completed: Completed,
-    /// Each reading, less its mean, any given site effects and the factors' levels.
-    pub residuals: Vec<f64>,
-    /// The intercept and levels, by location and variable.
-    baselines: Matrix,
-    /// Loadings over noise variances, by variable and factor.
-    weighted: Matrix,
-    precisions: Vec<f64>,
-    /// The current step's information matrix, as a lower triangle.
-    information: Matrix,
-    /// Weighted residuals by location and factor, and their sums onto the knots.
-    pulls: Matrix,
-    linear: Matrix,
-    pub batch: Batch,
-    pub term: Term,
-}
 
 impl Model {
     /// The log-likelihood at the workspace's values, over `steps` time steps, which may run past
@@ -268,7 +203,7 @@ impl Evidence {
         &mut self,
         (model, values, basis): (&Model, &Values, &Basis),
         step: usize,
-        changes: &[Change],
+        changes: &[Switches],
     ) {
         let (segments, first) = (&model.layout.segments, model.readings.at(step).start);
         self.batch

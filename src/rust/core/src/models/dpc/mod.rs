@@ -19,6 +19,7 @@ mod parameters;
 mod query;
 mod readings;
 mod rotated;
+mod workspace;
 
 pub use alternating::Alternating;
 pub use change::{Change, Region};

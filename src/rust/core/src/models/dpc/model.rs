@@ -3,12 +3,13 @@
 use nalgebra::DMatrix;
 
 use super::basis::{Bases, Basis};
-use super::likelihood::Workspace;
 use super::parameters::Values;
 use super::readings::Readings;
+use super::workspace::Workspace;
 use super::{Description, Effects, Factor, Kernel, Parameter, Role};
+use crate::density::{Density, Guess, Target};
 use crate::error::ensure;
-use crate::inference::{Density, Errors, Guess, LEAST_NOISE, Target};
+use crate::observation::{Errors, LEAST_NOISE};
 use crate::state_space::{Component, Dynamics, Layout};
 use crate::{Monitor, Result};
 

@@ -12,7 +12,8 @@ use nalgebra::DMatrix;
 
 use super::Model;
 use super::parameters::Values;
-use crate::inference::{Stream, scores};
+use crate::density::scores;
+use crate::random::Stream;
 use crate::state_space::{Component, MAX_ORDER, Smoother};
 
 /// The remainder's share of the prior variance.

@@ -3,7 +3,7 @@
 use nalgebra::DMatrix;
 
 use super::{Evolution, Model};
-use crate::inference::{Link, Prior};
+use crate::density::{Link, Prior};
 use crate::linalg::column;
 use crate::state_space::MAX_ORDER;
 

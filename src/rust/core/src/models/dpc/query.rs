@@ -6,12 +6,15 @@ use std::ops::Range;
 use nalgebra::DMatrix;
 
 use super::basis::{BATCH, Bases, Basis};
-use super::likelihood::{Evidence, Workspace};
 use super::parameters::Values;
+use super::workspace::{Evidence, Workspace};
 use super::{Kernel, Model};
+use crate::density::standard_normals;
 use crate::error::ensure;
-use crate::inference::{Completed, Conditional, Predictor, Stream, Wanted, standard_normals};
 use crate::linalg::{column, dot};
+use crate::observation::Completed;
+use crate::predict::{Conditional, Predictor, Wanted};
+use crate::random::Stream;
 use crate::state_space::{Pass, State};
 use crate::{Monitor, Result};
 

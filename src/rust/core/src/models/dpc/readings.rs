@@ -33,7 +33,7 @@ pub struct Switch {
 }
 
 /// The switches at one location.
-pub struct Change {
+pub struct Switches {
     pub location: usize,
     switches: Range<usize>,
 }
@@ -48,7 +48,7 @@ struct Step {
 pub struct Readings {
     pub all: Vec<Reading>,
     steps: Vec<Step>,
-    changes: Vec<Change>,
+    changes: Vec<Switches>,
     switches: Vec<Switch>,
 }
 
@@ -86,7 +86,7 @@ impl Readings {
         for group in (if restart { fresh } else { updated }).chunk_by(|a, b| a.0 == b.0) {
             let start = self.switches.len();
             self.switches.extend(group.iter().map(|(_, switch)| switch));
-            self.changes.push(Change {
+            self.changes.push(Switches {
                 location: group[0].0,
                 switches: start..self.switches.len(),
             });
@@ -113,11 +113,11 @@ impl Readings {
         self.steps[step].restart
     }
 
-    pub fn changes(&self, step: usize) -> &[Change] {
+    pub fn changes(&self, step: usize) -> &[Switches] {
         &self.changes[self.steps[step].changes.clone()]
     }
 
-    pub fn switches(&self, change: &Change) -> &[Switch] {
+    pub fn switches(&self, change: &Switches) -> &[Switch] {
         &self.switches[change.switches.clone()]
     }
 }

@@ -8,8 +8,8 @@ use nalgebra::DVector;
 
 use super::{Description, Model};
 use crate::Result;
+use crate::density::Link;
 use crate::error::ensure;
-use crate::inference::Link;
 
 /// In standard errors of a variance. Below it, a coordinate is the variance's logarithm.
 const KNEE: f64 = 4.0;
@@ -104,7 +104,7 @@ impl<'a> Coordinates<'a> {
             .unwrap_or(self.free.len())
     }
 
-    /// See [`crate::inference::Link::at`].
+    /// See [`crate::density::Link::at`].
     pub fn link(&self, k: usize, x: f64) -> (f64, f64, f64) {
         let p = self.free[k];
         self.links[p].at(x, self.description.parameters[p].scale)

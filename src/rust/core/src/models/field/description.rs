@@ -5,8 +5,8 @@ use nalgebra::DMatrix;
 
 use super::Each;
 use crate::Result;
+use crate::density::Link;
 use crate::error::ensure;
-use crate::inference::Link;
 use crate::models::Parameter;
 
 #[derive(Clone, Copy, Debug)]

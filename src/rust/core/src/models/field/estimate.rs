@@ -11,11 +11,14 @@ use super::gaps::{Drawn, gather};
 use super::posterior::Workspace;
 use super::precision::Precision;
 use super::{Model, Posterior};
-use crate::inference::{
-    Density, Errors, Evaluator, LimitedMemory, Problem, Run, Settings, Start, Stream, Target,
-    Workers, decode, encode, map_eigenvalues, sample_from, stream,
-};
+use crate::density::{Density, Evaluator, Problem, Target, map_eigenvalues};
 use crate::linalg::{Lanes, Tolerance};
+use crate::mcmc::{Run, Settings, Start, sample_from};
+use crate::observation::Errors;
+use crate::optimise::LimitedMemory;
+use crate::parallel::Workers;
+use crate::random::{Stream, stream};
+use crate::saved::{decode, encode};
 use crate::{Error, Monitor, Result, Stage};
 
 /// The most rounds of stochastic EM before it counts as not converged.

@@ -8,8 +8,8 @@ use super::Model;
 use super::gaps::gather;
 use super::law::{LastModes, Law};
 use super::precision::Precision;
-use crate::inference::{Workers, share_out};
 use crate::linalg::{Lanes, cholesky};
+use crate::parallel::{Workers, share_out};
 use crate::{Error, Monitor, Result};
 
 impl Model {

@@ -14,9 +14,10 @@ use super::paths::{Normals, Timeline};
 use super::precision::{Precision, rescale};
 use super::preconditioner::Preconditioner;
 use super::table::Table;
-use crate::inference::{Misfits, Stream};
 use crate::linalg::symmetric::{take_root, triangle};
 use crate::linalg::{Lanes, Tolerance, conjugate_gradients};
+use crate::observation::Residuals;
+use crate::random::Stream;
 use crate::{Monitor, Result};
 
 /// For the draws of a chain. The squared error that is left is far below the chance variation of
@@ -339,7 +340,7 @@ impl Drawn {
     }
 
     /// The signal in the gaps, and what it leaves of the readings' `residuals`.
-    pub fn signal(&self, (model, law): (&Model, &Law), residuals: &[f64]) -> (Vec<f64>, Misfits) {
+    pub fn signal(&self, (model, law): (&Model, &Law), residuals: &[f64]) -> (Vec<f64>, Residuals) {
         let Self {
             prior,
             correction,
@@ -351,7 +352,7 @@ impl Drawn {
                 [&prior.signal, correction, pulls].map(|own| Lanes::flat(own)[*cell]);
             drawn + whole - law.noise_share * model.noise_variance(law, *cell) * pull
         };
-        let misfits = Misfits {
+        let misfits = Residuals {
             errors: residuals
                 .iter()
                 .zip(&model.cells)

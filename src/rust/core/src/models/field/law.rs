@@ -10,9 +10,9 @@ use super::time::Process;
 use super::{LOCAL, Model, Part, REGIONAL, Reading, SMOOTH};
 use crate::Result;
 use crate::error::ensure;
-use crate::inference::side_by_side;
 use crate::linalg::symmetric::packed;
 use crate::linalg::{Lanes, WIDTH};
+use crate::parallel::side_by_side;
 
 /// A time scale. Its covariances between the variables are in units of their spreads.
 #[derive(Clone)]

@@ -9,9 +9,9 @@ use nalgebra::{DMatrix, DVector};
 use super::precision::{Precision, split};
 use super::table::{Frame, Table};
 use super::{Description, Each, Model, Pool, Reading};
-use crate::inference::share_out;
 use crate::linalg::symmetric::packed;
 use crate::linalg::{Lanes, WIDTH, cholesky, vectorised};
+use crate::parallel::share_out;
 use crate::{Error, Result};
 
 /// What the levels take from the precision of a table without them. With `Z` for the series'

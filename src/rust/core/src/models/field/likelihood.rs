@@ -8,9 +8,9 @@ use super::precision::{Factor, Half, rescale, split};
 use super::scores::{Scores, Solved};
 use super::table::Table;
 use super::{LOCAL, Model};
-use crate::inference::share_out;
 use crate::linalg::symmetric::triangle;
 use crate::linalg::{Lanes, WIDTH, vectorised};
+use crate::parallel::share_out;
 use crate::{Monitor, Result};
 
 /// A table without gaps, by frequency.

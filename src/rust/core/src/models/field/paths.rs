@@ -5,9 +5,9 @@ use rand::RngExt;
 use rand_distr::StandardNormal;
 
 use super::time::{Process, Wave};
-use crate::inference::Stream;
 use crate::linalg::symmetric::{packed, take_root};
 use crate::linalg::{Lanes, vectorised};
+use crate::random::Stream;
 
 /// The steps of a path, in the order in which it holds them.
 #[derive(Clone)]

@@ -13,10 +13,10 @@ use super::law::{LastModes, Law};
 use super::likelihood::{Buffers, Complete};
 use super::precision::Precision;
 use super::preconditioner::Preconditioner;
-use crate::inference::{
-    Completed, Density, Errors, Guess, LEAST_NOISE, Misfits, Noise, Redrawn, Stream, Target,
-};
+use crate::density::{Density, Guess, Redrawn, Target};
 use crate::linalg::Tolerance;
+use crate::observation::{Completed, Errors, LEAST_NOISE, Noise, Residuals};
+use crate::random::Stream;
 use crate::{Error, Monitor, Result};
 
 pub struct Posterior<'a> {
@@ -110,7 +110,7 @@ impl<'a> Posterior<'a> {
         &self,
         (errors, latent): (&Errors, &mut [f64]),
         x: &mut [f64],
-        misfits: &mut Misfits,
+        misfits: &mut Residuals,
         rng: &mut Stream,
     ) {
         let description = &self.model.description;

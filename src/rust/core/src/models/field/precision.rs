@@ -12,9 +12,9 @@ use super::levels::Correction;
 use super::table::{Frame, Table, combine};
 use super::time::{Frequencies, Spectrum};
 use crate::Result;
-use crate::inference::share_out;
 use crate::linalg::symmetric::{LogSum, invert, packed, row_times, triangle};
 use crate::linalg::{CosineScratch, Lanes, Tall, Update, vectorised};
+use crate::parallel::share_out;
 
 /// A column of `V`.
 #[derive(Clone, Copy)]

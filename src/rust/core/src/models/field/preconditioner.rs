@@ -15,9 +15,9 @@ use stfactor_numerics::{Complex64, Fft, Planner};
 use super::Model;
 use super::levels::between_series;
 use super::precision::Precision;
-use crate::inference::share_out;
 use crate::linalg::symmetric::{packed, triangle};
 use crate::linalg::{Cosine, Lanes, Tall, WIDTH, add_scaled, cholesky, dot, vectorised};
+use crate::parallel::share_out;
 
 /// The most series that are decorrelated together, which bounds time and memory.
 const GROUP: usize = 192;

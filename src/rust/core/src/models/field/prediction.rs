@@ -14,11 +14,13 @@ use super::precision::Precision;
 use super::preconditioner::Preconditioner;
 use super::query::Queries;
 use super::table::Table;
+use crate::density::standard_normals;
 use crate::error::ensure;
-use crate::inference::{
-    Completed, Conditional, Misfits, Predictor, Stream, Wanted, share_out, standard_normals,
-};
 use crate::linalg::{Tolerance, add_scaled};
+use crate::observation::{Completed, Residuals};
+use crate::parallel::share_out;
+use crate::predict::{Conditional, Predictor, Wanted};
+use crate::random::Stream;
 use crate::{Monitor, Result};
 
 /// The solver's squared error for each gap, in posterior standard deviations.
@@ -318,7 +320,7 @@ impl Predictor for Request<'_> {
         workspace: &mut Workspace,
         parameters: &[f64],
         rng: &mut Stream,
-    ) -> Result<Misfits> {
+    ) -> Result<Residuals> {
         let ((precision, residuals), monitor) =
             (self.precision(workspace, parameters)?, Monitor::default());
         let solver = self.solver(

@@ -2,10 +2,10 @@
 
 use nalgebra::DMatrix;
 
-use crate::inference::share_out;
 use crate::linalg::{
     Cosine, CosineScratch, Lanes, Left, Output, Right, Shape, Tall, Update, WIDTH, multiply,
 };
+use crate::parallel::share_out;
 
 /// A table lies by block of sites or modes, then by step or frequency, and then by variable. Lanes
 /// past the last site hold zeros.

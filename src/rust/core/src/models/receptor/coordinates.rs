@@ -9,7 +9,7 @@ use nalgebra::Complex;
 use super::Model;
 use super::centring::Centring;
 use super::correlations::Correlations;
-use crate::inference::{Density, Guess};
+use crate::density::{Density, Guess};
 
 /// A free noise variance is at least this share of its species' variance. At 1e-8, rounding moves
 /// the log-likelihood of a few thousand samples by 1e-3, and the search can't tell that it is done.

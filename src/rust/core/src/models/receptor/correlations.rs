@@ -7,7 +7,7 @@
 use nalgebra::{Complex, DMatrix};
 
 use super::Description;
-use crate::inference::Density;
+use crate::density::Density;
 use crate::spatial::digamma;
 
 type Number = Complex<f64>;

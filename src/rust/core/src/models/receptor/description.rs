@@ -8,8 +8,8 @@ use nalgebra::DMatrix;
 use super::patterns::Patterns;
 use crate::Result;
 use crate::error::ensure;
-use crate::inference::Completed;
 use crate::models::Parameter;
+use crate::observation::Completed;
 use crate::spatial::distances;
 
 #[derive(Clone, Copy, Debug)]

@@ -4,9 +4,10 @@ use std::f64::consts::{FRAC_PI_2, PI};
 
 use super::coordinates::Bound;
 use super::{Coordinates, Model};
-use crate::inference::{
-    Density, Estimate, Settings, Target, maximise_from, standard_normals, stream,
-};
+use crate::density::{Density, Target, standard_normals};
+use crate::mcmc::Settings;
+use crate::optimise::{Estimate, maximise_from};
+use crate::random::stream;
 use crate::{Monitor, Result};
 
 /// Pairs of draws that stand for the estimates' uncertainty.

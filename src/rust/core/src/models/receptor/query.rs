@@ -8,9 +8,12 @@ use nalgebra::{DMatrix, DVector};
 use super::Model;
 use super::covariance::Covariance;
 use super::system::System;
+use crate::density::standard_normals;
 use crate::error::ensure;
-use crate::inference::{Completed, Conditional, Predictor, Stream, Wanted, standard_normals};
 use crate::linalg::{Banded, Matrix, Tall, add_scaled, dot};
+use crate::observation::Completed;
+use crate::predict::{Conditional, Predictor, Wanted};
+use crate::random::Stream;
 use crate::{Areas, Error, Monitor, Result};
 
 #[derive(Clone, Copy, Debug)]

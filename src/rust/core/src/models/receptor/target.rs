@@ -2,10 +2,10 @@
 
 use super::likelihood::Workspace;
 use super::{Coordinates, Model, Quantity, Query, Request};
-use crate::inference::{
-    Completable, Completed, Density, Guess, Misfits, Predictor, Redrawn, Stream, Target, Update,
-    Wanted,
-};
+use crate::density::{Density, Guess, Redrawn, Target};
+use crate::observation::{Completable, Completed, RedrawErrors, Residuals};
+use crate::predict::{Predictor, Wanted};
+use crate::random::Stream;
 use crate::{Areas, DMatrix, Error, Monitor, Result};
 
 pub struct Scratch {
@@ -107,7 +107,7 @@ impl Completable for Coordinates<'_> {
         &self,
         scratch: &mut Scratch,
         (x, _): (&mut [f64], &mut [f64]),
-        update: &mut Update,
+        update: &mut RedrawErrors,
         rng: &mut Stream,
         monitor: &Monitor,
     ) -> Result<Redrawn> {
@@ -138,7 +138,7 @@ impl Completable for Coordinates<'_> {
                 )
             })
             .unzip();
-        update(&mut Misfits { errors, variances }, x, rng);
+        update(&mut Residuals { errors, variances }, x, rng);
         Ok(Redrawn::default())
     }
 }

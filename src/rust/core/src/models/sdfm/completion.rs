@@ -5,8 +5,11 @@ use serde::{Deserialize, Serialize};
 use super::Model;
 use super::sweep::{State, Workspace};
 use crate::Result;
-use crate::inference::{Completed, Errors, Gibbs, Misfits, Redrawn, Stream, Warmup};
+use crate::density::Redrawn;
 use crate::linalg::{Tall, dot};
+use crate::mcmc::{Gibbs, Warmup};
+use crate::observation::{Completed, Errors, Residuals};
+use crate::random::Stream;
 
 impl Model {
     pub(super) fn set_readings(&mut self, readings: &Completed) {
@@ -20,8 +23,8 @@ impl Model {
         }
     }
 
-    pub(super) fn misfits(&self, paths: &[Tall], values: &[f64]) -> Misfits {
-        let mut misfits = Misfits::default();
+    pub(super) fn misfits(&self, paths: &[Tall], values: &[f64]) -> Residuals {
+        let mut misfits = Residuals::default();
         for (v, (side, path)) in self.sides.iter().zip(paths).enumerate() {
             let (loadings, level) = (Tall::from_small(&self.loadings(v, values)), side.level());
             for reading in &side.readings {

@@ -5,8 +5,10 @@ use nalgebra::{DMatrix, DVector};
 use super::Model;
 use super::model::gather;
 use super::states::States;
-use crate::inference::{Quadratic, Stream, elliptical_slice};
+use crate::density::Quadratic;
 use crate::linalg::{Tall, add_scaled, column};
+use crate::mcmc::elliptical_slice;
+use crate::random::Stream;
 use crate::{Error, Result};
 
 impl Model {

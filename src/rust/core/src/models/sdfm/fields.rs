@@ -5,10 +5,11 @@
 use nalgebra::{DMatrix, DVector};
 
 use super::model::gather;
-use super::sites::Regressions;
 use super::{Model, PREDICTOR, RESPONSE};
-use crate::inference::{Quadratic, Stream, Walk, Warmup, standard_normals};
+use crate::density::{Quadratic, standard_normals};
 use crate::linalg::{Banded, add_scaled, column, dot};
+use crate::mcmc::{Walk, Warmup};
+use crate::random::Stream;
 use crate::{Error, Result};
 
 /// Metropolis steps of a field's variance, range and nugget in each sweep.
@@ -166,7 +167,7 @@ impl Model {
     /// variance can't trap them, and then those values.
     pub(super) fn draw_field(
         &self,
-        ((v, j), regressions): ((usize, usize), &Regressions),
+        ((v, j), regressions): ((usize, usize), &[Quadratic]),
         (walk, warmup): (&mut Walk, Option<Warmup>),
         values: &mut [f64],
         (matrix, rng): (&mut Banded, &mut Stream),
@@ -180,7 +181,7 @@ impl Model {
             0
         };
         let (mut steps, mut variances) = (vec![0.0; side.sites()], vec![0.0; side.sites()]);
-        for (s, own) in regressions.0.iter().enumerate().skip(informing) {
+        for (s, own) in regressions.iter().enumerate().skip(informing) {
             let information = own.square[(j, j)] * self.noise_precision(v, s, values);
             if self.is_free(side.loadings[(s, j)]) && information > 0.0 {
                 steps[s] = (own.linear[j] - own.square.column(j).tr_dot(&loadings.row(s)))

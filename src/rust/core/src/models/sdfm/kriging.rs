@@ -4,8 +4,9 @@ use nalgebra::DMatrix;
 
 use super::model::gather;
 use super::{Model, RESPONSE};
-use crate::inference::{Stream, standard_normals};
+use crate::density::standard_normals;
 use crate::linalg::{Banded, Tall, column, dot};
+use crate::random::Stream;
 use crate::spatial::distances;
 use crate::{Error, Result};
 

@@ -5,9 +5,11 @@ use nalgebra::DMatrix;
 use super::equations::Layout;
 use super::{Description, Side};
 use crate::Result;
-use crate::inference::{Prior, Quadratic, Stream, slice_sample};
+use crate::density::{Prior, Quadratic};
 use crate::linalg::Tall;
+use crate::mcmc::slice_sample;
 use crate::models::Parameter;
+use crate::random::Stream;
 use crate::spatial::{Matern, distances};
 
 #[derive(Clone)]

@@ -15,12 +15,15 @@ use super::states::States;
 use super::sweep::Workspace;
 use super::{Model, PREDICTOR, Places, RESPONSE};
 use crate::error::ensure;
-use crate::inference::{Completed, Conditional, Gibbs, Misfits, Predictor, Stream, Wanted};
+use crate::mcmc::Gibbs;
+use crate::observation::{Completed, Residuals};
+use crate::predict::{Conditional, Predictor, Wanted};
+use crate::random::Stream;
 use crate::{Monitor, Result};
 
 /// Sweeps that draw the parameters which the model leaves free: those of sites that a fit has not
 /// seen.
-const SETTLING: usize = 8;
+const E_STEP_DRAWS: usize = 8;
 
 #[derive(Clone, Copy, Debug)]
 pub enum Quantity {
@@ -109,7 +112,7 @@ impl<'a> Request<'a> {
         {
             return Ok(state.values);
         }
-        for _ in 0..SETTLING {
+        for _ in 0..E_STEP_DRAWS {
             let states = &mut workspace.states[0];
             model.factorise(&state.values, states)?;
             states.solve(Some(rng));
@@ -256,7 +259,7 @@ impl Predictor for Request<'_> {
         (model, workspace): &mut Self::Workspace,
         parameters: &[f64],
         rng: &mut Stream,
-    ) -> Result<Misfits> {
+    ) -> Result<Residuals> {
         let model = model.as_ref().unwrap_or(self.model);
         let workspace = workspace.as_mut().map_err(|error| error.clone())?;
         let values = Self::complete(&parameters[..parameters.len() - 1], (model, workspace), rng)?;

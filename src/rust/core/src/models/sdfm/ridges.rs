@@ -10,11 +10,13 @@ use super::fields::Field;
 use super::model::gather;
 use super::states::States;
 use super::{Model, PREDICTOR, RESPONSE, Regressor};
-use crate::inference::{BasisChange, Quadratic, Ridges, Stream};
+use crate::density::Quadratic;
 use crate::linalg::Tall;
+use crate::mcmc::{BasisChange, Ridges};
+use crate::random::Stream;
 
 /// What a side's changes of basis may do, which depends on what is held fixed.
-pub(super) struct Freedom {
+pub(super) struct AllowedMoves {
     /// Parameters that change as the rows of the loadings do, and as the columns of the factors do.
     pub like_loadings: DMatrix<usize>,
     pub like_factors: DMatrix<usize>,
@@ -75,7 +77,7 @@ impl Model {
         (!full && pairs.windows(2).all(|two| two[0].0 != two[1].0)).then_some(pairs)
     }
 
-    pub(super) fn freedom(&self, v: usize) -> Freedom {
+    pub(super) fn allowed_moves(&self, v: usize) -> AllowedMoves {
         let (side, count) = (&self.sides[v], self.sides[v].level());
         let rows_of = |table: &DMatrix<usize>| -> Vec<Vec<usize>> {
             table
@@ -123,7 +125,7 @@ impl Model {
                     .iter()
                     .all(|row| self.is_free(row[k]) || self.is_nil(row[j]))
         };
-        Freedom {
+        AllowedMoves {
             like_loadings: stack(&rows),
             like_factors: stack(&columns),
             held,
@@ -134,7 +136,7 @@ impl Model {
 
     pub(super) fn change_basis(
         &self,
-        (v, freedom, fields): (usize, &Freedom, &[Field]),
+        (v, allowed, fields): (usize, &AllowedMoves, &[Field]),
         (states, paths): (&States, &mut [Tall]),
         values: &mut [f64],
         rng: &mut Stream,
@@ -142,24 +144,24 @@ impl Model {
         let mut ridges = Ridges {
             rows: self.path_priors(v, (states, paths), values),
             columns: self.loading_priors(v, fields, values),
-            scalable: freedom.scalable.clone(),
-            absorbs: freedom.absorbs.clone(),
+            scalable: allowed.scalable.clone(),
+            absorbs: allowed.absorbs.clone(),
         };
-        self.add_held_couplings(&freedom.held, paths, values, &mut ridges.rows);
-        let others = freedom
+        self.add_held_couplings(&allowed.held, paths, values, &mut ridges.rows);
+        let others = allowed
             .like_loadings
             .rows_range(self.sides[v].sites()..)
             .into();
         self.add_priors(&others, values, &mut ridges.columns);
-        self.add_priors(&freedom.like_factors, values, &mut ridges.rows);
+        self.add_priors(&allowed.like_factors, values, &mut ridges.rows);
 
         let change = ridges.draw(rng);
         let (weights, gain) = self.conjugated_weights(v, &change, values);
         if rng.random::<f64>().ln() < gain {
             weights.into_iter().for_each(|(p, value)| values[p] = value);
             for (table, matrix) in [
-                (&freedom.like_loadings, &change.inverse),
-                (&freedom.like_factors, &change.transposed),
+                (&allowed.like_loadings, &change.inverse),
+                (&allowed.like_factors, &change.transposed),
             ] {
                 self.scatter(table, &(gather(table, values) * matrix), values);
             }

@@ -9,8 +9,9 @@ use nalgebra::{DMatrix, DVector};
 use super::fields::Field;
 use super::model::gather;
 use super::{Model, PREDICTOR, RESPONSE};
-use crate::inference::{Quadratic, Stream};
+use crate::density::Quadratic;
 use crate::linalg::Tall;
+use crate::random::Stream;
 
 impl Model {
     /// Each side and factor that can shift.

@@ -5,19 +5,19 @@ use nalgebra::{DMatrix, DVector};
 use super::fields::Field;
 use super::model::{gather, pack_products, packed};
 use super::{Model, PREDICTOR, RESPONSE};
-use crate::inference::{Quadratic, Stream, slice_sample};
+use crate::density::Quadratic;
 use crate::linalg::Tall;
+use crate::mcmc::slice_sample;
+use crate::random::Stream;
 
 /// Below this share of its typical size, a noise variance leaves the states' factorisation with no
 /// correct digits. Such values count as impossible.
 const LEAST_NOISE: f64 = 1e-9;
 
-/// For each site, the sums over its readings that its regression on the factors and a constant
-/// needs.
-pub(super) struct Regressions(pub Vec<Quadratic>);
-
 impl Model {
-    pub(super) fn regressions(&self, v: usize, path: &Tall) -> Regressions {
+    /// For each site, the sums over its readings that its regression on the factors and a constant
+    /// needs.
+    pub(super) fn regressions(&self, v: usize, path: &Tall) -> Vec<Quadratic> {
         let (side, panel) = (&self.sides[v], &self.panels[v]);
         let (fields, level) = (side.fields(), side.level());
         let factors = Tall::from_rows(self.steps, fields, |step, row| {
@@ -34,13 +34,13 @@ impl Model {
             square: DMatrix::from_fn(fields, fields, |j, k| squares[(s, packed(fields, j, k))]),
             linear: DVector::from_column_slice(&linear.row(s)[..fields]),
         };
-        Regressions((0..side.sites()).map(of_site).collect())
+        (0..side.sites()).map(of_site).collect()
     }
 
     /// Draws each site's loadings and level together, given those of the other sites.
     pub(super) fn draw_sites(
         &self,
-        (v, regressions): (usize, &Regressions),
+        (v, regressions): (usize, &[Quadratic]),
         fields: &[Vec<Field>],
         values: &mut [f64],
         rng: &mut Stream,
@@ -57,7 +57,7 @@ impl Model {
             gather(&self.links, values),
             self.residuals(RESPONSE, values),
         );
-        for (s, own) in regressions.0.iter().enumerate() {
+        for (s, own) in regressions.iter().enumerate() {
             let free = self.free_among(side.loadings.row(s));
             if free.is_empty() {
                 continue;
@@ -106,7 +106,7 @@ impl Model {
     /// parameters.
     pub(super) fn draw_noise(
         &self,
-        (v, regressions): (usize, &Regressions),
+        (v, regressions): (usize, &[Quadratic]),
         values: &mut [f64],
         rng: &mut Stream,
     ) {
@@ -122,7 +122,7 @@ impl Model {
         {
             if let Some(prior) = self.parameters[p].prior {
                 let (own, h, count) = (
-                    &regressions.0[s],
+                    &regressions[s],
                     loadings.row(s).transpose(),
                     panel.counts[s],
                 );

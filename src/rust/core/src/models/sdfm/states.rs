@@ -11,8 +11,8 @@ use super::equations::Equation;
 use super::model::{pack_products, packed};
 use super::{Factor, Model};
 use crate::error::ensure;
-use crate::inference::Stream;
 use crate::linalg::{Banded, PANEL, Tall, add_scaled, dot};
+use crate::random::Stream;
 use crate::{Error, Result};
 
 #[derive(Clone)]

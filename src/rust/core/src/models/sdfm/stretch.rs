@@ -6,12 +6,13 @@
 use nalgebra::DVector;
 use rand::RngExt;
 
-use super::ridges::Freedom;
+use super::ridges::AllowedMoves;
 use super::states::States;
 use super::{Model, RESPONSE};
 use crate::Result;
-use crate::inference::{Stream, Walk, Warmup};
 use crate::linalg::Banded;
+use crate::mcmc::{Walk, Warmup};
+use crate::random::Stream;
 
 /// A step costs a second factorisation, so only this share of the sweeps takes one.
 const SHARE: f64 = 0.25;
@@ -23,7 +24,7 @@ pub(super) struct Stretch {
 }
 
 impl Model {
-    pub(super) fn stretches(&self, v: usize, freedom: &Freedom) -> Vec<Stretch> {
+    pub(super) fn stretches(&self, v: usize, freedom: &AllowedMoves) -> Vec<Stretch> {
         let side = &self.sides[v];
         let of_factor = |j: usize| {
             let factor = &side.factors[j];

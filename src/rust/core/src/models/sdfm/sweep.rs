@@ -5,13 +5,15 @@ use rand_distr::StandardNormal;
 use serde::{Deserialize, Serialize};
 
 use super::fields::Field;
-use super::ridges::Freedom;
+use super::ridges::AllowedMoves;
 use super::states::States;
 use super::stretch::Stretch;
 use super::{Model, RESPONSE};
 use crate::Result;
-use crate::inference::{Gibbs, Redrawn, Stream, Walk, Warmup};
+use crate::density::Redrawn;
 use crate::linalg::{Banded, Tall};
+use crate::mcmc::{Gibbs, Walk, Warmup};
+use crate::random::Stream;
 
 #[derive(Clone, Serialize, Deserialize)]
 pub struct State {
@@ -26,14 +28,14 @@ pub struct Workspace {
     pub(super) states: [States; 2],
     /// By side: room for a field's covariance, and the moves that are allowed.
     pub(super) matrices: Vec<Banded>,
-    freedoms: Vec<Freedom>,
+    allowed: Vec<AllowedMoves>,
     stretches: Vec<Stretch>,
 }
 
 impl Model {
     fn all_stretches(&self) -> Vec<Stretch> {
         (0..self.sides.len())
-            .flat_map(|v| self.stretches(v, &self.freedom(v)))
+            .flat_map(|v| self.stretches(v, &self.allowed_moves(v)))
             .collect()
     }
 
@@ -103,7 +105,7 @@ impl Model {
         let Workspace {
             states,
             matrices,
-            freedoms,
+            allowed,
             stretches,
         } = workspace;
         self.stretch(
@@ -125,8 +127,8 @@ impl Model {
         for v in 0..self.sides.len() {
             self.draw_factor_variances(v, (states, &paths), values, rng);
         }
-        for (v, freedom) in freedoms.iter().enumerate().rev() {
-            self.change_basis((v, freedom, &fields[v]), (states, &mut paths), values, rng);
+        for (v, allowed) in allowed.iter().enumerate().rev() {
+            self.change_basis((v, allowed, &fields[v]), (states, &mut paths), values, rng);
             self.draw_weights(v, &paths, values, rng)?;
         }
         for (v, own) in fields.iter().enumerate() {
@@ -148,7 +150,9 @@ impl Gibbs for Model {
                 .iter()
                 .map(|side| Banded::dense(side.sites()))
                 .collect::<Result<_>>()?,
-            freedoms: (0..self.sides.len()).map(|v| self.freedom(v)).collect(),
+            allowed: (0..self.sides.len())
+                .map(|v| self.allowed_moves(v))
+                .collect(),
             stretches: self.all_stretches(),
         })
     }

@@ -16,8 +16,8 @@ pub use gains::Gains;
 pub use smoothing::{Scores, Smoothed, Sweep};
 
 use super::{Component, Dynamics};
-use crate::inference::Stream;
 use crate::linalg::Lanes;
+use crate::random::Stream;
 
 /// `new = matrix * old + shocks`, on the dynamic states.
 #[derive(Clone, Debug, Default)]

@@ -4,10 +4,12 @@
 use nalgebra::{DMatrix, DVector};
 
 use super::{Alternating, Scratch};
-use crate::inference::{Prior, Stream, scores, slice_sample};
+use crate::density::{Prior, scores};
 use crate::linalg::{add_scaled, column, column_mut, dot};
-use crate::models::dpc::likelihood::Workspace;
+use crate::mcmc::slice_sample;
 use crate::models::dpc::parameters::Values;
+use crate::models::dpc::workspace::Workspace;
+use crate::random::Stream;
 use crate::state_space::{MAX_ORDER, Pass};
 use crate::{Monitor, Result};
 

@@ -5,9 +5,10 @@
 //! posterior as it is; a good one makes the parameters nearly independent of what is held.
 
 use super::{Alternating, Scratch};
-use crate::inference::{Target, Workers};
+use crate::density::Target;
 use crate::models::dpc::Role;
 use crate::models::dpc::parameters::Values;
+use crate::parallel::Workers;
 use crate::{Monitor, Result};
 
 /// Sweeps towards the mean. Differences between two such runs converge along with them.

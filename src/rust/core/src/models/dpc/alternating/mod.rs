@@ -14,14 +14,16 @@ use nalgebra::DMatrix;
 use serde::{Deserialize, Serialize};
 
 use super::basis::Basis;
-use super::likelihood::Workspace;
 use super::parameters::Values;
+use super::workspace::Workspace;
 use super::{Effects, Model};
+use crate::density::{Density, Guess, Prior, Redrawn, Target};
 use crate::error::ensure;
-use crate::inference::{
-    Completable, Completed, Density, Guess, Prior, Redrawn, SETTLING, Settings, Settles, Stream,
-    Target, Update, decode, encode, settle_search,
-};
+use crate::mcmc::Settings;
+use crate::observation::{Completable, Completed, RedrawErrors};
+use crate::optimise::{E_STEP_DRAWS, StochasticEm, stochastic_em};
+use crate::random::Stream;
+use crate::saved::{decode, encode};
 use crate::state_space::MAX_ORDER;
 use crate::{Error, Monitor, Result};
 use totals::Held;
@@ -83,11 +85,11 @@ impl<'a> Alternating<'a> {
             this.basis = model.basis_at(&this.widths);
             return Ok(this);
         }
-        settle_search(&mut this, 0, settings, monitor)?;
+        stochastic_em(&mut this, 0, settings, monitor)?;
         Ok(this)
     }
 
-    /// For [`crate::inference::Saved::model`].
+    /// For [`crate::mcmc::Saved::model`].
     pub fn saved(&self) -> Vec<u8> {
         encode(&Tuning {
             crosses: self.crosses.clone(),
@@ -149,13 +151,13 @@ impl<'a> Alternating<'a> {
     }
 }
 
-impl Settles for Alternating<'_> {
+impl StochasticEm for Alternating<'_> {
     fn guesses_mut(&mut self) -> &mut [Guess] {
         &mut self.guesses
     }
 
     /// Takes the weights and noise at `x` as typical, and at a mode measures the drift.
-    fn settle(
+    fn e_step(
         &mut self,
         x: &mut [f64],
         threads: Option<usize>,
@@ -163,7 +165,7 @@ impl Settles for Alternating<'_> {
         monitor: &Monitor,
     ) -> Result<()> {
         let (mut scratch, mut latent) = (self.workspace(), self.latent.clone());
-        for _ in 0..SETTLING {
+        for _ in 0..E_STEP_DRAWS {
             self.redraw(&mut scratch, x, &mut latent, rng, monitor)?;
             self.load(&mut scratch, &latent);
         }
@@ -266,7 +268,7 @@ impl Completable for Alternating<'_> {
         &self,
         scratch: &mut Scratch,
         unknowns: (&mut [f64], &mut [f64]),
-        update: &mut Update,
+        update: &mut RedrawErrors,
         rng: &mut Stream,
         monitor: &Monitor,
     ) -> Result<Redrawn> {

@@ -1,9 +1,11 @@
 //! The draws that follow each move of the static parameters.
 
 use super::{Alternating, Scratch};
-use crate::inference::{Redrawn, Stream, Update};
+use crate::density::Redrawn;
 use crate::linalg::{column, dot};
 use crate::models::dpc::Role;
+use crate::observation::RedrawErrors;
+use crate::random::Stream;
 use crate::{Monitor, Result};
 
 /// Rounds of a shift and new variances. The first column, the intercept, trades most with the
@@ -15,7 +17,7 @@ impl Alternating<'_> {
         &self,
         scratch: &mut Scratch,
         (x, latent): (&mut [f64], &mut [f64]),
-        update: Option<&mut Update>,
+        update: Option<&mut RedrawErrors>,
         rng: &mut Stream,
         monitor: &Monitor,
     ) -> Result<Redrawn> {

@@ -11,11 +11,12 @@
 use nalgebra::{DMatrix, DVector};
 
 use super::{Alternating, Scratch};
-use crate::inference::{Prior, Quadratic, Stream};
+use crate::density::{Prior, Quadratic};
 use crate::linalg::column;
-use crate::models::dpc::likelihood::Workspace;
 use crate::models::dpc::parameters::Values;
+use crate::models::dpc::workspace::Workspace;
 use crate::models::dpc::{Effects, Model, Parameter, Role};
+use crate::random::Stream;
 use crate::state_space::{Component, MAX_ORDER};
 
 /// `path` holds a series from [`MAX_ORDER`] steps before the first. Returns its initial values less

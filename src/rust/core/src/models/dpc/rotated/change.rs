@@ -1,9 +1,10 @@
 //! The regional change, given one draw of the gaps. Its variance is that of draws of the states.
 
 use super::{Rotated, Scratch};
-use crate::inference::{Conditional, Predictor, Stream, Wanted};
 use crate::linalg::{Lanes, WIDTH};
 use crate::models::dpc::Change;
+use crate::predict::{Conditional, Predictor, Wanted};
+use crate::random::Stream;
 use crate::state_space::Pass;
 use crate::state_space::bank::Sweep;
 use crate::{Monitor, Result};

@@ -6,9 +6,9 @@ use nalgebra::DMatrix;
 
 use crate::Result;
 use crate::error::ensure;
-use crate::inference::share_out;
 use crate::linalg::{Lanes, Left, Output, Right, Shape, Update, WIDTH, multiply, vectorised};
 use crate::models::dpc::Model;
+use crate::parallel::share_out;
 
 /// Rows that one task takes.
 const CHUNK: usize = 96;

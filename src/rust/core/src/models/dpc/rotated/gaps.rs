@@ -7,8 +7,9 @@
 use rand::{RngExt, SeedableRng};
 
 use super::{Rotated, Scratch};
-use crate::inference::{Stream, share_out};
 use crate::linalg::{Lanes, Tolerance, conjugate_gradients};
+use crate::parallel::share_out;
+use crate::random::Stream;
 use crate::state_space::bank::{Bank, Block, Gains};
 use crate::{Monitor, Result};
 

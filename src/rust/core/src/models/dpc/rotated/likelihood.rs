@@ -3,9 +3,9 @@
 use std::f64::consts::TAU;
 
 use super::{Rotated, Scratch};
-use crate::inference::share_out;
 use crate::linalg::{Lanes, dot, vectorised};
 use crate::models::dpc::parameters::Values;
+use crate::parallel::share_out;
 use crate::state_space::bank::{Scores, Sweep};
 use crate::state_space::{Pass, Score};
 use crate::{Monitor, Result};

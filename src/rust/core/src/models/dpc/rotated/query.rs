@@ -2,10 +2,11 @@
 //! draw of the gaps, so that their mixture over many draws is the posterior.
 
 use super::{Rotated, Scratch};
-use crate::inference::{Conditional, Predictor, Stream, Wanted};
 use crate::linalg::{Lanes, column, dot};
 use crate::models::dpc::parameters::Values;
 use crate::models::dpc::{Points, Quantity, Request};
+use crate::predict::{Conditional, Predictor, Wanted};
+use crate::random::Stream;
 use crate::state_space::Pass;
 use crate::state_space::bank::{Bank, Smoothed, Sweep};
 use crate::{Monitor, Result};

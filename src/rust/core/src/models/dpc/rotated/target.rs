@@ -1,10 +1,12 @@
 //! The posterior of the static parameters given the gaps, which each iteration redraws.
 
 use super::{Rotated, Scratch};
-use crate::inference::{
-    Density, Guess, Kernel, Redrawn, Settings, Settles, Stream, Target, Workers, settle_search,
-};
+use crate::density::{Density, Guess, Latent, Redrawn, Target};
+use crate::mcmc::Settings;
 use crate::models::dpc::parameters::Values;
+use crate::optimise::{StochasticEm, stochastic_em};
+use crate::parallel::Workers;
+use crate::random::Stream;
 use crate::{Monitor, Result};
 
 pub struct Imputing<'a> {
@@ -24,13 +26,13 @@ impl<'a> Imputing<'a> {
             threads: settings.threads,
         };
         if settings.saved.chains.is_empty() && !this.gaps.is_empty() {
-            settle_search(&mut this, 0, settings, monitor)?;
+            stochastic_em(&mut this, 0, settings, monitor)?;
         }
         Ok(this)
     }
 }
 
-impl Settles for Imputing<'_> {
+impl StochasticEm for Imputing<'_> {
     /// Each closes only the share of the distance that the readings have of all information.
     const MOST_SEARCHES: usize = 60;
 
@@ -38,7 +40,7 @@ impl Settles for Imputing<'_> {
         &mut self.guesses
     }
 
-    fn settle(
+    fn e_step(
         &mut self,
         x: &mut [f64],
         _: Option<usize>,
@@ -100,8 +102,12 @@ impl Target for Imputing<'_> {
         self.gaps.clone()
     }
 
-    fn latent_kernel(&self) -> Option<Kernel> {
-        (!self.gaps.is_empty()).then_some(Kernel::Imputing)
+    fn latent(&self) -> Latent {
+        if self.gaps.is_empty() {
+            Latent::None
+        } else {
+            Latent::Dear
+        }
     }
 
     fn load(&self, scratch: &mut Scratch, gaps: &[f64]) {

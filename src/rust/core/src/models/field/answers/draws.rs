@@ -4,9 +4,10 @@ use super::super::paths::Timeline;
 use super::super::{LOCAL, REGIONAL, SMOOTH};
 use super::Answers;
 use crate::Result;
+use crate::density::standard_normals;
 use crate::error::ensure;
-use crate::inference::{Stream, standard_normals};
 use crate::linalg::{Lanes, WIDTH};
+use crate::random::Stream;
 
 impl Answers<'_> {
     /// Adds a joint draw of what the modes leave open at the new places, and if it is `whole` also

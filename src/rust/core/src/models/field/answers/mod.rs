@@ -12,8 +12,9 @@ use super::paths::{Normals, Timeline};
 use super::precision::rescale;
 use super::table::Table;
 use super::{LOCAL, Model, Queries, Query, REGIONAL, SMOOTH};
-use crate::inference::{Stream, share_out};
 use crate::linalg::{Lanes, WIDTH, vectorised};
+use crate::parallel::share_out;
+use crate::random::Stream;
 
 /// Blocks of series, each by row of a timeline and then variable.
 type Blocks = Vec<Vec<Lanes>>;

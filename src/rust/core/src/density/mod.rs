@@ -1,0 +1,10 @@
+//! What a model gives to optimisers and samplers: a log density, and its priors.
+
+mod normal;
+mod prior;
+mod target;
+
+pub(crate) use normal::{Normal, Quadratic, map_eigenvalues, scores, standard_normals};
+pub use prior::{Link, Prior};
+pub use target::{Density, Guess, Latent, Target};
+pub(crate) use target::{Evaluator, Point, Problem, Redrawn};

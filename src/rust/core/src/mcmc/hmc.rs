@@ -1,0 +1,209 @@
+//! Hamiltonian Monte Carlo with a dense metric and a random trajectory length.
+//!
+//! A step size that suits the bulk of a posterior can be unstable in its tails. A trajectory that fails
+//! badly is therefore tried again with finer steps, under the rule of delayed rejection.
+//!
+//! Trajectories can be short if each keeps part of the last one's momentum (Horowitz's partial
+//! refreshment). In many dimensions, the three-stage integrator of Blanes, Casas and Sanz-Serna
+//! (2014) goes about twice as far for each gradient as the leapfrog does.
+
+use std::f64::consts::FRAC_PI_2;
+
+use nalgebra::{DMatrix, DVector};
+use rand::RngExt;
+use serde::{Deserialize, Serialize};
+
+use crate::Result;
+use crate::density::{Evaluator, Point, Target, standard_normals};
+use crate::random::Stream;
+
+const MOST_STEPS: usize = 64;
+/// An energy error beyond this means that the trajectory has left the posterior.
+const DIVERGENCE: f64 = 1000.0;
+
+/// A trajectory whose acceptance probability is below this is tried again, with steps this much finer.
+const UNSTABLE: f64 = 0.01;
+const REFINEMENT: usize = 4;
+
+/// For each gradient of an integrator's step: the kick before it, the drift, and the kick after it.
+const LEAPFROG: [[f64; 3]; 1] = [[0.5, 1.0, 0.5]];
+const THREE_STAGE: [[f64; 3]; 3] = {
+    let (drift, kick) = (0.296_195_042_611_26, 0.118_880_109_665_48);
+    [
+        [kick, drift, 0.5 - kick],
+        [0.0, 1.0 - 2.0 * drift, 0.5 - kick],
+        [0.0, drift, kick],
+    ]
+};
+
+/// The end of a trajectory, and the logarithm of its Metropolis ratio.
+struct Trajectory {
+    point: Point,
+    momentum: DVector<f64>,
+    gain: f64,
+}
+
+#[derive(Clone, Debug, Serialize, Deserialize)]
+#[serde(from = "crate::saved::Hamiltonian", into = "crate::saved::Hamiltonian")]
+pub struct Hamiltonian {
+    /// A square root of the metric's covariance.
+    pub root: DMatrix<f64>,
+    /// Its diagonal for any further coordinates, which are too many for a dense metric.
+    pub tail: Vec<f64>,
+    pub(crate) three_stage: bool,
+    /// The time that a trajectory advances for each gradient.
+    pub step: f64,
+    /// Scales the trajectories' length. It is the posterior's largest standard deviation under the metric,
+    /// once that is known.
+    pub length: f64,
+    /// The correlation of a trajectory's first momentum with the one that the last trajectory left.
+    pub(crate) persistence: f64,
+    pub(crate) momentum: DVector<f64>,
+}
+
+/// Where a chain starts, and its first metric as [`Hamiltonian`] holds it.
+#[derive(Clone)]
+pub struct Start {
+    pub centre: DVector<f64>,
+    pub root: DMatrix<f64>,
+    pub tail: Vec<f64>,
+    pub three_stage: bool,
+}
+
+/// Adds `scale` times the metric's root, or its transpose, times `source` to `target`.
+pub fn add_through(
+    target: &mut DVector<f64>,
+    (scale, transposed): (f64, bool),
+    (root, tail): (&DMatrix<f64>, &[f64]),
+    source: &DVector<f64>,
+) {
+    let size = root.nrows();
+    let (mut head, from) = (target.rows_mut(0, size), source.rows(0, size));
+    if transposed {
+        head.gemv_tr(scale, root, &from, 1.0);
+    } else {
+        head.gemv(scale, root, &from, 1.0);
+    }
+    for (k, sd) in tail.iter().enumerate() {
+        target[size + k] += scale * sd * source[size + k];
+    }
+}
+
+pub struct Transition {
+    /// Of accepting the first try.
+    pub probability: f64,
+    pub accepted: bool,
+    pub diverged: bool,
+}
+
+impl Hamiltonian {
+    pub fn new(start: &Start, (length, persistence): (f64, f64), rng: &mut Stream) -> Self {
+        Self {
+            momentum: standard_normals(start.centre.len(), rng),
+            root: start.root.clone(),
+            tail: start.tail.clone(),
+            three_stage: start.three_stage,
+            step: (start.centre.len() as f64).powf(-0.25),
+            length,
+            persistence,
+        }
+    }
+
+    /// Moves `point`, which must have its gradient.
+    pub fn advance<T: Target>(
+        &mut self,
+        point: &mut Point,
+        evaluator: &mut Evaluator<T>,
+        rng: &mut Stream,
+    ) -> Result<Transition> {
+        // On a normal posterior, a quarter turn gives an independent draw.
+        let duration = FRAC_PI_2 * self.length * rng.random_range(0.6..1.25);
+        let (stages, mut step) = (self.stages().len(), self.step);
+        step *= stages as f64;
+        let steps = ((duration / step).round() as usize).clamp(1, MOST_STEPS / stages);
+        step = step.min(1.1 * duration / steps as f64);
+        let fresh = (1.0 - self.persistence.powi(2)).sqrt() * standard_normals(point.x.len(), rng);
+        let momentum = self.persistence * &self.momentum + fresh;
+
+        let mut trajectory = self.follow(point, momentum.clone(), (step, steps), evaluator)?;
+        let probability = trajectory.gain.exp().min(1.0);
+        let mut accepted = rng.random::<f64>() < probability;
+        if !accepted && probability < UNSTABLE {
+            trajectory = self.follow(
+                point,
+                momentum.clone(),
+                (step / REFINEMENT as f64, steps * REFINEMENT),
+                evaluator,
+            )?;
+            if trajectory.gain.is_finite() {
+                // The move back must get as far as a second try too.
+                let back = self
+                    .follow(
+                        &trajectory.point,
+                        -&trajectory.momentum,
+                        (step, steps),
+                        evaluator,
+                    )?
+                    .gain
+                    .exp();
+                let ratio = trajectory.gain.exp() * (1.0 - back) / (1.0 - probability);
+                accepted = back < UNSTABLE && rng.random::<f64>() < ratio;
+            }
+        }
+        let diverged = !trajectory.gain.is_finite();
+        if accepted {
+            (*point, self.momentum) = (trajectory.point, trajectory.momentum);
+        } else {
+            self.momentum = -momentum;
+        }
+        Ok(Transition {
+            probability,
+            accepted,
+            diverged,
+        })
+    }
+
+    fn stages(&self) -> &'static [[f64; 3]] {
+        if self.three_stage {
+            &THREE_STAGE
+        } else {
+            &LEAPFROG
+        }
+    }
+
+    /// The integrator's steps. A trajectory that diverges has a gain of minus infinity.
+    fn follow<T: Target>(
+        &self,
+        from: &Point,
+        mut momentum: DVector<f64>,
+        (step, steps): (f64, usize),
+        evaluator: &mut Evaluator<T>,
+    ) -> Result<Trajectory> {
+        let start = from.value - 0.5 * momentum.norm_squared();
+        let (mut point, mut gain) = (from.clone(), 0.0);
+        let metric = (&self.root, &self.tail[..]);
+        for [before, drift, after] in (0..steps).flat_map(|_| self.stages()) {
+            if *before > 0.0 {
+                add_through(
+                    &mut momentum,
+                    (before * step, true),
+                    metric,
+                    &point.gradient,
+                );
+            }
+            add_through(&mut point.x, (drift * step, false), metric, &momentum);
+            point = evaluator.at(point.x, true)?;
+            add_through(&mut momentum, (after * step, true), metric, &point.gradient);
+            gain = point.value - 0.5 * momentum.norm_squared() - start;
+            if gain.is_nan() || gain < -DIVERGENCE {
+                gain = f64::NEG_INFINITY;
+                break;
+            }
+        }
+        Ok(Trajectory {
+            point,
+            momentum,
+            gain,
+        })
+    }
+}

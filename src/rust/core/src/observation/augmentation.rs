@@ -1,0 +1,223 @@
+//! Data augmentation: sampling a target whose readings are completed afresh in each iteration.
+
+use nalgebra::DVector;
+
+use super::gradient_shift::{Anchor, GradientShift};
+use super::{Completed, Errors, LEAST_NOISE, Noise, Residuals};
+use crate::density::{Density, Guess, Prior, Redrawn, Target};
+use crate::linalg::add_scaled;
+use crate::mcmc::{Method, Run, Settings, may_over_relax, sample};
+use crate::optimise::{E_STEP_DRAWS, StochasticEm, stochastic_em};
+use crate::random::{Stream, stream};
+use crate::saved::{decode, encode};
+use crate::{Monitor, Result};
+
+/// Redraws the readings' latent numbers, and may move the noise variances in the coordinates.
+pub type RedrawErrors<'a> = dyn FnMut(&mut Residuals, &mut [f64], &mut Stream) + 'a;
+
+pub trait Completable: Target {
+    /// Makes the workspace's density that of `readings`.
+    fn set_readings(&self, workspace: &mut Self::Workspace, readings: Completed);
+
+    /// Does what [`Target::redraw`] does, and calls `update` once on the way.
+    fn redraw_with(
+        &self,
+        workspace: &mut Self::Workspace,
+        unknowns: (&mut [f64], &mut [f64]),
+        update: &mut RedrawErrors,
+        rng: &mut Stream,
+        monitor: &Monitor,
+    ) -> Result<Redrawn>;
+
+    /// The residuals of the signals' means, for a target without latent unknowns of its own, and with
+    /// one noise variance for each variable. They allow a cheaper sampler.
+    fn mean_residuals(
+        &self,
+        _workspace: &mut Self::Workspace,
+        _x: &[f64],
+        _monitor: &Monitor,
+    ) -> Result<Option<Residuals>> {
+        Ok(None)
+    }
+
+    /// If one coordinate is the logarithm of a variable's noise variance over some size: its
+    /// position, that size, and the variance's prior.
+    fn noise_coordinate(&self, _variable: usize) -> Option<(usize, f64, Prior)> {
+        None
+    }
+}
+
+struct Completing<'a, T> {
+    target: &'a T,
+    errors: &'a Errors,
+    guesses: Vec<Guess>,
+    /// The target's own come first, and are `own` in number.
+    latent: Vec<f64>,
+    own: usize,
+    shift: Option<GradientShift>,
+}
+
+pub fn sample_completed<T: Completable>(
+    target: &T,
+    errors: Option<&Errors>,
+    settings: &Settings,
+    monitor: &Monitor,
+) -> Result<Run> {
+    let Some(errors) = errors else {
+        return sample(target, settings, monitor);
+    };
+    let own = target.first_latent();
+    let mut completing = Completing {
+        target,
+        errors,
+        guesses: target.guesses(),
+        own: own.len(),
+        latent: [own, errors.first_latent()].concat(),
+        shift: None,
+    };
+    let fresh = settings.saved.chains.is_empty();
+    if fresh {
+        stochastic_em(&mut completing, 1, settings, monitor)?;
+    }
+    let x: Vec<f64> = completing.guesses.iter().map(|own| own.centre).collect();
+    // A target with latent unknowns of its own has the saved model to itself.
+    let shifts = if fresh {
+        may_over_relax(target, settings.sampler)
+    } else {
+        !settings.saved.model.is_empty()
+    };
+    if completing.own > 0 || x.is_empty() || !shifts {
+        return sample(&completing, settings, monitor);
+    }
+    let anchor = if fresh {
+        completing.anchor(x, settings.seed, monitor)?
+    } else {
+        decode(&settings.saved.model)?
+    };
+    completing.shift = GradientShift::measure(target, errors, &anchor, monitor)?;
+    let mut run = sample(&completing, settings, monitor)?;
+    if !fresh || (run.chains.iter()).any(|leg| leg.record.method == Method::OverRelaxed) {
+        run.model = encode(&anchor);
+    }
+    Ok(run)
+}
+
+impl<T: Completable> Completing<'_, T> {
+    fn anchor(&self, x: Vec<f64>, seed: u64, monitor: &Monitor) -> Result<Anchor> {
+        const AVERAGED: usize = 16;
+        let (mut workspace, mut rng) = (self.workspace(), stream(!seed, 2));
+        let (mut latent, mut mean) = (self.latent.clone(), vec![0.0; self.latent.len()]);
+        let mut moving = x.clone();
+        for _ in 0..AVERAGED {
+            self.redraw(&mut workspace, &mut moving, &mut latent, &mut rng, monitor)?;
+            self.load(&mut workspace, &latent);
+            add_scaled(&mut mean, (AVERAGED as f64).recip(), &latent);
+        }
+        Ok(Anchor {
+            x,
+            first: self.latent.clone(),
+            mean,
+        })
+    }
+}
+
+impl<T: Completable> StochasticEm for Completing<'_, T> {
+    fn guesses_mut(&mut self) -> &mut [Guess] {
+        &mut self.guesses
+    }
+
+    fn e_step(
+        &mut self,
+        x: &mut [f64],
+        _: Option<usize>,
+        rng: &mut Stream,
+        monitor: &Monitor,
+    ) -> Result<()> {
+        let (mut workspace, mut latent) = (self.workspace(), self.latent.clone());
+        for _ in 0..E_STEP_DRAWS {
+            self.redraw(&mut workspace, x, &mut latent, rng, monitor)?;
+            self.load(&mut workspace, &latent);
+        }
+        self.latent = latent;
+        Ok(())
+    }
+}
+
+impl<T: Completable> Target for Completing<'_, T> {
+    type Workspace = T::Workspace;
+
+    fn workspace(&self) -> T::Workspace {
+        let mut workspace = self.target.workspace();
+        self.load(&mut workspace, &self.latent);
+        workspace
+    }
+
+    fn guesses(&self) -> Vec<Guess> {
+        self.guesses.clone()
+    }
+
+    fn cost(&self) -> f64 {
+        self.target.cost()
+    }
+
+    fn log_density(
+        &self,
+        workspace: &mut T::Workspace,
+        density: Density,
+        x: &[f64],
+        gradient: Option<&mut [f64]>,
+        monitor: &Monitor,
+    ) -> Result<f64> {
+        (self.target).log_density(workspace, density, x, gradient, monitor)
+    }
+
+    fn parameters(&self, x: &[f64]) -> Vec<f64> {
+        self.target.parameters(x)
+    }
+
+    fn first_latent(&self) -> Vec<f64> {
+        self.latent.clone()
+    }
+
+    fn gradient_shift(&self, latent: &[f64]) -> Option<DVector<f64>> {
+        Some(self.shift.as_ref()?.at(self.errors, latent))
+    }
+
+    fn load(&self, workspace: &mut T::Workspace, latent: &[f64]) {
+        let (own, readings) = latent.split_at(self.own);
+        self.target.load(workspace, own);
+        (self.target).set_readings(workspace, self.errors.complete(readings));
+    }
+
+    fn redraw(
+        &self,
+        workspace: &mut T::Workspace,
+        x: &mut [f64],
+        latent: &mut [f64],
+        rng: &mut Stream,
+        monitor: &Monitor,
+    ) -> Result<Redrawn> {
+        let (own, readings) = latent.split_at_mut(self.own);
+        let coordinates: Vec<_> = (0..self.errors.freedoms.len())
+            .map(|v| self.target.noise_coordinate(v))
+            .collect();
+        let mut update = |misfits: &mut Residuals, x: &mut [f64], rng: &mut Stream| {
+            let noise = |(k, size, prior): (usize, f64, Prior)| Noise {
+                prior,
+                least: size * LEAST_NOISE,
+                variance: size * x[k].exp(),
+            };
+            let mut noises: Vec<_> = coordinates.iter().map(|own| own.map(noise)).collect();
+            self.errors.redraw(readings, misfits, &mut noises, rng);
+            for ((k, size, _), noise) in coordinates.iter().flatten().zip(noises.iter().flatten()) {
+                x[*k] = (noise.variance / size).ln();
+            }
+        };
+        let mut redrawn =
+            (self.target).redraw_with(workspace, (x, own), &mut update, rng, monitor)?;
+        let (freedoms, bulk) = self.errors.record(readings);
+        redrawn.parameters.extend(freedoms);
+        redrawn.bulk.extend(bulk);
+        Ok(redrawn)
+    }
+}

@@ -1,0 +1,114 @@
+//! Prediction from readings that each draw completes in its own way.
+
+use nalgebra::DMatrix;
+use rand::RngExt;
+use rand_distr::StudentT;
+
+use super::Errors;
+use crate::error::ensure;
+use crate::predict::{Conditional, Predictor, Wanted};
+use crate::random::Stream;
+use crate::{Monitor, Result};
+
+/// Rounds that draw the latent numbers of readings that the fit has not seen.
+const E_STEP_DRAWS: usize = 10;
+
+/// Its parameters are a column's number in `latents`, and then those of `predictor`.
+pub struct CompletedPredictor<'a, P> {
+    pub predictor: &'a P,
+    pub errors: &'a Errors,
+    /// A column of latent numbers for each draw. Those that are not known are not numbers.
+    pub latents: &'a DMatrix<f64>,
+    /// Each quantity's variable.
+    pub variables: &'a [usize],
+}
+
+impl<P: Predictor> CompletedPredictor<'_, P> {
+    fn load(
+        &self,
+        workspace: &mut P::Workspace,
+        known: &[f64],
+        parameters: &[f64],
+        rng: &mut Stream,
+    ) -> Result<()> {
+        let errors = self.errors;
+        let keep_known = |latent: &mut [f64]| {
+            for (value, known) in latent
+                .iter_mut()
+                .zip(known)
+                .filter(|(_, own)| !own.is_nan())
+            {
+                *value = *known;
+            }
+        };
+        let mut latent = errors.first_latent();
+        ensure(
+            latent.len() == known.len(),
+            "each reading has its latent numbers",
+        )?;
+        keep_known(&mut latent);
+        let rounds = E_STEP_DRAWS * usize::from(known.iter().any(|own| own.is_nan()));
+        for _ in 0..rounds {
+            (self.predictor).set_readings(workspace, errors.complete(&latent));
+            let mut misfits = self.predictor.draw_misfits(workspace, parameters, rng)?;
+            // Weights first, so that a spike is known for one before it draws anything along.
+            errors.draw_weights(&mut latent, &misfits, rng);
+            errors.draw_values(&mut latent, &mut misfits, rng);
+            keep_known(&mut latent);
+        }
+        (self.predictor).set_readings(workspace, errors.complete(&latent));
+        Ok(())
+    }
+}
+
+impl<P: Predictor> Predictor for CompletedPredictor<'_, P> {
+    type Workspace = P::Workspace;
+
+    fn workspace(&self) -> P::Workspace {
+        self.predictor.workspace()
+    }
+
+    fn count(&self) -> usize {
+        self.predictor.count()
+    }
+
+    fn pool(&self, moments: &mut [Conditional]) {
+        self.predictor.pool(moments);
+    }
+
+    fn condition(
+        &self,
+        workspace: &mut P::Workspace,
+        parameters: &[f64],
+        wanted: Wanted,
+        rng: &mut Stream,
+        monitor: &Monitor,
+    ) -> Result<Conditional> {
+        let (latent, parameters) = (
+            self.latents.column(parameters[0] as usize),
+            &parameters[1..],
+        );
+        self.load(workspace, latent.as_slice(), parameters, rng)?;
+        let mut result = (self.predictor).condition(workspace, parameters, wanted, rng, monitor)?;
+        let freedoms = &latent.as_slice()[self.errors.bulk_size()..];
+        match wanted {
+            Wanted::Moments if !freedoms.is_empty() => {
+                result.scales = std::mem::take(&mut result.noise)
+            }
+            Wanted::Draw if !freedoms.is_empty() => {
+                for ((value, noise), &v) in result
+                    .values
+                    .iter_mut()
+                    .zip(result.noise.drain(..))
+                    .zip(self.variables)
+                {
+                    let student =
+                        StudentT::new(freedoms[v]).expect("the degrees of freedom are positive");
+                    *value += noise.sqrt() * rng.sample(student);
+                }
+            }
+            _ => {}
+        }
+        Ok(result)
+    }
+}

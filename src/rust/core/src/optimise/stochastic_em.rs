@@ -1,0 +1,59 @@
+//! The start of a target that has latent unknowns: a mode, and unknowns that suit it.
+
+use super::modes::highest_mode;
+use crate::density::{Guess, Target};
+use crate::mcmc::Settings;
+use crate::random::{Stream, stream};
+use crate::{Monitor, Result};
+
+/// Searches for a mode alternate with redraws of the unknowns, until one moves no coordinate by more
+/// than this many standard deviations. What was measured further off would mislead.
+const ARRIVED: f64 = 2.5;
+
+/// Redraws after each search.
+pub const E_STEP_DRAWS: usize = 8;
+
+pub trait StochasticEm: Target {
+    const MOST_SEARCHES: usize = 12;
+
+    fn guesses_mut(&mut self) -> &mut [Guess];
+
+    /// Redraws its first latent unknowns a few times at `x`. If that is a mode, there are `threads`
+    /// to measure anything else there.
+    fn e_step(
+        &mut self,
+        x: &mut [f64],
+        threads: Option<usize>,
+        rng: &mut Stream,
+        monitor: &Monitor,
+    ) -> Result<()>;
+}
+
+/// Each target of one run needs its own `index`.
+pub fn stochastic_em<T: StochasticEm>(
+    target: &mut T,
+    index: usize,
+    settings: &Settings,
+    monitor: &Monitor,
+) -> Result<()> {
+    let mut rng = stream(!settings.seed, index);
+    let mut x: Vec<f64> = target.guesses().iter().map(|guess| guess.centre).collect();
+    target.e_step(&mut x, None, &mut rng, monitor)?;
+    for round in 0..T::MOST_SEARCHES * usize::from(!x.is_empty()) {
+        for (guess, centre) in target.guesses_mut().iter_mut().zip(&x) {
+            guess.centre = *centre;
+        }
+        let mode = highest_mode(target, &mut rng, settings.threads, monitor)?;
+        let far = |(k, before): (usize, &f64)| {
+            (mode.mean[k] - before).abs() > ARRIVED * mode.root.row(k).norm()
+        };
+        let arrived = round > 0 && !x.iter().enumerate().any(far);
+        (target.guesses_mut().iter_mut()).for_each(|guess| guess.jitter = 0.0);
+        if arrived {
+            break;
+        }
+        x.copy_from_slice(mode.mean.as_slice());
+        target.e_step(&mut x, Some(settings.threads), &mut rng, monitor)?;
+    }
+    Ok(())
+}

@@ -1,0 +1,122 @@
+//! Posterior prediction. Given the static parameters, every quantity is exactly normal, so the
+//! posterior is a mixture of normals over their draws, and the states need no simulation.
+
+use rand::RngExt;
+use rand_distr::StandardNormal;
+
+use crate::observation::{Completed, Residuals};
+use crate::parallel::Workers;
+use crate::random::{Stream, streams};
+use crate::{Error, Monitor, Result, Stage};
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Wanted {
+    Means,
+    Moments,
+    /// One joint draw of all quantities.
+    Draw,
+    /// The same without what is independent from place to place, which has its variances instead.
+    Field,
+}
+
+impl Wanted {
+    pub fn is_drawn(self) -> bool {
+        matches!(self, Self::Draw | Self::Field)
+    }
+}
+
+/// The quantities, given one value of the static parameters.
+#[derive(Default)]
+pub struct Conditional {
+    /// Means, or a draw.
+    pub values: Vec<f64>,
+    /// Empty unless moments or a field were wanted.
+    pub variances: Vec<f64>,
+    /// The variances of normal measurement noise, which the two above still lack. It may be empty.
+    pub noise: Vec<f64>,
+    /// For moments under Student errors, their squared scales instead.
+    pub scales: Vec<f64>,
+}
+
+impl Conditional {
+    pub(super) fn with_noise(mut self, wanted: Wanted, rng: &mut Stream) -> Self {
+        for (index, noise) in std::mem::take(&mut self.noise).into_iter().enumerate() {
+            match wanted {
+                Wanted::Means => {}
+                Wanted::Draw => {
+                    self.values[index] += noise.sqrt() * rng.sample::<f64, _>(StandardNormal)
+                }
+                Wanted::Moments | Wanted::Field => self.variances[index] += noise,
+            }
+        }
+        self
+    }
+}
+
+/// A model with a list of quantities to predict.
+pub trait Predictor: Sync {
+    type Workspace: Send;
+
+    fn workspace(&self) -> Self::Workspace;
+
+    fn count(&self) -> usize;
+
+    /// Makes the workspace's answers those given `readings`.
+    ///
+    /// # Panics
+    /// For a model that takes neither censoring nor Student errors.
+    fn set_readings(&self, _workspace: &mut Self::Workspace, _readings: Completed) {
+        panic!("this model's readings can't be completed");
+    }
+
+    /// For a model that takes readings beyond those of its fit.
+    fn draw_misfits(
+        &self,
+        _workspace: &mut Self::Workspace,
+        _parameters: &[f64],
+        _rng: &mut Stream,
+    ) -> Result<Residuals> {
+        Err(Error::Invalid("each reading has its latent numbers".into()))
+    }
+
+    /// Lets the moments under all draws improve each other, if they carry Monte Carlo error.
+    fn pool(&self, _moments: &mut [Conditional]) {}
+
+    /// `parameters` has a value for each static parameter, fixed or free.
+    fn condition(
+        &self,
+        workspace: &mut Self::Workspace,
+        parameters: &[f64],
+        wanted: Wanted,
+        rng: &mut Stream,
+        monitor: &Monitor,
+    ) -> Result<Conditional>;
+}
+
+/// Conditions on each draw of the static parameters. `seed` matters only for what is drawn.
+pub fn condition_on_each<P: Predictor>(
+    predictor: &P,
+    draws: &[&[f64]],
+    wanted: Wanted,
+    seed: u64,
+    threads: usize,
+    monitor: &Monitor,
+) -> Result<Vec<Conditional>> {
+    monitor.begin(Stage::Summarise, draws.len());
+    let workers = Workers::new(threads)?;
+    let mut given = workers.map(
+        draws.iter().zip(streams(seed)).collect(),
+        |(draw, mut rng)| {
+            let conditional = workers.lend(
+                || predictor.workspace(),
+                |workspace| predictor.condition(workspace, draw, wanted, &mut rng, monitor),
+            );
+            monitor.tick();
+            Ok(conditional?.with_noise(wanted, &mut rng))
+        },
+    )?;
+    if wanted == Wanted::Moments {
+        predictor.pool(&mut given);
+    }
+    Ok(given)
+}

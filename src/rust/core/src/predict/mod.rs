@@ -1,0 +1,11 @@
+//! Posterior prediction, for any model whose quantities are normal given its static parameters.
+
+mod area_means;
+mod conditional;
+mod mixture;
+mod summaries;
+
+pub use area_means::AreaMeans;
+pub use conditional::{Conditional, Predictor, Wanted, condition_on_each};
+pub use mixture::{Summary, Transform};
+pub use summaries::{Spikes, summarise};

@@ -1,0 +1,96 @@
+//! Posterior summaries of predictions, from their moments under each draw.
+
+use nalgebra::DMatrix;
+use rayon::prelude::*;
+
+use super::conditional::Conditional;
+use super::mixture::{Mixture, Summary, Transform};
+use crate::parallel::Workers;
+use crate::{Monitor, Result};
+
+/// Student errors as mixtures of normals.
+pub struct Spikes {
+    /// Each quantity's variable.
+    pub variables: Vec<usize>,
+    /// A column for each variable. Each draw in turn has the same number of rows, with multiples of
+    /// the squared scale that together stand for its Student distribution.
+    pub multiples: DMatrix<f64>,
+    /// Draws by variables.
+    pub freedoms: DMatrix<f64>,
+}
+
+impl Spikes {
+    /// Student errors have no mean once a logarithm is undone, so under any transform the mean and
+    /// standard deviation are those of readings without spikes.
+    fn summary(
+        &self,
+        mixture: &mut Mixture,
+        (moments, index): (&[Conditional], usize),
+        transform: Transform,
+        score: f64,
+    ) -> Summary {
+        let v = self.variables[index];
+        let part = |m: &Conditional, multiple: f64| {
+            (
+                m.values[index],
+                m.variances[index] + multiple * m.scales[index],
+            )
+        };
+        let steady = |nu: &f64| {
+            if transform == Transform::Identity {
+                nu / (nu - 2.0)
+            } else {
+                1.0
+            }
+        };
+        mixture.set(
+            moments
+                .iter()
+                .zip(&self.freedoms.column(v))
+                .map(|(m, nu)| part(m, steady(nu))),
+        );
+        let (mean, sd) = mixture.moments(transform);
+        let (multiples, each) = (
+            self.multiples.column(v),
+            self.multiples.nrows() / moments.len(),
+        );
+        mixture.set(
+            multiples
+                .iter()
+                .enumerate()
+                .map(|(k, multiple)| part(&moments[k / each], *multiple)),
+        );
+        Summary {
+            mean,
+            sd,
+            ..mixture.summary(transform, score)
+        }
+    }
+}
+
+/// Summarises each quantity in its original units. The interval spans the probability that a
+/// standard normal has within `score` of zero.
+pub fn summarise(
+    moments: &[Conditional],
+    (transforms, spikes): (&[Transform], Option<&Spikes>),
+    score: f64,
+    threads: usize,
+    monitor: &Monitor,
+) -> Result<Vec<Summary>> {
+    Workers::<()>::new(threads)?.pool.install(|| {
+        (transforms.par_iter().enumerate())
+            .map_init(Mixture::default, |mixture, (index, transform)| {
+                monitor.check()?;
+                if let Some(spikes) = spikes.filter(|_| !moments[0].scales.is_empty()) {
+                    return Ok(spikes.summary(mixture, (moments, index), *transform, score));
+                }
+                mixture.set(
+                    moments
+                        .iter()
+                        .map(|m| (m.values[index], m.variances[index])),
+                );
+                Ok(mixture.summary(*transform, score))
+            })
+            .collect()
+    })
+}
