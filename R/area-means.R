@@ -24,11 +24,12 @@ add_area_means <- function(added, fit, expanded, areas, at, asked) {
   centres <- t(vapply(areas, colMeans, numeric(2)))
   warn_if_far(centres, fit$data, function(far) paste("The polygon in", row_listing(which(far))))
   areas <- lapply(areas, own_longitudes, fit$data)
-  family_of(fit)$areas(added, fit, expanded, list(points = areas, at = at), asked)
+  area_means(fit, added, expanded, list(points = areas, at = at), asked)
 }
 
 # Draws each row's field at its area's points and averages it, for about `most_places` at a time.
-drawn_area_means <- function(added, fit, expanded, areas, asked, most_places) {
+#' @export
+area_means.stfactor_fit <- function(fit, added, expanded, areas, asked, most_places = 2e4, ...) {
   sizes <- vapply(areas$points, nrow, 0)[areas$at]
   draw <- function(rows, ndraws, seed, apart = FALSE) {
     queries <- area_queries(fit, expanded, areas, rows, asked$quantity, apart)
@@ -75,5 +76,5 @@ area_queries <- function(fit, expanded, areas, rows, quantity, apart = FALSE) {
     expanded = list(rows = seq_along(rows), variable = expanded$variable[rows])
   )
   located$area <- if (apart) areas$at[rows]
-  family_of(fit)$queries(fit, quantity, located)
+  point_queries(fit, quantity, located)
 }

@@ -1,7 +1,9 @@
 # Runs a fit's chains, in stretches between which all their state is plain data. A run is a list:
 #   model, search, modes   what the core needs to go on, and how many modes it found;
+#   reason                 why the core chose its sampler;
 #   chains                 for each: its `state`, its `count` of draws, those `draws` one after
-#                          another, `bulk` unknowns with their `bulk_numbers`, and how it has fared.
+#                          another, `bulk` unknowns with their `bulk_numbers`, how it has fared, and
+#                          each draw's `log_density` and whether it was `divergent`.
 # It is `NULL` until the search has ended.
 
 # The fit with `control$draws` draws in each chain, or with those that there were when it stopped.
@@ -23,7 +25,7 @@ sample_chains <- function(fit, run = NULL) {
 
 new_course <- function(fit, run) {
   list2env(list(
-    fit = fit, run = run, description = family_of(fit)$estimation(fit), stretches = 0,
+    fit = fit, run = run, description = core_model(fit), stretches = 0,
     writing = 0, stopped = NULL, lost = NULL, unsaved = FALSE
   ))
 }
@@ -100,7 +102,7 @@ take_stretch <- function(course, chains, result) {
   if (is.null(result$chains)) {
     return(invisible())
   }
-  run <- course$run %||% c(result[c("model", "search", "modes")], list(chains = list()))
+  run <- course$run %||% c(result[c("model", "search", "modes", "reason")], list(chains = list()))
   for (k in seq_along(chains)) {
     new <- result$chains[[k]]
     if (!is.null(new$failure)) {
@@ -116,10 +118,18 @@ extend_chain <- function(old, new) {
   numbers <- c(old$bulk_numbers, new$bulk_numbers)
   kept <- numbers %% new$bulk_stride == 0
   new$draws <- c(old$draws, new$draws)
+  for (name in c("log_density", "divergent")) {
+    new[[name]] <- c(draw_record(old, name, old$count %||% 0), new[[name]])
+  }
   new$bulk <- c(matrix(c(old$bulk, new$bulk), ncol = length(numbers))[, kept])
   new$bulk_numbers <- numbers[kept]
   new[c("failure", "bulk_stride")] <- NULL
   new
+}
+
+# A chain's record of its first `count` draws. Some saved fits have none.
+draw_record <- function(chain, name, count) {
+  as.double(chain[[name]])[seq_len(count)]
 }
 
 report_stop <- function(fit, course) {

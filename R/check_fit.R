@@ -53,11 +53,6 @@ findings <- function(check, subject, value, bad, finding, advice) {
   table[!is.na(bad), ]
 }
 
-# The advice for this family of models.
-for_family <- function(fit, ...) {
-  list(...)[[sub("stfactor_", "", class(fit)[1])]]
-}
-
 check_convergence <- function(fit) {
   if (length(free_names(fit)) == 0) {
     return(NULL)
@@ -93,10 +88,8 @@ check_convergence <- function(fit) {
   )
 }
 
-check_knots <- function(fit) {
-  if (!inherits(fit, "stfactor_dpc")) {
-    return(NULL)
-  }
+#' @export
+check_knots.stfactor_dpc <- function(fit) {
   geometry <- fit$data$geometry
   sites <- site_coordinates(fit$data, monitored_sites(fit$data))
   ratio <- vapply(fitted_layers(fit), function(layer) {

@@ -25,8 +25,5 @@ coef.stfactor_fit <- function(object, ...) {
 #' @export
 vcov.stfactor_fit <- function(object, ...) {
   check_no_dots(...)
-  if (inherits(object, "stfactor_field") && object$method == "ml") {
-    return(field_vcov(object))
-  }
   object$ml$covariance %||% stats::cov(free_draws(object))
 }

@@ -27,14 +27,7 @@ compare_factors <- function(fit, ..., by = NULL, folds = 5, span = NULL, variabl
 counted_blocks <- c("random_walk", "local_trend", "constant_field", "white_noise", "autoregressive")
 
 count_grid <- function(fit, counts) {
-  known <- switch(class(fit)[1],
-    stfactor_receptor = "sources", stfactor_dpc = counted_blocks,
-    stfactor_field = setdiff(counted_blocks, "local_trend"),
-    paste0(
-      rep(c("", "predictor_")[seq_along(fit$data$variables)], each = 4),
-      setdiff(counted_blocks, "constant_field")
-    )
-  )
+  known <- countable(fit)
   if (length(counts) == 0 || length(intersect(names(counts), known)) < length(counts)) {
     fail(
       "Name each vector of counts once, as in {.code {known[1]} = 1:3}.",

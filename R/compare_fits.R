@@ -59,9 +59,7 @@ compare_fits <- function(..., by = NULL, folds = 5, span = NULL, variables = NUL
   names(fits) <- make.unique(ifelse(nzchar(labels), labels, paste("model", seq_along(fits))))
   for (name in names(fits)) check_fit_class(fits[[name]], arg = name)
   if (!is.null(by)) by <- check_choice(by, c("site", "block", "future"))
-  variables <- variables %||% Reduce(
-    intersect, lapply(fits, function(fit) family_of(fit)$targets(fit))
-  )
+  variables <- variables %||% Reduce(intersect, lapply(fits, predicted_variables))
   if (length(variables) == 0) fail("The models predict no variable in common.")
   rows <- shared_readings(fits, variables)
 

@@ -103,24 +103,23 @@ fold_fit <- function(fold, recipe) {
   lost <- setdiff(seq_along(data$variables), data$readings$variable[kept])
   if (length(lost)) fail("It holds out every reading of {quoted(data$variables[lost])}.")
   training <- keep_readings(data, kept, NULL)
-  if (inherits(recipe, "stfactor_sdfm")) {
-    recipe$arguments <- without_idle_sites(recipe$arguments, training)
-  }
-  if (inherits(recipe, "stfactor_field")) {
-    recipe$arguments <- without_site_parameters(recipe$arguments)
-  }
+  recipe$arguments <- fold_arguments(recipe, training)
   update(recipe, data = training)
 }
 
 # Which sites have parameters of their own depends on the readings, so a fold estimates them anew.
-without_site_parameters <- function(arguments) {
+#' @export
+fold_arguments.stfactor_field <- function(fit, data) {
+  arguments <- fit$arguments
   own <- parameter_group(names(arguments$fixed)) %in% c("site_scale", "site_gain", "site_loading")
   arguments["fixed"] <- list(arguments$fixed[!own])
   arguments
 }
 
 # Values and priors that were given for a held-out site have no parameter left to apply to.
-without_idle_sites <- function(arguments, data) {
+#' @export
+fold_arguments.stfactor_sdfm <- function(fit, data) {
+  arguments <- fit$arguments
   series <- expand.grid(variable = seq_along(data$variables), site = seq_len(nrow(data$sites)))
   read <- series_key(data, data$readings$site, data$readings$variable)
   series <- series[!series_key(data, series$site, series$variable) %in% read, ]

@@ -13,10 +13,8 @@ chain_diagnostics <- function(fit, counted = is_free(fit$model$parameters)) {
 }
 
 warn_if_unconverged <- function(table, fit) {
-  # A field model's draws are dear, and its predictions settle long before its parameters do.
-  is_field <- inherits(fit, "stfactor_field")
-  least <- min(fit$control$chains, 4) * if (is_field) 25 else 100
-  most <- if (is_field) 1.05 else 1.02
+  least <- min(fit$control$chains, 4) * pass_marks(fit)$ess
+  most <- pass_marks(fit)$rhat
   apart <- table$parameter[is.na(table$rhat) | table$rhat > most]
   ess <- pmin(table$ess_bulk, table$ess_tail)
   sparse <- table$parameter[is.na(ess) | ess < least]
@@ -34,35 +32,31 @@ warn_if_unconverged <- function(table, fit) {
       "{round(100 * failed)}% of the proposals diverged or could not be evaluated."
     },
     i = "Ask {.fn mcmc_control} for more {.arg draws}. If that doesn't help, try another model.",
-    i = if (inherits(fit, "stfactor_dpc")) {
-      "Use fewer factors, or put first the variables that show the trends and cycles most clearly."
-    } else if (inherits(fit, "stfactor_sdfm")) {
-      "Predictions don't depend on which factor is which, so they are sound once the noise variances
-       have converged."
-    }
+    i = remedies(fit)$convergence
   )
 }
 
-format_sampler <- function(sampler) {
+# The route and the sampler, with the reasons for them.
+format_plan <- function(fit) {
+  sampler <- fit$sampler
   if (is.null(sampler)) {
     return(NULL)
-  }
-  if (sampler$kernel[1] == "gibbs") {
-    return(
-      paste0("Sampler: Gibbs sweeps, after a warm-up of ", with_commas(sampler$warmup[1]), ".")
-    )
   }
   kernels <- c(
     independence = "independence Metropolis", hamiltonian = "Hamiltonian Monte Carlo",
     alternating = "Hamiltonian Monte Carlo in turn with draws of the latent unknowns",
     imputing = "Hamiltonian Monte Carlo in turn with draws of the gaps",
-    tilted = "Metropolis steps in turn with draws of censored readings or weights"
+    tilted = "over-relaxed Metropolis steps in turn with draws of censored readings or weights",
+    gibbs = paste("Gibbs sweeps, after a warm-up of", with_commas(sampler$warmup[1]))
   )
+  accepted <- round(100 * mean(sampler$acceptance))
   c(
+    if (length(fit$model$reasons)) paste("Route:", paste(fit$model$reasons, collapse = " ")),
     paste0(
-      "Sampler: ", paste(kernels[unique(sampler$kernel)], collapse = " and "), ", ",
-      round(100 * mean(sampler$acceptance)), "% accepted."
+      "Sampler: ", paste(kernels[unique(sampler$kernel)], collapse = " and "),
+      if (!is.na(accepted)) paste0(", ", accepted, "% accepted"), "."
     ),
-    if (sampler$modes[1] > 1) paste0("The search found ", sampler$modes[1], " modes.")
+    fit$run[["reason"]],
+    if (isTRUE(sampler$modes[1] > 1)) paste0("The search found ", sampler$modes[1], " modes.")
   )
 }

@@ -57,7 +57,8 @@ dpc_description <- function(fit) {
 
 # The description for estimating the static parameters, which needs no knot's own value. White noise
 # is the same under any rotation of its knots, so it needs no more of them than there are sites.
-estimation_description <- function(fit) {
+#' @export
+core_model.stfactor_dpc <- function(fit) {
   description <- dpc_description(fit)
   white <- fit$model$factors$type == "white_noise" & !is_rotated(fit$model)
   description$kernels[white] <- lapply(description$kernels[white], function(kernel) {

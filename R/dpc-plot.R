@@ -50,3 +50,7 @@ dpc_loading_plot <- function(fit, level = 0.95) {
     plain_theme() +
     ggplot2::theme(panel.spacing.x = ggplot2::unit(1.2, "lines"))
 }
+
+dpc_knot_plot <- function(fit) {
+  plot_knots(fit)
+}

@@ -4,7 +4,8 @@
 #   averaged          `TRUE` if the one location is the mean of those that `kernels` gives;
 #   columns, series   for variables: `model_columns()` and `series_of()` of the queries.
 
-ask_dpc <- function(fit, queries, rows, request) {
+#' @export
+ask_core.stfactor_dpc <- function(fit, queries, rows, request) {
   locations <- unique(queries$location[rows])
   design <- function(given, own) {
     if (is.null(given)) {
@@ -29,7 +30,8 @@ ask_about <- function(fit, request, last_step) {
   run_on_fit(fit, dpc_description(fit), request)
 }
 
-dpc_queries <- function(fit, quantity, points) {
+#' @export
+point_queries.stfactor_dpc <- function(fit, quantity, points) {
   list(
     quantity = quantity, step = points$step, index = points$variable, columns = points$columns,
     location = location_of(fit$model, points$place, points$variable),

@@ -21,30 +21,42 @@ banded_cost <- function(size, steps, more = 0) {
   steps * size$shocked * (width^2 / 2 + 400) + width^3 / 6
 }
 
-choose_route <- function(model, data, method, errors, threads) {
-  model$integrated <- integrates_effects(model, data$grid$length, method)
-  plain <- is_plain(data, errors, method) && has_one_kernel(model)
-  model$rotated <- plain && check_flag(
-    getOption("stfactor.rotate", is_rotation_cheaper(model, data, threads)),
-    "options(stfactor.rotate)"
-  )
+# The model with its route, and the `reasons` for any that there was a choice about.
+choose_route <- function(model, data, method, errors, control) {
+  threads <- thread_count(control)
+  size <- model_sizes(model)
+  steps <- data$grid$length
+  moving <- is_free(model$parameters) & !model$parameters$role %in% c("site_var", "noise_df")
+  # Sampling the site effects takes about ten small factorisations for each draw, in place of one or
+  # two large ones.
+  integrate <- if (method == "mcmc" && size$effects > 0 && any(moving)) {
+    cheap <- banded_cost(size, steps, size$effects) <= max(2e7, 4 * banded_cost(size, steps))
+    decide(control, "integrate_site_effects", cheap, paste(
+      "The", size$effects, "site coefficients are", c("sampled", "integrated out")
+    ))
+  }
+  model$integrated <- !isFALSE(integrate$value)
+  rotate <- if (is_plain(data, errors, method) && has_one_kernel(model)) {
+    decide(control, "rotate", is_rotation_cheaper(model, data, threads), c(
+      "The states are integrated out by one banded factorisation",
+      "The sites are rotated, so that each knot has a Kalman filter of its own"
+    ))
+  }
+  model$rotated <- isTRUE(rotate$value)
   model$integrated <- model$integrated || model$rotated
+  model$reasons <- c(rotate$reason, if (!model$rotated) integrate$reason)
   check_dpc_memory(model, data, threads)
   model
 }
 
-# Site effects are integrated out where that is cheap, or the only way. Otherwise they are sampled,
-# which takes about ten small factorisations for each draw in place of one or two large ones.
-integrates_effects <- function(model, steps, method) {
-  size <- model_sizes(model)
-  moving <- is_free(model$parameters) & !model$parameters$role %in% c("site_var", "noise_df")
-  if (method == "ml" || size$effects == 0 || !any(moving)) {
-    return(TRUE)
-  }
-  cheap <- banded_cost(size, steps, size$effects) <= max(2e7, 4 * banded_cost(size, steps))
-  check_flag(
-    getOption("stfactor.integrate_site_effects", cheap), "options(stfactor.integrate_site_effects)"
-  )
+# The `value` of a choice that `control` or an option may force, and its `reason`. `outcomes` has
+# the words for `FALSE` and `TRUE`.
+decide <- function(control, name, cheaper, outcomes) {
+  option <- paste0("stfactor.", name)
+  forced <- control[[name]] %||% getOption(option)
+  value <- check_flag(forced %||% cheaper, paste0("options(", option, ")"))
+  why <- if (is.null(forced)) "which costs least" else paste0("as `", name, "` asks")
+  list(value = value, reason = paste0(outcomes[1 + value], ", ", why, "."))
 }
 
 is_rotated <- function(model) {

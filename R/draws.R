@@ -3,8 +3,19 @@
 #' The draws of the free static parameters, by chain, for the diagnostics and plots of those
 #' packages. `posterior::as_draws_df()` and its relatives work too.
 #'
-#' @param x A fit by MCMC, from [fit_field()], [fit_dpc()], [fit_sdfm()] or [fit_receptor()].
+#' # Diagnostics
+#' `lp__` is the log posterior density, up to a constant, in the unbounded coordinates in which the
+#' sampler moves. Where it also draws gaps, site coefficients, censored readings or weights, this is
+#' the density given those. `divergent__` is 1 if a proposal of the draw's iteration diverged or
+#' could not be evaluated. The Gibbs sweeps of [fit_sdfm()] work out no density, so their `lp__` is
+#' `NA`. So are both for draws that were saved without them.
+#'
+#' `bayesplot::log_posterior()` and `bayesplot::nuts_params()` give the same numbers in the form
+#' that bayesplot takes, as in `mcmc_trace(as_draws(fit), np = nuts_params(fit))`.
+#'
+#' @param x,object A fit by MCMC, from [fit_field()], [fit_dpc()], [fit_sdfm()] or [fit_receptor()].
 #' @param ... Must be empty.
+#' @param diagnostics `TRUE` or `FALSE`: whether to add the variables `lp__` and `divergent__`.
 #' @return A `coda::mcmc.list`, or a `posterior::draws_array`.
 #' @examples
 #' net <- monitor_data(simulated_network(), "so2", transform = "log")
@@ -13,9 +24,38 @@
 #' posterior::summarise_draws(posterior::as_draws(fit))
 #' @importFrom posterior as_draws
 #' @export
-as_draws.stfactor_fit <- function(x, ...) {
+as_draws.stfactor_fit <- function(x, ..., diagnostics = FALSE) {
   check_no_dots(...)
-  posterior::as_draws_array(chain_draws(x))
+  draws <- posterior::as_draws_array(chain_draws(x))
+  if (!check_flag(diagnostics)) {
+    return(draws)
+  }
+  posterior::bind_draws(draws, posterior::draws_array(
+    lp__ = log_posterior.stfactor_fit(x)$Value, divergent__ = nuts_params.stfactor_fit(x)$Value,
+    .nchains = ncol(draws)
+  ))
+}
+
+#' @rdname as_draws.stfactor_fit
+#' @exportS3Method bayesplot::log_posterior
+log_posterior.stfactor_fit <- function(object, ...) {
+  record_table(object, "log_density")
+}
+
+#' @rdname as_draws.stfactor_fit
+#' @exportS3Method bayesplot::nuts_params
+nuts_params.stfactor_fit <- function(object, ...) {
+  table <- record_table(object, "divergent")
+  cbind(table[1:2], Parameter = factor("divergent__"), table[3])
+}
+
+record_table <- function(fit, name) {
+  count <- nrow(chain_draws(fit))
+  values <- unlist(lapply(fit$run$chains, draw_record, name, count))
+  data.frame(
+    Chain = rep(seq_along(fit$run$chains), each = count), Iteration = seq_len(count),
+    Value = replace(values, is.nan(values), NA)
+  )
 }
 
 #' @rdname as_draws.stfactor_fit

@@ -39,7 +39,7 @@ estimation_request <- function(fit) {
 }
 
 run_optimiser <- function(fit) {
-  run_engine(family_of(fit)$estimation(fit), estimation_request(fit), fit$control$progress)
+  run_engine(core_model(fit), estimation_request(fit), fit$control$progress)
 }
 
 add_ml_estimate <- function(fit, result, names) {

@@ -35,8 +35,7 @@ viewer_content <- function(fit, steps, asked, title) {
 
 viewed_things <- function(fit) {
   things <- mapped_things(fit)
-  viewed <- family_of(fit)$viewed
-  if (!is.null(viewed)) things[[2]] <- viewed(fit)
+  things[[2]] <- viewed_parts(fit)
   things
 }
 

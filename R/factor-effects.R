@@ -13,11 +13,12 @@ strongest_loadings <- function(loadings, noise, places) {
 # Draws of each variable's mean noise variance.
 typical_noise <- function(fit, parameters) {
   readings <- fit$data$readings
-  rows <- family_of(fit)$noise(fit)[match(seq_along(fit$data$variables), readings$variable)]
+  rows <- noise_rows(fit)[match(seq_along(fit$data$variables), readings$variable)]
   parameters[rows, , drop = FALSE] + c(tapply(stated_variances(fit$data), readings$variable, mean))
 }
 
-dpc_effects <- function(fit, parameters) {
+#' @export
+part_effects.stfactor_dpc <- function(fit, parameters) {
   # A few sites show a field well enough.
   sites <- spaced(monitored_sites(fit$data), 24)
   queries <- path_queries(fit, path_places(fit, "sites", sites), average = FALSE)
@@ -40,7 +41,8 @@ dpc_effects <- function(fit, parameters) {
   })
 }
 
-sdfm_effects <- function(fit, parameters) {
+#' @export
+part_effects.stfactor_sdfm <- function(fit, parameters) {
   queries <- factor_queries(fit)
   draws <- draw_given(fit, queries, parameters, seed = 0)
   readings <- fit$data$readings
@@ -60,13 +62,14 @@ sdfm_effects <- function(fit, parameters) {
   })
 }
 
-receptor_effects <- function(fit, parameters) {
+#' @export
+part_effects.stfactor_receptor <- function(fit, parameters) {
   data <- fit$data
   samples <- which(!duplicated(data$readings[c("step", "site")]))
   points <- contribution_points(
     fit, take_rows(reading_frame(data)[c(names(data$sites)[1:3], data$columns$time)], samples)
   )
-  draws <- draw_given(fit, receptor_queries(fit, "contribution", points), parameters, seed = 0)
+  draws <- draw_given(fit, point_queries(fit, "contribution", points), parameters, seed = 0)
   noise <- typical_noise(fit, parameters)
   lapply(seq_len(ncol(fit$model$sources)), function(k) {
     emitted <- fit$model$sources[, k]

@@ -23,10 +23,11 @@
 #' @export
 factor_loadings <- function(fit, level = 0.95, newdata = NULL, ndraws = 200) {
   check_fit_class(fit, "factor_loadings")
-  family_of(fit)$loadings(fit, check_level(level), newdata, ndraws)
+  loading_table(fit, check_level(level), newdata, ndraws)
 }
 
-sdfm_loadings <- function(fit, level, newdata, ndraws) {
+#' @export
+loading_table.stfactor_sdfm <- function(fit, level, newdata, ndraws) {
   if (!is.null(newdata)) {
     return(kriged_loadings(fit, level, check_table(newdata), ndraws))
   }
@@ -59,7 +60,7 @@ loading_queries <- function(fit, newdata) {
   design <- place_columns(
     fit, places, rep(1, nrow(newdata)), "newdata", seq_len(nrow(newdata))
   )$design
-  queries <- sdfm_queries(fit, "field", list(
+  queries <- point_queries(fit, "field", list(
     step = rep(1, length(rows)), variable = rep(seq_along(counts), counts * nrow(newdata)),
     site = places$site[rows], place = places$place[rows], xy = places$xy,
     columns = list(design = design[rows, , drop = FALSE])
@@ -69,7 +70,8 @@ loading_queries <- function(fit, newdata) {
   queries
 }
 
-dpc_loadings <- function(fit, level, newdata, ndraws) {
+#' @export
+loading_table.stfactor_dpc <- function(fit, level, newdata, ndraws) {
   if (!is.null(newdata)) {
     fail("The loadings of {.fn fit_dpc} are the same everywhere, so they take no {.arg newdata}.")
   }

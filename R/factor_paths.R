@@ -30,10 +30,11 @@ factor_paths <- function(fit, over = c("sites", "knots"), average = TRUE, level 
                          ndraws = 200) {
   check_fit_class(fit, "factor_paths")
   over <- check_choice(over, c("sites", "knots"))
-  family_of(fit)$paths(fit, over, check_flag(average), level, ndraws)
+  path_table(fit, over, check_flag(average), level, ndraws)
 }
 
-sdfm_paths <- function(fit, over, average, level, ndraws) {
+#' @export
+path_table.stfactor_sdfm <- function(fit, over, average, level, ndraws) {
   if (over != "sites" || !average) {
     fail(
       "The factors of {.fn fit_sdfm} are the same everywhere, so {.arg over} and {.arg average}
@@ -47,7 +48,8 @@ sdfm_paths <- function(fit, over, average, level, ndraws) {
   cbind(table, summarise_queries(fit, queries, level, ndraws))
 }
 
-dpc_paths <- function(fit, over, average, level, ndraws) {
+#' @export
+path_table.stfactor_dpc <- function(fit, over, average, level, ndraws) {
   places <- path_places(fit, over)
   queries <- path_queries(fit, places, average)
   names <- fit$model$factors$name

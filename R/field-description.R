@@ -57,7 +57,8 @@ space_description <- function(model, prefix = "") {
   }
 }
 
-field_description <- function(fit) {
+#' @export
+core_model.stfactor_field <- function(fit) {
   model <- fit$model
   data <- fit$data
   names <- mean_names(model, data)
@@ -101,7 +102,8 @@ likelihood_cost <- function(data) {
 # About a minute's work on two cores.
 most_likelihood_cost <- 3e11
 
-field_likelihood <- function(fit) {
+#' @export
+likelihood_model.stfactor_field <- function(fit) {
   if (likelihood_cost(fit$data) > most_likelihood_cost) {
     fail(
       "The exact likelihood is too dear for this fit: its table of sites, steps and variables has
@@ -109,10 +111,10 @@ field_likelihood <- function(fit) {
       i = "To compare models, use {.fn compare_fits}, {.fn cross_validate} or {.fn pmcc}."
     )
   }
-  field_description(fit)
+  core_model(fit)
 }
 
-# Whether the likelihood is quick enough to work out unasked.
-has_quick_likelihood <- function(fit) {
-  !inherits(fit, "stfactor_field") || likelihood_cost(fit$data) < most_likelihood_cost / 50
+#' @export
+has_quick_likelihood.stfactor_field <- function(fit) {
+  likelihood_cost(fit$data) < most_likelihood_cost / 50
 }

@@ -7,7 +7,8 @@ field_factors <- function(fit) {
   cbind(name = paste(fit$model$scales$name[table$scale], "of", variables[table$variable]), table)
 }
 
-field_trend_names <- function(fit) {
+#' @export
+viewed_parts.stfactor_field <- function(fit) {
   factors <- field_factors(fit)
   factors$name[trend_scales(fit$model$scales)[factors$scale]]
 }
@@ -48,7 +49,7 @@ crossed_queries <- function(fit, places, steps, variables) {
   located <- locate_places(fit$data, places, far = FALSE)
   rows <- rep(seq_len(nrow(places)), each = length(steps) * length(variables))
   columns <- new_place_columns(fit, located, "newdata", seq_len(nrow(places)))
-  field_queries(fit, "signal", list(
+  point_queries(fit, "signal", list(
     step = rep_len(rep(steps, each = length(variables)), length(rows)),
     variable = rep_len(variables, length(rows)), site = located$site[rows],
     place = located$place[rows], xy = located$xy,
@@ -56,7 +57,8 @@ crossed_queries <- function(fit, places, steps, variables) {
   ))
 }
 
-field_factor_values <- function(fit, places, steps, asked, chosen) {
+#' @export
+part_values.stfactor_field <- function(fit, places, steps, asked, chosen) {
   factors <- field_factors(fit)
   factors <- factors[match(chosen %||% factors$name, factors$name), ]
   cells <- nrow(places) * length(steps)
@@ -72,7 +74,8 @@ field_factor_values <- function(fit, places, steps, asked, chosen) {
   as.data.frame(values)
 }
 
-field_paths <- function(fit, over, average, level, ndraws) {
+#' @export
+path_table.stfactor_field <- function(fit, over, average, level, ndraws) {
   if (over != "sites") {
     fail("{.fn fit_field} has a knot everywhere, so {.arg over} must be {.val sites}.")
   }
@@ -100,7 +103,8 @@ field_paths <- function(fit, over, average, level, ndraws) {
   take_rows(table, order(table$variable))
 }
 
-field_change <- function(fit, xy, steps, asked) {
+#' @export
+change_table.stfactor_field <- function(fit, xy, steps, asked) {
   queries <- scale_queries(mean_queries(fit, xy, steps[1, 2]), trend_scales(fit$model$scales))
   queries$transform <- asked$transform
   queries$design <- matrix(c(rep(0, fit$model$mean$intercept), asked$covariates), ncol = 1)

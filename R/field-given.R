@@ -1,7 +1,8 @@
 # Further readings for a field model. New sites join its table with kriged parameters, and times
 # outside the record lengthen it.
 
-field_with_given <- function(fit, given) {
+#' @export
+with_given.stfactor_field <- function(fit, given) {
   data <- fit$data
   table <- given_table(given, data, if (inherits(given, "monitor_data")) given$variables)
   readings <- field_given_readings(table, data)

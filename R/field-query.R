@@ -15,7 +15,8 @@ most_exact_cells <- 3000
 # New places are drawn jointly through a dense factor.
 most_joint_places <- 4000
 
-field_columns <- function(fit, places, step, arg, rows) {
+#' @export
+place_columns.stfactor_field <- function(fit, places, step, arg, rows) {
   model <- fit$model
   columns <- list(mean = design_columns(model$mean, places$frame, fit$data, step, rows, arg))
   c(columns, new_place_columns(fit, places, arg, rows))
@@ -36,7 +37,8 @@ new_place_columns <- function(fit, places, arg, rows) {
   list(similarity = columns)
 }
 
-field_queries <- function(fit, quantity, points) {
+#' @export
+point_queries.stfactor_field <- function(fit, quantity, points) {
   location <- match(points$site, fit$model$sites)
   # A variable that a site never reads takes only the local parts from it.
   read <- series_key(fit$data, fit$data$readings$site, fit$data$readings$variable)
@@ -63,7 +65,8 @@ field_queries <- function(fit, quantity, points) {
 }
 
 # How many draws stand for `ndraws`. Each runs the gaps' solver, so large tables get fewer.
-solver_draws <- function(fit, ndraws) {
+#' @export
+affordable_draws.stfactor_field <- function(fit, ndraws) {
   min(ndraws, max(ceiling(ndraws * solver_effort(fit)), 8))
 }
 
@@ -81,7 +84,8 @@ probe_count <- function(fit, queries, draws) {
   ceiling(max(solver_effort(fit) * (queries$ndraws %||% 200), least) / draws)
 }
 
-ask_field <- function(fit, queries, rows, request) {
+#' @export
+ask_core.stfactor_field <- function(fit, queries, rows, request) {
   request$typical <- unname(coef(fit))
   request$probes <- probe_count(fit, queries, ncol(request$parameters))
   own <- if (queries$quantity == "score") {
@@ -89,7 +93,7 @@ ask_field <- function(fit, queries, rows, request) {
   } else {
     field_request(fit, queries, rows, request$wanted == "draws" && is.null(queries$area))
   }
-  run_on_fit(fit, field_description(fit), c(request, own))
+  run_on_fit(fit, core_model(fit), c(request, own))
 }
 
 # Some `rows` of the queries, for the core. `joint` says whether their places are drawn together.
@@ -163,15 +167,17 @@ check_field_memory <- function(data, scales, threads, outside = 0, more = 0) {
 }
 
 # Readings by draws: the square of each one's gain times its site's scale.
-field_noise_multiples <- function(fit, parameters, rows) {
+#' @export
+noise_multiples.stfactor_field <- function(fit, parameters, rows) {
   values <- parameters[seq_len(nrow(fit$model$parameters)), , drop = FALSE]
   request <- list(task = "noise", parameters = values, reading = rows)
-  matrix(run_engine(field_description(fit), request)$value, length(rows))
+  matrix(run_engine(core_model(fit), request)$value, length(rows))
 }
 
-# What `signal_left_out()` gives, from the readings' precision. Its diagonal comes as a mean over
+# This works from the readings' precision. Its diagonal comes as a mean over
 # the draws, so Newton's method finds the one variance that gives that mean with each draw's noise.
-field_left_out <- function(fit, parameters, f) {
+#' @export
+left_out.stfactor_field <- function(fit, parameters, f) {
   count <- nobs(fit)
   queries <- list(
     quantity = "score", step = fit$data$readings$step, location = rep(1, count),

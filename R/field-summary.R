@@ -63,7 +63,8 @@ step_length <- function(grid) {
 }
 
 # The fit with those quantities in the place of its parameters.
-field_report <- function(fit) {
+#' @export
+reported.stfactor_field <- function(fit) {
   quantities <- field_quantities(fit, field_value_draws(fit))
   free <- apply(quantities, 1, function(own) diff(range(own)) > 1e-12 * max(abs(own)))
   fit$model$parameters <- data.frame(

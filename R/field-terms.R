@@ -91,7 +91,8 @@ term_labels <- function(terms, variables) {
   )
 }
 
-field_shares <- function(fit, level, ndraws) {
+#' @export
+share_table.stfactor_field <- function(fit, level, ndraws) {
   variables <- fit$data$variables
   terms <- field_terms(fit, field_value_draws(fit))
   shares <- do.call(rbind, term_shares(terms, length(variables)))
@@ -99,7 +100,8 @@ field_shares <- function(fit, level, ndraws) {
   take_rows(table, order(table$variable))
 }
 
-field_loadings <- function(fit, level, newdata, ndraws) {
+#' @export
+loading_table.stfactor_field <- function(fit, level, newdata, ndraws) {
   if (!is.null(newdata)) {
     fail(
       "The loadings of {.fn fit_field} are between its variables, so they take no {.arg newdata}.",

@@ -41,7 +41,7 @@ field_vcov <- function(fit) {
     return(matrix(numeric(), 0, 0))
   }
   request <- c(replace(estimation_request(fit), "task", "covariance"), list(at = coef(fit)))
-  description <- field_description(fit)
+  description <- core_model(fit)
   key <- rlang::hash(list(description, request))
   if (!identical(last_covariance$key, key)) {
     found <- run_engine(description, request, fit$control$progress)$covariance

@@ -84,8 +84,7 @@ parameter_draws <- function(fit, most) {
   rows <- fit$latent$rows %||% seq_len(nrow(draws))
   # On this route a prediction is a mixture over draws of the gaps, even with all else fixed.
   if (is_rotated(fit$model)) rows <- rep_len(rows, max(length(rows), 200))
-  if (inherits(fit, "stfactor_field")) most <- solver_draws(fit, most)
-  chosen <- spaced(seq_along(rows), most)
+  chosen <- spaced(seq_along(rows), affordable_draws(fit, most))
   effects <- seq_len(NROW(fit$latent$values) - latent_count(fit))
   rbind(
     with_fixed(fit, draws[rows[chosen], , drop = FALSE]),

@@ -72,12 +72,12 @@
 #' share their knots and one kernel of fixed width, `site_mean` depends on time alone, and errors
 #' are normal and uncensored. It draws the gaps, so it slows as they become a larger share, and its
 #' predictions carry Monte Carlo error even with all parameters fixed. It is chosen by its cost;
-#' `options(stfactor.rotate = TRUE)` or `FALSE` forces the choice. With so many knots, give
+#' `rotate` in [mcmc_control()] forces the choice. With so many knots, give
 #' `initial_state` in [model_priors()] a realistic spread: one far too wide pulls loadings to zero.
 #'
 #' A few site coefficients are integrated out with the states. Many are sampled in turn with the
 #' static parameters, which is slower for each draw; the fit then keeps up to 512 draws of them for
-#' predictions. `options(stfactor.integrate_site_effects = TRUE)` or `FALSE` forces the choice.
+#' predictions. `integrate_site_effects` in [mcmc_control()] forces the choice.
 #' `method = "ml"` and [logLik()][logLik.stfactor_fit] always integrate them out, at a cost that
 #' grows with the square of their number.
 #'
@@ -153,7 +153,7 @@ fit_dpc <- function(data, factors, variables = NULL, mean = ~1, site_mean = NULL
   check_dpc_request(data, factors, knots, site_mean, method, errors, thread_count(control))
   model <- dpc_model(data, factors, mean, site_mean, knots, kernel, errors, priors, fixed)
   check_identified(model, data, trusted = if (pooled) "mean" else names(priors))
-  model <- choose_route(model, data, method, errors, thread_count(control))
+  model <- choose_route(model, data, method, errors, control)
   fit <- new_fit("stfactor_dpc", data, model, method, control, arguments)
   site_mean <- fit$arguments$site_mean %||% site_mean
   if (!is.null(site_mean)) attr(site_mean, "pooled") <- TRUE

@@ -164,7 +164,8 @@ fit_field <- function(data, factors = NULL, variables = NULL, mean = ~1, similar
 # A run that was interrupted or has failed stays as it is.
 sample_until_mixed <- function(fit) {
   planned <- fit$control$draws
-  disagree <- function() any(chain_diagnostics(reported(fit))$rhat > 1.05, na.rm = TRUE)
+  most <- pass_marks(fit)$rhat
+  disagree <- function() any(chain_diagnostics(reported(fit))$rhat > most, na.rm = TRUE)
   while (nrow(fit$draws) == fit$control$draws && nrow(fit$draws) < 3 * planned && disagree()) {
     fit <- resume(fit, ceiling(planned / 5))
   }

@@ -83,7 +83,7 @@
 #'
 #' # Limits
 #' A sweep's time grows linearly with the time steps, and with the cube of the factors and of the
-#' sites. A few hundred sites are practical. The noise is independent between sites, so a new place
+#' sites. A few dozen sites are practical. The noise is independent between sites, so a new place
 #' learns about local events only through the factors.
 #'
 #' With fewer factors than the data have patterns, chains can settle on different ones, or give them

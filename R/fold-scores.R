@@ -11,7 +11,7 @@ score_fold <- function(fold, recipe, scoring) {
     expanded = list(rows = seq_along(rows), variable = variable)
   )
   if (!is.null(data$readings$uncertainty)) points$variance <- stated_variances(data)[rows]
-  queries <- family_of(fit)$queries(fit, "response", points)
+  queries <- point_queries(fit, "response", points)
   observed <- data$readings$value[rows]
   floors <- scoring_floors(data)[rows]
   if (scoring$scale == "transformed") {

@@ -33,7 +33,7 @@ logLik.stfactor_fit <- function(object, at = coef(object), ...) {
   )
   check_parameter_values(at, object$model$parameters, "at")
   request <- list(task = "log_likelihood", at = replace(coef(object), names(at), at))
-  value <- run_engine(family_of(object)$likelihood(object), request)$value
+  value <- run_engine(likelihood_model(object), request)$value
   structure(value, df = free_count(object), nobs = nobs(object), class = "logLik")
 }
 

@@ -4,28 +4,21 @@
 
 # The names of the things of each kind.
 mapped_things <- function(fit) {
-  c(list(variable = fit$data$variables), family_of(fit)$parts(fit))
-}
-
-# A receptor model knows nothing of times without readings.
-shown_steps <- function(fit) {
-  data <- fit$data
-  if (inherits(fit, "stfactor_receptor")) unique(data$readings$step) else seq_len(data$grid$length)
+  c(list(variable = fit$data$variables), part_names(fit))
 }
 
 # Whether the model has values between the sites, without further covariates.
 has_surface <- function(fit, kind) {
   data <- fit$data
   xy <- site_coordinates(data, monitored_sites(data))
-  free <- kind == "factor" &&
-    inherits(fit, c("stfactor_dpc", "stfactor_field")) && is.null(fit$model$similarity)
+  free <- kind == "factor" && has_plain_fields(fit)
   known <- all(covariate_needs(fit) %in% c(data$columns$coords, data$columns$time))
   !isFALSE(fit$model[["spatial"]]) && (free || known) && nrow(unique(xy)) > 1
 }
 
 place_values <- function(fit, kind, places, steps, asked, chosen = NULL) {
   if (kind != "variable") {
-    return(family_of(fit)$part_values(fit, places, steps, asked, chosen))
+    return(part_values(fit, places, steps, asked, chosen))
   }
   predict(
     fit, places, asked$type, asked$level,
@@ -63,14 +56,16 @@ values_at_sites <- function(fit, kind, sites, steps, asked, chosen = NULL) {
   }
 }
 
-receptor_source_values <- function(fit, places, steps, asked, chosen) {
+#' @export
+part_values.stfactor_receptor <- function(fit, places, steps, asked, chosen) {
   source_contributions(
     fit, places, asked$level,
     ndraws = asked$ndraws, time = grid_times(fit$data$grid, steps), sources = chosen
   )[summary_columns]
 }
 
-dpc_field_values <- function(fit, places, steps, asked, chosen) {
+#' @export
+part_values.stfactor_dpc <- function(fit, places, steps, asked, chosen) {
   factors <- fit$model$factors
   xy <- as.matrix(places[fit$data$columns$coords])
   queries <- as.list(expand.grid(
@@ -90,7 +85,8 @@ dpc_field_values <- function(fit, places, steps, asked, chosen) {
 
 # A factor about its mean, times its loadings. Given the static parameters the two are independent,
 # which gives the mean and sd; the interval is that of a normal.
-sdfm_effect_values <- function(fit, places, steps, asked, chosen) {
+#' @export
+part_values.stfactor_sdfm <- function(fit, places, steps, asked, chosen) {
   parameters <- parameter_draws(fit, asked$ndraws)
   count <- ncol(parameters)
   names <- sdfm_factor_names(fit)
@@ -121,17 +117,5 @@ sdfm_effect_values <- function(fit, places, steps, asked, chosen) {
 
 # Titles with units, for the things of a kind.
 thing_titles <- function(fit, kind) {
-  data <- fit$data
-  names <- mapped_things(fit)[[kind]]
-  if (kind == "variable") {
-    variable_titles(data)
-  } else if (kind == "source") {
-    with_units(names, common_unit(data))
-  } else if (inherits(fit, "stfactor_dpc")) {
-    factor_labels(fit)
-  } else if (inherits(fit, "stfactor_field")) {
-    paste0(names, ", in units of ", variable_labels(data)[field_factors(fit)$variable])
-  } else {
-    paste0(names, ", in units of ", rep(variable_labels(data), factor_counts(fit$model)))
-  }
+  if (kind == "variable") variable_titles(fit$data) else part_titles(fit)
 }

@@ -46,6 +46,10 @@
 #'   `"independence"` and `"hamiltonian"` force the choice. Sampled site means, hundreds of
 #'   knots, and censoring or Student errors in a receptor model or with several modes always take
 #'   the second.
+#' @param rotate,integrate_site_effects `TRUE` or `FALSE`, to force a route of [fit_dpc()] where the
+#'   model allows it: the one for hundreds of knots, and whether site coefficients are integrated
+#'   out or sampled. `NULL` takes the option `stfactor.rotate` or `stfactor.integrate_site_effects`
+#'   if it is set, and otherwise the cheaper route.
 #' @return An object of class `stfactor_control`. With `method = "ml"`, only `seed`, `threads` and
 #'   `progress` matter.
 #' @examples
@@ -54,7 +58,7 @@
 mcmc_control <- function(chains = 4, draws = 1000, warmup = NULL, thin = 1, seed = NULL,
                          threads = NULL, progress = interactive(), checkpoint = NULL,
                          sampler = c("auto", "independence", "hamiltonian"),
-                         checkpoint_every = NULL) {
+                         checkpoint_every = NULL, rotate = NULL, integrate_site_effects = NULL) {
   control <- list(
     chains = check_count(chains, most = 1000),
     draws = check_count(draws, most = 1e7),
@@ -65,7 +69,11 @@ mcmc_control <- function(chains = 4, draws = 1000, warmup = NULL, thin = 1, seed
     progress = check_flag(progress),
     sampler = check_choice(sampler, c("auto", "independence", "hamiltonian")),
     checkpoint = if (!is.null(checkpoint)) absolute_path(check_string(checkpoint)),
-    checkpoint_every = if (!is.null(checkpoint_every)) min(check_positive(checkpoint_every), 1e9)
+    checkpoint_every = if (!is.null(checkpoint_every)) min(check_positive(checkpoint_every), 1e9),
+    rotate = if (!is.null(rotate)) check_flag(rotate),
+    integrate_site_effects = if (!is.null(integrate_site_effects)) {
+      check_flag(integrate_site_effects)
+    }
   )
   structure(control, class = "stfactor_control", default_draws = if (missing(draws)) TRUE)
 }

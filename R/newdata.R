@@ -11,7 +11,7 @@ locate_newdata <- function(fit, newdata, arg = "newdata", rows = seq_len(nrow(ne
   places <- locate_places(data, newdata, arg, rows, far)
   step <- newdata_steps(newdata[[time]], data$grid, time, rows)
   places$frame[[time]] <- grid_times(data$grid, step)
-  columns <- family_of(fit)$columns(fit, places, step, arg, rows)
+  columns <- place_columns(fit, places, step, arg, rows)
 
   force(expanded)
   rows <- expanded$rows

@@ -70,8 +70,9 @@ ggplot2::autoplot
 #' @rdname plot.stfactor_fit
 #' @export
 autoplot.stfactor_fit <- function(object, type = NULL, ...) {
+  check_format(object)
   plots <- c(
-    family_of(object)$plots, site = site_plot, map = level_map, uncertainty = uncertainty_map,
+    own_plots(object), site = site_plot, map = level_map, uncertainty = uncertainty_map,
     residuals = residual_plot, predictive = predictive_plot,
     if (length(object$draws) > 0) c(trace = trace_plot)
   )

@@ -35,6 +35,6 @@ pmcc <- function(fit, variables = NULL, ndraws = 200) {
 
 # Whether each reading is of one of `variables`, or of one that the model is meant to predict.
 counted_readings <- function(fit, variables) {
-  counted <- match_variables(fit$data, variables %||% family_of(fit)$targets(fit))
+  counted <- match_variables(fit$data, variables %||% predicted_variables(fit))
   fit$data$readings$variable %in% counted
 }

@@ -5,9 +5,11 @@
 #'
 #' Given the static parameters, a prediction is exactly normal on the transformed scale. The
 #' summaries are those of the mixture of these normals over `ndraws` evenly spaced posterior draws,
-#' so they don't use R's random numbers. For a logged variable, `mean` is the mean in the original
-#' units, which lies above `median`. Under `"sqrt"`, a negative root counts as zero. Times before
-#' the first reading are predicted by running the factors backwards.
+#' so they don't use R's random numbers. The field model, and [fit_dpc()] with hundreds of knots,
+#' simulate a part of the variance with fixed random numbers of their own. Their summaries repeat
+#' exactly, but have a Monte Carlo error that more `ndraws` reduce. For a logged variable, `mean` is
+#' the mean in the original units, which lies above `median`. Under `"sqrt"`, a negative root counts
+#' as zero. Times before the first reading are predicted by running the factors backwards.
 #'
 #' With a `site_mean`, a known site has its own coefficients. A new place has those of a typical
 #' site, and its intervals allow for how much sites differ. Coordinates without an id count as a
@@ -112,13 +114,7 @@ predict.stfactor_fit <- function(object, newdata = NULL, type = c("response", "s
   check_format(object)
   type <- check_choice(type, c("response", "signal"))
   check_flag(draws)
-  if (!is.null(given)) {
-    with_given <- family_of(object)$given
-    if (is.null(with_given)) {
-      fail("Only a fit from {.fn fit_sdfm} or {.fn fit_field} can take {.arg given}.")
-    }
-    object <- with_given(object, given)
-  }
+  if (!is.null(given)) object <- with_given(object, given)
   answer_newdata(object, newdata %||% default_newdata(object, time), list(
     quantity = type, parts = variable_parts(object$data, variables), time = time, level = level,
     draws = draws, ndraws = ndraws

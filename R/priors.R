@@ -23,7 +23,7 @@
 #' | `factor_var` of a local trend | the same with sd `2 a` over the number of time steps |
 #' | `site_var` | the same with sd `s` over the root mean square of its term |
 #' | `noise_df`, in all models | log-normal with median 8 and `sdlog` 1, cut off at 2 |
-#' | `ar` | normal about 0 with sd 1 |
+#' | `ar` | normal about 0 with sd 1, for each partial autocorrelation |
 #' | `period`, `kernel_sd` | log-normal about the value given, with `sdlog` 0.2 and 0.5 |
 #'
 #' Implied values depend on other parameters. They are those at which, with the current loadings

@@ -100,9 +100,8 @@ query_order <- function(queries) {
 query_chunks <- function(fit, queries, ndraws, most = 2e5) {
   rows <- query_order(queries)
   # Where each call must draw the gaps again, chunks are larger.
-  redraws <- is_rotated(fit$model) || inherits(fit, "stfactor_field")
-  size <- max(min(moments_in_memory %/% ndraws, most), 1) * if (redraws) 4 else 1
-  each <- family_of(fit)$place_size(fit) * thread_count(fit$control)
+  size <- max(min(moments_in_memory %/% ndraws, most), 1) * if (draws_gaps(fit)) 4 else 1
+  each <- place_size(fit) * thread_count(fit$control)
   places <- max(moments_in_memory %/% each, 1)
   if (length(unique(queries$location)) > places) size <- min(size, places)
   lapply(seq_len(ceiling(length(rows) / size)), function(k) {
@@ -111,7 +110,7 @@ query_chunks <- function(fit, queries, ndraws, most = 2e5) {
 }
 
 ask_engine <- function(fit, queries, rows, parameters, wanted, score = 0, seed = 0, ...) {
-  family_of(fit)$ask(fit, queries, rows, list(
+  ask_core(fit, queries, rows, list(
     task = "predict", wanted = wanted, parameters = parameters, score = score, seed = seed,
     quantity = queries$quantity, transform = match(queries$transform[rows], transforms), ...
   ))
@@ -130,12 +129,12 @@ even_scores <- function(count) {
 
 # One query for each reading that the fit was given.
 reading_queries <- function(fit, quantity) {
-  family <- family_of(fit)
-  family$queries(fit, quantity, family$readings(fit))
+  point_queries(fit, quantity, reading_points(fit))
 }
 
 # The readings as points, for a model whose mean has columns for each of them.
-regression_reading_points <- function(fit) {
+#' @export
+reading_points.stfactor_fit <- function(fit) {
   c(fit$data$readings, list(
     place = fit$data$readings$site, xy = site_coordinates(fit$data),
     columns = list(mean = fit$model$mean$columns, site = fit$model[["site"]]$columns)

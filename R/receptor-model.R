@@ -138,7 +138,8 @@ receptor_profiles <- function(model, values) {
   array(values[replace(rows, is.na(rows), length(values))], dim(rows), dimnames(model$sources))
 }
 
-receptor_description <- function(fit) {
+#' @export
+core_model.stfactor_receptor <- function(fit) {
   model <- fit$model
   readings <- fit$data$readings
   sites <- monitored_sites(fit$data)

@@ -45,7 +45,7 @@ contribution_plot <- function(fit, site = NULL, level = 0.95, ndraws = 200) {
   }
   points <- contribution_points(fit, grid)
   parameters <- recycled_draws(fit, ndraws)
-  draws <- draw_given(fit, receptor_queries(fit, "contribution", points), parameters, seed = 0)
+  draws <- draw_given(fit, point_queries(fit, "contribution", points), parameters, seed = 0)
   group <- points$step * ncol(fit$model$sources) + points$variable
   first <- which(!duplicated(group))
   table <- data.frame(
@@ -77,7 +77,7 @@ source_maps <- function(fit, time = NULL, ndraws = 10) {
   grid <- take_rows(cells, rep(seq_len(nrow(cells)), length(time)))
   grid[[data$columns$time]] <- rep(time, each = nrow(cells))
   means <- average_queries(
-    fit, receptor_queries(fit, "contribution", contribution_points(fit, grid)), ndraws
+    fit, point_queries(fit, "contribution", contribution_points(fit, grid)), ndraws
   )
   count <- ncol(fit$model$sources)
   means <- matrix(rowMeans(matrix(means, ncol = length(time))), count)

@@ -7,7 +7,8 @@
 # Joint draws factorise a covariance over the contributions of one time.
 most_drawn_contributions <- 3000
 
-receptor_queries <- function(fit, quantity, points) {
+#' @export
+point_queries.stfactor_receptor <- function(fit, quantity, points) {
   data <- fit$data
   sites <- monitored_sites(data)
   typical <- tapply(stated_variances(data), data$readings$variable, mean)
@@ -24,14 +25,16 @@ receptor_queries <- function(fit, quantity, points) {
   )
 }
 
-receptor_reading_points <- function(fit) {
+#' @export
+reading_points.stfactor_receptor <- function(fit) {
   c(fit$data$readings, list(
     place = fit$data$readings$site, xy = site_coordinates(fit$data),
     variance = stated_variances(fit$data)
   ))
 }
 
-ask_receptor <- function(fit, queries, rows, request) {
+#' @export
+ask_core.stfactor_receptor <- function(fit, queries, rows, request) {
   place <- queries$location[rows]
   step <- queries$step[rows]
   positions <- matrix(0, 0, 0)
@@ -45,7 +48,7 @@ ask_receptor <- function(fit, queries, rows, request) {
     positions <- t(cartesian(xy, fit$data$geometry))
     place <- match(place, used)
   }
-  description <- receptor_description(fit)
+  description <- core_model(fit)
   lead <- max(1 - step[1], 0)
   description$step <- description$step + lead
   run_on_fit(fit, description, c(request, list(
@@ -55,7 +58,8 @@ ask_receptor <- function(fit, queries, rows, request) {
 }
 
 # The mean over an area is normal, as the value at a point is. Noise averages out.
-receptor_area_means <- function(added, fit, expanded, areas, asked) {
+#' @export
+area_means.stfactor_receptor <- function(fit, added, expanded, areas, asked, ...) {
   if (!fit$model$spatial) {
     fail(
       "A receptor model with {.code spatial = FALSE} says nothing about areas.",
@@ -64,7 +68,7 @@ receptor_area_means <- function(added, fit, expanded, areas, asked) {
   }
   time <- fit$data$columns$time
   quantity <- if (asked$quantity == "response") "signal" else asked$quantity
-  queries <- receptor_queries(fit, quantity, list(
+  queries <- point_queries(fit, quantity, list(
     step = newdata_steps(expanded$table[[time]], fit$data$grid, time, areas$at),
     variable = expanded$variable, place = areas$at
   ))

@@ -24,7 +24,7 @@ close_run <- function(fit, run) {
     chain
   })
   fit$run <- run
-  if (count > 0 && length(names) > 0) family_of(fit)$tidy(fit) else fit
+  if (count > 0 && length(names) > 0) relabel(fit) else fit
 }
 
 split_bulk <- function(chain, kept) {

@@ -59,7 +59,8 @@ check_steady <- function(columns, site, where) {
 
 # The columns of rows to predict. A site with readings has its own, so it needs no covariates, and
 # any that it is given must agree. `arg` and `rows` are as in `locate_newdata()`.
-place_columns <- function(fit, places, step, arg, rows) {
+#' @export
+place_columns.stfactor_sdfm <- function(fit, places, step, arg, rows) {
   design <- fit$model$design
   site <- places$site
   columns <- fit$model$columns[match(site, seq_len(nrow(fit$model$columns))), , drop = FALSE]

@@ -1,7 +1,8 @@
 # Further readings of a coupled model's predictor. Sites that are new to the predictor get
 # parameters of their own, in `model$unseen`.
 
-sdfm_with_given <- function(fit, given) {
+#' @export
+with_given.stfactor_sdfm <- function(fit, given) {
   data <- fit$data
   if (length(data$variables) == 1) {
     fail(

@@ -1,7 +1,8 @@
 # Without anchors, the posterior is the same if a factor changes its sign, or if factors that are
 # alike trade places. Chains end in different ones of these copies, so each draw is moved to one.
 
-relabel_factors <- function(fit) {
+#' @export
+relabel.stfactor_sdfm <- function(fit) {
   model <- fit$model
   draws <- t(with_fixed(fit, free_draws(fit)))
   count <- sum(factor_counts(model))

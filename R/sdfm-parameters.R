@@ -2,7 +2,7 @@
 # `fit_sdfm()` states these defaults.
 #
 # Besides the usual columns, each has `detail`, which keeps it out of printed summaries, and what
-# `relabel_factors()` needs: the ids of the `first` and `second` factor that it belongs to, or zero,
+# `relabel()` needs: the ids of the `first` and `second` factor that it belongs to, or zero,
 # and a `key` that it shares with the same parameter of other factors. It changes its sign with each
 # of the two, so a variance names its factor twice.
 

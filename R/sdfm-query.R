@@ -6,7 +6,8 @@
 # Joint draws factorise a covariance over the places without readings.
 most_drawn_places <- 2000
 
-sdfm_queries <- function(fit, quantity, points) {
+#' @export
+point_queries.stfactor_sdfm <- function(fit, quantity, points) {
   first <- which(!duplicated(points$site))
   list(
     quantity = quantity, step = points$step, side = points$variable,
@@ -19,7 +20,8 @@ sdfm_queries <- function(fit, quantity, points) {
   )
 }
 
-sdfm_reading_points <- function(fit) {
+#' @export
+reading_points.stfactor_sdfm <- function(fit) {
   readings <- fit$data$readings
   c(readings, list(
     place = readings$site, xy = site_coordinates(fit$data),
@@ -27,7 +29,8 @@ sdfm_reading_points <- function(fit) {
   ))
 }
 
-sdfm_noise_rows <- function(fit) {
+#' @export
+noise_rows.stfactor_sdfm <- function(fit) {
   readings <- fit$data$readings
   rows <- integer(nrow(readings))
   for (v in seq_along(fit$model$sides)) {
@@ -44,7 +47,8 @@ sdfm_factor_names <- function(fit) {
   paste(unlist(names), "of", rep(fit$data$variables, lengths(names)))
 }
 
-ask_sdfm <- function(fit, queries, rows, request) {
+#' @export
+ask_core.stfactor_sdfm <- function(fit, queries, rows, request) {
   locations <- unique(queries$location[rows])
   places <- queries$places
   sites <- do.call(cbind, lapply(fit$model$sides, function(side) {

@@ -9,7 +9,8 @@
 #'
 #' [fit_dpc()] finds a few common trends and cycles, [fit_sdfm()] predicts one variable from
 #' another, and [fit_receptor()] finds pollution's sources. `vignette("choosing")` helps to pick
-#' one, and shows [check_fit()], [compare_fits()] and [resume()].
+#' one, and shows [check_fit()], [compare_fits()] and [resume()]. `vignette("models")` has their
+#' equations.
 #' @keywords internal
 #' @useDynLib stfactor, .registration = TRUE
 #' @importFrom rlang %||% .data

@@ -38,6 +38,7 @@
 summary.stfactor_fit <- function(object, level = 0.95, ...) {
   check_no_dots(...)
   check_level(level)
+  check_format(object)
   shown <- reported(object)
   table <- parameter_summary(shown, level)
   if (object$method == "ml") {
@@ -57,7 +58,7 @@ summary.stfactor_fit <- function(object, level = 0.95, ...) {
   } else {
     table <- cbind(table, chain_diagnostics(shown))
     warn_if_unconverged(table[!table$fixed, ], object)
-    footer <- format_sampler(object$sampler)
+    footer <- format_plan(object)
   }
   structure(
     table,

@@ -83,15 +83,8 @@ check_change <- function(fit, steps) {
   if (any(abs(steps) > grid$length + 1e5)) {
     fail("{.arg from} or {.arg to} is over 100,000 steps from the data.")
   }
-  is_field <- inherits(fit, "stfactor_field")
-  moving <- if (is_field) {
-    trend_scales(fit$model$scales)
-  } else {
-    fit$model$factors$type %in% c("random_walk", "local_trend")
-  }
-  if (!any(moving) && length(trend_columns(fit)) == 0) {
-    other <- if (is_field) "autoregressive" else "local_trend"
-    fail("The model has no trend.", i = "Fit it with {.fn random_walk} or {.fn {other}} factors.")
+  if (!has_trend(fit) && length(trend_columns(fit)) == 0) {
+    fail("The model has no trend.", i = remedies(fit)$no_trend)
   }
   if (min(steps) < 1 || max(steps) > grid$length) {
     caution(
@@ -144,7 +137,7 @@ change_within <- function(xy, fit, steps, level, ndraws) {
     covariates = covariate_change(fit, xy, steps), transform = ifelse(logged, "log", "identity"),
     level = level, ndraws = ndraws
   )
-  summary <- family_of(fit)$change(fit, xy, steps, asked)
+  summary <- change_table(fit, xy, steps, asked)
   summary[logged, ] <- 100 * sweep(summary[logged, ], 2, summary_columns != "sd")
   data.frame(
     variable = factor(data$variables, data$variables), from = NA, to = NA, summary,
@@ -153,7 +146,8 @@ change_within <- function(xy, fit, steps, level, ndraws) {
 }
 
 # The five summary columns of each variable's change, with `asked$transform` undone.
-dpc_change <- function(fit, xy, steps, asked) {
+#' @export
+change_table.stfactor_dpc <- function(fit, xy, steps, asked) {
   # The core gets the points once for each kernel that the variables have.
   copies <- locations_per_place(fit$model)
   request <- list(

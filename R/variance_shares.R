@@ -22,7 +22,7 @@
 #' @export
 variance_shares <- function(fit, level = 0.95, ndraws = 200) {
   check_fit_class(fit, "variance_shares")
-  family_of(fit)$shares(fit, check_level(level), check_count(ndraws))
+  share_table(fit, check_level(level), check_count(ndraws))
 }
 
 # For each side, draws of its factors' `paths` about their means and in the variable's units at a

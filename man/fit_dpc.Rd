@@ -140,12 +140,12 @@ Hundreds of knots take a far cheaper route to the same posterior, if all factors
 share their knots and one kernel of fixed width, \code{site_mean} depends on time alone, and errors
 are normal and uncensored. It draws the gaps, so it slows as they become a larger share, and its
 predictions carry Monte Carlo error even with all parameters fixed. It is chosen by its cost;
-\code{options(stfactor.rotate = TRUE)} or \code{FALSE} forces the choice. With so many knots, give
+\code{rotate} in \code{\link[=mcmc_control]{mcmc_control()}} forces the choice. With so many knots, give
 \code{initial_state} in \code{\link[=model_priors]{model_priors()}} a realistic spread: one far too wide pulls loadings to zero.
 
 A few site coefficients are integrated out with the states. Many are sampled in turn with the
 static parameters, which is slower for each draw; the fit then keeps up to 512 draws of them for
-predictions. \code{options(stfactor.integrate_site_effects = TRUE)} or \code{FALSE} forces the choice.
+predictions. \code{integrate_site_effects} in \code{\link[=mcmc_control]{mcmc_control()}} forces the choice.
 \code{method = "ml"} and \link[=logLik.stfactor_fit]{logLik()} always integrate them out, at a cost that
 grows with the square of their number.
 }

@@ -161,9 +161,10 @@ values integrated out approximately. The estimate depends a little on the seed, 
 treat it as known. \link[=summary.stfactor_fit]{summary()} then takes some seconds to find standard
 errors, for which the sites' own parameters are held.
 
-MCMC starts from that estimate. Unless \code{\link[=mcmc_control]{mcmc_control()}} is given \code{draws}, it keeps from 100 to
-500 in each chain, and fewer for a larger network. The sites' loadings are identified only up
-to a rotation, so their own draws wander without harm.
+MCMC starts from that estimate. Unless \code{\link[=mcmc_control]{mcmc_control()}} is given \code{draws}, it plans from 100 to
+500 in each chain, and fewer for a larger network. It then goes on while any R-hat in
+\link[=summary.stfactor_fit]{summary()} is above 1.05, up to three times as long. The sites' loadings
+are identified only up to a rotation, so their own draws wander without harm.
 
 The work grows with the table of all sites, steps and variables, gaps included. Predictions have
 exact means. Their variances are exact for an estimate on a table of up to 3,000 cells. Otherwise

@@ -14,14 +14,16 @@ mcmc_control(
   progress = interactive(),
   checkpoint = NULL,
   sampler = c("auto", "independence", "hamiltonian"),
-  checkpoint_every = NULL
+  checkpoint_every = NULL,
+  rotate = NULL,
+  integrate_site_effects = NULL
 )
 }
 \arguments{
 \item{chains}{Whole number: how many chains.}
 
 \item{draws}{Whole number: the draws to keep from each chain. If it is left out, \code{\link[=fit_field]{fit_field()}}
-takes fewer for a large network, and says so.}
+chooses how many, and says so.}
 
 \item{warmup}{Whole number: the iterations that each chain discards. \code{NULL} takes 15 for the
 independence sampler and 250 for Hamiltonian Monte Carlo, which tunes itself during them; or
@@ -50,6 +52,11 @@ the second.}
 
 \item{checkpoint_every}{\code{NULL}, or a number of seconds between checkpoints. \code{NULL} starts at 2
 and doubles up to 60, but stays above 100 times as long as a write takes.}
+
+\item{rotate, integrate_site_effects}{\code{TRUE} or \code{FALSE}, to force a route of \code{\link[=fit_dpc]{fit_dpc()}} where the
+model allows it: the one for hundreds of knots, and whether site coefficients are integrated
+out or sampled. \code{NULL} takes the option \code{stfactor.rotate} or \code{stfactor.integrate_site_effects}
+if it is set, and otherwise the cheaper route.}
 }
 \value{
 An object of class \code{stfactor_control}. With \code{method = "ml"}, only \code{seed}, \code{threads} and

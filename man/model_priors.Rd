@@ -97,7 +97,7 @@ as is \code{b}, the standard deviation of the anchor's site means.\tabular{ll}{
    \code{factor_var} of a local trend \tab the same with sd \verb{2 a} over the number of time steps \cr
    \code{site_var} \tab the same with sd \code{s} over the root mean square of its term \cr
    \code{noise_df}, in all models \tab log-normal with median 8 and \code{sdlog} 1, cut off at 2 \cr
-   \code{ar} \tab normal about 0 with sd 1 \cr
+   \code{ar} \tab normal about 0 with sd 1, for each partial autocorrelation \cr
    \code{period}, \code{kernel_sd} \tab log-normal about the value given, with \code{sdlog} 0.2 and 0.5 \cr
 }
 

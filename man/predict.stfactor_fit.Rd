@@ -66,9 +66,11 @@ uncertainty of the latent states and, for an MCMC fit, of the static parameters.
 \details{
 Given the static parameters, a prediction is exactly normal on the transformed scale. The
 summaries are those of the mixture of these normals over \code{ndraws} evenly spaced posterior draws,
-so they don't use R's random numbers. For a logged variable, \code{mean} is the mean in the original
-units, which lies above \code{median}. Under \code{"sqrt"}, a negative root counts as zero. Times before
-the first reading are predicted by running the factors backwards.
+so they don't use R's random numbers. The field model, and \code{\link[=fit_dpc]{fit_dpc()}} with hundreds of knots,
+simulate a part of the variance with fixed random numbers of their own. Their summaries repeat
+exactly, but have a Monte Carlo error that more \code{ndraws} reduce. For a logged variable, \code{mean} is
+the mean in the original units, which lies above \code{median}. Under \code{"sqrt"}, a negative root counts
+as zero. Times before the first reading are predicted by running the factors backwards.
 
 With a \code{site_mean}, a known site has its own coefficients. A new place has those of a typical
 site, and its intervals allow for how much sites differ. Coordinates without an id count as a

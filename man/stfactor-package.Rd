@@ -22,7 +22,8 @@ with \link[=summary.stfactor_fit]{summary()}, \link[=plot.stfactor_fit]{plot()} 
 
 \code{\link[=fit_dpc]{fit_dpc()}} finds a few common trends and cycles, \code{\link[=fit_sdfm]{fit_sdfm()}} predicts one variable from
 another, and \code{\link[=fit_receptor]{fit_receptor()}} finds pollution's sources. \code{vignette("choosing")} helps to pick
-one, and shows \code{\link[=check_fit]{check_fit()}}, \code{\link[=compare_fits]{compare_fits()}} and \code{\link[=resume]{resume()}}.
+one, and shows \code{\link[=check_fit]{check_fit()}}, \code{\link[=compare_fits]{compare_fits()}} and \code{\link[=resume]{resume()}}. \code{vignette("models")} has their
+equations.
 }
 
 \author{

@@ -24,7 +24,8 @@ seen <- function(plot) {
   panel <- built$layout$panel_params[[1]]
   list(
     x = text("^axis-b", 1), y = text("^axis-l", 1), panels = gsub("\n", " ", text("^strip")),
-    titles = text("^(title|subtitle|xlab|ylab|caption)"), legend = gsub("\n", " ", text("^guide-box")),
+    titles = text("^(title|subtitle|xlab|ylab|caption)"),
+    legend = gsub("\n", " ", text("^guide-box")),
     layers = unname(kinds[vapply(built$data, nrow, 0) > 0]),
     x_range = panel$x.range, y_range = panel$y.range
   )

@@ -1,6 +1,8 @@
 # A small fit of each kind of chain. `...` is for `mcmc_control()`.
 small_runs <- local({
-  control <- function(draws, ...) mcmc_control(3, draws, seed = 1, progress = FALSE, ...)
+  control <- function(draws, ..., threads = 2) {
+    mcmc_control(3, draws, seed = 1, progress = FALSE, threads = threads, ...)
+  }
   net <- function() subset(example_data(c("so2", "so4")), time > "2018-07-01")
   list(
     independence = function(draws, ...) {

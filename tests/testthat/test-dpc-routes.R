@@ -47,7 +47,7 @@ test_that("the rotated route is chosen for many knots, where it applies", {
                       errors = "gaussian", method = "mcmc") {
     knots <- as.matrix(expand.grid(1:knots / knots, 1:knots / knots))
     model <- dpc_model(net, blocks, ~1, NULL, knots, kernel, errors, model_priors(), NULL)
-    choose_route(model, net, method, errors, 1)$rotated
+    choose_route(model, net, method, errors, mcmc_control(threads = 1))$rotated
   }
   expect_false(rotates(5))
   expect_true(rotates(15))
@@ -66,4 +66,19 @@ test_that("spare threads change no draw of a lone chain", {
     fit_dpc(example_data("so2"), factors, knots = 18, control = control)$draws
   }
   for (rotate in c(FALSE, TRUE)) expect_identical(draws(2, rotate), draws(1, rotate))
+})
+
+test_that("the control forces a route ahead of the options, and the summary gives the reasons", {
+  net <- subset(example_data("so2"), time > "2018-07-01")
+  said <- function(...) {
+    control <- mcmc_control(1, 5, 5, seed = 1, ...)
+    fit <- fit_dpc(net, random_walk(), site_mean = ~1, knots = 2, control = control)
+    paste(attr(suppressWarnings(summary(fit)), "footer"), collapse = " ")
+  }
+  expect_match(said(), "banded factorisation, which costs least.*integrated out, which.*pilot")
+  expect_match(said(integrate_site_effects = FALSE), "sampled, as `integrate_site_effects` asks")
+  withr::local_options(stfactor.rotate = TRUE)
+  expect_match(said(), "rotated.*as `rotate` asks.*draws of the gaps")
+  expect_match(said(rotate = FALSE, sampler = "hamiltonian"), "banded.*`sampler` asks")
+  expect_refusal(mcmc_control(rotate = "yes"), "`rotate`")
 })

@@ -93,6 +93,7 @@ test_that("a mean over a polygon has the moments of the mean over its points", {
   fit <- fixed_field(table, 9, all_scales())
   square <- sf::st_sfc(sf::st_polygon(list(cbind(c(20, 70, 70, 20, 20), c(10, 10, 50, 50, 10)))))
   xy <- area_points(square, fit$data)[[1]]
+  both <- predict(fit, square, "signal", time = c(5, 15), ndraws = 600)
   for (time in c(5, 15)) {
     new <- data.frame(
       site = seq_len(nrow(xy)), x = xy[, 1], y = xy[, 2], height = 0, wind = 0, time, variable = "a"
@@ -100,7 +101,7 @@ test_that("a mean over a polygon has the moments of the mean over its points", {
     # Local parts average out, so only those of different points count.
     dense <- dense_field_answers(coef(fit), table, new)
     sd <- sqrt(mean(dense$covariance[lower.tri(dense$covariance)]))
-    found <- predict(fit, square, "signal", time = time, ndraws = 600)
+    found <- both[both$time == time, ]
     expect_lt(abs(found$mean - mean(dense$mean)) / sd, 0.08)
     expect_lt(abs(found$sd / sd - 1), 0.06)
   }

@@ -22,10 +22,10 @@ test_that("each default prior gives the posterior that quadrature does", {
     fit <- fit_spec(case$spec, readings, fixed = values[names(values) != name], control = control)
     draws <- posterior::extract_variable_matrix(posterior::as_draws(fit), name)
     grid <- seq(
-      min(draws) - sd(draws) * !grepl("_var", name), max(draws) + sd(draws), length.out = 150
+      min(draws) - sd(draws) * !grepl("_var", name), max(draws) + sd(draws), length.out = 50
     )
     if (grepl("_var", name)) {
-      grid <- exp(seq(log(min(draws) / 2), log(2 * max(draws)), length.out = 150))
+      grid <- exp(seq(log(min(draws) / 2), log(2 * max(draws)), length.out = 50))
     }
     log_likelihood <- vapply(grid, function(x) {
       dense_log_likelihood(modifyList(case$spec, list(values = replace(values, name, x))), readings)

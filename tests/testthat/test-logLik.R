@@ -58,7 +58,7 @@ test_that("AIC counts free parameters and readings", {
 test_that("white noise on more knots than sites is estimated on as many knots as sites", {
   table <- subset(simulated_network(), site < "SIM05")
   fit <- fit_dpc(example_data(table = table), white_noise(2, knots = 9), method = "ml")
-  description <- estimation_description(fit)
+  description <- core_model(fit)
   expect_identical(dim(description$kernels[[2]]$weights), c(4L, 4L))
   expect_equal(
     run_engine(description, list(task = "log_likelihood", at = coef(fit)))$value, c(logLik(fit))

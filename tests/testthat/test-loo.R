@@ -34,7 +34,7 @@ test_that("loo() gives what refitting without a reading gives", {
   row <- which.min(found)
   rest <- update(fit, data = keep_readings(fit$data, seq_len(nobs(fit)) != row, NULL))
   reading <- model.frame(fit)[row, ]
-  queries <- dpc_queries(rest, "response", locate_newdata(rest, reading))
+  queries <- point_queries(rest, "response", locate_newdata(rest, reading))
   density <- with_moments(rest, queries, parameter_draws(rest, 2000), function(rows, m, v, ...) {
     mean(dnorm(reading$value, m, sqrt(v)))
   })

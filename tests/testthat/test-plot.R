@@ -40,7 +40,7 @@ test_that("maps have the values of predict()", {
 test_that("a coupled model's factor is mapped as its path times its loadings", {
   fit <- fixed_coupled_case("basic")$fit
   places <- coupled_points("y", 1)[1:4]
-  found <- sdfm_effect_values(fit, places, 2:3, list(level = 0.9, ndraws = 1), "ar1 of x")
+  found <- part_values(fit, places, 2:3, list(level = 0.9, ndraws = 1), "ar1 of x")
   own <- function(table) subset(table, variable == "x" & factor == "ar1")
   path <- own(factor_paths(fit))
   loadings <- own(factor_loadings(fit, newdata = places))

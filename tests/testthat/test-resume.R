@@ -2,7 +2,7 @@ for (kind in names(small_runs)) {
   test_that(paste("n draws and m more are n + m, for", kind), {
     whole <- small_runs[[kind]](if (kind == "alternating") 400 else 40, thin = 2)
     parts <- small_runs[[kind]](7, thin = 2, threads = 1)
-    parts <- resume(resume(parts, 1), nrow(whole$draws) - 8, threads = NULL)
+    parts <- resume(resume(parts, 1), nrow(whole$draws) - 8, threads = 2)
     expect_identical(outcome_of(parts), outcome_of(whole))
     expect_identical(parts$control, whole$control)
     expect_identical(resume(whole), whole)

@@ -44,7 +44,7 @@ test_that("relabelling keeps each draw's likelihood, and undoes any relabelling"
   moved$draws[, 2, ] <- sweep(fit$draws[, 2, swapped], 2, 1 - 2 * flipped, "*")
   expect_equal(logLik(fit, moved$draws[7, 2, ]), logLik(fit, fit$draws[7, 2, ]))
   expect_gt(max(abs(moved$draws - fit$draws)), 1)
-  expect_identical(relabel_factors(moved)$draws, fit$draws)
+  expect_identical(relabel(moved)$draws, fit$draws)
 })
 
 test_that("factors that priors or fixed values tell apart keep their labels and signs", {

@@ -47,11 +47,6 @@ held_freedoms <- function(parameters) {
   parameters
 }
 
-# The readings' rows, in the core's order.
-core_order <- function(fit) {
-  if (inherits(fit, "stfactor_sdfm")) order(fit$data$readings$variable) else seq_len(nobs(fit))
-}
-
 errors_description <- function(fit) {
   if (is_completed(fit)) {
     rows <- core_order(fit)
@@ -123,9 +118,7 @@ with_completion <- function(fit, request) {
     variable = request$side %||% request$index %||% numeric(), freedoms = t(freedoms),
     multiples = apply(freedoms, 1, function(nu) 1 / gamma_weights(shares, rep(nu, each = each)))
   )
-  unused <- c(
-    own, if (inherits(fit, "stfactor_dpc")) which(fit$model$parameters$role == "noise_df")
-  )
+  unused <- c(own, undescribed_rows(fit))
   request$parameters <- rbind(
     match(columns, columns[first]) - 1, parameters[-unused, , drop = FALSE]
   )

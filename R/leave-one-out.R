@@ -8,7 +8,6 @@
 # its variance `spread`, and the `noise`. It also has their `variable`, and which are `censored`.
 with_left_out <- function(fit, parameters, f) {
   values <- transformed_values(fit$data)
-  left_out <- family_of(fit)$left_out %||% signal_left_out
   left_out(fit, parameters, function(rows, errors, spread, completed, noise) {
     f(list(
       errors = values[rows] - completed$values + errors, spread = spread, noise = noise,
@@ -19,7 +18,8 @@ with_left_out <- function(fit, parameters, f) {
 }
 
 # Calls `f(rows, errors, spread, completed, noise)`, with the errors of the `completed` readings.
-signal_left_out <- function(fit, parameters, f) {
+#' @export
+left_out.stfactor_fit <- function(fit, parameters, f) {
   queries <- reading_queries(fit, "signal")
   with_moments(fit, queries, parameters, function(rows, means, variances, ...) {
     completed <- completed_readings(fit, parameters, rows)
@@ -37,12 +37,8 @@ judged_draws <- function(fit, ndraws) {
 
 # Readings by draws.
 noise_variances <- function(fit, parameters, rows = seq_len(nobs(fit))) {
-  family <- family_of(fit)
-  noise <- parameters[family$noise(fit)[rows], , drop = FALSE]
-  if (!is.null(family$noise_multiples)) {
-    noise <- noise * family$noise_multiples(fit, parameters, rows)
-  }
-  noise + stated_variances(fit$data)[rows]
+  noise <- parameters[noise_rows(fit)[rows], , drop = FALSE]
+  noise * noise_multiples(fit, parameters, rows) + stated_variances(fit$data)[rows]
 }
 
 # The logarithm of the mean of `exp(f(sd))`, over the standard deviations that the errors have under

@@ -24,35 +24,19 @@ check_residuals <- function(fit, parameters) {
     findings(
       "site_levels", data$variables, found[1, ], found[1, ] > 0 & is_large(1, 0.05),
       sprintf("Sites' own levels make up %.0f%% of the residuals of %s.", 100 * found[1, ], names),
-      for_family(fit,
-        field = "Add `constant_field()` to `factors`.",
-        dpc = "Add `site_mean = ~1`, or a covariate of the sites to `mean`.",
-        sdfm = "Use `levels = TRUE`.",
-        receptor = "Some sites have a source of their own. Add a source, or leave those sites out."
-      )
+      remedies(fit)$site_levels
     ),
     findings(
       "time_correlation", data$variables, found[3, ], is_large(3, 0.1),
       sprintf("Successive residuals of %s have a correlation of %.2f.", names, found[3, ]),
-      paste("Intervals for averages over time will be off.", for_family(fit,
-        field = "Add a further `autoregressive()` or `seasonal()` block to `factors`.",
-        dpc = "Add `autoregressive()` factors with more `knots`, a `cyclic()` factor, or
-               `harmonics()` in `site_mean`.",
-        sdfm = "Add `autoregressive()` or `seasonal()` factors.",
-        receptor = "Add a source, fit each season alone, or keep only samples further apart."
-      ))
+      paste("Intervals for averages over time will be off.", remedies(fit)$time_correlation)
     ),
     findings(
       "space_correlation", data$variables, found[5, ], is_large(5, 0.1),
       sprintf(
         "Residuals of %s at neighbouring sites have a correlation of %.2f.", names, found[5, ]
       ),
-      paste("The sites share something that the model lacks.", for_family(fit,
-        field = "Add `white_noise()` to `factors`, or what tells the sites apart to `similarity`.",
-        dpc = "Add `white_noise()` factors for the weather, or more `knots`.",
-        sdfm = "Add `autoregressive()` or `white_noise()` factors.",
-        receptor = if (isTRUE(fit$model$spatial)) "Add a source." else "Use `spatial = TRUE`."
-      ))
+      paste("The sites share something that the model lacks.", remedies(fit)$space_correlation)
     )
   )
 }
@@ -113,11 +97,7 @@ check_coverage <- function(fit, ndraws) {
     paste(
       "The noise lacks the model's shape or size. Free any fixed `noise_var`.",
       if (!is_student(fit)) "For spikes in `plot(fit, \"residuals\")`, use `errors = \"student\"`.",
-      if (inherits(fit, "stfactor_receptor")) {
-        "Give each reading its `uncertainty`, or check the ones given."
-      } else {
-        "Skewed readings need another `transform`."
-      }
+      remedies(fit)$coverage
     )
   )
 }

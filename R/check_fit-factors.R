@@ -1,7 +1,7 @@
 # The checks of `check_fit()` that look at the factors or sources.
 
 check_factors <- function(fit, parameters) {
-  effects <- family_of(fit)$effects(fit, parameters)
+  effects <- part_effects(fit, parameters)
   trends <- Filter(function(one) one$type %in% c("random_walk", "local_trend"), effects)
   rbind(
     do.call(rbind, lapply(effects, check_noise_factor, fit)), check_copies(effects, fit),
@@ -40,12 +40,7 @@ check_noise_factor <- function(effect, fit) {
     } else {
       sprintf("is mostly noise: the readings determine %.0f%% of its variation.", 100 * determined)
     }),
-    for_family(fit,
-      dpc = "Use fewer factors, or `constant_field()` for a trend that stands still.
-             `compare_factors()` tries several counts.",
-      sdfm = "Use fewer factors; `compare_factors()` tries several counts.",
-      receptor = "Use fewer sources; `compare_factors()` tries several counts."
-    )
+    remedies(fit)$noise_factors
   )
 }
 
@@ -75,9 +70,9 @@ check_copies <- function(effects, fit) {
   names <- matrix(vapply(effects, `[[`, "", "name")[pairs], 2)
   findings(
     "copied_factors", paste(names[1, ], "and", names[2, ], recycle0 = TRUE), correlation,
-    abs(correlation) > if (inherits(fit, "stfactor_receptor")) 0.95 else 0.9,
+    abs(correlation) > pass_marks(fit)$copies,
     sprintf("`%s` and `%s` move as one (correlation %.2f).", names[1, ], names[2, ], correlation),
-    if (inherits(fit, "stfactor_receptor")) "Merge the two sources." else "Remove one of the two."
+    remedies(fit)$copied_factors
   )
 }
 

@@ -18,7 +18,7 @@ answer_newdata <- function(fit, newdata, asked) {
   added <- expanded$table[names(layers)]
   added <- if (is.null(target$areas)) {
     points <- locate_newdata(fit, crossed$table, rows = crossed$rows, expanded = expanded)
-    queries <- family_of(fit)$queries(fit, asked$quantity, points)
+    queries <- point_queries(fit, asked$quantity, points)
     add_summaries(added, fit, queries, asked$level, asked$draws, asked$ndraws)
   } else {
     add_area_means(added, fit, expanded, target$areas, target$at[rows], asked)

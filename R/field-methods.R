@@ -1,0 +1,55 @@
+# The field model's short methods for the generics of generics.R.
+
+#' @export
+vcov.stfactor_field <- function(object, ...) {
+  check_no_dots(...)
+  if (object$method == "ml") field_vcov(object) else NextMethod()
+}
+
+#' @export
+place_size.stfactor_field <- function(fit) 5 * length(fit$model$sites)
+
+#' @export
+draws_gaps.stfactor_field <- function(fit) TRUE
+
+#' @export
+countable.stfactor_field <- function(fit) setdiff(counted_blocks, "local_trend")
+
+# Its draws are dear, and its predictions settle long before its parameters do.
+#' @export
+pass_marks.stfactor_field <- function(fit) list(rhat = 1.05, ess = 25, copies = 0.9)
+
+#' @export
+part_names.stfactor_field <- function(fit) list(factor = field_factors(fit)$name)
+
+#' @export
+part_titles.stfactor_field <- function(fit) {
+  factors <- field_factors(fit)
+  paste0(factors$name, ", in units of ", variable_labels(fit$data)[factors$variable])
+}
+
+#' @export
+has_plain_fields.stfactor_field <- function(fit) is.null(fit$model$similarity)
+
+#' @export
+has_trend.stfactor_field <- function(fit) any(trend_scales(fit$model$scales))
+
+#' @export
+own_plots.stfactor_field <- function(fit) {
+  list(
+    trend = field_trend_plot, factors = field_factor_plot, shares = field_share_plot,
+    loadings = field_loading_plot
+  )
+}
+
+#' @export
+remedies.stfactor_field <- function(fit) {
+  list(
+    site_levels = "Add `constant_field()` to `factors`.",
+    time_correlation = "Add a further `autoregressive()` or `seasonal()` block to `factors`.",
+    space_correlation = "Add `white_noise()` to `factors`, or what tells the sites apart to
+                         `similarity`.",
+    coverage = "Skewed readings need another `transform`.",
+    no_trend = "Fit it with `random_walk()` or `autoregressive()` factors."
+  )
+}
