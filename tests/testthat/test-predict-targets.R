@@ -65,7 +65,8 @@ test_that("a stars raster gains dimensions for times and variables", {
   skip_without("stars")
   found <- quick(albers_grid(), time = day + c(0, 7))
   expect_identical(dim(found), c(x = 3L, y = 2L, time = 2L, variable = 3L))
-  expect_identical(stars::st_get_dimension_values(found, "time"), day + c(0, 7))
+  # stars stores these dates as integers on some versions of R.
+  expect_equal(stars::st_get_dimension_values(found, "time"), day + c(0, 7))
   expect_true(sf::st_crs(found) == sf::st_crs(5070))
   expect_equal(c(found$lower[, , 2, 3]), at_cells(time = day + 7, variables = "no3")$lower)
 
