@@ -4,7 +4,7 @@ source("validation/common.R")
 bugs <- list(
   list(
     name = "a Metropolis ratio without the proposal's density", design = "larger",
-    file = "inference/chain.rs", from = "point.value - proposal.log_density(&point.x)",
+    file = "mcmc/chain.rs", from = "point.value - proposal.log_density(&point.x)",
     to = "point.value"
   )
 )
