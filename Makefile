@@ -15,6 +15,7 @@ CARGO = --manifest-path src/rust/Cargo.toml --workspace --locked
 
 # The Rust tests link the build that users get. To share it, they need the variables of `R CMD`.
 CARGO_TEST = R CMD cargo test $(CARGO) --release
+OVERFLOW_CHECKS = profile.release.package.stfactor-core.overflow-checks=true
 
 .PHONY: demo install test test-build test-current docs vignettes gallery lint lint-rust lint-r \
   check dist portability validate bench clean
@@ -88,7 +89,7 @@ portability:
 
 validate: install
 	@tools/setup.sh validate
-	$(if $(STUDY),,$(CARGO_TEST) --config profile.release.package.stfactor-core.overflow-checks=true)
+	$(if $(STUDY),,$(CARGO_TEST) --config $(OVERFLOW_CHECKS) -- --include-ignored)
 	for study in $(or $(STUDY),$(basename $(notdir $(wildcard validation/study-*.R)))); do \
 	  OPENBLAS_NUM_THREADS=1 Rscript validation/$$study.R || exit 1; \
 	done

@@ -33,7 +33,7 @@
 #'   pairs of factors into a line for each group.
 #' @examples
 #' net <- monitor_data(simulated_network(), "so2", transform = "log")
-#' summary(fit_dpc(net, random_walk() + cyclic("year"), control = mcmc_control(seed = 1)))
+#' summary(fit_dpc(net, random_walk() + cyclic("year"), control = mcmc_control(2, 500, seed = 1)))
 #' @export
 summary.stfactor_fit <- function(object, level = 0.95, ...) {
   check_no_dots(...)

@@ -49,5 +49,5 @@ With \code{method = "ml"}, their errors and intervals come from a normal approxi
 
 \examples{
 net <- monitor_data(simulated_network(), "so2", transform = "log")
-summary(fit_dpc(net, random_walk() + cyclic("year"), control = mcmc_control(seed = 1)))
+summary(fit_dpc(net, random_walk() + cyclic("year"), control = mcmc_control(2, 500, seed = 1)))
 }

@@ -66,6 +66,7 @@ pub fn means(run: &Run, count: usize) -> Vec<(f64, f64)> {
 }
 
 #[test]
+#[ignore = "it takes long, so `make validate` runs it"]
 fn both_routes_give_one_posterior() {
     let monitor = Monitor::default();
     for seed in [1, 4, 7, 10] {

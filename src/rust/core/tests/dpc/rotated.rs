@@ -227,6 +227,7 @@ fn a_regional_change_has_the_banded_moments() {
 }
 
 #[test]
+#[ignore = "it takes long, so `make validate` runs it"]
 fn both_routes_give_one_posterior() {
     let monitor = Monitor::default();
     for seed in [1, 2, 3, 7] {
