@@ -46,7 +46,7 @@ dpc_description <- function(fit) {
   kernels <- location_kernels(fit, site_coordinates(fit$data), locations)
   list(
     family = "dpc", variables = length(fit$data$variables), step = readings$step,
-    location = location_of(model, readings$site, readings$variable),
+    site = location_of(model, readings$site, readings$variable),
     variable = readings$variable, value = transformed_values(fit$data),
     design = t(model$mean$columns), factors = as_records(model$factors),
     kernels = kernels, rotation = if (is_rotated(model)) rotation_of(kernels[[1]], fit$data),

@@ -145,7 +145,7 @@ core_model.stfactor_receptor <- function(fit) {
   sites <- monitored_sites(fit$data)
   c(lapply(model$tables, core_positions, model$parameters), list(
     family = "receptor", step = readings$step, site = match(readings$site, sites),
-    species = readings$variable, value = readings$value, variance = stated_variances(fit$data),
+    variable = readings$variable, value = readings$value, variance = stated_variances(fit$data),
     positions = t(cartesian(site_coordinates(fit$data, sites), fit$data$geometry)),
     starts = model$starts, errors = errors_description(fit),
     parameters = core_parameters(model$parameters)

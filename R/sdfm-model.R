@@ -126,13 +126,12 @@ sdfm_description <- function(fit, span = NULL, parameters = fit$model$parameters
   values <- transformed_values(fit$data)
   describe_side <- function(side, v) {
     own <- fit$data$readings$variable == v
-    side$factors[c("lags", "angles")] <- known_dynamics(side$factors)
     side$factors$variance <- side$tables$variances
     c(lapply(side$tables, core_positions, parameters), list(
       positions = t(cartesian(site_coordinates(fit$data, side$sites), fit$data$geometry)),
       design = fit$model$columns[side$sites, , drop = FALSE], centre = side$centre,
       step = fit$data$readings$step[own] + 1 - span[1], value = values[own],
-      site = match(fit$data$readings$site[own], side$sites),
+      site = match(fit$data$readings$site[own], side$sites), variable = rep(v, sum(own)),
       factors = as_records(side$factors), regressors = as_records(side$regressors)
     ))
   }
@@ -141,19 +140,6 @@ sdfm_description <- function(fit, span = NULL, parameters = fit$model$parameters
     links = core_positions(fit$model$links, parameters), steps = diff(span) + 1, lead = 1 - span[1],
     smoothness = fit$model$smoothness, errors = errors_description(fit),
     parameters = core_parameters(parameters)
-  )
-}
-
-# For each factor, the known weights of its past, and the angles of its pairs.
-known_dynamics <- function(factors) {
-  turn <- 2 * pi / factors$period
-  list(
-    Map(factors$type, turn, USE.NAMES = FALSE, f = function(type, turn) {
-      switch(
-        type, random_walk = 1, local_trend = c(2, -1), cyclic = c(2 * cos(turn), -1), numeric()
-      )
-    }),
-    Map(`*`, turn, lapply(factors$order * (factors$type == "seasonal"), seq_len))
   )
 }
 

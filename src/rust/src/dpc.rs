@@ -1,146 +1,104 @@
 //! The process convolution model's description and tasks, from R's lists.
 
-use stfactor_core::mcmc::{Run, Settings, sample};
+use stfactor_core::mcmc::{Run, choose_route, sample};
 use stfactor_core::models::dpc::{
-    Alternating, Change, Description, Effects, Evolution, Factor, Imputing, Kernel, Model,
-    Parameter, Points, Quantity, Query, Reading, Region, Request, Role, Rotated, RotatedChange,
-    RotatedRequest, Rotation, Width,
+    Alternating, Change, Description, Effects, Factor, Imputing, Kernel, Model, Parameter, Points,
+    Quantity, Query, Region, Request, Role, Rotated, RotatedChange, RotatedRequest, Rotation,
+    Sizes, Width,
 };
-use stfactor_core::observation::{Errors, sample_completed};
+use stfactor_core::observation::sample_augmented;
 use stfactor_core::optimise::maximise_likelihood;
 use stfactor_core::{Monitor, Result};
 
-use crate::fields::{Fields, invalid};
-use crate::job::Task;
-use crate::prediction::Prediction;
-use crate::tasks::{errors, estimate_results, likelihood_task, prior, run_results, settings};
+use crate::fields::{Fields, Value, invalid};
+use crate::prediction::predict;
+use crate::tasks::{
+    errors, estimate_results, evolution, prior, readings, sample_with, settings, value,
+};
 
-pub fn task(model: &Fields, request: &Fields) -> Result<Task> {
-    let (description, errors) = (description(model)?, errors(model)?);
-    let rotation = model.maybe("rotation", rotation)?;
-    if rotation.is_some() && errors.is_some() {
-        return Err(invalid("rotation"));
+pub fn run(fields: &Fields, request: &Fields, monitor: &Monitor) -> Result<Fields> {
+    if request.text("task")? == "plan" {
+        return plan(fields, request);
     }
-    Ok(match request.text("task")?.as_str() {
-        "mcmc" => {
+    let errors = errors(fields)?;
+    let model = &Model::for_errors(description(fields)?, errors.as_ref())?;
+    let rotated = fields.maybe("rotation", |own| Rotated::new(model, rotation(own)?))?;
+    let asked = (fields, request, monitor);
+    match (request.text("task")?, &rotated) {
+        (_, Some(_)) if errors.is_some() => Err(invalid("rotation")),
+        ("mcmc", _) => sample_with(request, |settings| match &rotated {
+            Some(own) => sample(&Imputing::new(own, settings, monitor)?, settings, monitor),
+            None if model.samples_effects() => {
+                let target = Alternating::new(model, settings, monitor)?;
+                let run = sample_augmented(&target, errors.as_ref(), settings, monitor)?;
+                Ok(Run {
+                    model: target.saved(),
+                    ..run
+                })
+            }
+            None => sample_augmented(model, errors.as_ref(), settings, monitor),
+        }),
+        ("ml", _) => {
             let settings = settings(request)?;
-            Box::new(move |monitor| {
-                let run = sample_by_route(description, (rotation, errors), &settings, monitor)?;
-                Ok(run_results(run, &settings))
-            })
+            maximise_likelihood(model, settings.seed, settings.threads, monitor)
+                .map(estimate_results)
         }
-        "ml" => {
-            let settings = settings(request)?;
-            Box::new(move |monitor| {
-                let model = Model::new(description)?;
-                maximise_likelihood(&model, settings.seed, settings.threads, monitor)
-                    .map(estimate_results)
-            })
-        }
-        "log_likelihood" => likelihood_task(request, |at, monitor| {
-            Model::new(description)?.log_likelihood(at, monitor)
-        })?,
-        "predict" => {
-            let (prediction, points) = (Prediction::new(model, request)?, points(request)?);
-            Box::new(move |monitor| {
-                let model = Model::for_errors(description, errors.as_ref())?;
-                match rotation {
-                    None => prediction.run(&Request::new(&model, points)?, monitor),
-                    Some(rotation) => {
-                        let rotated = Rotated::new(&model, rotation)?;
-                        prediction.run(&RotatedRequest::new(&rotated, points)?, monitor)
-                    }
-                }
-            })
-        }
-        "change" => {
-            let prediction = Prediction::new(model, request)?;
-            let steps = (
-                request.number("from")? as isize - 1,
-                request.number("to")? as isize - 1,
-                request.number("window")? as isize,
-            );
-            let counted = request
-                .numbers("counted")?
-                .iter()
-                .map(|flag| *flag == 1.0)
-                .collect();
-            let (regions, kernels) = (
-                request.each("regions", region)?,
-                request.each("kernels", kernel)?,
-            );
-            Box::new(move |monitor| {
-                let model = Model::for_errors(description, errors.as_ref())?;
-                let change = Change::new(&model, steps, counted, regions, kernels)?;
-                match rotation {
-                    None => prediction.run(&change, monitor),
-                    Some(rotation) => {
-                        let rotated = Rotated::new(&model, rotation)?;
-                        prediction.run(&RotatedChange::new(&rotated, change), monitor)
-                    }
-                }
-            })
-        }
-        _ => return Err(invalid("task")),
-    })
+        ("log_likelihood", _) => (model.log_likelihood(request.numbers("at")?, monitor)).map(value),
+        ("predict", None) => predict(&Request::new(model, points(request)?)?, asked),
+        ("predict", Some(own)) => predict(&RotatedRequest::new(own, points(request)?)?, asked),
+        ("change", None) => predict(&change(model, request)?, asked),
+        ("change", Some(own)) => predict(&RotatedChange::new(own, change(model, request)?), asked),
+        _ => Err(invalid("task")),
+    }
 }
 
-fn sample_by_route(
-    description: Description,
-    (rotation, errors): (Option<Rotation>, Option<Errors>),
-    settings: &Settings,
-    monitor: &Monitor,
-) -> Result<Run> {
-    let alternate = (description.effects.as_ref()).is_some_and(|effects| !effects.integrated);
-    let model = Model::for_errors(description, errors.as_ref())?;
-    if let Some(rotation) = rotation {
-        let rotated = Rotated::new(&model, rotation)?;
-        sample(
-            &Imputing::new(&rotated, settings, monitor)?,
-            settings,
-            monitor,
-        )
-    } else if alternate {
-        let target = Alternating::new(&model, settings, monitor)?;
-        Ok(Run {
-            model: target.saved(),
-            ..sample_completed(&target, errors.as_ref(), settings, monitor)?
-        })
-    } else {
-        sample_completed(&model, errors.as_ref(), settings, monitor)
-    }
+fn plan(sizes: &Fields, request: &Fields) -> Result<Fields> {
+    let sizes = Sizes {
+        steps: sizes.number("steps")?,
+        sites: sizes.number("sites")?,
+        variables: sizes.number("variables")?,
+        readings: sizes.number("readings")?,
+        covariates: sizes.number("covariates")?,
+        knots: sizes.number("knots")?,
+        state: sizes.number("state")?,
+        shocked: sizes.number("shocked")?,
+        effects: sizes.number("effects")?,
+        knot_state: sizes.number("knot_state")?,
+        threads: request.number("threads")?,
+    };
+    let (routes, open) = (sizes.routes(), request.flags("open")?);
+    let (k, reason) = choose_route(&routes, &open, request.number("memory")?)?;
+    let chosen = [
+        ("route", vec![(k + 1) as f64]),
+        ("bytes", vec![routes[k].bytes]),
+    ];
+    Ok(Fields::of_numbers(chosen).with("reason", Value::Text(reason)))
+}
+
+fn change<'a>(model: &'a Model, request: &Fields) -> Result<Change<'a>> {
+    let step = |name: &str| request.number(name).map(|step| step as isize);
+    Change::new(
+        model,
+        (step("from")? - 1, step("to")? - 1, step("window")?),
+        request.flags("counted")?,
+        request.each("regions", region)?,
+        request.each("kernels", kernel)?,
+    )
 }
 
 fn rotation(fields: &Fields) -> Result<Rotation> {
     Ok(Rotation {
-        sites: fields.matrix("u")?,
-        singular: fields.numbers("d")?,
-        knots: fields.matrix("v")?,
+        sites: fields.matrix("u")?.clone(),
+        singular: fields.numbers("d")?.to_vec(),
+        knots: fields.matrix("v")?.clone(),
     })
 }
 
 fn description(model: &Fields) -> Result<Description> {
-    let variables = model.count("variables")?;
-    let series = model
-        .indices("location")?
-        .into_iter()
-        .zip(model.indices("variable")?);
-    let readings = (model
-        .indices("step")?
-        .into_iter()
-        .zip(series)
-        .zip(model.numbers("value")?))
-    .map(|((step, (location, variable)), value)| Reading {
-        step: step as u32,
-        location: location as u32,
-        variable: variable as u32,
-        value,
-    })
-    .collect();
     Ok(Description {
-        variables,
-        readings,
-        design: model.matrix("design")?,
+        variables: model.count("variables")?,
+        readings: readings(model)?,
+        design: model.matrix("design")?.clone(),
         factors: model.each("factors", factor)?,
         kernels: model.each("kernels", kernel)?,
         effects: model.maybe("effects", effects)?,
@@ -149,24 +107,11 @@ fn description(model: &Fields) -> Result<Description> {
 }
 
 fn factor(fields: &Fields) -> Result<Factor> {
-    let (period, order) = (fields.number("period")?, fields.count("order")?);
     Ok(Factor {
-        evolution: match fields.text("type")?.as_str() {
-            "constant_field" => Evolution::Constant,
-            "white_noise" => Evolution::White,
-            "random_walk" => Evolution::RandomWalk,
-            "local_trend" => Evolution::LocalTrend,
-            "cyclic" => Evolution::Cycle { period },
-            "autoregressive" => Evolution::Autoregressive { order },
-            "seasonal" => Evolution::Seasonal {
-                period,
-                harmonics: order,
-            },
-            _ => return Err(invalid("type")),
-        },
+        evolution: evolution(fields)?,
         anchor: fields.index("anchor")?,
         carries_level: fields.flag("carries_level")?,
-        gains: fields.numbers("gains")?,
+        gains: fields.numbers("gains")?.to_vec(),
         initial_mean: fields.optional("initial_mean")?,
         initial_variance: fields.number("initial_sd")?.powi(2),
     })
@@ -181,19 +126,15 @@ fn kernel(fields: &Fields) -> Result<Kernel> {
         })
     };
     Ok(Kernel {
-        weights: fields.matrix("weights")?,
+        weights: fields.matrix("weights")?.clone(),
         widths: fields.each("widths", width)?,
     })
 }
 
 fn effects(fields: &Fields) -> Result<Effects> {
-    let wave = |wave: &Fields| {
-        wave.has("values")
-            .then(|| wave.numbers("values"))
-            .transpose()
-    };
+    let wave = |wave: &Fields| Ok(wave.numbers("values").ok().map(<[f64]>::to_vec));
     Ok(Effects {
-        design: fields.matrix("design")?,
+        design: fields.matrix("design")?.clone(),
         groups: fields.indices("groups")?,
         series: fields.indices("series")?,
         count: fields.count("count")?,
@@ -208,7 +149,7 @@ fn effects(fields: &Fields) -> Result<Effects> {
 fn parameter(fields: &Fields) -> Result<Parameter> {
     let (variable, index) = (fields.index("variable")?, fields.index("index")?);
     Ok(Parameter {
-        role: match fields.text("role")?.as_str() {
+        role: match fields.text("role")? {
             "loading" => Role::Loading {
                 variable,
                 factor: index,
@@ -239,33 +180,24 @@ fn parameter(fields: &Fields) -> Result<Parameter> {
 }
 
 fn points(request: &Fields) -> Result<Points> {
-    let quantity = match request.text("quantity")?.as_str() {
+    let quantity = match request.text("quantity")? {
         "signal" => Quantity::Signal,
         "response" => Quantity::Response,
         "factor" => Quantity::Factor,
         _ => return Err(invalid("quantity")),
     };
-    let places = request
-        .indices("location")?
-        .into_iter()
-        .zip(request.indices("series")?);
-    let queries = (request
-        .numbers("step")?
-        .into_iter()
-        .zip(places)
-        .zip(request.indices("index")?))
-    .map(|((step, (location, series)), index)| Query {
+    let query = |[location, series, index]: [usize; 3], step: f64| Query {
         step: step as isize - 1,
         location,
         quantity: quantity(index),
         series,
-    });
+    };
     Ok(Points {
-        queries: queries.collect(),
+        queries: request.rows((["location", "series", "index"], "step"), query)?,
         kernels: request.each("kernels", kernel)?,
         averaged: request.flag("averaged")?,
-        design: request.matrix("design")?,
-        effect_design: request.matrix("effect_design")?,
+        design: request.matrix("design")?.clone(),
+        effect_design: request.matrix("effect_design")?.clone(),
     })
 }
 
@@ -273,6 +205,6 @@ fn region(fields: &Fields) -> Result<Region> {
     Ok(Region {
         variable: fields.index("variable")?,
         locations: fields.index("first")?..fields.count("last")?,
-        covariates: fields.numbers("covariates")?,
+        covariates: fields.numbers("covariates")?.to_vec(),
     })
 }

@@ -1,106 +1,68 @@
 //! The field model's description and tasks, from R's lists.
 
-use stfactor_core::Result;
 use stfactor_core::density::Link;
 use stfactor_core::models::field::{
-    Asked, Description, Each, Evolution, Model, Part, Places, Pool, Queries, Query, Reading,
-    Request, Simulation, Space, TimeScale, covariance, maximise, sample,
+    Asked, Description, Each, Evolution, Model, Part, Places, Pool, Queries, Query, Request,
+    Simulation, Space, TimeScale, covariance, maximise, sample,
 };
+use stfactor_core::{Monitor, Result};
 
 use crate::fields::{Fields, invalid};
-use crate::job::{Task, numbers};
-use crate::prediction::Prediction;
-use crate::tasks::{errors, likelihood_task, parameter, run_results, settings};
+use crate::prediction::predict;
+use crate::tasks::{errors, parameter, readings, sample_with, settings, value};
 
-pub fn task(model: &Fields, request: &Fields) -> Result<Task> {
-    let (description, errors) = (description(model)?, errors(model)?);
-    Ok(match request.text("task")?.as_str() {
-        "mcmc" => {
-            let settings = settings(request)?;
-            Box::new(move |monitor| {
-                let run = sample(
-                    &Model::new(description)?,
-                    errors.as_ref(),
-                    &settings,
-                    monitor,
-                )?;
-                Ok(run_results(run, &settings))
-            })
-        }
+pub fn run(fields: &Fields, request: &Fields, monitor: &Monitor) -> Result<Fields> {
+    let (model, errors) = (&Model::new(description(fields)?)?, errors(fields)?);
+    match request.text("task")? {
+        "mcmc" => sample_with(request, |own| sample(model, errors.as_ref(), own, monitor)),
         "ml" => {
-            let settings = settings(request)?;
-            Box::new(move |monitor| {
-                let maximum = maximise(&Model::new(description)?, &settings, monitor)?;
-                Ok(numbers([
-                    ("estimate", maximum.parameters),
-                    ("converged", vec![f64::from(maximum.converged)]),
-                ]))
-            })
+            let maximum = maximise(model, &settings(request)?, monitor)?;
+            Ok(Fields::of_numbers([
+                ("estimate", maximum.parameters),
+                ("converged", vec![f64::from(maximum.converged)]),
+            ]))
         }
         "covariance" => {
-            let (settings, at) = (settings(request)?, request.numbers("at")?);
-            Box::new(move |monitor| {
-                let found = covariance(&Model::new(description)?, &at, &settings, monitor)?;
-                Ok(numbers([("covariance", found.as_slice().to_vec())]))
-            })
+            let found = covariance(model, request.numbers("at")?, &settings(request)?, monitor)?;
+            Ok(Fields::of_numbers([("covariance", found.data.into())]))
         }
         "log_likelihood" => {
-            let threads = model.count("threads")?;
-            likelihood_task(request, move |at, monitor| {
-                Model::new(description)?.log_likelihood(at, threads, monitor)
-            })?
+            let (at, threads) = (request.numbers("at")?, fields.count("threads")?);
+            model.log_likelihood(at, threads, monitor).map(value)
         }
         "noise" => {
             let (draws, readings) = (request.matrix("parameters")?, request.indices("reading")?);
-            Box::new(move |_| {
-                Ok(numbers([(
-                    "value",
-                    Model::new(description)?.noise_multiples(&draws, &readings)?,
-                )]))
-            })
+            let multiples = model.noise_multiples(draws, &readings)?;
+            Ok(Fields::of_numbers([("value", multiples)]))
         }
         "predict" => {
-            let (prediction, typical) = (
-                Prediction::new(model, request)?,
-                request.numbers("typical")?,
-            );
-            let asked = match request.text("quantity")?.as_str() {
+            let asked = match request.text("quantity")? {
                 "score" => Asked::Scores(request.indices("reading")?),
                 quantity => Asked::Fields(Box::new(queries(request, quantity == "response")?)),
             };
             let probes = request.optional("probes")?;
             let simulation =
                 probes.map_or(Simulation::Exact, |own| Simulation::Probes(own as usize));
-            Box::new(move |monitor| {
-                let model = Model::new(description)?;
-                prediction.run(&Request::new(&model, asked, simulation, &typical)?, monitor)
-            })
+            let predictor = Request::new(model, asked, simulation, request.numbers("typical")?)?;
+            predict(&predictor, (fields, request, monitor))
         }
-        _ => return Err(invalid("task")),
-    })
+        _ => Err(invalid("task")),
+    }
 }
 
 fn exactly<T, const COUNT: usize>(list: Vec<T>, name: &str) -> Result<[T; COUNT]> {
     list.try_into().map_err(|_| invalid(name))
 }
 
-fn flags(fields: &Fields, name: &str) -> Result<Vec<bool>> {
-    Ok(fields
-        .numbers(name)?
-        .iter()
-        .map(|own| *own == 1.0)
-        .collect())
-}
-
 fn places(fields: &Fields) -> Result<Places> {
     Ok(Places {
-        positions: fields.matrix("positions")?,
-        covariates: fields.matrix("covariates")?,
+        positions: fields.matrix("positions")?.clone(),
+        covariates: fields.matrix("covariates")?.clone(),
     })
 }
 
 fn link(fields: &Fields) -> Result<Link> {
-    Ok(match fields.text("link")?.as_str() {
+    Ok(match fields.text("link")? {
         "linear" => Link::Linear,
         "positive" => Link::Above(0.0),
         "bounded" => Link::Between(fields.number("least")?, fields.number("most")?),
@@ -117,7 +79,7 @@ fn time_scale(fields: &Fields) -> Result<TimeScale> {
             correlations: own.index_matrix("correlations")?,
         })
     };
-    let evolution = match fields.text("type")?.as_str() {
+    let evolution = match fields.text("type")? {
         "constant_field" => Evolution::Constant,
         "white_noise" => Evolution::White,
         "random_walk" => Evolution::RandomWalk,
@@ -148,11 +110,6 @@ fn space(fields: &Fields) -> Result<Space> {
 }
 
 fn description(model: &Fields) -> Result<Description> {
-    let series = model
-        .indices("site")?
-        .into_iter()
-        .zip(model.indices("variable")?);
-    let readings = (model.indices("step")?.into_iter().zip(series)).zip(model.numbers("value")?);
     let pool = |own: &Fields| {
         Ok(Pool {
             members: own.index_matrix("members")?,
@@ -161,16 +118,9 @@ fn description(model: &Fields) -> Result<Description> {
     };
     Ok(Description {
         steps: model.count("steps")?,
-        spreads: model.numbers("spreads")?,
-        readings: readings
-            .map(|((step, (site, variable)), value)| Reading {
-                step,
-                site,
-                variable,
-                value,
-            })
-            .collect(),
-        design: model.matrix("design")?,
+        spreads: model.numbers("spreads")?.to_vec(),
+        readings: readings(model)?,
+        design: model.matrix("design")?.clone(),
         coefficients: model.index_matrix("coefficients")?,
         sites: places(model)?,
         fitted_sites: model.count("fitted_sites")?,
@@ -181,23 +131,19 @@ fn description(model: &Fields) -> Result<Description> {
         })?,
         noise: model.indices("noise")?,
         pools: Each {
-            scales: pool(&model.list("site_scales")?)?,
+            scales: pool(model.list("site_scales")?)?,
             gains: model.each("gains", pool)?,
-            loadings: pool(&model.list("loadings")?)?,
+            loadings: pool(model.list("loadings")?)?,
         },
-        pool_ranges: model.numbers("pool_ranges")?,
+        pool_ranges: model.numbers("pool_ranges")?.to_vec(),
         parameters: model.each("parameters", parameter)?,
         links: model.each("parameters", link)?,
     })
 }
 
 fn queries(request: &Fields, noisy: bool) -> Result<Queries> {
-    let when = request
-        .indices("occasion")?
-        .into_iter()
-        .zip(request.indices("index")?);
-    let query = |(place, (occasion, variable))| Query {
-        place,
+    let query = |[occasion, variable]: [usize; 2], place: f64| Query {
+        place: place as usize - 1,
         occasion,
         variable,
     };
@@ -205,24 +151,19 @@ fn queries(request: &Fields, noisy: bool) -> Result<Queries> {
     let (steps, weights) = (request.matrix("steps")?, request.numbers("weights")?);
     let term = |(step, weight): (&f64, &f64)| (*step as isize - 1, *weight);
     Ok(Queries {
-        list: request
-            .indices("place")?
-            .into_iter()
-            .zip(when)
-            .map(query)
-            .collect(),
-        design: request.matrix("design")?,
+        list: request.rows((["occasion", "index"], "place"), query)?,
+        design: request.matrix("design")?.clone(),
         places: places(request)?,
         hosts: (request.numbers("hosts")?.iter())
             .map(|own| (*own as usize).checked_sub(1))
             .collect(),
         averaged: request.flag("averaged")?,
         occasions: (steps.column_iter())
-            .map(|own| own.iter().zip(&weights).map(term).collect())
+            .map(|own| own.iter().zip(weights).map(term).collect())
             .collect(),
-        scales: flags(request, "scales")?,
+        scales: request.flags("scales")?,
         levels: request.flag("levels")?,
-        parts: exactly(flags(request, "parts")?, "parts")?,
+        parts: exactly(request.flags("parts")?, "parts")?,
         noisy,
         areas: request.indices("areas")?,
     })

@@ -7,25 +7,7 @@ use std::time::Duration;
 
 use stfactor_core::{Error, Monitor};
 
-/// A part of a result. R gives numbers their shapes.
-#[derive(Debug)]
-pub enum Value {
-    Numbers(Vec<f64>),
-    Bytes(Vec<u8>),
-    Text(String),
-    Lists(Vec<Results>),
-}
-
-pub type Results = Vec<(&'static str, Value)>;
-
-pub fn numbers(parts: impl IntoIterator<Item = (&'static str, Vec<f64>)>) -> Results {
-    let parts = parts.into_iter();
-    parts
-        .map(|(name, own)| (name, Value::Numbers(own)))
-        .collect()
-}
-
-pub type Task = Box<dyn FnOnce(&Monitor) -> stfactor_core::Result<Results> + Send>;
+use crate::fields::Fields;
 
 /// What went wrong, in words for the user.
 #[derive(Debug)]
@@ -40,12 +22,14 @@ impl From<Error> for Failure {
 #[derive(Debug)]
 pub struct Job {
     monitor: Arc<Monitor>,
-    outcome: Receiver<stfactor_core::Result<Results>>,
+    outcome: Receiver<stfactor_core::Result<Fields>>,
     thread: Option<JoinHandle<()>>,
 }
 
 impl Job {
-    pub fn start(task: Task) -> Result<Self, Failure> {
+    pub fn start(
+        task: impl FnOnce(&Monitor) -> stfactor_core::Result<Fields> + Send + 'static,
+    ) -> Result<Self, Failure> {
         let monitor = Arc::new(Monitor::default());
         let shared = Arc::clone(&monitor);
         let (sender, outcome) = channel();
@@ -60,7 +44,7 @@ impl Job {
     }
 
     /// The results, or `None` if the job is still running after `patience`.
-    pub fn wait(&mut self, patience: Duration) -> Result<Option<Results>, Failure> {
+    pub fn wait(&mut self, patience: Duration) -> Result<Option<Fields>, Failure> {
         match self.outcome.recv_timeout(patience) {
             Ok(outcome) => Ok(Some(outcome?)),
             Err(RecvTimeoutError::Timeout) => Ok(None),

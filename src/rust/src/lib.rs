@@ -22,7 +22,7 @@ use std::time::Duration;
 use extendr_api::prelude::*;
 
 use fields::Fields;
-use job::{Failure, Job, Results, Value};
+use job::{Failure, Job};
 
 /// Runs `body`, and gives R either its value or a string of class `stfactor_failure`.
 fn guarded(body: impl FnOnce() -> std::result::Result<Robj, Failure>) -> Robj {
@@ -49,34 +49,20 @@ fn with_job(
     })
 }
 
-fn as_list(results: Results) -> Robj {
-    let (names, values): (Vec<_>, Vec<_>) = results.into_iter().unzip();
-    let mut list = Robj::from(List::from_values(values.into_iter().map(
-        |value| match value {
-            Value::Numbers(numbers) => Robj::from(numbers),
-            Value::Bytes(bytes) => Raw::from_bytes(&bytes).into(),
-            Value::Text(text) => text.into(),
-            Value::Lists(lists) => List::from_values(lists.into_iter().map(as_list)).into(),
-        },
-    )));
-    list.set_names(names)
-        .expect("there is a name for each value");
-    list
-}
-
 /// Starts the task that `request` describes, on the model that `model` describes.
 #[extendr]
 fn job_start(model: Robj, request: Robj) -> Robj {
     guarded(|| {
         let (model, request) = (Fields::new(&model)?, Fields::new(&request)?);
-        let task = match model.text("family")?.as_str() {
-            "dpc" => dpc::task(&model, &request),
-            "field" => field_model::task(&model, &request),
-            "receptor" => receptor::task(&model, &request),
-            "sdfm" => sdfm::task(&model, &request),
-            _ => Err(fields::invalid("family")),
-        }?;
-        Ok(ExternalPtr::new(Job::start(task)?).into())
+        let run = match model.text("family")? {
+            "dpc" => dpc::run,
+            "field" => field_model::run,
+            "receptor" => receptor::run,
+            "sdfm" => sdfm::run,
+            _ => return Err(fields::invalid("family").into()),
+        };
+        let job = Job::start(move |monitor| run(&model, &request, monitor))?;
+        Ok(ExternalPtr::new(job).into())
     })
 }
 
@@ -85,7 +71,7 @@ fn job_start(model: Robj, request: Robj) -> Robj {
 fn job_poll(handle: Robj) -> Robj {
     with_job(handle, |job| {
         Ok(match job.wait(Duration::from_millis(100))? {
-            Some(results) => as_list(results),
+            Some(results) => results.into(),
             None => job.progress().to_vec().into(),
         })
     })

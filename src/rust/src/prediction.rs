@@ -1,155 +1,96 @@
 //! Prediction, which every model shares: its settings from R, and its results for R.
 
-use stfactor_core::observation::{CompletedPredictor, Errors};
+use stfactor_core::observation::AugmentedPredictor;
 use stfactor_core::predict::{
     AreaMeans, Conditional, Predictor, Spikes, Summary, Transform, Wanted, condition_on_each,
     summarise,
 };
-use stfactor_core::{DMatrix, Monitor, Result};
+use stfactor_core::{Monitor, Result};
 
 use crate::fields::{Fields, invalid};
-use crate::job::{Results, numbers};
 use crate::tasks::errors;
 
-/// What to compute for a list of quantities.
-pub struct Prediction {
-    /// Static parameters by draws.
-    draws: DMatrix<f64>,
-    wanted: Wanted,
-    /// Whether moments go back for each draw, on the transformed scale.
-    unsummarised: bool,
-    transforms: Vec<Transform>,
-    /// For each quantity, the mean over an area that it belongs to.
-    groups: Option<Vec<usize>>,
-    completion: Option<Completion>,
-    score: f64,
-    seed: u64,
-    threads: usize,
+/// Answers a request for the predictor's quantities, under each of its draws of the parameters.
+pub fn predict(
+    predictor: &impl Predictor,
+    (model, request, monitor): (&Fields, &Fields, &Monitor),
+) -> Result<Fields> {
+    let Some(errors) = &errors(model)? else {
+        return answer(predictor, None, request, monitor);
+    };
+    let latent = request.list("completion")?;
+    let spikes = Spikes {
+        variables: latent.indices("variable")?,
+        multiples: latent.matrix("multiples")?.clone(),
+        degrees: latent.matrix("freedoms")?.clone(),
+    };
+    let augmented = AugmentedPredictor {
+        predictor,
+        errors,
+        latents: latent.matrix("latents")?,
+        variables: &spikes.variables,
+    };
+    answer(&augmented, Some(&spikes), request, monitor)
 }
 
-/// See [`CompletedPredictor`].
-struct Completion {
-    errors: Errors,
-    latents: DMatrix<f64>,
-    spikes: Spikes,
-}
-
-impl Completion {
-    fn new(errors: Errors, fields: &Fields) -> Result<Self> {
-        Ok(Self {
-            errors,
-            latents: fields.matrix("latents")?,
-            spikes: Spikes {
-                variables: fields.indices("variable")?,
-                multiples: fields.matrix("multiples")?,
-                freedoms: fields.matrix("freedoms")?,
-            },
-        })
+fn answer(
+    predictor: &impl Predictor,
+    spikes: Option<&Spikes>,
+    request: &Fields,
+    monitor: &Monitor,
+) -> Result<Fields> {
+    let known = [Transform::Identity, Transform::Log, Transform::Sqrt];
+    let indices = request.indices("transform")?;
+    let transforms = Vec::from_iter(indices.iter().filter_map(|k| known.get(*k).copied()));
+    let draws = request.matrix("parameters")?;
+    if transforms.len() != predictor.count() || draws.is_empty() {
+        return Err(invalid("parameters"));
     }
-}
-
-impl Prediction {
-    pub fn new(model: &Fields, request: &Fields) -> Result<Self> {
-        let transform = |&index: &usize| {
-            let known = [Transform::Identity, Transform::Log, Transform::Sqrt];
-            known
-                .get(index)
-                .copied()
-                .ok_or_else(|| invalid("transform"))
-        };
-        Ok(Self {
-            draws: request.matrix("parameters")?,
-            wanted: match request.text("wanted")?.as_str() {
-                "means" => Wanted::Means,
-                "summary" | "moments" => Wanted::Moments,
-                "draws" => Wanted::Draw,
-                _ => return Err(invalid("wanted")),
-            },
-            unsummarised: request.text("wanted")? == "moments",
-            transforms: request
-                .indices("transform")?
-                .iter()
-                .map(transform)
-                .collect::<Result<_>>()?,
-            groups: (request.has("group").then(|| request.indices("group"))).transpose()?,
-            completion: (errors(model)?
-                .map(|own| Completion::new(own, &request.list("completion")?)))
-            .transpose()?,
-            score: request.number("score")?,
-            seed: request.seed()?,
-            threads: request.count("threads")?,
-        })
+    let draws: Vec<&[f64]> = draws.as_slice().chunks(draws.nrows()).collect();
+    let (kind, seed, threads) = (
+        request.text("wanted")?,
+        request.seed()?,
+        request.count("threads")?,
+    );
+    let wanted = match kind {
+        "means" => Wanted::Means,
+        "summary" | "moments" => Wanted::Moments,
+        "draws" => Wanted::Draw,
+        _ => return Err(invalid("wanted")),
+    };
+    // Each quantity may belong to a mean over an area.
+    if let Ok(groups) = request.indices("group") {
+        let means = AreaMeans::new(predictor, &groups, &transforms)?;
+        let given = condition_on_each(&means, &draws, wanted, seed, threads, monitor)?;
+        let values = given.into_iter().flat_map(|one| one.values);
+        return Ok(Fields::of_numbers([("values", values.collect())]));
     }
-
-    pub fn run(&self, predictor: &impl Predictor, monitor: &Monitor) -> Result<Results> {
-        match &self.completion {
-            None => self.answer(predictor, monitor),
-            Some(Completion {
-                errors,
-                latents,
-                spikes,
-            }) => {
-                let variables = &spikes.variables;
-                self.answer(
-                    &CompletedPredictor {
-                        predictor,
-                        errors,
-                        latents,
-                        variables,
-                    },
-                    monitor,
-                )
-            }
-        }
-    }
-
-    fn answer(&self, predictor: &impl Predictor, monitor: &Monitor) -> Result<Results> {
-        if self.transforms.len() != predictor.count() || self.draws.is_empty() {
-            return Err(invalid("parameters"));
-        }
-        let draws: Vec<&[f64]> = self.draws.as_slice().chunks(self.draws.nrows()).collect();
-        let (wanted, seed, threads) = (self.wanted, self.seed, self.threads);
-        if let Some(groups) = &self.groups {
-            let means = AreaMeans::new(predictor, groups, &self.transforms)?;
-            let given = condition_on_each(&means, &draws, wanted, seed, threads, monitor)?;
-            let values = given.into_iter().flat_map(|one| one.values);
-            return Ok(numbers([("values", values.collect())]));
-        }
-        let given = condition_on_each(predictor, &draws, wanted, seed, threads, monitor)?;
-        if self.unsummarised {
+    let given = condition_on_each(predictor, &draws, wanted, seed, threads, monitor)?;
+    Ok(match kind {
+        "moments" => {
             let all = |f: fn(&Conditional) -> &[f64]| given.iter().flat_map(f).copied().collect();
-            return Ok(numbers([
+            Fields::of_numbers([
                 ("means", all(|one| &one.values)),
                 ("variances", all(|one| &one.variances)),
                 ("scales", all(|one| &one.scales)),
-            ]));
+            ])
         }
-        if self.wanted != Wanted::Moments {
-            let pairs = given
-                .into_iter()
-                .flat_map(|one| one.values.into_iter().zip(&self.transforms));
-            return Ok(numbers([(
-                "values",
-                pairs
-                    .map(|(value, transform)| transform.undo(value))
-                    .collect(),
-            )]));
+        "summary" => {
+            let score = request.number("score")?;
+            let summaries = summarise(&given, (&transforms, spikes), score, threads, monitor)?;
+            let each = |f: fn(&Summary) -> f64| summaries.iter().map(f).collect();
+            Fields::of_numbers([
+                ("mean", each(|s| s.mean)),
+                ("sd", each(|s| s.sd)),
+                ("median", each(|s| s.median)),
+                ("lower", each(|s| s.lower)),
+                ("upper", each(|s| s.upper)),
+            ])
         }
-        let spikes = self.completion.as_ref().map(|own| &own.spikes);
-        let summaries = summarise(
-            &given,
-            (&self.transforms, spikes),
-            self.score,
-            self.threads,
-            monitor,
-        )?;
-        let each = |f: fn(&Summary) -> f64| summaries.iter().map(f).collect();
-        Ok(numbers([
-            ("mean", each(|s| s.mean)),
-            ("sd", each(|s| s.sd)),
-            ("median", each(|s| s.median)),
-            ("lower", each(|s| s.lower)),
-            ("upper", each(|s| s.upper)),
-        ]))
-    }
+        _ => {
+            let pairs = (given.into_iter()).flat_map(|one| one.values.into_iter().zip(&transforms));
+            let values = pairs.map(|(value, transform)| transform.undo(value));
+            Fields::of_numbers([("values", values.collect())])
+        }
+    })
 }

@@ -1,51 +1,29 @@
 //! The coupled factor model's description and tasks, from R's lists.
 
-use stfactor_core::Result;
 use stfactor_core::mcmc::sample_by_sweeps;
 use stfactor_core::models::sdfm::{
-    Completing, Description, Factor, Model, Places, Quantity, Query, Reading, Regressor, Request,
-    Side,
+    Augmented, Description, Factor, Model, Places, Quantity, Query, Regressor, Request, Side,
 };
+use stfactor_core::{Monitor, Result};
 
 use crate::fields::{Fields, invalid};
-use crate::job::Task;
-use crate::prediction::Prediction;
-use crate::tasks::{errors, likelihood_task, parameter, run_results, settings};
+use crate::prediction::predict;
+use crate::tasks::{errors, evolution, parameter, readings, sample_with, value};
 
-pub fn task(model: &Fields, request: &Fields) -> Result<Task> {
-    let (description, errors) = (description(model)?, errors(model)?);
-    Ok(match request.text("task")?.as_str() {
-        "mcmc" => {
-            let settings = settings(request)?;
-            Box::new(move |monitor| {
-                let model = &Model::new(description)?;
-                let run = match &errors {
-                    None => sample_by_sweeps(model, &settings, monitor)?,
-                    Some(errors) => {
-                        sample_by_sweeps(&Completing { model, errors }, &settings, monitor)?
-                    }
-                };
-                Ok(run_results(run, &settings))
-            })
-        }
-        "log_likelihood" => {
-            likelihood_task(request, |at, _| Model::new(description)?.log_likelihood(at))?
-        }
+pub fn run(fields: &Fields, request: &Fields, monitor: &Monitor) -> Result<Fields> {
+    let (model, errors) = (&Model::new(description(fields)?)?, errors(fields)?);
+    match request.text("task")? {
+        "mcmc" => sample_with(request, |settings| match &errors {
+            None => sample_by_sweeps(model, settings, monitor),
+            Some(errors) => sample_by_sweeps(&Augmented { model, errors }, settings, monitor),
+        }),
+        "log_likelihood" => model.log_likelihood(request.numbers("at")?).map(value),
         "predict" => {
-            let (prediction, queries, places) = (
-                Prediction::new(model, request)?,
-                queries(request)?,
-                places(request)?,
-            );
-            Box::new(move |monitor| {
-                prediction.run(
-                    &Request::new(&Model::new(description)?, queries, places)?,
-                    monitor,
-                )
-            })
+            let predictor = Request::new(model, queries(request)?, places(request)?)?;
+            predict(&predictor, (fields, request, monitor))
         }
-        _ => return Err(invalid("task")),
-    })
+        _ => Err(invalid("task")),
+    }
 }
 
 fn description(model: &Fields) -> Result<Description> {
@@ -60,11 +38,6 @@ fn description(model: &Fields) -> Result<Description> {
 }
 
 fn side(fields: &Fields) -> Result<Side> {
-    let series = fields
-        .indices("step")?
-        .into_iter()
-        .zip(fields.indices("site")?);
-    let readings = series.zip(fields.numbers("value")?);
     let regressor = |fields: &Fields| {
         Ok(Regressor {
             side: fields.index("side")?,
@@ -74,11 +47,9 @@ fn side(fields: &Fields) -> Result<Side> {
         })
     };
     Ok(Side {
-        positions: fields.matrix("positions")?,
-        design: fields.matrix("design")?,
-        readings: readings
-            .map(|((step, site), value)| Reading { step, site, value })
-            .collect(),
+        positions: fields.matrix("positions")?.clone(),
+        design: fields.matrix("design")?.clone(),
+        readings: readings(fields)?,
         centre: fields.number("centre")?,
         factors: fields.each("factors", factor)?,
         regressors: fields.each("regressors", regressor)?,
@@ -95,9 +66,10 @@ fn side(fields: &Fields) -> Result<Side> {
 }
 
 fn factor(fields: &Fields) -> Result<Factor> {
+    let evolution = evolution(fields)?;
     Ok(Factor {
-        lags: fields.numbers("lags")?,
-        angles: fields.numbers("angles")?,
+        lags: evolution.known_lags(),
+        angles: evolution.angles(),
         group: fields.index("group")?,
         variance: fields.index("variance")?,
         initial_mean: fields.number("initial_mean")?,
@@ -106,36 +78,28 @@ fn factor(fields: &Fields) -> Result<Factor> {
 }
 
 fn queries(request: &Fields) -> Result<Vec<Query>> {
-    let quantity: fn(usize) -> Quantity = match request.text("quantity")?.as_str() {
+    let quantity: fn(usize) -> Quantity = match request.text("quantity")? {
         "signal" => |_| Quantity::Signal,
         "response" => |_| Quantity::Response,
         "factor" => Quantity::Factor,
         "field" => Quantity::Field,
         _ => return Err(invalid("quantity")),
     };
-    let when = request
-        .indices("step")?
-        .into_iter()
-        .zip(request.indices("place")?);
-    let what = request
-        .indices("side")?
-        .into_iter()
-        .zip(request.indices("index")?);
-    let query = |((step, place), (side, index))| Query {
+    let query = |[step, place, side]: [usize; 3], index: f64| Query {
         step,
         side,
         place,
-        quantity: quantity(index),
+        quantity: quantity(index as usize - 1),
     };
-    Ok(when.zip(what).map(query).collect())
+    request.rows((["step", "place", "side"], "index"), query)
 }
 
 fn places(request: &Fields) -> Result<Places> {
     let site = |number: &f64| (!number.is_nan()).then_some((number - 1.0) as usize);
     let sites = request.matrix("sites")?;
     Ok(Places {
-        positions: request.matrix("positions")?,
-        design: request.matrix("design")?,
+        positions: request.matrix("positions")?.clone(),
+        design: request.matrix("design")?.clone(),
         sites: sites
             .column_iter()
             .map(|own| own.iter().map(site).collect())

@@ -2,20 +2,20 @@
 
 use std::time::Duration;
 
-use stfactor_core::density::{Latent, Prior};
-use stfactor_core::mcmc::{Diagnostics, Fault, Leg, Method, Run, Sampler, Saved, Settings};
-use stfactor_core::models::Parameter;
+use stfactor_core::Result;
+use stfactor_core::density::Prior;
+use stfactor_core::mcmc::{Diagnostics, Fault, Leg, Run, Sampler, Saved, Settings};
+use stfactor_core::models::{Parameter, Reading};
 use stfactor_core::observation::{DegreesOfFreedom, Errors};
 use stfactor_core::optimise::Estimate;
-use stfactor_core::{Monitor, Result};
+use stfactor_core::state_space::Evolution;
 
-use crate::fields::{Fields, invalid};
-use crate::job::{Results, Task, Value, numbers};
+use crate::fields::{Fields, Value, invalid};
 
 /// `None` for a fixed parameter.
 pub fn prior(fields: &Fields) -> Result<Option<Prior>> {
     let (a, b) = (fields.number("a")?, fields.number("b")?);
-    Ok(Some(match fields.text("family")?.as_str() {
+    Ok(Some(match fields.text("family")? {
         "fixed" => return Ok(None),
         "dirichlet" => Prior::Dirichlet { concentration: a },
         "pooled" => Prior::Flat,
@@ -37,6 +37,33 @@ pub fn parameter(fields: &Fields) -> Result<Parameter> {
     })
 }
 
+pub fn readings(fields: &Fields) -> Result<Vec<Reading>> {
+    let reading = |[step, site, variable]: [usize; 3], value| Reading {
+        step,
+        site,
+        variable,
+        value,
+    };
+    fields.rows((["step", "site", "variable"], "value"), reading)
+}
+
+pub fn evolution(fields: &Fields) -> Result<Evolution> {
+    let (period, order) = (fields.number("period")?, fields.count("order")?);
+    Ok(match fields.text("type")? {
+        "constant_field" => Evolution::Constant,
+        "white_noise" => Evolution::White,
+        "random_walk" => Evolution::RandomWalk,
+        "local_trend" => Evolution::LocalTrend,
+        "cyclic" => Evolution::Cycle { period },
+        "autoregressive" => Evolution::Autoregressive { order },
+        "seasonal" => Evolution::Seasonal {
+            period,
+            harmonics: order,
+        },
+        _ => return Err(invalid("type")),
+    })
+}
+
 /// `None` for normal errors without censoring.
 pub fn errors(model: &Fields) -> Result<Option<Errors>> {
     let freedom = |own: &Fields| {
@@ -47,10 +74,10 @@ pub fn errors(model: &Fields) -> Result<Option<Errors>> {
     };
     model.maybe("errors", |fields| {
         let errors = Errors {
-            values: fields.numbers("value")?,
+            values: fields.numbers("value")?.to_vec(),
             variables: fields.indices("variable")?,
             censored: fields.indices("censored")?,
-            freedoms: fields.each("freedoms", freedom)?,
+            degrees: fields.each("freedoms", freedom)?,
         };
         errors.check().map(|()| errors)
     })
@@ -64,7 +91,7 @@ pub fn settings(request: &Fields) -> Result<Settings> {
         thin: request.count("thin")?.max(1),
         seed: request.seed()?,
         threads: request.count("threads")?,
-        sampler: match request.text("sampler")?.as_str() {
+        sampler: match request.text("sampler")? {
             "auto" => Sampler::Auto,
             "independence" => Sampler::Independence,
             "hamiltonian" => Sampler::Hamiltonian,
@@ -86,7 +113,7 @@ fn saved(fields: &Fields) -> Result<Saved> {
 }
 
 fn fault(fields: &Fields) -> Result<(Fault, usize)> {
-    let kind = match fields.text("kind")?.as_str() {
+    let kind = match fields.text("kind")? {
         "panic" => Fault::Panic,
         "factorisation" => Fault::Factorisation,
         _ => return Err(invalid("kind")),
@@ -94,72 +121,57 @@ fn fault(fields: &Fields) -> Result<(Fault, usize)> {
     Ok((kind, fields.count("after")?))
 }
 
-pub fn run_results(run: Run, settings: &Settings) -> Results {
-    let chains = run.chains.into_iter().map(|leg| leg_results(leg, settings));
-    vec![
-        ("model", Value::Bytes(run.model)),
-        ("search", Value::Bytes(run.search)),
-        ("reason", Value::Text(run.reason)),
-        ("modes", Value::Numbers(vec![run.modes as f64])),
-        ("chains", Value::Lists(chains.collect())),
-    ]
+/// Runs `sample` with the request's settings.
+pub fn sample_with(
+    request: &Fields,
+    sample: impl FnOnce(&Settings) -> Result<Run>,
+) -> Result<Fields> {
+    let settings = settings(request)?;
+    let run = sample(&settings)?;
+    let add = |all: Fields, leg| all.with("", Value::List(leg_results(leg, &settings)));
+    let chains = run.chains.into_iter().fold(Fields::default(), add);
+    Ok(Fields::of_numbers([("modes", vec![run.modes as f64])])
+        .with("model", Value::Bytes(run.model))
+        .with("search", Value::Bytes(run.search))
+        .with("reason", Value::Text(run.reason))
+        .with("chains", Value::List(chains)))
 }
 
-fn leg_results(leg: Leg, settings: &Settings) -> Results {
+fn leg_results(leg: Leg, settings: &Settings) -> Fields {
     let (record, count) = (leg.record, |count: usize| vec![count as f64]);
-    let (bulk_numbers, bulk): (Vec<_>, Vec<_>) = (leg
-        .bulk
-        .into_iter()
-        .map(|(number, own)| (number as f64, own)))
-    .unzip();
+    let (numbers, bulk): (Vec<_>, Vec<_>) = leg.bulk.into_iter().unzip();
     let each = |of: fn(&Diagnostics) -> f64| leg.diagnostics.iter().map(of).collect();
-    let mut results = numbers([
+    let results = Fields::of_numbers([
         ("draws", leg.draws),
         ("log_density", each(|own| own.log_density)),
         ("divergent", each(|own| own.diverged.into())),
         ("count", count(leg.count)),
         ("bulk", bulk.concat()),
-        ("bulk_numbers", bulk_numbers),
+        ("bulk_numbers", numbers.iter().map(|n| *n as f64).collect()),
         ("bulk_stride", count(settings.bulk_stride(leg.count))),
         ("warmup", count(record.warmup)),
         ("step_size", vec![record.step_size]),
         ("proposed", count(record.proposed)),
         ("accepted", count(record.accepted)),
         ("failed", count(record.failed)),
-    ]);
-    let kernel = match record.method {
-        Method::Independence { .. } => "independence",
-        Method::Hamiltonian(Latent::None) => "hamiltonian",
-        Method::Hamiltonian(Latent::Cheap) => "alternating",
-        Method::Hamiltonian(Latent::Dear) => "imputing",
-        Method::OverRelaxed => "tilted",
-        Method::Gibbs => "gibbs",
-    };
-    results.extend([
-        ("kernel", Value::Text(kernel.into())),
-        ("state", Value::Bytes(leg.saved)),
-    ]);
-    if let Some((error, iteration)) = leg.failure {
-        results.push((
+    ])
+    .with("kernel", Value::Text(record.method.name().into()))
+    .with("state", Value::Bytes(leg.saved));
+    match leg.failure {
+        Some((error, at)) => results.with(
             "failure",
-            Value::Text(format!("in iteration {iteration}: {error}")),
-        ));
+            Value::Text(format!("in iteration {at}: {error}")),
+        ),
+        None => results,
     }
-    results
 }
 
-pub fn likelihood_task(
-    request: &Fields,
-    evaluate: impl FnOnce(&[f64], &Monitor) -> Result<f64> + Send + 'static,
-) -> Result<Task> {
-    let at = request.numbers("at")?;
-    Ok(Box::new(move |monitor| {
-        Ok(numbers([("value", vec![evaluate(&at, monitor)?])]))
-    }))
+pub fn value(value: f64) -> Fields {
+    Fields::of_numbers([("value", vec![value])])
 }
 
-pub fn estimate_results(estimate: Estimate) -> Results {
-    numbers([
+pub fn estimate_results(estimate: Estimate) -> Fields {
+    Fields::of_numbers([
         ("estimate", estimate.parameters),
         ("covariance", estimate.covariance.as_slice().to_vec()),
         ("converged", vec![f64::from(estimate.converged)]),

@@ -3,10 +3,10 @@
 
 use rand::RngExt;
 use stfactor_core::density::{Density, Link, Prior, Target};
-use stfactor_core::models::Parameter;
 use stfactor_core::models::field::{
-    Description, Each, Evolution, Model, Part, Places, Pool, Posterior, Reading, Space, TimeScale,
+    Description, Each, Evolution, Model, Part, Places, Pool, Posterior, Space, TimeScale,
 };
+use stfactor_core::models::{Parameter, Reading};
 use stfactor_core::observation::{DegreesOfFreedom, Errors};
 use stfactor_core::random::{Stream, stream};
 use stfactor_core::{DMatrix, Monitor};
@@ -184,7 +184,7 @@ fn the_gradient_equals_differences_of_the_density() {
                 .map(|own| own.variable)
                 .collect(),
             censored: Vec::new(),
-            freedoms: vec![
+            degrees: vec![
                 DegreesOfFreedom {
                     prior: None,
                     value: 4.0

@@ -2,13 +2,13 @@
 
 use rand::RngExt;
 use stfactor_core::density::{Density, Prior, Target};
-use stfactor_core::models::Parameter;
-use stfactor_core::models::receptor::{Coordinates, Description, Model, Reading, Space};
+use stfactor_core::models::receptor::{Coordinates, Description, Model, Space};
+use stfactor_core::models::{Parameter, Reading};
 use stfactor_core::random::{Stream, stream};
 use stfactor_core::{DMatrix, Monitor};
 
 /// Up to four sites, of which two coincide, with gaps of some kind and perhaps uncertainties.
-fn readings(species: usize, rng: &mut Stream) -> Vec<Reading> {
+fn readings(species: usize, rng: &mut Stream) -> Vec<(Reading, f64)> {
     let (steps, gaps, uncertain) = (
         rng.random_range(3..40),
         rng.random_range(0..3),
@@ -20,13 +20,15 @@ fn readings(species: usize, rng: &mut Stream) -> Vec<Reading> {
         for species in 0..species {
             if !closed && (gaps < 2 || rng.random_bool(0.6)) {
                 let variance = f64::from(uncertain) * rng.random::<f64>();
-                readings.push(Reading {
-                    step,
-                    site,
-                    species,
-                    value: 3.0 * rng.random::<f64>(),
+                readings.push((
+                    Reading {
+                        step,
+                        site,
+                        variable: species,
+                        value: 3.0 * rng.random::<f64>(),
+                    },
                     variance,
-                });
+                ));
             }
         }
     }
@@ -84,7 +86,8 @@ fn random_model(seed: u64) -> Model {
     });
     profiles.apply(|p| *p = parameters.len().min(*p));
     Model::new(Description {
-        readings,
+        readings: readings.iter().map(|own| own.0).collect(),
+        variances: readings.iter().map(|own| own.1).collect(),
         profiles,
         means,
         sds,

@@ -6,7 +6,8 @@
 
 use std::sync::Arc;
 
-use faer::{MatRef, Side};
+use faer::linalg::matmul::matmul;
+use faer::{Accum, MatMut, MatRef, Par, Side};
 use rustfft::{FftDirection, FftPlanner};
 
 pub use rustfft::num_complex::Complex64;
@@ -57,4 +58,29 @@ pub fn symmetric_eigen(matrix: &[f64], size: usize) -> Option<(Vec<f64>, Vec<f64
 pub fn cholesky(matrix: &[f64], size: usize) -> Option<Vec<f64>> {
     let matrix = MatRef::from_column_major_slice(matrix, size, size);
     Some(entries(matrix.llt(Side::Lower).ok()?.L()))
+}
+
+/// Sets `out` to `left * right`, or to that of `left`'s transpose. Unlike all others here, these
+/// matrices are in row-major order, and come with the distance between their rows.
+#[inline(never)]
+pub fn multiply(
+    out: (&mut [f64], usize),
+    (left, transposed): ((&[f64], usize), bool),
+    right: (&[f64], usize),
+    [rows, columns, depth]: [usize; 3],
+) {
+    let left = match transposed {
+        true => MatRef::from_column_major_slice_with_stride(left.0, rows, depth, left.1),
+        false => MatRef::from_row_major_slice_with_stride(left.0, rows, depth, left.1),
+    };
+    let right = MatRef::from_row_major_slice_with_stride(right.0, depth, columns, right.1);
+    let out = MatMut::from_column_major_slice_with_stride_mut(out.0, columns, rows, out.1);
+    matmul(
+        out,
+        Accum::Replace,
+        right.transpose(),
+        left.transpose(),
+        1.0,
+        Par::Seq,
+    );
 }

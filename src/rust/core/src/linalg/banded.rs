@@ -4,8 +4,8 @@
 use nalgebra::DMatrix;
 
 use super::{
-    Buffer, Left, Matrix, Output, PANEL, Right, Shape, Tile, Update, add_scaled, dot,
-    inverse_cholesky_of_upper, multiply, padded, vectorised,
+    Buffer, Left, Matrix, Output, PANEL, Right, Shape, Tile, add_scaled, dot,
+    inverse_cholesky_of_upper, padded, vectorised,
 };
 use crate::Result;
 
@@ -141,9 +141,7 @@ impl Banded {
             let rest = width - PANEL;
             // The inverse is triangular, so its upper half needs half the depth.
             for (first, end) in [(0, PANEL / 2), (PANEL / 2, PANEL)] {
-                multiply(
-                    self.rows.output(first),
-                    Update::Assign,
+                self.rows.output(first).set(
                     Left::rows(inverse[first..].as_flattened(), PANEL),
                     Right(&own[PANEL..], width),
                     Shape::full(end - first, rest, end),
@@ -156,9 +154,7 @@ impl Banded {
             for (column, later) in (0..rest).step_by(PANEL).zip(&self.panels[p + 1..]) {
                 let (rests, last) = (&self.rests[p], self.rests[p][PANEL - 1]);
                 let first = rests.iter().filter(|rest| **rest <= column).count();
-                multiply(
-                    Output(&mut self.data[later.0..], later.1),
-                    Update::Subtract,
+                Output(&mut self.data[later.0..], later.1).subtract(
                     self.rows.left_transposed(first, column),
                     self.rows.right(first, column),
                     Shape::full(PANEL.min(last - column), rest - column, PANEL - first),
@@ -224,27 +220,15 @@ impl Banded {
             let inverse = Left::transposed(own, width);
             let mut tile: Tile = [[0.0; PANEL]; PANEL];
             let square = Shape::full(PANEL, PANEL, PANEL);
-            multiply(
-                Output(tile.as_flattened_mut(), PANEL),
-                Update::Assign,
-                inverse,
-                Right(own, width),
-                square,
-            );
+            Output(tile.as_flattened_mut(), PANEL).set(inverse, Right(own, width), square);
             cross.clear();
             if rest > 0 {
                 let (weights, reached) =
                     (Right(&own[PANEL..], width), window.right(corner, corner));
-                multiply(
-                    self.rows.output(0),
-                    Update::Assign,
-                    inverse,
-                    weights,
-                    Shape::full(PANEL, rest, PANEL),
-                );
-                multiply(
-                    cross.output(0),
-                    Update::Subtract,
+                self.rows
+                    .output(0)
+                    .set(inverse, weights, Shape::full(PANEL, rest, PANEL));
+                cross.output(0).subtract(
                     self.rows.left(0, 0),
                     reached,
                     Shape::full(PANEL, rest, rest),
@@ -269,20 +253,6 @@ impl Banded {
                 row[..PANEL].copy_from_slice(&window.row(corner + a)[corner..][..PANEL]);
             }
         }
-    }
-
-    /// Gives standard normal `scores` this dense covariance; `None` if it is not positive definite.
-    pub fn colour(&self, scores: &[f64]) -> Option<Vec<f64>> {
-        // With the covariance `U'U`, a draw is `U'z`, which is that covariance times `U^-1 z`.
-        let (mut root, mut solved) = (self.clone(), self.vector());
-        root.factorise().ok()?;
-        solved[..self.size].copy_from_slice(scores);
-        root.backward(&mut solved);
-        Some(
-            (0..self.size)
-                .map(|a| (0..self.size).map(|b| self.get(a, b) * solved[b]).sum())
-                .collect(),
-        )
     }
 
     /// The inverse of a dense matrix, which replaces its factorisation.

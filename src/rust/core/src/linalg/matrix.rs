@@ -86,6 +86,10 @@ impl Matrix {
     }
 
     /// All entries, and the distance between rows.
+    pub fn parts(&self) -> (&[f64], usize) {
+        (&self.data, self.stride)
+    }
+
     #[inline(always)]
     pub fn parts_mut(&mut self) -> (&mut [f64], usize) {
         (&mut self.data, self.stride)

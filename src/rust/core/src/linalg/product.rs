@@ -1,4 +1,4 @@
-//! The matrix product that does nearly all of the arithmetic, with SIMD chosen at run time.
+//! The matrix product inside the factorisations, with SIMD chosen at run time.
 //!
 //! The products are thin (a depth of 8 is typical), so general libraries spend as long packing
 //! their operands as multiplying them. This one reads padded rows in place.
@@ -85,6 +85,24 @@ impl Shape {
 #[inline(always)]
 pub fn multiply(output: Output, update: Update, left: Left, right: Right, shape: Shape) {
     Arch::new().dispatch(&mut Product::checked(output, update, left, right, shape));
+}
+
+impl Output<'_> {
+    /// [`multiply`] with each kind of [`Update`].
+    #[inline(always)]
+    pub fn set(self, left: Left, right: Right, shape: Shape) {
+        multiply(self, Update::Assign, left, right, shape);
+    }
+
+    #[inline(always)]
+    pub fn add(self, left: Left, right: Right, shape: Shape) {
+        multiply(self, Update::Add, left, right, shape);
+    }
+
+    #[inline(always)]
+    pub fn subtract(self, left: Left, right: Right, shape: Shape) {
+        multiply(self, Update::Subtract, left, right, shape);
+    }
 }
 
 struct Product<'a> {

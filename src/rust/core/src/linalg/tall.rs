@@ -4,7 +4,7 @@ use std::ops::{Deref, DerefMut};
 
 use nalgebra::DMatrix;
 
-use super::{Left, Matrix, Shape, Update, add_scaled, multiply, vectorised};
+use super::{Matrix, add_scaled, vectorised};
 
 /// A [`Matrix`] that knows its shape.
 #[derive(Clone, Debug)]
@@ -43,13 +43,13 @@ impl Tall {
     /// `self * other`.
     pub fn times(&self, other: &Self) -> Self {
         assert_eq!(self.columns, other.rows);
-        other.after(self.left(0, 0), self.rows)
+        other.after((self.parts(), false), self.rows)
     }
 
     /// `self' * other`.
     pub fn transposed_times(&self, other: &Self) -> Self {
         assert_eq!(self.rows, other.rows);
-        other.after(self.left_transposed(0, 0), self.columns)
+        other.after((self.parts(), true), self.columns)
     }
 
     /// The same, as a small matrix.
@@ -58,17 +58,12 @@ impl Tall {
         DMatrix::from_fn(product.rows, product.columns, |i, j| product[(i, j)])
     }
 
-    /// `left * self`, where `left` has so many rows.
-    pub fn after(&self, left: Left, rows: usize) -> Self {
+    /// `left * self`, where `left` has so many rows. It comes as entries, the distance between their
+    /// rows, and whether to transpose them. At these depths faer is the faster kernel.
+    pub fn after(&self, left: ((&[f64], usize), bool), rows: usize) -> Self {
         let mut product = Self::zeros(rows, self.columns);
-        let shape = Shape::full(rows, self.columns, self.rows);
-        multiply(
-            product.output(0),
-            Update::Assign,
-            left,
-            self.right(0, 0),
-            shape,
-        );
+        let shape = [rows, self.columns, self.rows];
+        stfactor_numerics::multiply(product.parts_mut(), left, self.parts(), shape);
         product
     }
 

@@ -7,7 +7,7 @@ use super::hmc::Hamiltonian;
 use crate::density::{Point, map_eigenvalues};
 
 const ACCEPTANCE: f64 = 0.82;
-/// The metric is estimated from the stretches between these shares of the warm-up.
+/// The metric is estimated from the windows between these shares of the warm-up.
 const WINDOWS: [f64; 4] = [0.05, 0.2, 0.45, 0.85];
 /// The current metric counts as this many draws.
 const INERTIA: f64 = 3.0;

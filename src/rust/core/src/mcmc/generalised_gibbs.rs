@@ -2,7 +2,7 @@
 //!
 //! Replacing factors `g` by `A g` and their loadings `H` by `H A^-1` leaves the likelihood as it
 //! is, so only the priors say how far `A` can go. Drawing factors and loadings in turn would creep
-//! along these ridges. Here `A` is built from scalings, reflections, shears and rotations, each
+//! along this *orbit*. Here `A` is built from scalings, reflections, shears and rotations, each
 //! from its conditional.
 
 use nalgebra::{DMatrix, DVector};
@@ -12,8 +12,8 @@ use super::slice::slice_sample;
 use crate::density::Quadratic;
 use crate::random::Stream;
 
-/// The log density along the ridges, which is a sum over the rows of `A` and the columns of `A^-1`.
-pub struct Ridges {
+/// The log density along the orbit, which is a sum over the rows of `A` and the columns of `A^-1`.
+pub struct Orbit {
     pub rows: Vec<Quadratic>,
     pub columns: Vec<Quadratic>,
     /// For each factor that may be scaled, the Jacobian's power of the scale.
@@ -37,7 +37,7 @@ enum Move {
     Rotate(usize, usize),
 }
 
-impl Ridges {
+impl Orbit {
     fn moves(&self) -> Vec<Move> {
         let mut moves = Vec::new();
         for (j, power) in self.scalable.iter().enumerate() {
@@ -117,7 +117,7 @@ impl Ridges {
             density.square[(a, a)] += along.squares[2];
             density.linear[a] += along.squares[1] - along.linear[1];
         }
-        // The square is the same all along the ridge, so skipping the move is always valid.
+        // The square is the same all along the orbit, so skipping the move is always valid.
         let Some(multiples) = density.draw(rng) else {
             return;
         };

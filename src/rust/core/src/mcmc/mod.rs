@@ -18,12 +18,12 @@ mod slice;
 
 pub(crate) use adaptation::Adaptation;
 pub(crate) use chain::Chain;
-pub(crate) use generalised_gibbs::{BasisChange, Ridges};
+pub(crate) use generalised_gibbs::{BasisChange, Orbit};
 pub(crate) use gibbs::Warmup;
 pub use gibbs::{Gibbs, sample_by_sweeps};
 pub(crate) use hmc::{Hamiltonian, Start};
 pub(crate) use metropolis::Proposal;
-pub use plan::Method;
+pub use plan::{Method, Route, choose_route};
 pub(crate) use plan::{Plan, may_over_relax};
 pub(crate) use random_walk::Walk;
 pub use sample::sample;

@@ -1,4 +1,5 @@
-//! The planner: it approximates a posterior, chooses the method that samples it, and says why.
+//! The planner. It chooses the route by which a model evaluates its posterior, approximates that
+//! posterior, chooses the method that samples it, and says why.
 
 use serde::{Deserialize, Serialize};
 
@@ -7,7 +8,7 @@ use super::settings::{Sampler, Settings};
 use crate::density::{Density, Latent, Normal, Problem, Target};
 use crate::optimise::{PowerTransform, YeoJohnson, ascend, find_modes, widen};
 use crate::random::{Stream, stream};
-use crate::{Monitor, Result};
+use crate::{Error, Monitor, Result};
 
 /// The search for a mode stops when a step would gain less log density than this.
 const TOLERANCE: f64 = 2e-3;
@@ -15,6 +16,31 @@ const TOLERANCE: f64 = 2e-3;
 const PILOT: usize = 100;
 /// Multiply-adds that any iteration may spend.
 pub const CHEAP: f64 = 4e6;
+
+/// One of several ways in which a model can reach the same posterior.
+pub struct Route {
+    /// What it does, for the user.
+    pub words: String,
+    /// About how many multiply-adds an effective draw takes.
+    pub cost: f64,
+    pub bytes: f64,
+}
+
+/// The cheapest of the `open` routes that fit in `memory`, or else the smallest, with the reason.
+pub fn choose_route(routes: &[Route], open: &[bool], memory: f64) -> Result<(usize, String)> {
+    let candidates = || (0..routes.len().min(open.len())).filter(|k| open[*k]);
+    let least = |of: fn(&Route) -> f64, most: f64| {
+        let fitting = candidates().filter(|k| routes[*k].bytes <= most);
+        fitting.min_by(|a, b| of(&routes[*a]).total_cmp(&of(&routes[*b])))
+    };
+    let chosen = least(|own| own.cost, memory).or(least(|own| own.bytes, f64::INFINITY));
+    let chosen = chosen.ok_or(Error::Invalid("a route is open".into()))?;
+    let why = match candidates().count() {
+        1 => "The model and the control leave no other route.".into(),
+        count => format!("Of {count} routes, that costs least within the memory limit."),
+    };
+    Ok((chosen, format!("{}. {why}", routes[chosen].words)))
+}
 
 /// What one iteration does.
 #[derive(Clone, Copy, Debug, PartialEq, Serialize, Deserialize)]
@@ -43,6 +69,18 @@ pub(super) struct Defaults {
 }
 
 impl Method {
+    /// What a fit calls it. These names are released.
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Independence { .. } => "independence",
+            Self::Hamiltonian(Latent::None) => "hamiltonian",
+            Self::Hamiltonian(Latent::Cheap) => "alternating",
+            Self::Hamiltonian(Latent::Dear) => "imputing",
+            Self::OverRelaxed => "tilted",
+            Self::Gibbs => "gibbs",
+        }
+    }
+
     pub(super) fn needs_gradient(self) -> bool {
         matches!(self, Self::Hamiltonian(_))
     }

@@ -7,6 +7,15 @@ pub mod sdfm;
 
 use crate::density::Prior;
 
+/// One measurement, on the model's scale. Indices count from zero.
+#[derive(Clone, Copy, Debug)]
+pub struct Reading {
+    pub step: usize,
+    pub site: usize,
+    pub variable: usize,
+    pub value: f64,
+}
+
 /// A static parameter of a model whose description says where it belongs.
 #[derive(Clone, Copy, Debug)]
 pub struct Parameter {

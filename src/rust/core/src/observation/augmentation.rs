@@ -15,7 +15,7 @@ use crate::{Monitor, Result};
 /// Redraws the readings' latent numbers, and may move the noise variances in the coordinates.
 pub type RedrawErrors<'a> = dyn FnMut(&mut Residuals, &mut [f64], &mut Stream) + 'a;
 
-pub trait Completable: Target {
+pub trait Augmentable: Target {
     /// Makes the workspace's density that of `readings`.
     fn set_readings(&self, workspace: &mut Self::Workspace, readings: Completed);
 
@@ -47,7 +47,7 @@ pub trait Completable: Target {
     }
 }
 
-struct Completing<'a, T> {
+struct Augmented<'a, T> {
     target: &'a T,
     errors: &'a Errors,
     guesses: Vec<Guess>,
@@ -57,7 +57,7 @@ struct Completing<'a, T> {
     shift: Option<GradientShift>,
 }
 
-pub fn sample_completed<T: Completable>(
+pub fn sample_augmented<T: Augmentable>(
     target: &T,
     errors: Option<&Errors>,
     settings: &Settings,
@@ -67,7 +67,7 @@ pub fn sample_completed<T: Completable>(
         return sample(target, settings, monitor);
     };
     let own = target.first_latent();
-    let mut completing = Completing {
+    let mut augmented = Augmented {
         target,
         errors,
         guesses: target.guesses(),
@@ -77,32 +77,32 @@ pub fn sample_completed<T: Completable>(
     };
     let fresh = settings.saved.chains.is_empty();
     if fresh {
-        stochastic_em(&mut completing, 1, settings, monitor)?;
+        stochastic_em(&mut augmented, 1, settings, monitor)?;
     }
-    let x: Vec<f64> = completing.guesses.iter().map(|own| own.centre).collect();
+    let x: Vec<f64> = augmented.guesses.iter().map(|own| own.centre).collect();
     // A target with latent unknowns of its own has the saved model to itself.
     let shifts = if fresh {
         may_over_relax(target, settings.sampler)
     } else {
         !settings.saved.model.is_empty()
     };
-    if completing.own > 0 || x.is_empty() || !shifts {
-        return sample(&completing, settings, monitor);
+    if augmented.own > 0 || x.is_empty() || !shifts {
+        return sample(&augmented, settings, monitor);
     }
     let anchor = if fresh {
-        completing.anchor(x, settings.seed, monitor)?
+        augmented.anchor(x, settings.seed, monitor)?
     } else {
         decode(&settings.saved.model)?
     };
-    completing.shift = GradientShift::measure(target, errors, &anchor, monitor)?;
-    let mut run = sample(&completing, settings, monitor)?;
+    augmented.shift = GradientShift::measure(target, errors, &anchor, monitor)?;
+    let mut run = sample(&augmented, settings, monitor)?;
     if !fresh || (run.chains.iter()).any(|leg| leg.record.method == Method::OverRelaxed) {
         run.model = encode(&anchor);
     }
     Ok(run)
 }
 
-impl<T: Completable> Completing<'_, T> {
+impl<T: Augmentable> Augmented<'_, T> {
     fn anchor(&self, x: Vec<f64>, seed: u64, monitor: &Monitor) -> Result<Anchor> {
         const AVERAGED: usize = 16;
         let (mut workspace, mut rng) = (self.workspace(), stream(!seed, 2));
@@ -121,7 +121,7 @@ impl<T: Completable> Completing<'_, T> {
     }
 }
 
-impl<T: Completable> StochasticEm for Completing<'_, T> {
+impl<T: Augmentable> StochasticEm for Augmented<'_, T> {
     fn guesses_mut(&mut self) -> &mut [Guess] {
         &mut self.guesses
     }
@@ -143,7 +143,7 @@ impl<T: Completable> StochasticEm for Completing<'_, T> {
     }
 }
 
-impl<T: Completable> Target for Completing<'_, T> {
+impl<T: Augmentable> Target for Augmented<'_, T> {
     type Workspace = T::Workspace;
 
     fn workspace(&self) -> T::Workspace {
@@ -198,25 +198,25 @@ impl<T: Completable> Target for Completing<'_, T> {
         monitor: &Monitor,
     ) -> Result<Redrawn> {
         let (own, readings) = latent.split_at_mut(self.own);
-        let coordinates: Vec<_> = (0..self.errors.freedoms.len())
+        let coordinates: Vec<_> = (0..self.errors.degrees.len())
             .map(|v| self.target.noise_coordinate(v))
             .collect();
-        let mut update = |misfits: &mut Residuals, x: &mut [f64], rng: &mut Stream| {
+        let mut update = |residuals: &mut Residuals, x: &mut [f64], rng: &mut Stream| {
             let noise = |(k, size, prior): (usize, f64, Prior)| Noise {
                 prior,
                 least: size * LEAST_NOISE,
                 variance: size * x[k].exp(),
             };
             let mut noises: Vec<_> = coordinates.iter().map(|own| own.map(noise)).collect();
-            self.errors.redraw(readings, misfits, &mut noises, rng);
+            self.errors.redraw(readings, residuals, &mut noises, rng);
             for ((k, size, _), noise) in coordinates.iter().flatten().zip(noises.iter().flatten()) {
                 x[*k] = (noise.variance / size).ln();
             }
         };
         let mut redrawn =
             (self.target).redraw_with(workspace, (x, own), &mut update, rng, monitor)?;
-        let (freedoms, bulk) = self.errors.record(readings);
-        redrawn.parameters.extend(freedoms);
+        let (degrees, bulk) = self.errors.record(readings);
+        redrawn.parameters.extend(degrees);
         redrawn.bulk.extend(bulk);
         Ok(redrawn)
     }

@@ -33,7 +33,7 @@ fn sum_of_logs(squares: &[f64], factor: f64) -> f64 {
 /// has grown.
 pub fn redraw(
     squares: &[f64],
-    (prior, freedom): (Option<Prior>, &mut f64),
+    (prior, degrees): (Option<Prior>, &mut f64),
     noise: Option<&mut Noise>,
     rng: &mut Stream,
 ) -> f64 {
@@ -49,7 +49,7 @@ pub fn redraw(
         count * constant - 0.5 * (nu + 1.0) * sum_of_logs(squares, (-growth).exp() / nu)
             + noise.as_ref().map_or(0.0, of_noise)
     };
-    let (before, mut growth) = (*freedom, 0.0);
+    let (before, mut growth) = (*degrees, 0.0);
     let following =
         |nu: f64| 2.0 * f64::from(noise.is_some()) * (before.recip().ln_1p() - nu.recip().ln_1p());
     if let Some(prior) = prior {
@@ -66,12 +66,12 @@ pub fn redraw(
                 density(nu, following(nu)) + prior.log_density(nu).0 + 2.0 * nu.ln()
             },
         );
-        *freedom = inverse.recip();
-        growth = following(*freedom);
+        *degrees = inverse.recip();
+        growth = following(*degrees);
     }
     if noise.is_some() {
         let width = 6.0 / (count + 3.0).sqrt();
-        growth = slice_sample(growth, width, rng, |growth| density(*freedom, growth));
+        growth = slice_sample(growth, width, rng, |growth| density(*degrees, growth));
     }
     if let Some(own) = noise {
         own.variance *= growth.exp();

@@ -7,7 +7,7 @@
 use nalgebra::{DMatrix, DVector};
 use serde::{Deserialize, Serialize};
 
-use super::augmentation::Completable;
+use super::augmentation::Augmentable;
 use super::{Errors, Residuals};
 use crate::linalg::{add_scaled, vectorised};
 use crate::{Monitor, Result};
@@ -38,7 +38,7 @@ pub struct GradientShift {
 
 impl GradientShift {
     /// `None` if the target has no means to give.
-    pub fn measure<T: Completable>(
+    pub fn measure<T: Augmentable>(
         target: &T,
         errors: &Errors,
         Anchor { x, first, mean }: &Anchor,
@@ -55,7 +55,7 @@ impl GradientShift {
         let (mut workspace, completed) = (target.workspace(), errors.complete(mean));
         target.set_readings(&mut workspace, completed.clone());
         let Some(Residuals {
-            errors: misfits,
+            errors: residuals,
             variances,
         }) = target.mean_residuals(&mut workspace, x, monitor)?
         else {
@@ -65,7 +65,7 @@ impl GradientShift {
         let mut this = Self {
             signals: rows
                 .iter()
-                .map(|i| completed.values[*i] - misfits[*i])
+                .map(|i| completed.values[*i] - residuals[*i])
                 .collect(),
             variances: rows.iter().map(|i| variances[*i]).collect(),
             slopes: DMatrix::zeros(x.len(), rows.len()),
@@ -80,7 +80,7 @@ impl GradientShift {
                 .mean_residuals(&mut workspace, &moved, monitor)?
                 .unwrap_or_default();
             for (n, &i) in this.rows.iter().enumerate() {
-                this.slopes[(k, n)] = (misfits[i] - there.errors[i]) / STEP;
+                this.slopes[(k, n)] = (residuals[i] - there.errors[i]) / STEP;
                 this.growths[(k, errors.variables[i])] =
                     (there.variances[i] / variances[i] - 1.0) / STEP;
             }

@@ -13,8 +13,8 @@ use rand::RngExt;
 use rand_distr::{Exp1, Gamma, StandardNormal};
 
 pub use augmentation::RedrawErrors;
-pub use augmentation::{Completable, sample_completed};
-pub use predictor::CompletedPredictor;
+pub use augmentation::{Augmentable, sample_augmented};
+pub use predictor::AugmentedPredictor;
 
 use crate::Result;
 use crate::density::Prior;
@@ -38,7 +38,7 @@ pub struct Errors {
     pub variables: Vec<usize>,
     pub censored: Vec<usize>,
     /// For each variable; empty for normal errors.
-    pub freedoms: Vec<DegreesOfFreedom>,
+    pub degrees: Vec<DegreesOfFreedom>,
 }
 
 /// A value for each reading, and a weight unless errors are normal.
@@ -97,16 +97,16 @@ fn normal_below(bound: f64, rng: &mut Stream) -> f64 {
 impl Errors {
     pub fn check(&self) -> Result<()> {
         let readings = self.values.len();
-        let known = |v: &usize| !self.are_student() || *v < self.freedoms.len();
+        let known = |v: &usize| !self.are_student() || *v < self.degrees.len();
         let sound = self.variables.len() == readings
             && self.censored.iter().all(|index| *index < readings)
             && self.variables.iter().all(known)
-            && self.freedoms.iter().all(|own| own.value > 2.0);
+            && self.degrees.iter().all(|own| own.value > 2.0);
         ensure(sound, "the errors match the readings")
     }
 
     pub fn are_student(&self) -> bool {
-        !self.freedoms.is_empty()
+        !self.degrees.is_empty()
     }
 
     /// The latent numbers before the degrees of freedom.
@@ -118,7 +118,7 @@ impl Errors {
     pub(crate) fn first_latent(&self) -> Vec<f64> {
         let mut latent: Vec<f64> = self.censored.iter().map(|i| self.values[*i]).collect();
         latent.resize(self.bulk_size(), 1.0);
-        latent.extend(self.freedoms.iter().map(|own| own.value));
+        latent.extend(self.degrees.iter().map(|own| own.value));
         latent
     }
 
@@ -138,8 +138,8 @@ impl Errors {
         &'a self,
         latent: &'a [f64],
     ) -> (impl Iterator<Item = f64>, &'a [f64]) {
-        let (bulk, freedoms) = latent.split_at(self.bulk_size());
-        let free = freedoms.iter().zip(&self.freedoms);
+        let (bulk, degrees) = latent.split_at(self.bulk_size());
+        let free = degrees.iter().zip(&self.degrees);
         (
             free.filter_map(|(value, own)| own.prior.map(|_| *value)),
             bulk,
@@ -151,45 +151,45 @@ impl Errors {
     pub(crate) fn redraw(
         &self,
         latent: &mut [f64],
-        misfits: &mut Residuals,
+        residuals: &mut Residuals,
         noises: &mut [Option<Noise>],
         rng: &mut Stream,
     ) {
-        self.draw_values(latent, misfits, rng);
-        let freedoms = &mut latent[self.bulk_size()..];
-        for (v, (own, freedom)) in self.freedoms.iter().zip(freedoms).enumerate() {
+        self.draw_values(latent, residuals, rng);
+        let degrees = &mut latent[self.bulk_size()..];
+        for (v, (own, nu)) in self.degrees.iter().zip(degrees).enumerate() {
             let readings = || (0..self.values.len()).filter(move |i| self.variables[*i] == v);
             let squares: Vec<f64> = readings()
-                .map(|i| misfits.errors[i].powi(2) / misfits.variances[i])
+                .map(|i| residuals.errors[i].powi(2) / residuals.variances[i])
                 .collect();
             let noise = noises.get_mut(v).and_then(Option::as_mut);
-            let growth = degrees_of_freedom::redraw(&squares, (own.prior, freedom), noise, rng);
-            readings().for_each(|i| misfits.variances[i] *= growth);
+            let growth = degrees_of_freedom::redraw(&squares, (own.prior, nu), noise, rng);
+            readings().for_each(|i| residuals.variances[i] *= growth);
         }
-        self.draw_weights(latent, misfits, rng);
+        self.draw_weights(latent, residuals, rng);
     }
 
-    fn draw_values(&self, latent: &mut [f64], misfits: &mut Residuals, rng: &mut Stream) {
+    fn draw_values(&self, latent: &mut [f64], residuals: &mut Residuals, rng: &mut Stream) {
         let (values, weights) = latent[..self.bulk_size()].split_at_mut(self.censored.len());
         for (&i, value) in self.censored.iter().zip(values) {
-            let signal = *value - misfits.errors[i];
-            let sd = (misfits.variances[i] / weights.get(i).unwrap_or(&1.0)).sqrt();
-            misfits.errors[i] = sd * normal_below((self.values[i] - signal) / sd, rng);
-            *value = signal + misfits.errors[i];
+            let signal = *value - residuals.errors[i];
+            let sd = (residuals.variances[i] / weights.get(i).unwrap_or(&1.0)).sqrt();
+            residuals.errors[i] = sd * normal_below((self.values[i] - signal) / sd, rng);
+            *value = signal + residuals.errors[i];
         }
     }
 
-    fn draw_weights(&self, latent: &mut [f64], misfits: &Residuals, rng: &mut Stream) {
-        let (weights, freedoms) =
+    fn draw_weights(&self, latent: &mut [f64], residuals: &Residuals, rng: &mut Stream) {
+        let (weights, degrees) =
             latent[self.censored.len()..].split_at_mut(self.bulk_size() - self.censored.len());
-        let gammas: Vec<_> = (freedoms.iter())
+        let gammas: Vec<_> = (degrees.iter())
             .map(|nu| {
                 Gamma::new(0.5 * (nu + 1.0), 2.0).expect("the degrees of freedom are positive")
             })
             .collect();
         for (i, (weight, &v)) in weights.iter_mut().zip(&self.variables).enumerate() {
-            let square = misfits.errors[i].powi(2) / misfits.variances[i];
-            *weight = rng.sample(gammas[v]) / (freedoms[v] + square);
+            let square = residuals.errors[i].powi(2) / residuals.variances[i];
+            *weight = rng.sample(gammas[v]) / (degrees[v] + square);
         }
     }
 }

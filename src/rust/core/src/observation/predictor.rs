@@ -14,7 +14,7 @@ use crate::{Monitor, Result};
 const E_STEP_DRAWS: usize = 10;
 
 /// Its parameters are a column's number in `latents`, and then those of `predictor`.
-pub struct CompletedPredictor<'a, P> {
+pub struct AugmentedPredictor<'a, P> {
     pub predictor: &'a P,
     pub errors: &'a Errors,
     /// A column of latent numbers for each draw. Those that are not known are not numbers.
@@ -23,7 +23,7 @@ pub struct CompletedPredictor<'a, P> {
     pub variables: &'a [usize],
 }
 
-impl<P: Predictor> CompletedPredictor<'_, P> {
+impl<P: Predictor> AugmentedPredictor<'_, P> {
     fn load(
         &self,
         workspace: &mut P::Workspace,
@@ -50,10 +50,10 @@ impl<P: Predictor> CompletedPredictor<'_, P> {
         let rounds = E_STEP_DRAWS * usize::from(known.iter().any(|own| own.is_nan()));
         for _ in 0..rounds {
             (self.predictor).set_readings(workspace, errors.complete(&latent));
-            let mut misfits = self.predictor.draw_misfits(workspace, parameters, rng)?;
+            let mut residuals = self.predictor.draw_residuals(workspace, parameters, rng)?;
             // Weights first, so that a spike is known for one before it draws anything along.
-            errors.draw_weights(&mut latent, &misfits, rng);
-            errors.draw_values(&mut latent, &mut misfits, rng);
+            errors.draw_weights(&mut latent, &residuals, rng);
+            errors.draw_values(&mut latent, &mut residuals, rng);
             keep_known(&mut latent);
         }
         (self.predictor).set_readings(workspace, errors.complete(&latent));
@@ -61,7 +61,7 @@ impl<P: Predictor> CompletedPredictor<'_, P> {
     }
 }
 
-impl<P: Predictor> Predictor for CompletedPredictor<'_, P> {
+impl<P: Predictor> Predictor for AugmentedPredictor<'_, P> {
     type Workspace = P::Workspace;
 
     fn workspace(&self) -> P::Workspace {
@@ -90,12 +90,12 @@ impl<P: Predictor> Predictor for CompletedPredictor<'_, P> {
         );
         self.load(workspace, latent.as_slice(), parameters, rng)?;
         let mut result = (self.predictor).condition(workspace, parameters, wanted, rng, monitor)?;
-        let freedoms = &latent.as_slice()[self.errors.bulk_size()..];
+        let degrees = &latent.as_slice()[self.errors.bulk_size()..];
         match wanted {
-            Wanted::Moments if !freedoms.is_empty() => {
+            Wanted::Moments if !degrees.is_empty() => {
                 result.scales = std::mem::take(&mut result.noise)
             }
-            Wanted::Draw if !freedoms.is_empty() => {
+            Wanted::Draw if !degrees.is_empty() => {
                 for ((value, noise), &v) in result
                     .values
                     .iter_mut()
@@ -103,7 +103,7 @@ impl<P: Predictor> Predictor for CompletedPredictor<'_, P> {
                     .zip(self.variables)
                 {
                     let student =
-                        StudentT::new(freedoms[v]).expect("the degrees of freedom are positive");
+                        StudentT::new(degrees[v]).expect("the degrees of freedom are positive");
                     *value += noise.sqrt() * rng.sample(student);
                 }
             }

@@ -70,7 +70,7 @@ pub trait Predictor: Sync {
     }
 
     /// For a model that takes readings beyond those of its fit.
-    fn draw_misfits(
+    fn draw_residuals(
         &self,
         _workspace: &mut Self::Workspace,
         _parameters: &[f64],

@@ -16,7 +16,7 @@ pub struct Spikes {
     /// the squared scale that together stand for its Student distribution.
     pub multiples: DMatrix<f64>,
     /// Draws by variables.
-    pub freedoms: DMatrix<f64>,
+    pub degrees: DMatrix<f64>,
 }
 
 impl Spikes {
@@ -46,7 +46,7 @@ impl Spikes {
         mixture.set(
             moments
                 .iter()
-                .zip(&self.freedoms.column(v))
+                .zip(&self.degrees.column(v))
                 .map(|(m, nu)| part(m, steady(nu))),
         );
         let (mean, sd) = mixture.moments(transform);

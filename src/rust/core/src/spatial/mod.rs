@@ -1,11 +1,13 @@
-//! Distances and correlations between places.
+//! Distances and correlations between places, and kriging.
 
 mod areas;
+mod kriging;
 mod matern;
 
 use nalgebra::DMatrix;
 
 pub use areas::Areas;
+pub use kriging::{Kriging, jittered_root};
 pub use matern::{Matern, digamma, matern, matern_interpolated, matern_values};
 
 /// Straight-line distances between the columns of `from` (rows) and of `to` (columns). On the globe

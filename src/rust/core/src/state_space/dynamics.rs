@@ -3,10 +3,82 @@
 //! One time step is: an invertible map of the series' slots, then `new = carry * old + shock` on
 //! the leading slots, then another invertible map.
 
+use std::f64::consts::TAU;
+
 use crate::linalg::{MAX_SLOTS, Mix};
 
 /// The highest order of an autoregression.
 pub const MAX_ORDER: usize = MAX_SLOTS;
+
+/// How a factor's series evolve.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Evolution {
+    Constant,
+    White,
+    RandomWalk,
+    LocalTrend,
+    /// A parameter with the role of a period takes the place of this one.
+    Cycle {
+        period: f64,
+    },
+    Autoregressive {
+        order: usize,
+    },
+    /// The sum of one rotating pair for each harmonic.
+    Seasonal {
+        period: f64,
+        harmonics: usize,
+    },
+}
+
+impl Evolution {
+    pub(crate) fn is_trend(self) -> bool {
+        matches!(self, Self::Constant | Self::RandomWalk | Self::LocalTrend)
+    }
+
+    /// For a season, the angle by which each harmonic's pair rotates in a step.
+    pub fn angles(self) -> Vec<f64> {
+        match self {
+            Self::Seasonal { period, harmonics } => {
+                (1..=harmonics).map(|k| TAU * k as f64 / period).collect()
+            }
+            _ => Vec::new(),
+        }
+    }
+
+    /// The weights of a series' own past that are no parameters, the last step first.
+    pub fn known_lags(self) -> Vec<f64> {
+        match self {
+            Self::Autoregressive { .. } => Vec::new(),
+            _ => self
+                .dynamics()
+                .iter()
+                .filter_map(Dynamics::lags)
+                .flatten()
+                .collect(),
+        }
+    }
+
+    /// The state-space components that make up the factor, before their parameters are set.
+    pub(crate) fn dynamics(self) -> Vec<Dynamics> {
+        match self {
+            Self::White => vec![Dynamics::White],
+            Self::Constant | Self::RandomWalk => vec![Dynamics::RandomWalk],
+            Self::LocalTrend => vec![Dynamics::SecondOrder { beta: 2.0 }],
+            Self::Cycle { period } => vec![Dynamics::SecondOrder {
+                beta: 2.0 * (TAU / period).cos(),
+            }],
+            Self::Autoregressive { order } => vec![Dynamics::Autoregressive {
+                coefficients: vec![0.0; order],
+            }],
+            Self::Seasonal { .. } => self
+                .angles()
+                .into_iter()
+                .map(|angle| Dynamics::Rotation { angle })
+                .collect(),
+        }
+    }
+}
 
 /// The evolution of one series, with `v` its shock.
 #[derive(Clone, Debug, PartialEq)]
@@ -21,7 +93,7 @@ pub enum Dynamics {
     SecondOrder { beta: f64 },
     /// `x[t] = sum over k of coefficients[k] x[t-1-k] + v`.
     Autoregressive { coefficients: Vec<f64> },
-    /// A pair that turns by `angle` and takes a shock on each member. The first is observed.
+    /// A pair that rotates by `angle` and takes a shock on each member. The first is observed.
     Rotation { angle: f64 },
 }
 

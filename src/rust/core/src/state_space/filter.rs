@@ -8,8 +8,8 @@
 use super::layout::Panel;
 use super::{Component, Dynamics, Layout};
 use crate::linalg::{
-    Buffer, Left, Matrix, Mix, Output, PANEL, Right, Shape, Tile, Update, inverse_cholesky,
-    multiply, padded, vectorised,
+    Buffer, Left, Matrix, Mix, Output, PANEL, Right, Shape, Tile, inverse_cholesky, padded,
+    vectorised,
 };
 use crate::{Error, Monitor, Result};
 
@@ -142,9 +142,7 @@ impl Filter {
         }
         // The new rows are `carry / q * S^-1 A[p, .]`, with one `carry` fewer in the pivot block.
         let (inverse, factor) = self.record[self.cursor..].split_at(PANEL * PANEL);
-        multiply(
-            self.rows.output(0),
-            Update::Assign,
+        self.rows.output(0).set(
             Left::transposed(inverse, PANEL),
             Right(factor, padded(panel.width)),
             Shape::full(panel.count, panel.width, panel.count),
@@ -195,18 +193,14 @@ impl Filter {
         // The inverse is triangular, so its upper half needs half the depth.
         for (first, end) in [(0, count.min(PANEL / 2)), (PANEL / 2, count)] {
             if first < end {
-                multiply(
-                    Output(&mut factor[first * stride..], stride),
-                    Update::Assign,
+                Output(&mut factor[first * stride..], stride).set(
                     Left::rows(&head[first * PANEL..], PANEL),
                     rows,
                     Shape::full(end - first, width, end),
                 );
             }
         }
-        multiply(
-            self.form.output(0),
-            Update::Subtract,
+        self.form.output(0).subtract(
             Left::transposed(factor, stride),
             Right(factor, stride),
             Shape::lower(0, width, count),

@@ -9,8 +9,7 @@ use rand_distr::StandardNormal;
 use super::layout::Panel;
 use super::{Component, Dynamics, Filter, Layout, MAX_ORDER, Pass, State};
 use crate::linalg::{
-    Left, Matrix, Mix, Output, PANEL, Right, Shape, Tile, Update, add_scaled, dot, multiply,
-    padded, vectorised,
+    Left, Matrix, Mix, Output, PANEL, Right, Shape, Tile, add_scaled, dot, padded, vectorised,
 };
 use crate::{Monitor, Result};
 
@@ -20,6 +19,13 @@ pub struct Score {
     pub log_variance: f64,
     /// By the weight of each lag: `beta`, or an autoregression's coefficients.
     pub coefficients: [f64; MAX_ORDER],
+}
+
+/// The components at their current parameters, with the buffers of both sweeps.
+pub struct Solver {
+    pub components: Vec<Component>,
+    pub filter: Filter,
+    pub smoother: Smoother,
 }
 
 pub struct Smoother {
@@ -41,9 +47,9 @@ struct Outcome {
     covariance: Tile,
 }
 
-impl Smoother {
-    pub fn new(layout: &Layout) -> Self {
-        Self {
+impl Solver {
+    pub fn new(layout: &Layout, components: &[Component]) -> Self {
+        let smoother = Smoother {
             state: State::new(layout),
             scores: vec![Score::default(); layout.slots.len()],
             weights: Matrix::zeros(PANEL, layout.size),
@@ -52,6 +58,11 @@ impl Smoother {
             cursor: 0,
             before: Vec::new(),
             after: Vec::new(),
+        };
+        Self {
+            components: components.to_vec(),
+            filter: Filter::new(layout),
+            smoother,
         }
     }
 
@@ -60,46 +71,59 @@ impl Smoother {
     ///
     /// Earlier means are linear in later ones. So if `visit` replaces the means, constant included,
     /// by the state's covariances with some quantity, it is handed such covariances from then on.
-    pub fn run(
+    pub fn smooth(
         &mut self,
-        (layout, components): (&Layout, &[Component]),
-        filter: &Filter,
+        layout: &Layout,
         times: std::ops::Range<isize>,
         mut pass: Pass,
         monitor: &Monitor,
         mut visit: impl FnMut(isize, &mut State),
     ) -> Result<()> {
+        let (components, filter, smoother) = (&self.components, &self.filter, &mut self.smoother);
         let moments = matches!(pass, Pass::Moments);
-        self.begin(layout, components);
+        smoother.begin(layout, components);
         for panel in layout.last.iter().rev() {
-            self.restore(panel, filter, &mut pass);
+            smoother.restore(panel, filter, &mut pass);
         }
         for time in (times.start.max(0)..times.end).rev() {
             for panel in layout.white.iter().rev() {
                 monitor.check()?;
-                let outcome = self.restore(panel, filter, &mut pass);
+                let outcome = smoother.restore(panel, filter, &mut pass);
                 for (a, &c) in panel.components[..panel.count].iter().enumerate() {
                     let square = outcome.mean[a].powi(2) + outcome.covariance[a][a];
-                    self.scores[c].log_variance += 0.5 * (square / components[c].variance - 1.0);
+                    smoother.scores[c].log_variance +=
+                        0.5 * (square / components[c].variance - 1.0);
                 }
             }
-            visit(time, &mut self.state);
-            self.state.remap(&self.after, layout, moments);
+            visit(time, &mut smoother.state);
+            smoother.state.remap(&smoother.after, layout, moments);
             for panel in layout.shocked.iter().rev() {
                 monitor.check()?;
-                self.unshock(panel, (layout, components), filter, &mut pass);
+                smoother.unshock(panel, (layout, components), filter, &mut pass);
             }
-            self.state.remap(&self.before, layout, moments);
+            smoother.state.remap(&smoother.before, layout, moments);
         }
         for time in (times.start..0).rev() {
             monitor.check()?;
-            self.state
+            smoother
+                .state
                 .precede(layout, components, time == -1, &mut pass);
-            visit(time, &mut self.state);
+            visit(time, &mut smoother.state);
         }
         Ok(())
     }
 
+    /// After a sweep to the first step: the log-likelihood's derivative by each initial mean of
+    /// component `c`.
+    pub fn initial_scores(&self, layout: &Layout, c: usize) -> impl Iterator<Item = f64> {
+        let component = &self.components[c];
+        let coordinates = (layout.slots[c].iter()).flat_map(|&start| start..start + component.size);
+        (coordinates.zip(&component.initial_means))
+            .map(|(i, prior)| (self.smoother.state.mean[i] - prior) / component.initial_variance)
+    }
+}
+
+impl Smoother {
     fn begin(&mut self, layout: &Layout, components: &[Component]) {
         self.cursor = 0;
         self.state.mean[0] = 1.0;
@@ -112,28 +136,12 @@ impl Smoother {
         }
     }
 
-    /// After a sweep to the first step: the log-likelihood's derivative by each initial mean of
-    /// component `c`.
-    pub fn initial_scores(
-        &self,
-        layout: &Layout,
-        components: &[Component],
-        c: usize,
-    ) -> impl Iterator<Item = f64> {
-        let component = &components[c];
-        let coordinates = (layout.slots[c].iter()).flat_map(|&start| start..start + component.size);
-        (coordinates.zip(&component.initial_means))
-            .map(|(i, prior)| (self.state.mean[i] - prior) / component.initial_variance)
-    }
-
     /// Takes the panel off the record, sets `weights` to `sign * S^-1 A[p, .]`, and returns `L^-1`.
     fn load<'a>(&mut self, panel: &Panel, sign: f64, filter: &'a Filter) -> &'a [f64] {
         let (inverse, factor) = filter.record[self.cursor..].split_at(PANEL * PANEL);
         self.cursor += panel.record_length();
         let signed: [f64; PANEL * PANEL] = std::array::from_fn(|i| sign * inverse[i]);
-        multiply(
-            self.weights.output(0),
-            Update::Assign,
+        self.weights.output(0).set(
             Left::transposed(&signed, PANEL),
             Right(factor, padded(panel.width)),
             Shape::full(panel.count, panel.width, panel.count),
@@ -164,9 +172,7 @@ impl Smoother {
                 }
             }
             Pass::Moments => {
-                multiply(
-                    self.cross.output(0),
-                    Update::Assign,
+                self.cross.output(0).set(
                     self.weights.left(0, 0),
                     self.state.covariance.right(0, 0),
                     Shape::full(count, width, width),
@@ -179,9 +185,7 @@ impl Smoother {
                     }
                 }
                 outcome.covariance = pivot_inverse(inverse, count);
-                multiply(
-                    Output(outcome.covariance.as_flattened_mut(), PANEL),
-                    Update::Add,
+                Output(outcome.covariance.as_flattened_mut(), PANEL).add(
                     self.weights.left(0, 0),
                     self.cross_transposed.right(0, 0),
                     Shape::full(count, count, width),
@@ -349,9 +353,7 @@ impl Smoother {
 /// `S^-1`, from `L^-1`.
 fn pivot_inverse(inverse: &[f64], count: usize) -> Tile {
     let mut tile = [[0.0; PANEL]; PANEL];
-    multiply(
-        Output(tile.as_flattened_mut(), PANEL),
-        Update::Assign,
+    Output(tile.as_flattened_mut(), PANEL).set(
         Left::transposed(inverse, PANEL),
         Right(inverse, PANEL),
         Shape::full(count, count, count),

@@ -32,7 +32,7 @@ fn with_effects(seed: u64, integrated: bool) -> Option<Case> {
     if case.description.design.nrows() > 0 {
         let wave = effects.waves[1].as_ref()?;
         for (n, reading) in case.description.readings.iter().enumerate() {
-            case.description.design[(0, n)] = wave[MAX_ORDER + reading.step as usize];
+            case.description.design[(0, n)] = wave[MAX_ORDER + reading.step];
         }
         effects.pooled[1] = Some(0);
     }

@@ -3,10 +3,12 @@
 use rand::RngExt;
 use stfactor_core::DMatrix;
 use stfactor_core::density::Prior;
+use stfactor_core::models::Reading;
 use stfactor_core::models::dpc::{
-    Description, Effects, Evolution, Factor, Kernel, Model, Parameter, Reading, Role, Width,
+    Description, Effects, Factor, Kernel, Model, Parameter, Role, Width,
 };
 use stfactor_core::random::{Stream, stream};
+use stfactor_core::state_space::Evolution;
 use stfactor_core::state_space::MAX_ORDER;
 
 pub struct Case {
@@ -131,8 +133,8 @@ fn readings(rng: &mut Stream, seed: u64, locations: usize, variables: usize) -> 
             if seen || (step == steps / 2 && series < variables) {
                 readings.push(Reading {
                     step,
-                    location: (series / variables) as u32,
-                    variable: (series % variables) as u32,
+                    site: series / variables,
+                    variable: series % variables,
                     value: rng.random_range(0.0..4.0),
                 });
             }
@@ -143,18 +145,18 @@ fn readings(rng: &mut Stream, seed: u64, locations: usize, variables: usize) -> 
 
 /// An intercept, a wave and a covariate for each series, of which the last two share a variance.
 fn effects(rng: &mut Stream, readings: &[Reading], variables: usize) -> Effects {
-    let key = |r: &Reading| r.location as usize * variables + r.variable as usize;
+    let key = |r: &Reading| r.site * variables + r.variable;
     let mut keys: Vec<usize> = readings.iter().map(key).collect();
     keys.sort_unstable();
     keys.dedup();
-    let steps = MAX_ORDER + readings[readings.len() - 1].step as usize + 1;
+    let steps = MAX_ORDER + readings[readings.len() - 1].step + 1;
     let waves = [
         vec![1.0; steps],
         (0..steps).map(|t| (t as f64).cos()).collect(),
     ];
     Effects {
         design: DMatrix::from_fn(3, readings.len(), |b, n| match waves.get(b) {
-            Some(wave) => wave[MAX_ORDER + readings[n].step as usize],
+            Some(wave) => wave[MAX_ORDER + readings[n].step],
             None => rng.random_range(-1.0..1.0),
         }),
         groups: vec![0, 1, 1],

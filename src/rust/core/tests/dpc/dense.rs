@@ -3,8 +3,9 @@
 use std::f64::consts::TAU;
 
 use nalgebra::{DMatrix, DVector};
-use stfactor_core::models::dpc::{Description, Evolution, Kernel, Points, Quantity, Query, Role};
+use stfactor_core::models::dpc::{Description, Kernel, Points, Quantity, Query, Role};
 use stfactor_core::state_space::Dynamics;
+use stfactor_core::state_space::Evolution;
 
 /// Times from `-REACH` to `REACH`, where the first step is at zero.
 const REACH: usize = 16;
@@ -169,7 +170,7 @@ impl<'a> Dense<'a> {
             let own = readings
                 .iter()
                 .enumerate()
-                .filter(|(_, r)| r.variable as usize == variable);
+                .filter(|(_, r)| r.variable == variable);
             let left: Vec<f64> = own
                 .map(|(n, r)| r.value - self.covariates(variable, design, n))
                 .collect();
@@ -241,8 +242,8 @@ impl<'a> Dense<'a> {
         } = self.model;
         let queries = readings.iter().enumerate().map(|(index, reading)| Query {
             step: reading.step as isize,
-            location: reading.location as usize,
-            quantity: Quantity::Response(reading.variable as usize),
+            location: reading.site,
+            quantity: Quantity::Response(reading.variable),
             series: effects.as_ref().map_or(0, |effects| effects.series[index]),
         });
         let points = Points {

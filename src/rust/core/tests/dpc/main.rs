@@ -10,12 +10,11 @@ use dense::Dense;
 use nalgebra::{DMatrix, DVector};
 use rand::RngExt;
 use stfactor_core::density::{Density, Target};
-use stfactor_core::models::dpc::{
-    Change, Evolution, Model, Points, Quantity, Query, Region, Request, Role,
-};
-use stfactor_core::observation::{Completable, Completed, DegreesOfFreedom, Errors};
+use stfactor_core::models::dpc::{Change, Model, Points, Quantity, Query, Region, Request, Role};
+use stfactor_core::observation::{Augmentable, Completed, DegreesOfFreedom, Errors};
 use stfactor_core::predict::{Conditional, Wanted, condition_on_each};
 use stfactor_core::random::Stream;
+use stfactor_core::state_space::Evolution;
 use stfactor_core::{Error, Monitor};
 
 fn assert_close(found: f64, expected: f64, tolerance: f64, seed: u64) {
@@ -33,7 +32,7 @@ fn points(case: &mut Case, count: usize) -> Points {
     let mut queries = Vec::new();
     for _ in 0..count {
         let index = rng.random_range(0..description.readings.len());
-        let variable = description.readings[index].variable as usize;
+        let variable = description.readings[index].variable;
         let known = description
             .effects
             .as_ref()
@@ -273,9 +272,9 @@ fn gradients_of_weighted_readings_equal_finite_differences() {
         };
         let errors = Errors {
             values: readings.iter().map(|own| own.value).collect(),
-            variables: readings.iter().map(|own| own.variable as usize).collect(),
+            variables: readings.iter().map(|own| own.variable).collect(),
             censored: Vec::new(),
-            freedoms: vec![freedom; case.description.variables],
+            degrees: vec![freedom; case.description.variables],
         };
         let model = Model::for_errors(case.description.clone(), Some(&errors)).unwrap();
         let mut random = |_| case.rng.random_range(0.05..2.0);

@@ -32,10 +32,10 @@ fn rotatable(seed: u64) -> (Case, Rotation) {
         let wave = |t: usize| (0.7 * t as f64).sin();
         effects.waves[2] = Some((0..MAX_ORDER + 10).map(wave).collect());
         for (n, reading) in own.readings.iter().enumerate() {
-            effects.design[(2, n)] = wave(MAX_ORDER + reading.step as usize);
+            effects.design[(2, n)] = wave(MAX_ORDER + reading.step);
         }
     }
-    let mut used: Vec<usize> = own.readings.iter().map(|r| r.location as usize).collect();
+    let mut used: Vec<usize> = own.readings.iter().map(|r| r.site).collect();
     used.sort_unstable();
     used.dedup();
     let weights = own.kernels[0].weights.select_rows(&used);

@@ -4,7 +4,8 @@ use nalgebra::{DMatrix, DVector};
 use rand::RngExt;
 use rand_distr::StandardNormal;
 use stfactor_core::density::Prior;
-use stfactor_core::models::sdfm::{Description, Reading, Side};
+use stfactor_core::models::Reading;
+use stfactor_core::models::sdfm::{Description, Side};
 use stfactor_core::random::Stream;
 
 use crate::cases::STEPS;
@@ -175,7 +176,12 @@ pub fn simulate(description: &mut Description, rng: &mut Stream) -> Vec<f64> {
                 let factors = paths[v].row(BEFORE + step).insert_column(side.level(), 1.0);
                 let signal = factors.dot(&side.loadings.row(site).map(|p| values[p]));
                 let value = signal + values[side.noise[site]].sqrt() * normal(rng);
-                side.readings.push(Reading { step, site, value });
+                side.readings.push(Reading {
+                    step,
+                    site,
+                    variable: v,
+                    value,
+                });
             }
         }
     }

@@ -5,7 +5,7 @@ use std::ops::Range;
 use super::Kernel;
 use crate::Result;
 use crate::error::ensure;
-use crate::linalg::{Matrix, Right, Shape, Update, add_scaled, dot, multiply, vectorised};
+use crate::linalg::{Matrix, Right, Shape, add_scaled, dot, vectorised};
 use crate::state_space::Layout;
 
 /// Locations that one product handles.
@@ -207,9 +207,7 @@ impl Batch {
             } else {
                 own.end
             };
-            multiply(
-                self.products.output(0),
-                Update::Assign,
+            self.products.output(0).set(
                 self.weights.left(0, own.start),
                 Right(&covariance[own.start * stride..], stride),
                 Shape::full(self.count, columns, own.len()),

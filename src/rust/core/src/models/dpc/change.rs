@@ -122,13 +122,7 @@ impl Predictor for Change<'_> {
         let share = |step: isize| self.share(step);
         model.set(parameters, &mut workspace.values)?;
         model.factorise(workspace, times.end as usize, true, monitor)?;
-        let Workspace {
-            values,
-            components,
-            filter,
-            smoother,
-            ..
-        } = workspace;
+        let (values, solver) = (&workspace.values, &mut workspace.solver);
         bases.set_widths(layout, &self.kernels, &values.widths);
 
         // Each region's mean, as weights of the whole state.
@@ -143,9 +137,8 @@ impl Predictor for Change<'_> {
         let mut result = self.of_regression(values);
         // For each region, and each step that counts: the state's covariance with that step's term.
         let mut with_terms = vec![Vec::new(); self.count()];
-        smoother.run(
-            (layout, components),
-            filter,
+        solver.smooth(
+            layout,
             times.clone(),
             Pass::Moments,
             monitor,
@@ -165,9 +158,8 @@ impl Predictor for Change<'_> {
             weights.iter().zip(&with_terms).zip(&mut result.variances)
         {
             let mut with_terms = with_terms.iter();
-            smoother.run(
-                (layout, components),
-                filter,
+            solver.smooth(
+                layout,
                 times.clone(),
                 Pass::Means,
                 monitor,

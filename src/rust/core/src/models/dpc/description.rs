@@ -1,57 +1,12 @@
 //! A model as its caller describes it.
 
-use std::f64::consts::TAU;
-
 use nalgebra::DMatrix;
 
-use super::{Effects, Kernel, Parameter, Reading};
+use super::{Effects, Kernel, Parameter};
 use crate::Result;
 use crate::error::ensure;
-use crate::state_space::{Dynamics, MAX_ORDER};
-
-/// How a factor's series evolve.
-#[derive(Clone, Copy, Debug, PartialEq)]
-pub enum Evolution {
-    Constant,
-    White,
-    RandomWalk,
-    LocalTrend,
-    /// A parameter with the role of a period takes the place of this one.
-    Cycle {
-        period: f64,
-    },
-    Autoregressive {
-        order: usize,
-    },
-    /// The sum of one rotating pair for each harmonic.
-    Seasonal {
-        period: f64,
-        harmonics: usize,
-    },
-}
-
-impl Evolution {
-    pub(super) fn is_trend(self) -> bool {
-        matches!(self, Self::Constant | Self::RandomWalk | Self::LocalTrend)
-    }
-
-    /// The state-space components that make up the factor, before their parameters are set.
-    pub(super) fn dynamics(self) -> Vec<Dynamics> {
-        match self {
-            Self::White => vec![Dynamics::White],
-            Self::Constant | Self::RandomWalk => vec![Dynamics::RandomWalk],
-            Self::LocalTrend | Self::Cycle { .. } => vec![Dynamics::SecondOrder { beta: 2.0 }],
-            Self::Autoregressive { order } => vec![Dynamics::Autoregressive {
-                coefficients: vec![0.0; order],
-            }],
-            Self::Seasonal { period, harmonics } => (1..=harmonics)
-                .map(|k| Dynamics::Rotation {
-                    angle: TAU * k as f64 / period,
-                })
-                .collect(),
-        }
-    }
-}
+use crate::models::Reading;
+use crate::state_space::{Evolution, MAX_ORDER};
 
 /// One latent process on its knots.
 #[derive(Clone, Debug)]
@@ -71,7 +26,7 @@ pub struct Factor {
 #[derive(Clone)]
 pub struct Description {
     pub variables: usize,
-    /// Sorted by step, location and variable.
+    /// Sorted by step, site and variable. A reading's site is its *location*: a row of the kernels.
     pub readings: Vec<Reading>,
     /// Covariates by readings, without an intercept.
     pub design: DMatrix<f64>,
@@ -99,8 +54,7 @@ impl Description {
             "each reading has covariates",
         )?;
         let locations = self.kernels[0].weights.nrows();
-        let placed =
-            |r: &Reading| (r.variable as usize) < variables && (r.location as usize) < locations;
+        let placed = |r: &Reading| r.variable < variables && r.site < locations;
         ensure(
             self.readings.iter().all(placed),
             "readings are of known series",

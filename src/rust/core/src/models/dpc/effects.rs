@@ -108,7 +108,7 @@ impl Term {
         values: &Values,
         index: usize,
     ) {
-        let variable = model.readings.all[index].variable as usize;
+        let variable = model.readings.all[index].variable;
         self.select(
             model,
             values,
@@ -126,7 +126,7 @@ impl Term {
         form: &mut Matrix,
     ) {
         let (layout, reading) = (&model.layout, &model.readings.all[index]);
-        let precision = weight / values.noise_variances[reading.variable as usize];
+        let precision = weight / values.noise_variances[reading.variable];
         for (b, weight) in self.weights.iter().enumerate() {
             let row = form.row_mut(self.first + b);
             row[0] -= precision * weight * residual;
@@ -138,8 +138,8 @@ impl Term {
         }
         basis.signal(
             layout,
-            reading.location as usize,
-            values.loadings_of(reading.variable as usize),
+            reading.site,
+            values.loadings_of(reading.variable),
             &mut self.row,
         );
         for (k, weight) in self.row.iter().enumerate() {

@@ -23,17 +23,9 @@ struct Context<'a> {
 
 impl Sums {
     #[inline(always)]
-    fn visit(
-        &mut self,
-        Context {
-            model,
-            values,
-            bases,
-            state,
-        }: Context,
-        location: usize,
-    ) {
-        let observed = &state.mean[model.layout.first_observed..];
+    fn visit(&mut self, context: Context, location: usize) {
+        let (model, values, bases) = (context.model, context.values, context.bases);
+        let observed = &context.state.mean[model.layout.first_observed..];
         bases
             .basis
             .fields(&model.layout, location, observed, &mut self.means);
@@ -65,7 +57,7 @@ impl Sums {
         let mut current = None;
         for index in model.readings.at(step) {
             let reading = &model.readings.all[index];
-            let (location, i) = (reading.location as usize, reading.variable as usize);
+            let (location, i) = (reading.site, reading.variable);
             if current != Some(location) {
                 self.visit(context, location);
                 current = Some(location);
@@ -140,19 +132,9 @@ impl Sums {
     }
 
     #[inline(always)]
-    fn add_covariances(
-        &mut self,
-        Context {
-            model,
-            bases,
-            state,
-            ..
-        }: Context,
-        step: usize,
-        Evidence {
-            batch, completed, ..
-        }: &mut Evidence,
-    ) {
+    fn add_covariances(&mut self, context: Context, step: usize, evidence: &mut Evidence) {
+        let (model, bases, state) = (context.model, context.bases, context.state);
+        let (batch, completed) = (&mut evidence.batch, &evidence.completed);
         let (layout, first) = (&model.layout, model.layout.first_observed);
         for k in 0..layout.observed() {
             let source = &state.covariance.row(first + k)[first..layout.size];
@@ -215,25 +197,19 @@ impl Sums {
 impl Model {
     /// Fills the workspace's cleared gradient, after a factorisation that was kept.
     pub(super) fn differentiate(&self, workspace: &mut Workspace, monitor: &Monitor) -> Result<()> {
-        let Workspace {
-            values,
-            gradient,
-            components,
-            bases,
-            filter,
-            smoother,
-            evidence,
-            sums,
-            ..
-        } = workspace;
+        let (values, bases, solver) = (&workspace.values, &workspace.bases, &mut workspace.solver);
+        let (gradient, evidence, sums) = (
+            &mut workspace.gradient,
+            &mut workspace.evidence,
+            &mut workspace.sums,
+        );
         sums.covariance.clear();
         sums.fields.clear();
         sums.with_slopes.clear();
         sums.widths.fill(0.0);
         let times = 0..self.readings.steps() as isize;
-        smoother.run(
-            (&self.layout, components),
-            filter,
+        solver.smooth(
+            &self.layout,
             times,
             Pass::Moments,
             monitor,
@@ -256,12 +232,18 @@ impl Model {
         for i in 0..self.counts.len() {
             sums.finish(self, values, i, gradient);
         }
-        for (c, (score, component)) in smoother.scores.iter().zip(&*components).enumerate() {
-            let start = smoother.initial_scores(&self.layout, components, c).sum();
+        for (c, (score, component)) in solver
+            .smoother
+            .scores
+            .iter()
+            .zip(&self.components)
+            .enumerate()
+        {
+            let start = solver.initial_scores(&self.layout, c).sum();
             self.add_score(component.segment, (score, start), values, gradient);
         }
         if !values.origins.is_empty() {
-            self.score_origins((smoother, components), gradient);
+            self.score_origins(solver, gradient);
         }
         Ok(())
     }

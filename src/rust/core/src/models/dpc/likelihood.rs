@@ -11,8 +11,8 @@ use super::parameters::Values;
 use super::readings::Switches;
 use super::workspace::{Evidence, Workspace};
 use super::{Evolution, Model};
-use crate::linalg::{Matrix, Shape, Update, add_scaled, column, dot, multiply, vectorised};
-use crate::state_space::{Component, Dynamics};
+use crate::linalg::{Matrix, Shape, add_scaled, column, dot, vectorised};
+use crate::state_space::{Component, Dynamics, Solver};
 use crate::{Monitor, Result};
 
 impl Model {
@@ -25,14 +25,14 @@ impl Model {
         keep: bool,
         monitor: &Monitor,
     ) -> Result<f64> {
-        let Workspace {
-            values,
-            components,
-            bases,
-            filter,
-            evidence,
-            ..
-        } = workspace;
+        let (values, bases, evidence) = (
+            &workspace.values,
+            &mut workspace.bases,
+            &mut workspace.evidence,
+        );
+        let Solver {
+            components, filter, ..
+        } = &mut workspace.solver;
         self.set_dynamics(values, components);
         self.start_at_origins(values, components);
         bases.set_widths(&self.layout, &self.kernels, &values.widths);
@@ -111,11 +111,11 @@ impl Evidence {
             .enumerate()
         {
             *residual = self.completed.values.get(index).unwrap_or(&reading.value)
-                - self.baselines[(reading.location as usize, reading.variable as usize)];
+                - self.baselines[(reading.site, reading.variable)];
         }
         if model.design.nrows() > 0 {
             for (index, reading) in model.readings.all.iter().enumerate() {
-                let slopes = column(&values.slopes, reading.variable as usize);
+                let slopes = column(&values.slopes, reading.variable);
                 self.residuals[index] -= dot(slopes, column(&model.design, index));
             }
         }
@@ -165,17 +165,12 @@ impl Evidence {
         self.pulls.clear();
         for index in range {
             let (reading, residual) = (&model.readings.all[index], self.residuals[index]);
-            let (variable, pull) = (
-                reading.variable as usize,
-                residual * self.completed.weight(index),
-            );
-            let pulls = self.pulls.row_mut(reading.location as usize);
+            let (variable, pull) = (reading.variable, residual * self.completed.weight(index));
+            let pulls = self.pulls.row_mut(reading.site);
             add_scaled(pulls, pull, &self.weighted.row(variable)[..factors]);
             squares += pull * residual * self.precisions[variable];
         }
-        multiply(
-            self.linear.output(0),
-            Update::Assign,
+        self.linear.output(0).set(
             self.pulls.left_transposed(0, 0),
             basis.weights.right(0, 0),
             Shape::full(factors, layout.observed(), basis.locations),
@@ -232,9 +227,7 @@ impl Evidence {
                     }
                 }
             }
-            multiply(
-                self.information.output(own.start),
-                Update::Add,
+            self.information.output(own.start).add(
                 weights.left_transposed(0, own.start),
                 products.right(0, 0),
                 Shape::lower(own.start, own.len(), changes.len()),

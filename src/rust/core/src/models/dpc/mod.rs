@@ -4,9 +4,9 @@
 //! Each factor has its own kernel weights `K`, which makes it the multiresolution model too.
 
 mod alternating;
+mod augmentation;
 mod basis;
 mod change;
-mod completion;
 mod coordinates;
 mod description;
 mod effects;
@@ -19,15 +19,17 @@ mod parameters;
 mod query;
 mod readings;
 mod rotated;
+mod route;
 mod workspace;
 
+use crate::state_space::Evolution;
 pub use alternating::Alternating;
 pub use change::{Change, Region};
-pub use description::{Description, Evolution, Factor};
+pub use description::{Description, Factor};
 pub use effects::Effects;
 pub use kernel::{Kernel, Width};
 pub use model::Model;
 pub use parameters::{Parameter, Role};
 pub use query::{Points, Quantity, Query, Request};
-pub use readings::Reading;
 pub use rotated::{Imputing, Rotated, RotatedChange, RotatedRequest, Rotation};
+pub use route::Sizes;

@@ -94,13 +94,13 @@ impl Model {
         let (mut counts, mut means) = (vec![0.0; variables], vec![0.0; variables]);
         let mut places = vec![0; variables];
         for reading in &readings {
-            counts[reading.variable as usize] += 1.0;
-            places[reading.variable as usize] = reading.location as usize;
+            counts[reading.variable] += 1.0;
+            places[reading.variable] = reading.site;
         }
         ensure(!counts.contains(&0.0), "each variable has readings")?;
         let mut design_means = DMatrix::zeros(design.nrows(), variables);
         for (index, reading) in readings.iter().enumerate() {
-            let i = reading.variable as usize;
+            let i = reading.variable;
             means[i] += reading.value / counts[i];
             design_means
                 .column_mut(i)
@@ -142,6 +142,11 @@ impl Model {
             design_means,
             width_indices,
         })
+    }
+
+    /// Whether it has site effects that are not integrated out, and so needs [`super::Alternating`].
+    pub fn samples_effects(&self) -> bool {
+        self.given().is_some()
     }
 
     /// The log density of the readings, constants included. `at` has a value for each parameter,

@@ -1,4 +1,4 @@
-//! Holds the trends' starting points while the static parameters move.
+//! Hierarchical centring of the trends' initial states, while the static parameters move.
 //!
 //! A site's level can come from its own intercept or from the trends' initial states, and the
 //! readings can't tell which. Given the intercepts, whatever share the initial states happen to
@@ -14,7 +14,7 @@ use super::Model;
 use super::parameters::Values;
 use crate::density::scores;
 use crate::random::Stream;
-use crate::state_space::{Component, MAX_ORDER, Smoother};
+use crate::state_space::{Component, MAX_ORDER, Solver};
 
 /// The remainder's share of the prior variance.
 const REMAINDER: f64 = 1e-5;
@@ -98,14 +98,11 @@ impl Model {
     }
 
     /// Sets the likelihood's gradient by the origins, after a backward sweep from held ones.
-    pub(super) fn score_origins(
-        &self,
-        (smoother, components): (&Smoother, &[Component]),
-        gradient: &mut Values,
-    ) {
+    pub(super) fn score_origins(&self, solver: &Solver, gradient: &mut Values) {
         for (c, _) in self.trends() {
-            let scores = smoother.initial_scores(&self.layout, components, c);
-            gradient.origins.extend(scores);
+            gradient
+                .origins
+                .extend(solver.initial_scores(&self.layout, c));
         }
     }
 

@@ -268,14 +268,7 @@ impl Predictor for Request<'_> {
         model.set(parameters, &mut workspace.values)?;
         model.factorise(workspace, end as usize, true, monitor)?;
 
-        let Workspace {
-            values,
-            components,
-            filter,
-            smoother,
-            evidence,
-            ..
-        } = workspace;
+        let (values, evidence) = (&workspace.values, &mut workspace.evidence);
         bases.set_widths(&model.layout, &self.points.kernels, &values.widths);
         let average = self
             .points
@@ -284,14 +277,7 @@ impl Predictor for Request<'_> {
         let basis = average.as_ref().unwrap_or(&bases.basis);
         let mut result = Conditional {
             values: vec![0.0; self.count()],
-            variances: vec![
-                0.0;
-                if wanted == Wanted::Moments {
-                    self.count()
-                } else {
-                    0
-                }
-            ],
+            variances: vec![0.0; self.count() * usize::from(wanted == Wanted::Moments)],
             ..Conditional::default()
         };
         let mut remaining = self.runs.len() - 1;
@@ -309,14 +295,9 @@ impl Predictor for Request<'_> {
             remaining = earlier;
         };
         let pass = Pass::for_wanted(wanted, rng);
-        smoother.run(
-            (&model.layout, components),
-            filter,
-            first..end,
-            pass,
-            monitor,
-            visit,
-        )?;
+        workspace
+            .solver
+            .smooth(&model.layout, first..end, pass, monitor, visit)?;
         if wanted != Wanted::Means {
             self.add_unknowns(values, wanted, rng, &mut result);
         }

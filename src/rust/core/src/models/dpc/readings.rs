@@ -8,18 +8,11 @@ use std::ops::Range;
 use crate::Result;
 use crate::error::ensure;
 
-/// One measurement, on the model's scale. Indices count from zero.
-#[derive(Clone, Copy, Debug)]
-pub struct Reading {
-    pub step: u32,
-    pub location: u32,
-    pub variable: u32,
-    pub value: f64,
-}
+use crate::models::Reading;
 
 impl Reading {
-    fn series(&self) -> (u32, u32) {
-        (self.location, self.variable)
+    fn series(&self) -> (usize, usize) {
+        (self.site, self.variable)
     }
 }
 
@@ -131,9 +124,9 @@ fn differences(before: &[Reading], now: &[Reading]) -> Vec<(usize, Switch)> {
                 .binary_search_by_key(&reading.series(), Reading::series)
                 .is_err()
             {
-                let variable = reading.variable as usize;
+                let variable = reading.variable;
                 list.push((
-                    reading.location as usize,
+                    reading.site,
                     Switch {
                         variable,
                         sign,

@@ -8,16 +8,15 @@ use super::effects::Term;
 use super::parameters::Values;
 use crate::linalg::Matrix;
 use crate::observation::Completed;
-use crate::state_space::{Component, Filter, Smoother};
+use crate::state_space::Solver;
 
 /// One thread's buffers. Only completed readings, and their factor, pass from one call to the next.
 pub struct Workspace {
     pub(super) values: Values,
     pub(super) gradient: Values,
-    pub(super) components: Vec<Component>,
+
     pub(super) bases: Bases,
-    pub(super) filter: Filter,
-    pub(super) smoother: Smoother,
+    pub(super) solver: Solver,
     pub(super) evidence: Evidence,
     pub(super) sums: Sums,
     /// For completed readings: the coordinates whose factor the filter still has.
@@ -31,10 +30,9 @@ impl Workspace {
         Self {
             values: Values::zeros(model),
             gradient: Values::zeros(model),
-            components: model.components.clone(),
+
             bases: model.bases.clone(),
-            filter: Filter::new(layout),
-            smoother: Smoother::new(layout),
+            solver: Solver::new(layout, &model.components),
             evidence: Evidence {
                 completed: Completed::default(),
                 residuals: vec![0.0; model.readings.all.len()],

@@ -7,15 +7,7 @@ use super::Each;
 use crate::Result;
 use crate::density::Link;
 use crate::error::ensure;
-use crate::models::Parameter;
-
-#[derive(Clone, Copy, Debug)]
-pub struct Reading {
-    pub step: usize,
-    pub site: usize,
-    pub variable: usize,
-    pub value: f64,
-}
+use crate::models::{Parameter, Reading};
 
 /// How the series of a time scale evolve. Times are in steps.
 #[derive(Clone, Debug)]

@@ -209,8 +209,8 @@ impl Solver<'_> {
     }
 
     /// Replaces a table's unknown cells, which are only where the solver starts, by their means
-    /// given the readings. `tilt` is a linear term of the gaps' log density, and may be empty.
-    pub fn fill(&self, table: &mut Table, tilt: &[f64]) -> Result<()> {
+    /// given the readings. `linear` is a linear term of the gaps' log density, and may be empty.
+    pub fn fill(&self, table: &mut Table, linear: &[f64]) -> Result<()> {
         let (model, count) = (self.model, self.model.gaps.len());
         let excess: Vec<f64> = self.excess_variances().map(f64::recip).collect();
         let variances = self.reading_variances(&excess);
@@ -222,8 +222,8 @@ impl Solver<'_> {
         let mut slope: Vec<f64> = gather(&work, &unknown).collect();
         slope
             .iter_mut()
-            .zip(tilt)
-            .for_each(|(own, tilt)| *own -= tilt);
+            .zip(linear)
+            .for_each(|(own, linear)| *own -= linear);
         let precondition = |slope: &[f64], image: &mut [f64]| {
             image.copy_from_slice(slope);
             let (gaps, readings) = image.split_at_mut(count);
@@ -352,7 +352,7 @@ impl Drawn {
                 [&prior.signal, correction, pulls].map(|own| Lanes::flat(own)[*cell]);
             drawn + whole - law.noise_share * model.noise_variance(law, *cell) * pull
         };
-        let misfits = Residuals {
+        let noise = Residuals {
             errors: residuals
                 .iter()
                 .zip(&model.cells)
@@ -364,6 +364,6 @@ impl Drawn {
                 .map(|cell| model.noise_variance(law, *cell))
                 .collect(),
         };
-        (model.gaps.iter().map(signal).collect(), misfits)
+        (model.gaps.iter().map(signal).collect(), noise)
     }
 }

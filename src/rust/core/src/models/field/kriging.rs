@@ -7,14 +7,14 @@ use super::law::Law;
 use super::pools::{Each, Kriged};
 use super::space::Covariance;
 use super::{Model, Places};
-use crate::linalg::cholesky;
-use crate::{Error, Result};
+use crate::Result;
+use crate::spatial::jittered_root;
 
 /// A mode with less variance than this is rounding, as between two sites at one place.
 const NEGLIGIBLE: f64 = 1e-7;
 
 /// The smooth parts at places that are not sites.
-pub struct Kriging<'a> {
+pub struct Interpolation<'a> {
     places: &'a Places,
     covariance: Option<Covariance<'a>>,
     /// Places by modes, with each mode at unit variance. The first column is zero.
@@ -26,7 +26,7 @@ pub struct Kriging<'a> {
     centring: DVector<f64>,
 }
 
-impl<'a> Kriging<'a> {
+impl<'a> Interpolation<'a> {
     pub fn new(model: &'a Model, law: &'a Law, places: &'a Places) -> Self {
         let (modes, count) = (&law.modes, places.positions.ncols());
         let mut this = Self {
@@ -101,13 +101,6 @@ impl<'a> Kriging<'a> {
         for (a, p) in members.iter().enumerate().filter(|_| whole) {
             covariances[(a, a)] += self.own_variance(*p);
         }
-        // Places that nearly coincide leave it singular.
-        for more in [1e-9, 1e-7, 1e-5, 1e-3] {
-            covariances.set_diagonal(&covariances.diagonal().add_scalar(more));
-            if let Some(root) = cholesky(&covariances) {
-                return Ok(root);
-            }
-        }
-        Err(Error::Degenerate("the new places"))
+        jittered_root(covariances, |_| 1.0)
     }
 }

@@ -32,7 +32,7 @@ mod time;
 use nalgebra::DMatrix;
 
 pub use description::{
-    Description, Evolution, LOCAL, Part, Places, Pool, REGIONAL, Reading, SMOOTH, Space, TimeScale,
+    Description, Evolution, LOCAL, Part, Places, Pool, REGIONAL, SMOOTH, Space, TimeScale,
 };
 pub use estimate::{Maximum, covariance, maximise, sample};
 pub use pools::Each;
@@ -40,6 +40,7 @@ pub use posterior::Posterior;
 pub use prediction::{Asked, Request, Simulation};
 pub use query::{Queries, Query};
 
+use super::Reading;
 use crate::Result;
 use crate::error::ensure;
 use crate::linalg::Lanes;

@@ -69,7 +69,11 @@ impl Each<Kriged> {
     /// take a pattern for itself and let its scale collapse (a Heywood case), which is a second
     /// mode of the posterior.
     pub fn scaled_loadings(&self) -> Kriged {
-        let (own, scales) = (&self.loadings, self.scales.means.map(f64::exp));
+        self.times_scales(&self.loadings)
+    }
+
+    fn times_scales(&self, own: &Kriged) -> Kriged {
+        let scales = self.scales.means.map(f64::exp);
         Kriged {
             means: own.means.map_with_location(|s, _, x| x * scales[s]),
             variances: (own.variances).map_with_location(|s, _, x| x * scales[s].powi(2)),
@@ -78,13 +82,10 @@ impl Each<Kriged> {
 
     /// From derivatives by [`Self::scaled_loadings`], to those by the loadings and the scales.
     pub fn pull_back_loadings(&self, by_scaled: Kriged, by: &mut Self) {
-        let (scaled, scales) = (self.scaled_loadings(), self.scales.means.map(f64::exp));
+        let scaled = self.scaled_loadings();
         by.scales.means += by_scaled.means.component_mul(&scaled.means).column_sum()
             + 2.0 * by_scaled.variances.component_mul(&scaled.variances);
-        by.loadings = Kriged {
-            means: by_scaled.means.map_with_location(|s, _, x| x * scales[s]),
-            variances: (by_scaled.variances).map_with_location(|s, _, x| x * scales[s].powi(2)),
-        };
+        by.loadings = self.times_scales(&by_scaled);
     }
 }
 

@@ -110,7 +110,7 @@ impl<'a> Posterior<'a> {
         &self,
         (errors, latent): (&Errors, &mut [f64]),
         x: &mut [f64],
-        misfits: &mut Residuals,
+        residuals: &mut Residuals,
         rng: &mut Stream,
     ) {
         let description = &self.model.description;
@@ -128,7 +128,7 @@ impl<'a> Posterior<'a> {
             .zip(&description.spreads)
             .map(noise)
             .collect();
-        errors.redraw(latent, misfits, &mut noises, rng);
+        errors.redraw(latent, residuals, &mut noises, rng);
         for (p, noise) in description.noise.iter().zip(noises) {
             if let Some((k, noise)) = self.coordinates.find(*p).zip(noise) {
                 x[k] = self.coordinates.coordinate(k, noise.variance);
@@ -226,9 +226,9 @@ impl Target for Posterior<'_> {
         let Some(errors) = self.errors else {
             return Ok(Redrawn::default());
         };
-        let (signal, mut misfits) = drawn.signal((model, &precision.law), &residuals);
+        let (signal, mut noise) = drawn.signal((model, &precision.law), &residuals);
         let (own, excess) = rest.split_at_mut(self.excess_start() - means.len());
-        self.redraw_errors((errors, own), x, &mut misfits, rng);
+        self.redraw_errors((errors, own), x, &mut noise, rng);
         // The new weights divide each error anew between the table and the excess.
         let (weights, law) = (errors.complete(own).weights, self.law(workspace, x)?);
         let (share, mut normal) = (noise_share(&weights), || {
@@ -240,14 +240,14 @@ impl Target for Posterior<'_> {
         }
         for (i, (excess, weight)) in excess.iter_mut().zip(weights).enumerate() {
             let (error, part) = (
-                misfits.errors[i] / misfits.variances[i].sqrt(),
+                noise.errors[i] / noise.variances[i].sqrt(),
                 1.0 - share * weight,
             );
             *excess = part * error + (share * part).sqrt() * normal();
         }
-        let (freedoms, bulk) = errors.record(own);
+        let (degrees, bulk) = errors.record(own);
         Ok(Redrawn {
-            parameters: freedoms.collect(),
+            parameters: degrees.collect(),
             bulk: bulk.to_vec(),
         })
     }

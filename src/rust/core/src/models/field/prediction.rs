@@ -315,7 +315,7 @@ impl Predictor for Request<'_> {
         workspace.readings = readings;
     }
 
-    fn draw_misfits(
+    fn draw_residuals(
         &self,
         workspace: &mut Workspace,
         parameters: &[f64],

@@ -47,14 +47,14 @@ fn pairs_of(count: usize) -> impl Iterator<Item = (usize, usize)> {
 
 impl Space {
     /// The map of east and north that makes the correlation isotropic. It keeps areas.
-    fn stretch(&self, values: &[f64]) -> (f64, f64, f64) {
+    fn isotropic_map(&self, values: &[f64]) -> (f64, f64, f64) {
         let [a, b] = self.anisotropy.map(|p| values[p]);
         ((1.0 + a * a + b * b).sqrt(), a, b)
     }
 
     /// Coordinates whose distances are the Matern function's argument.
     fn coordinates(&self, places: &Places, values: &[f64]) -> DMatrix<f64> {
-        let (positions, (c, a, b)) = (&places.positions, self.stretch(values));
+        let (positions, (c, a, b)) = (&places.positions, self.isotropic_map(values));
         let (own, unit) = (positions.nrows(), (8.0 * values[self.smoothness]).sqrt());
         DMatrix::from_fn(own + self.ranges.len(), positions.ncols(), |k, s| {
             let (east, north) = (positions[(0, s)], positions[(1, s)]);
@@ -193,11 +193,12 @@ impl Modes {
         let by_scaled = u * &by_centred * u.transpose();
         // A change of scales turns `q`, and with it both the regional parts and the centring.
         let image = u.tr_mul(&(&self.covariance * h.component_mul(&u.column(0))).component_mul(h));
-        let mut by_turn = -2.0 * by_centred * image;
+        let mut by_direction = -2.0 * by_centred * image;
         for i in 1..count {
-            by_turn[i] += self.weights[0] * products[(i, 0)] - self.weights[i] * products[(0, i)];
+            by_direction[i] +=
+                self.weights[0] * products[(i, 0)] - self.weights[i] * products[(0, i)];
         }
-        let by_inverse = u * by_turn / self.weights[0].sqrt()
+        let by_inverse = u * by_direction / self.weights[0].sqrt()
             + 2.0 * (by_weight[0] * h + by_scaled.component_mul(&self.covariance) * h);
         by_sites.scales.means -= h.component_mul(&by_inverse);
         let Some(space) = &description.space else {
@@ -255,7 +256,7 @@ impl Modes {
             gradient[*p] -= own / values[*p];
         }
         // By the map's entries: the above, times the map's inverse.
-        let (c, a, b) = space.stretch(values);
+        let (c, a, b) = space.isotropic_map(values);
         let by_east = by_axis[0] * (c + a) + by_shear * b;
         let by_north = by_axis[1] * (c - a) + by_shear * b;
         let by_c = by_east + by_north;

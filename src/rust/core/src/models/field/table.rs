@@ -115,9 +115,7 @@ impl Frame {
             let rows = if a >= b { self.used(a) } else { 1 };
             let chunks = self.block(left, a).chunks(CHUNK);
             for (left, right) in chunks.zip(self.block(right, b).chunks(CHUNK)) {
-                multiply(
-                    Output(Lanes::flat_mut(&mut part), WIDTH),
-                    Update::Add,
+                Output(Lanes::flat_mut(&mut part), WIDTH).add(
                     Left::transposed(Lanes::flat(left), WIDTH),
                     Right(Lanes::flat(right), WIDTH),
                     Shape::full(rows, self.used(b), left.len()),
@@ -156,5 +154,5 @@ pub fn inner_products(left: &[Lanes], right: &[Lanes], width: usize) -> Tall {
             *value = right[other * depth + k];
         }
     });
-    transposed.after(Left::rows(Lanes::flat(left), depth), left.len() / width)
+    transposed.after(((Lanes::flat(left), depth), false), left.len() / width)
 }

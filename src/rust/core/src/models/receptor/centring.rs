@@ -23,9 +23,9 @@ impl Centring {
             DVector::zeros(description.species()),
         );
         for reading in &description.readings {
-            counts[reading.species] += 1.0;
-            means[reading.species] +=
-                (reading.value - means[reading.species]) / counts[reading.species];
+            counts[reading.variable] += 1.0;
+            means[reading.variable] +=
+                (reading.value - means[reading.variable]) / counts[reading.variable];
         }
         let weights = description
             .noise
@@ -70,8 +70,8 @@ impl Centring {
         });
         let pull = &inverse * DVector::from_iterator(inverse.nrows(), by_means);
         let centres = inverse * weighted.tr_mul(&self.means);
-        let misfit = (&self.means - profiles * &centres).component_mul(&self.weights);
-        let by_profiles = misfit * pull.transpose() - weighted * pull * centres.transpose();
+        let residual = (&self.means - profiles * &centres).component_mul(&self.weights);
+        let by_profiles = residual * pull.transpose() - weighted * pull * centres.transpose();
         description
             .profiles
             .iter()

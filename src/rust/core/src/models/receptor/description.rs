@@ -8,19 +8,9 @@ use nalgebra::DMatrix;
 use super::patterns::Patterns;
 use crate::Result;
 use crate::error::ensure;
-use crate::models::Parameter;
+use crate::models::{Parameter, Reading};
 use crate::observation::Completed;
 use crate::spatial::distances;
-
-#[derive(Clone, Copy, Debug)]
-pub struct Reading {
-    pub step: usize,
-    pub site: usize,
-    pub species: usize,
-    pub value: f64,
-    /// The square of its stated uncertainty, which adds to its species' noise variance.
-    pub variance: f64,
-}
 
 #[derive(Clone, Debug)]
 pub struct Space {
@@ -36,6 +26,8 @@ pub struct Space {
 pub struct Description {
     /// Sorted by step, site and species.
     pub readings: Vec<Reading>,
+    /// The square of each one's stated uncertainty, which adds to its species' noise variance.
+    pub variances: Vec<f64>,
     /// Species by sources (`P`). The scale of an entry is its species' standard deviation.
     pub profiles: DMatrix<usize>,
     /// For each source (`xi` and `sigma`).
@@ -80,7 +72,7 @@ impl Description {
         }
         let shaped = [self.means.len(), self.sds.len()] == [count; 2]
             && self.correlations.shape() == (count, count)
-            && self.noise.len() == self.species();
+            && [self.noise.len(), self.variances.len()] == [self.species(), self.readings.len()];
         ensure(
             shaped && count > 0,
             "the tables match the species and sources",
@@ -89,12 +81,12 @@ impl Description {
         let known = positions.iter().all(|p| *p < self.parameters.len())
             && tables.all(|p| *p <= self.parameters.len());
         ensure(known, "parameters are known")?;
-        let key = |r: &Reading| (r.step, r.site, r.species);
+        let key = |r: &Reading| (r.step, r.site, r.variable);
         let sound = self.readings.is_sorted_by(|a, b| key(a) < key(b))
             && self
                 .readings
                 .iter()
-                .all(|r| r.site < sites && r.species < self.species());
+                .all(|r| r.site < sites && r.variable < self.species());
         ensure(sound, "readings are sorted, distinct and of known series")
     }
 }

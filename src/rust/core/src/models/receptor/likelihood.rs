@@ -4,7 +4,7 @@ use super::Model;
 use super::covariance::Covariance;
 use super::patterns::Pattern;
 use super::system::System;
-use crate::linalg::{Matrix, Shape, Tall, Update, add_scaled, dot, multiply, vectorised};
+use crate::linalg::{Matrix, Shape, Tall, add_scaled, dot, vectorised};
 use crate::{Monitor, Result};
 
 pub struct Workspace {
@@ -79,13 +79,9 @@ impl Workspace {
             },
         );
         let (scores, inverse) = (self.scores.left(0, 0), self.system.inverse.right(0, 0));
-        multiply(
-            self.solved.output(0),
-            Update::Assign,
-            scores,
-            inverse,
-            Shape::full(rows, size, size),
-        );
+        self.solved
+            .output(0)
+            .set(scores, inverse, Shape::full(rows, size, size));
         Ok(deviance
             + (0..rows)
                 .map(|r| dot(&self.scores.row(r)[..size], self.solved.row(r)))
@@ -96,16 +92,10 @@ impl Workspace {
     fn differentiate(&mut self, pattern: &Pattern, means: &[f64], width: usize) {
         let (rows, size) = (pattern.rows.rows, pattern.visits.len() * means.len());
         let (solved, cross) = (&self.solved, self.system.cross.right(0, 0));
-        multiply(
-            self.departures.output(0),
-            Update::Assign,
-            solved.left(0, 0),
-            cross,
-            Shape::full(rows, width, size),
-        );
-        multiply(
-            self.middle.output(0),
-            Update::Assign,
+        self.departures
+            .output(0)
+            .set(solved.left(0, 0), cross, Shape::full(rows, width, size));
+        self.middle.output(0).set(
             solved.left_transposed(0, 0),
             solved.right(0, 0),
             Shape::full(size, size, rows),
@@ -151,13 +141,13 @@ impl Workspace {
                 add_scaled(pulls, solved[k] - scores[k], own.basis.row(k));
                 add_scaled(&mut self.slopes.means, one * solved[k], own.root.row(k));
             }
-            for ((pull, (weight, stretch)), slope) in pulls
+            for ((pull, (weight, inflation)), slope) in pulls
                 .iter_mut()
-                .zip(own.weights.iter().zip(&own.stretches))
+                .zip(own.weights.iter().zip(&own.inflations))
                 .zip(&mut self.slopes.noise)
             {
                 *pull *= weight;
-                *slope += stretch * *pull * *pull;
+                *slope += inflation * *pull * *pull;
             }
             for (k, (mean, departure)) in means
                 .iter()
@@ -214,14 +204,14 @@ impl Workspace {
                 }
             }
         }
-        for ((slope, entry), (weight, stretch)) in self
+        for ((slope, entry), (weight, inflation)) in self
             .slopes
             .noise
             .iter_mut()
             .zip(&*diagonal)
-            .zip(own.weights.iter().zip(&own.stretches))
+            .zip(own.weights.iter().zip(&own.inflations))
         {
-            *slope -= stretch * pattern.count * entry * weight * weight;
+            *slope -= inflation * pattern.count * entry * weight * weight;
         }
     }
 }

@@ -15,6 +15,6 @@ mod system;
 mod target;
 
 pub use coordinates::Coordinates;
-pub use description::{Description, Model, Reading, Space};
+pub use description::{Description, Model, Space};
 pub use estimate::{Maximum, maximise};
 pub use query::{Quantity, Query, Request};

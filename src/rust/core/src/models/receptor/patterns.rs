@@ -7,8 +7,9 @@ use std::collections::HashMap;
 
 use nalgebra::DMatrix;
 
-use super::{Description, Reading};
+use super::Description;
 use crate::linalg::Tall;
+use crate::models::Reading;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
 pub struct Visit {
@@ -49,7 +50,8 @@ fn number<K: Eq + std::hash::Hash>(seen: &mut HashMap<K, usize>, key: K) -> usiz
 
 impl Patterns {
     pub fn new(description: &Description, weights: &[f64]) -> Self {
-        let mut weights = weights.iter().copied();
+        let weights = weights.iter().copied().chain(std::iter::repeat(1.0));
+        let mut errors = description.variances.iter().copied().zip(weights);
         let (species, spatial) = (description.species(), description.space.is_some());
         let key = |r: &Reading| (r.step, if spatial { 0 } else { r.site });
         let (mut masks, mut lists, mut units) = (Vec::new(), Vec::new(), Vec::new());
@@ -59,11 +61,9 @@ impl Patterns {
             for visit in unit.chunk_by(|a, b| a.site == b.site) {
                 let (mut variances, mut values) =
                     (vec![(f64::INFINITY, 1.0); species], vec![0.0; species]);
-                for reading in visit {
-                    (variances[reading.species], values[reading.species]) = (
-                        (reading.variance, weights.next().unwrap_or(1.0)),
-                        reading.value,
-                    );
+                for (reading, error) in visit.iter().zip(&mut errors) {
+                    (variances[reading.variable], values[reading.variable]) =
+                        (error, reading.value);
                 }
                 let mask = number(
                     &mut seen_masks,

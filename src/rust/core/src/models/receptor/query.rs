@@ -8,13 +8,14 @@ use nalgebra::{DMatrix, DVector};
 use super::Model;
 use super::covariance::Covariance;
 use super::system::System;
-use crate::density::standard_normals;
+
 use crate::error::ensure;
-use crate::linalg::{Banded, Matrix, Tall, add_scaled, dot};
+use crate::linalg::{Matrix, Tall, add_scaled, dot};
 use crate::observation::Completed;
 use crate::predict::{Conditional, Predictor, Wanted};
 use crate::random::Stream;
-use crate::{Areas, Error, Monitor, Result};
+use crate::spatial::Kriging;
+use crate::{Areas, Monitor, Result};
 
 #[derive(Clone, Copy, Debug)]
 pub enum Quantity {
@@ -49,9 +50,8 @@ pub struct Request<'a> {
 /// The contributions at the places of one unit's queries, given its readings.
 struct Local {
     means: Vec<f64>,
-    /// Their covariances with the unit's contributions, and those times what the readings explain.
-    cross: Tall,
-    explained: Tall,
+    /// Empty unless variances are wanted.
+    kriging: Kriging,
 }
 
 impl<'a> Request<'a> {
@@ -153,12 +153,10 @@ impl<'a> Request<'a> {
         };
         Ok(Local {
             means: (0..cross.rows).map(mean).collect(),
-            explained: if with_variances {
-                cross.times(&information)
-            } else {
-                Tall::zeros(0, 0)
+            kriging: match with_variances {
+                true => Kriging::new(cross, &information),
+                false => Kriging::new(Tall::zeros(0, 0), &Tall::zeros(0, 0)),
             },
-            cross,
         })
     }
 
@@ -170,7 +168,7 @@ impl<'a> Request<'a> {
         values: &[f64],
         rng: &mut Stream,
     ) -> Result<()> {
-        let (description, size) = (&self.model.description, local.means.len());
+        let description = &self.model.description;
         let between = match (&description.space, &self.extents) {
             (None, _) => vec![DMatrix::zeros(1, 1)],
             (_, None) => {
@@ -184,35 +182,10 @@ impl<'a> Request<'a> {
             .map(|all| all.select_rows(places).select_columns(places))
             .collect(),
         };
-        let (prior, scores) = (
-            Covariance::of_means(description, &between, values),
-            standard_normals(size, rng),
-        );
-        let mut covariance = Banded::dense(size)?;
-        // Places that coincide, or lie close in a smooth field, make the covariance singular.
-        // That of areas is also a little off, from their strata of distances.
-        for jitter in [1e-12, 1e-9, 1e-6, 1e-4, 1e-3] {
-            covariance.fill(|a, row| {
-                for (b, entry) in (a..).zip(&mut *row) {
-                    *entry = prior[(a, b)] - local.explained_covariance(a, b);
-                }
-                row[0] += jitter * prior[(a, a)];
-            });
-            if let Some(errors) = covariance.colour(scores.as_slice()) {
-                add_scaled(&mut local.means, 1.0, &errors);
-                return Ok(());
-            }
-        }
-        Err(Error::Degenerate("the contributions"))
-    }
-}
-
-impl Local {
-    fn explained_covariance(&self, a: usize, b: usize) -> f64 {
-        dot(
-            &self.explained.row(a)[..self.cross.columns],
-            self.cross.row(b),
-        )
+        let prior = Covariance::of_means(description, &between, values);
+        let errors = local.kriging.draw_errors(|a, b| prior[(a, b)], rng)?;
+        add_scaled(&mut local.means, 1.0, errors.as_slice());
+        Ok(())
     }
 }
 
@@ -272,7 +245,7 @@ impl Predictor for Request<'_> {
                     DMatrix::from_fn(count, count, |i, k| {
                         let own = |all: &Tall| all[(run[0].place * count + i, k)];
                         within.as_ref().map_or(prior[(i, k)], own)
-                            - local.explained_covariance(first + i, first + k)
+                            - local.kriging.explained(first + i, first + k)
                     })
                 });
                 for query in run {

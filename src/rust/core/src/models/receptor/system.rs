@@ -9,7 +9,7 @@ use std::f64::consts::TAU;
 
 use super::Model;
 use super::patterns::Visit;
-use crate::linalg::{Banded, Matrix, Shape, Tall, Update, add_scaled, dot, multiply, vectorised};
+use crate::linalg::{Banded, Matrix, Shape, Tall, add_scaled, dot, vectorised};
 use crate::{Error, Result};
 
 /// What all visits with one mask share.
@@ -17,7 +17,7 @@ pub struct Reduction {
     /// By species: one over the noise's standard deviation, which is zero for a gap.
     pub weights: Vec<f64>,
     /// By species: the slope of the reading's variance in the noise variance.
-    pub stretches: Vec<f64>,
+    pub inflations: Vec<f64>,
     /// `Q'` and `R`. Where the rank falls short, a row of both is zero.
     pub basis: Tall,
     pub root: Tall,
@@ -31,7 +31,7 @@ impl Reduction {
         self.constant = 0.0;
         for (j, ((known, weight), &p)) in mask.iter().zip(&model.description.noise).enumerate() {
             self.weights[j] = ((values[p] + known) / weight).sqrt().recip();
-            self.stretches[j] = weight.recip();
+            self.inflations[j] = weight.recip();
             self.constant += if known.is_finite() {
                 (TAU * (values[p] + known)).ln()
             } else {
@@ -91,7 +91,7 @@ impl System {
         let square = Matrix::zeros(model.width(), model.width());
         let reduction = |_| Reduction {
             weights: vec![0.0; species],
-            stretches: vec![0.0; species],
+            inflations: vec![0.0; species],
             basis: Tall::zeros(sources, species),
             root: Tall::zeros(sources, sources),
             constant: 0.0,
@@ -135,25 +135,17 @@ impl System {
         let root = |visit: &Visit| self.reductions[visit.mask].root.left(0, 0);
         for (a, visit) in visits.iter().enumerate() {
             let rows = covariance.right(visit.place * count, 0);
-            multiply(
-                self.cross.output(a * count),
-                Update::Assign,
-                root(visit),
-                rows,
-                Shape::full(count, width, count),
-            );
+            self.cross
+                .output(a * count)
+                .set(root(visit), rows, Shape::full(count, width, count));
         }
         self.cross_transposed
             .transpose_from(&self.cross, size, width);
         for (a, visit) in visits.iter().enumerate() {
             let rows = self.cross_transposed.right(visit.place * count, 0);
-            multiply(
-                self.inverse.output(a * count),
-                Update::Assign,
-                root(visit),
-                rows,
-                Shape::full(count, size, count),
-            );
+            self.inverse
+                .output(a * count)
+                .set(root(visit), rows, Shape::full(count, size, count));
         }
         let factor = match &mut self.factors[visits.len()] {
             Some(factor) => factor,
@@ -227,13 +219,8 @@ impl System {
             for (a, visit) in visits.iter().enumerate() {
                 let root = self.reductions[visit.mask].root.left_transposed(0, 0);
                 let shape = Shape::full(count, columns, count);
-                multiply(
-                    to.output(visit.place * count),
-                    Update::Add,
-                    root,
-                    from.right(a * count, 0),
-                    shape,
-                );
+                to.output(visit.place * count)
+                    .add(root, from.right(a * count, 0), shape);
             }
         };
         half.clear();

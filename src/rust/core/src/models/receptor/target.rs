@@ -3,7 +3,7 @@
 use super::likelihood::Workspace;
 use super::{Coordinates, Model, Quantity, Query, Request};
 use crate::density::{Density, Guess, Redrawn, Target};
-use crate::observation::{Completable, Completed, RedrawErrors, Residuals};
+use crate::observation::{Augmentable, Completed, RedrawErrors, Residuals};
 use crate::predict::{Predictor, Wanted};
 use crate::random::Stream;
 use crate::{Areas, DMatrix, Error, Monitor, Result};
@@ -96,7 +96,7 @@ impl Target for Coordinates<'_> {
     }
 }
 
-impl Completable for Coordinates<'_> {
+impl Augmentable for Coordinates<'_> {
     fn set_readings(&self, scratch: &mut Scratch, readings: Completed) {
         let model = self.model.completed(&readings);
         scratch.inner = Workspace::new(&model);
@@ -117,7 +117,7 @@ impl Completable for Coordinates<'_> {
         let queries = readings.iter().map(|reading| Query {
             step: reading.step,
             place: reading.site,
-            quantity: Quantity::Signal(reading.species),
+            quantity: Quantity::Signal(reading.variable),
         });
         let sites =
             (description.space.as_ref()).map_or(DMatrix::zeros(0, 0), |own| own.positions.clone());
@@ -130,14 +130,14 @@ impl Completable for Coordinates<'_> {
             rng,
             monitor,
         )?;
-        let (errors, variances) = (readings.iter().zip(signals.values))
-            .map(|(own, signal)| {
-                (
-                    own.value - signal,
-                    values[description.noise[own.species]] + own.variance,
-                )
-            })
-            .unzip();
+        let errors = readings
+            .iter()
+            .zip(signals.values)
+            .map(|(own, signal)| own.value - signal)
+            .collect();
+        let variances = (readings.iter().zip(&description.variances))
+            .map(|(own, known)| values[description.noise[own.variable]] + known)
+            .collect();
         update(&mut Residuals { errors, variances }, x, rng);
         Ok(Redrawn::default())
     }

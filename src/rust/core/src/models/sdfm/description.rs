@@ -8,20 +8,13 @@ use nalgebra::DMatrix;
 use super::{PREDICTOR, RESPONSE};
 use crate::Result;
 use crate::error::ensure;
-use crate::models::Parameter;
-
-#[derive(Clone, Copy, Debug)]
-pub struct Reading {
-    pub step: usize,
-    pub site: usize,
-    pub value: f64,
-}
+use crate::models::{Parameter, Reading};
 
 #[derive(Clone, Debug)]
 pub struct Factor {
     /// The known weights of the factor's own past, the last step first.
     pub lags: Vec<f64>,
-    /// If there are any, the factor is the sum of the first members of pairs that turn by them, and
+    /// If there are any, the factor is the sum of the first members of pairs that rotate by them, and
     /// has neither lags nor regressors.
     pub angles: Vec<f64>,
     /// Factors of one group may have each other's past as regressors, and are stationary together.

@@ -52,7 +52,7 @@ impl Model {
     }
 
     /// For a sum of pairs: the shocks of all members, and their values before the first step.
-    pub(super) fn turning_shocks(
+    pub(super) fn seasonal_shocks(
         &self,
         (v, j): (usize, usize),
         states: &States,
@@ -99,7 +99,7 @@ impl Model {
         for (j, factor) in side.factors.iter().enumerate() {
             let own = match factor.angles.len() {
                 0 => DVector::from_iterator(self.steps, shocks.column(j)),
-                _ => self.turning_shocks((v, j), states, values)[0].clone(),
+                _ => self.seasonal_shocks((v, j), states, values)[0].clone(),
             };
             let (count, squares) = (own.len() as f64, own.norm_squared());
             self.draw_positive((factor.variance, 4.0 / count.sqrt()), values, rng, |u| {

@@ -10,7 +10,7 @@ pub struct Term {
     pub lag: usize,
     constant: f64,
     parameter: Option<usize>,
-    /// Whether it changes its sign in reversed time, as the turn of a pair does.
+    /// Whether it changes its sign in reversed time, as the rotation of a pair does.
     odd: bool,
 }
 

@@ -104,7 +104,7 @@ impl Model {
             own.prior.is_some() && shape[k] < LEAST_SHAPE * own.scale
         };
         self.fill_covariance(
-            (&self.panels[v].distances, shape),
+            (&self.tables[v].distances, shape),
             (Some(extra), variances),
             matrix,
         );
@@ -127,7 +127,7 @@ impl Model {
         matrix: &mut Banded,
     ) -> Result<DMatrix<f64>> {
         self.fill_covariance(
-            (&self.panels[v].distances, self.shape((v, j), values)),
+            (&self.tables[v].distances, self.shape((v, j), values)),
             (None, &[]),
             matrix,
         );

@@ -4,11 +4,10 @@ use nalgebra::DMatrix;
 
 use super::model::gather;
 use super::{Model, RESPONSE};
-use crate::density::standard_normals;
+use crate::Result;
 use crate::linalg::{Banded, Tall, column, dot};
 use crate::random::Stream;
-use crate::spatial::distances;
-use crate::{Error, Result};
+use crate::spatial::{Kriging, distances};
 
 /// Places, described as a side's sites are.
 #[derive(Clone, Debug)]
@@ -75,59 +74,31 @@ impl Model {
             - &side.design * coefficients
             - self.linked_means(v, values);
         for j in (0..side.fields()).filter(|j| self.has_field(v, *j) && !new.places.is_empty()) {
-            let shape @ [variance, range, nugget] = self.shape((v, j), values);
+            let [variance, range, nugget] = self.shape((v, j), values);
+            let covariance = |distance: f64| variance * self.matern.at(distance / range);
             let cross = Tall::from_rows(new.places.len(), side.sites(), |a, row| {
                 for (entry, distance) in row.iter_mut().zip(column(&new.distances, a)) {
-                    *entry = variance * self.matern.at(distance / range);
+                    *entry = covariance(*distance);
                 }
             });
-            let weights = cross.times(&Tall::from_small(&self.inverse_covariance(
-                (v, j),
-                values,
-                matrix,
-            )?));
+            let precision = self.inverse_covariance((v, j), values, matrix)?;
+            let kriging = Kriging::new(cross, &Tall::from_small(&precision));
             for (a, &place) in new.places.iter().enumerate() {
-                means[(j, place)] += dot(weights.row(a), column(&residuals, j));
+                means[(j, place)] += dot(kriging.weights.row(a), column(&residuals, j));
                 if rng.is_none() {
-                    let explained = dot(&weights.row(a)[..side.sites()], cross.row(a));
-                    variances[(j, place)] = (variance - explained).max(0.0) + variance * nugget;
+                    variances[(j, place)] =
+                        (variance - kriging.explained(a, a)).max(0.0) + variance * nugget;
                 }
             }
             if let Some(rng) = &mut rng {
-                let errors = self.draw_errors((new, shape), (&weights, &cross), rng)?;
-                new.places
-                    .iter()
-                    .zip(errors)
-                    .for_each(|(&place, error)| means[(j, place)] += error);
+                let apart = distances(&new.positions, &new.positions);
+                let prior =
+                    |a, b| covariance(apart[(a, b)]) + f64::from(a == b) * variance * nugget;
+                for (&place, error) in new.places.iter().zip(&kriging.draw_errors(prior, rng)?) {
+                    means[(j, place)] += error;
+                }
             }
         }
         Ok(Kriged { means, variances })
-    }
-
-    /// A joint draw of one field's kriging errors.
-    fn draw_errors(
-        &self,
-        (new, shape): (&Unmonitored, [f64; 3]),
-        (weights, cross): (&Tall, &Tall),
-        rng: &mut Stream,
-    ) -> Result<Vec<f64>> {
-        let count = new.places.len();
-        let transposed = Tall::from_rows(cross.columns, count, |s, row| {
-            row.iter_mut()
-                .zip(cross.column(s))
-                .for_each(|(to, from)| *to = -from);
-        });
-        let explained = weights.times(&transposed);
-        let explained = DMatrix::from_fn(count, count, |a, b| explained[(b, a)]);
-        let mut covariance = Banded::dense(count)?;
-        self.fill_covariance(
-            (&distances(&new.positions, &new.positions), shape),
-            (Some(&explained), &[]),
-            &mut covariance,
-        );
-        let scores = standard_normals(count, rng);
-        covariance
-            .colour(scores.as_slice())
-            .ok_or(Error::Degenerate("the loadings at new places"))
     }
 }

@@ -4,7 +4,8 @@
 //!
 //! The loadings are too many to move by gradients, so the posterior is sampled in sweeps.
 
-mod completion;
+mod augmentation;
+mod basis;
 mod description;
 mod dynamics;
 mod equations;
@@ -12,15 +13,14 @@ mod fields;
 mod kriging;
 mod model;
 mod query;
-mod ridges;
+mod rescaling;
 mod shift;
 mod sites;
 mod states;
-mod stretch;
 mod sweep;
 
-pub use completion::Completing;
-pub use description::{Description, Factor, Reading, Regressor, Side};
+pub use augmentation::Augmented;
+pub use description::{Description, Factor, Regressor, Side};
 pub use kriging::Places;
 pub use model::Model;
 pub use query::{Quantity, Query, Request};

@@ -15,7 +15,7 @@ use crate::spatial::{Matern, distances};
 #[derive(Clone)]
 pub struct Model {
     pub(super) sides: Vec<Side>,
-    pub(super) panels: Vec<Panel>,
+    pub(super) tables: Vec<Table>,
     pub(super) links: DMatrix<usize>,
     pub(super) steps: usize,
     pub(super) lead: usize,
@@ -27,7 +27,7 @@ pub struct Model {
 
 /// One side's readings, by step and site. A gap is a weight of zero.
 #[derive(Clone)]
-pub(super) struct Panel {
+pub(super) struct Table {
     pub weights: Tall,
     /// Less the side's centre, and times the weights.
     pub values: Tall,
@@ -37,17 +37,17 @@ pub(super) struct Panel {
     pub distances: DMatrix<f64>,
 }
 
-impl Panel {
+impl Table {
     fn new(side: &Side, steps: usize) -> Self {
-        let mut panel = Self {
+        let mut table = Self {
             weights: Tall::zeros(steps, side.sites()),
             values: Tall::zeros(steps, side.sites()),
             counts: vec![0.0; side.sites()],
             squares: vec![0.0; side.sites()],
             distances: distances(&side.positions, &side.positions),
         };
-        panel.fill(side, |_| 1.0);
-        panel
+        table.fill(side, |_| 1.0);
+        table
     }
 
     pub fn fill(&mut self, side: &Side, weight: impl Fn(usize) -> f64) {
@@ -82,7 +82,7 @@ impl Model {
             scale: 1.0,
         });
         Ok(Self {
-            panels: sides.iter().map(|side| Panel::new(side, steps)).collect(),
+            tables: sides.iter().map(|side| Table::new(side, steps)).collect(),
             matern: Matern::new(smoothness),
             sides,
             links,

@@ -254,7 +254,7 @@ impl Predictor for Request<'_> {
             .set_readings(&readings);
     }
 
-    fn draw_misfits(
+    fn draw_residuals(
         &self,
         (model, workspace): &mut Self::Workspace,
         parameters: &[f64],
@@ -266,7 +266,7 @@ impl Predictor for Request<'_> {
         let states = &mut workspace.states[0];
         model.factorise(&values, states)?;
         states.solve(Some(rng));
-        Ok(model.misfits(&model.paths(states), &values))
+        Ok(model.noise_residuals(&model.paths(states), &values))
     }
 
     fn count(&self) -> usize {

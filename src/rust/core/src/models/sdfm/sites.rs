@@ -18,7 +18,7 @@ impl Model {
     /// For each site, the sums over its readings that its regression on the factors and a constant
     /// needs.
     pub(super) fn regressions(&self, v: usize, path: &Tall) -> Vec<Quadratic> {
-        let (side, panel) = (&self.sides[v], &self.panels[v]);
+        let (side, table) = (&self.sides[v], &self.tables[v]);
         let (fields, level) = (side.fields(), side.level());
         let factors = Tall::from_rows(self.steps, fields, |step, row| {
             row[..level].copy_from_slice(&path.row(self.layout.depth + step)[..level]);
@@ -28,8 +28,8 @@ impl Model {
             Tall::from_rows(self.steps, packed(fields, level, level) + 1, |step, row| {
                 pack_products(&factors.row(step)[..fields], 1.0, row);
             });
-        let squares = panel.weights.transposed_times(&products);
-        let linear = panel.values.transposed_times(&factors);
+        let squares = table.weights.transposed_times(&products);
+        let linear = table.values.transposed_times(&factors);
         let of_site = |s: usize| Quadratic {
             square: DMatrix::from_fn(fields, fields, |j, k| squares[(s, packed(fields, j, k))]),
             linear: DVector::from_column_slice(&linear.row(s)[..fields]),
@@ -95,7 +95,7 @@ impl Model {
 
     /// Zero for a site without readings.
     pub(super) fn noise_precision(&self, v: usize, s: usize, values: &[f64]) -> f64 {
-        if self.panels[v].counts[s] > 0.0 {
+        if self.tables[v].counts[s] > 0.0 {
             1.0 / values[self.sides[v].noise[s]]
         } else {
             0.0
@@ -110,7 +110,7 @@ impl Model {
         values: &mut [f64],
         rng: &mut Stream,
     ) {
-        let (side, panel, loadings) = (&self.sides[v], &self.panels[v], self.loadings(v, values));
+        let (side, table, loadings) = (&self.sides[v], &self.tables[v], self.loadings(v, values));
         let [median, spread] = side.pooling;
         let (centre, sd) = (values[median].ln(), values[spread]);
         let mut logarithms = Vec::new();
@@ -124,17 +124,17 @@ impl Model {
                 let (own, h, count) = (
                     &regressions[s],
                     loadings.row(s).transpose(),
-                    panel.counts[s],
+                    table.counts[s],
                 );
                 let squares =
-                    (panel.squares[s] + h.dot(&(&own.square * &h - 2.0 * &own.linear))).max(0.0);
+                    (table.squares[s] + h.dot(&(&own.square * &h - 2.0 * &own.linear))).max(0.0);
                 let least = (LEAST_NOISE * self.parameters[p].scale).ln();
                 let log_density = |u: f64| {
-                    let misfit = count * u + squares * (-u).exp() + ((u - centre) / sd).powi(2);
+                    let deviance = count * u + squares * (-u).exp() + ((u - centre) / sd).powi(2);
                     if u < least {
                         f64::NEG_INFINITY
                     } else {
-                        prior.log_density(u.exp()).0 - 0.5 * misfit
+                        prior.log_density(u.exp()).0 - 0.5 * deviance
                     }
                 };
                 let width = 4.0 / (0.5 * count + sd.powi(-2)).sqrt();

@@ -182,9 +182,9 @@ impl Model {
     }
 
     fn add_readings(&self, v: usize, values: &[f64], states: &mut States) -> f64 {
-        let (side, panel) = (&self.sides[v], &self.panels[v]);
+        let (side, table) = (&self.sides[v], &self.tables[v]);
         let (fields, level) = (side.fields(), side.level());
-        let precisions: Vec<f64> = (side.noise.iter().zip(&panel.counts))
+        let precisions: Vec<f64> = (side.noise.iter().zip(&table.counts))
             .map(|(&p, count)| if *count > 0.0 { 1.0 / values[p] } else { 0.0 })
             .collect();
         let loadings = Tall::from_small(&self.loadings(v, values));
@@ -195,8 +195,8 @@ impl Model {
             add_scaled(row, precisions[s], loadings.row(s));
         });
         let (information, pulls) = (
-            panel.weights.times(&products),
-            panel.values.times(&weighted),
+            table.weights.times(&products),
+            table.values.times(&weighted),
         );
 
         // Each observed coordinate with its factor, and where it finds its products with later
@@ -228,7 +228,7 @@ impl Model {
         }
         let sites = precisions
             .iter()
-            .zip(panel.counts.iter().zip(&panel.squares));
+            .zip(table.counts.iter().zip(&table.squares));
         let constants = sites.filter(|(precision, _)| **precision > 0.0).map(
             |(precision, (count, squares))| count * (TAU / precision).ln() + squares * precision,
         );

@@ -4,10 +4,10 @@ use rand::RngExt;
 use rand_distr::StandardNormal;
 use serde::{Deserialize, Serialize};
 
+use super::basis::AllowedMoves;
 use super::fields::Field;
-use super::ridges::AllowedMoves;
+use super::rescaling::Rescaling;
 use super::states::States;
-use super::stretch::Stretch;
 use super::{Model, RESPONSE};
 use crate::Result;
 use crate::density::Redrawn;
@@ -18,7 +18,7 @@ use crate::random::Stream;
 #[derive(Clone, Serialize, Deserialize)]
 pub struct State {
     pub(super) values: Vec<f64>,
-    stretch: Walk,
+    rescaling: Walk,
     /// By side and field.
     shapes: Vec<Vec<Walk>>,
 }
@@ -29,13 +29,13 @@ pub struct Workspace {
     /// By side: room for a field's covariance, and the moves that are allowed.
     pub(super) matrices: Vec<Banded>,
     allowed: Vec<AllowedMoves>,
-    stretches: Vec<Stretch>,
+    rescalings: Vec<Rescaling>,
 }
 
 impl Model {
-    fn all_stretches(&self) -> Vec<Stretch> {
+    fn all_rescalings(&self) -> Vec<Rescaling> {
         (0..self.sides.len())
-            .flat_map(|v| self.stretches(v, &self.allowed_moves(v)))
+            .flat_map(|v| self.rescalings(v, &self.allowed_moves(v)))
             .collect()
     }
 
@@ -49,7 +49,7 @@ impl Model {
         };
         State {
             values: [values, &[0.0]].concat(),
-            stretch: Walk::new(self.all_stretches().len(), 0.1),
+            rescaling: Walk::new(self.all_rescalings().len(), 0.1),
             shapes: self.sides.iter().map(walks).collect(),
         }
     }
@@ -106,10 +106,10 @@ impl Model {
             states,
             matrices,
             allowed,
-            stretches,
+            rescalings,
         } = workspace;
-        self.stretch(
-            (stretches, &mut state.stretch, warmup),
+        self.rescale(
+            (rescalings, &mut state.rescaling, warmup),
             &mut state.values,
             (states, matrices),
             rng,
@@ -153,7 +153,7 @@ impl Gibbs for Model {
             allowed: (0..self.sides.len())
                 .map(|v| self.allowed_moves(v))
                 .collect(),
-            stretches: self.all_stretches(),
+            rescalings: self.all_rescalings(),
         })
     }
 

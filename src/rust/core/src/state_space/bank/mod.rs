@@ -151,16 +151,16 @@ impl<'a> Bank<'a> {
             }
             if let Dynamics::Rotation { angle } = dynamics {
                 let (sin, cos) = angle.sin_cos();
-                let turn = [
+                let rotation = [
                     (start, start, cos),
                     (start, last, sin),
                     (last, start, -sin),
                     (last, last, cos),
                 ];
-                forward.entries.extend(turn);
+                forward.entries.extend(rotation);
                 backward
                     .entries
-                    .extend(turn.map(|(row, column, value)| (column, row, value)));
+                    .extend(rotation.map(|(row, column, value)| (column, row, value)));
             }
             let shock = |slot: usize| variance * f64::from(slot < dynamics.shocked_slots().max(1));
             forward.variances.extend((0..slots).map(shock));

@@ -8,7 +8,7 @@ use crate::density::{Prior, scores};
 use crate::linalg::{add_scaled, column, column_mut, dot};
 use crate::mcmc::slice_sample;
 use crate::models::dpc::parameters::Values;
-use crate::models::dpc::workspace::Workspace;
+
 use crate::random::Stream;
 use crate::state_space::{MAX_ORDER, Pass};
 use crate::{Monitor, Result};
@@ -46,15 +46,7 @@ impl Alternating<'_> {
         } = scratch;
         inner.values.origins.clear();
         model.factorise(inner, model.readings.steps(), true, monitor)?;
-        let Workspace {
-            values,
-            components,
-            bases,
-            filter,
-            smoother,
-            evidence,
-            ..
-        } = inner;
+        let (values, bases, evidence) = (&inner.values, &inner.bases, &inner.evidence);
         // The residuals have the current effects taken out, so those go back in.
         for (s, gram) in grams.iter().enumerate() {
             leftovers
@@ -63,9 +55,8 @@ impl Alternating<'_> {
         }
         let mut here = vec![0.0; model.factors.len()];
         let times = -(MAX_ORDER as isize)..model.readings.steps() as isize;
-        smoother.run(
-            (layout, components),
-            filter,
+        inner.solver.smooth(
+            layout,
             times,
             rng.map_or(Pass::Means, Pass::Draw),
             monitor,

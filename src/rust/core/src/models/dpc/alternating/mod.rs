@@ -4,11 +4,11 @@
 //! states, the effects' variances with the effects integrated out, the effects, and a shift of
 //! both.
 
+mod centring;
 mod conditionals;
 mod drift;
 mod redraw;
 mod shift;
-mod totals;
 
 use nalgebra::DMatrix;
 use serde::{Deserialize, Serialize};
@@ -20,13 +20,13 @@ use super::{Effects, Model};
 use crate::density::{Density, Guess, Prior, Redrawn, Target};
 use crate::error::ensure;
 use crate::mcmc::Settings;
-use crate::observation::{Completable, Completed, RedrawErrors};
+use crate::observation::{Augmentable, Completed, RedrawErrors};
 use crate::optimise::{E_STEP_DRAWS, StochasticEm, stochastic_em};
 use crate::random::Stream;
 use crate::saved::{decode, encode};
 use crate::state_space::MAX_ORDER;
 use crate::{Error, Monitor, Result};
-use totals::Held;
+use centring::Held;
 
 pub struct Alternating<'a> {
     model: &'a Model,
@@ -121,7 +121,7 @@ impl<'a> Alternating<'a> {
             vec![DMatrix::zeros(columns, 1 + covariates + guesses.len()); effects.count];
         for (index, (reading, &s)) in model.readings.all.iter().zip(&effects.series).enumerate() {
             let own = effects.design.column(index);
-            series[s] = (reading.location as usize, reading.variable as usize);
+            series[s] = (reading.site, reading.variable);
             grams[s].ger(1.0, &own, &own, 1.0);
             crosses[s].column_mut(0).axpy(1.0, &own, 1.0);
             crosses[s]
@@ -252,7 +252,7 @@ impl Target for Alternating<'_> {
     }
 }
 
-impl Completable for Alternating<'_> {
+impl Augmentable for Alternating<'_> {
     fn set_readings(&self, scratch: &mut Scratch, readings: Completed) {
         if !readings.weights.is_empty() {
             scratch.grams.iter_mut().for_each(|gram| gram.fill(0.0));

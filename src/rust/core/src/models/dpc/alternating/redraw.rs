@@ -47,7 +47,7 @@ impl Alternating<'_> {
                 },
             );
             update(
-                &mut model.misfits(errors.collect(), &scratch.inner.values.noise_variances),
+                &mut model.noise_residuals(errors.collect(), &scratch.inner.values.noise_variances),
                 x,
                 rng,
             );

@@ -14,7 +14,7 @@ use super::{Alternating, Scratch};
 use crate::density::{Prior, Quadratic};
 use crate::linalg::column;
 use crate::models::dpc::parameters::Values;
-use crate::models::dpc::workspace::Workspace;
+
 use crate::models::dpc::{Effects, Model, Parameter, Role};
 use crate::random::Stream;
 use crate::state_space::{Component, MAX_ORDER};
@@ -84,12 +84,8 @@ impl Alternating<'_> {
     ) {
         let (model, effects, series) = (self.model, self.effects, &self.series);
         let Scratch { inner, paths, .. } = scratch;
-        let Workspace {
-            values,
-            components,
-            bases,
-            ..
-        } = inner;
+        let (values, components, bases) =
+            (&mut inner.values, &inner.solver.components, &inner.bases);
         let layout = &model.layout;
         let movable: Vec<_> = components
             .iter()

@@ -25,7 +25,9 @@ impl<'a> RotatedChange<'a> {
             .map(|region| change.bases.basis.average(region.locations.clone()));
         Self {
             rotated,
-            weights: averages.map(|basis| rotated.turn_weights(&basis)).collect(),
+            weights: averages
+                .map(|basis| rotated.rotate_weights(&basis))
+                .collect(),
             change,
         }
     }
@@ -53,12 +55,7 @@ impl Predictor for RotatedChange<'_> {
     ) -> Result<Conditional> {
         let (rotated, change) = (self.rotated, &self.change);
         rotated.complete(scratch, parameters, Some(rng), monitor)?;
-        let Scratch {
-            values,
-            complete,
-            work,
-            ..
-        } = scratch;
+        let (values, complete, work) = (&scratch.values, &scratch.complete, &mut scratch.work);
         let (bank, (from, to, window)) = (rotated.bank(values), change.steps);
         let mut result = change.of_regression(values);
         let with_knots = rotated.knots.nrows().div_ceil(WIDTH);

@@ -1,12 +1,12 @@
-//! The full table of steps, variables and sites, and the turn of its sites by `U`.
+//! The full table of steps, variables and sites, and the rotation of its sites by `U`.
 //!
-//! A row is a step and a variable. Turned tables lie block after block, and row after row in each.
+//! A row is a step and a variable. Rotated tables lie block after block, and row after row in each.
 
 use nalgebra::DMatrix;
 
 use crate::Result;
 use crate::error::ensure;
-use crate::linalg::{Lanes, Left, Output, Right, Shape, Update, WIDTH, multiply, vectorised};
+use crate::linalg::{Lanes, Left, Output, Right, Shape, WIDTH, vectorised};
 use crate::models::dpc::Model;
 use crate::parallel::share_out;
 
@@ -34,7 +34,7 @@ impl Frame {
     pub fn new(model: &Model, u: &DMatrix<f64>, knots: usize) -> Result<Self> {
         let mut used = vec![false; model.bases.basis.locations];
         for reading in &model.readings.all {
-            used[reading.location as usize] = true;
+            used[reading.site] = true;
         }
         let mut sites = 0;
         let site_of = used.iter().map(|used| {
@@ -90,38 +90,36 @@ impl Frame {
             .map(|n| of_gap(n / self.sites / self.variables, n % self.sites))
             .collect();
         for (n, reading) in model.readings.all.iter().enumerate() {
-            let row = reading.step as usize * self.variables + reading.variable as usize;
-            table[row * self.sites + self.site_of[reading.location as usize]] = of_reading(n);
+            let row = reading.step * self.variables + reading.variable;
+            table[row * self.sites + self.site_of[reading.site]] = of_reading(n);
         }
         table
     }
 
-    pub fn turn_readings(
+    pub fn rotate_readings(
         &self,
         model: &Model,
         of_reading: impl Fn(usize) -> f64,
         of_gap: impl Fn(usize, usize) -> f64,
     ) -> Vec<Lanes> {
         let table = self.table(model, of_reading, of_gap);
-        let mut turned = vec![Lanes::ZERO; self.blocks * self.rows];
-        for (target, u) in turned
+        let mut rotated = vec![Lanes::ZERO; self.blocks * self.rows];
+        for (target, u) in rotated
             .chunks_mut(self.rows)
             .zip(self.by_block.chunks(self.sites))
         {
-            multiply(
-                Output(bytemuck::cast_slice_mut(target), WIDTH),
-                Update::Assign,
+            Output(bytemuck::cast_slice_mut(target), WIDTH).set(
                 Left::rows(&table, self.sites),
                 Right(bytemuck::cast_slice(u), WIDTH),
                 Shape::full(self.rows, WIDTH, self.sites),
             );
         }
-        turned
+        rotated
     }
 
     /// In the gaps a covariate may have any value, but chains mix best with a likely one: its mean
     /// at that step or at that site, whichever explains more of it.
-    pub fn turn_covariate(&self, model: &Model, column: usize) -> Vec<Lanes> {
+    pub fn rotate_covariate(&self, model: &Model, column: usize) -> Vec<Lanes> {
         let (readings, values) = (&model.readings.all, model.design.row(column));
         let overall = values.mean();
         let means_by = |count: usize, group: &dyn Fn(usize) -> usize| {
@@ -135,8 +133,8 @@ impl Frame {
                 .sum();
             (means, explained)
         };
-        let by_step = means_by(self.rows / self.variables, &|n| readings[n].step as usize);
-        let by_site = means_by(self.sites, &|n| self.site_of[readings[n].location as usize]);
+        let by_step = means_by(self.rows / self.variables, &|n| readings[n].step);
+        let by_site = means_by(self.sites, &|n| self.site_of[readings[n].site]);
         let likely = |step: usize, site: usize| {
             if by_step.1 > by_site.1 {
                 by_step.0[step]
@@ -144,7 +142,7 @@ impl Frame {
                 by_site.0[site]
             }
         };
-        self.turn_readings(model, |n| values[n], likely)
+        self.rotate_readings(model, |n| values[n], likely)
     }
 
     /// For each gap, the entry of its variable.
@@ -154,8 +152,8 @@ impl Frame {
             .collect()
     }
 
-    /// Sets one block of the turned table that has `values` in the gaps, and zeros elsewhere.
-    pub fn turn_gaps(&self, values: &[f64], block: usize, target: &mut [Lanes]) {
+    /// Sets one block of the rotated table that has `values` in the gaps, and zeros elsewhere.
+    pub fn rotate_gaps(&self, values: &[f64], block: usize, target: &mut [Lanes]) {
         let u = &self.by_block[block * self.sites..][..self.sites];
         vectorised(
             #[inline(always)]
@@ -178,8 +176,8 @@ impl Frame {
         );
     }
 
-    /// Its transpose, for some leading blocks: sets `values` to the gaps of the table turned back.
-    pub fn turn_back(&self, turned: &[Lanes], mut values: &mut [f64]) {
+    /// Its transpose, for some leading blocks: sets `values` to the gaps of the table rotated back.
+    pub fn rotate_back(&self, rotated: &[Lanes], mut values: &mut [f64]) {
         let parts = (0..self.rows).step_by(CHUNK).map(|first| {
             let rows = first..self.rows.min(first + CHUNK);
             let own = values.split_off_mut(..self.starts[rows.end] - self.starts[first]);
@@ -189,7 +187,7 @@ impl Frame {
             let mut values = values.iter_mut();
             for row in rows {
                 line.clear();
-                line.extend(turned[row..].iter().step_by(self.rows));
+                line.extend(rotated[row..].iter().step_by(self.rows));
                 let sites = &self.gaps[self.starts[row]..self.starts[row + 1]];
                 for (site, value) in sites.iter().zip(&mut values) {
                     *value = Lanes::inner(&self.by_site[*site as usize * self.blocks..], line);

@@ -26,7 +26,7 @@ impl Rotated<'_> {
             .chunks_mut(self.frame.rows)
             .zip(self.readings.chunks(self.frame.rows));
         share_out(blocks.enumerate(), |(), (b, (complete, readings))| {
-            self.frame.turn_gaps(gaps, b, complete);
+            self.frame.rotate_gaps(gaps, b, complete);
             Lanes::add_scaled(complete, Lanes::all(1.0), readings);
         });
     }
@@ -63,7 +63,7 @@ impl Rotated<'_> {
         });
         let (mut solution, mut slope) = (gaps.clone(), gaps.clone());
         self.frame
-            .turn_back(&work[..self.frame.with_sites * rows], &mut slope);
+            .rotate_back(&work[..self.frame.with_sites * rows], &mut slope);
 
         // The noise variances are the preconditioner.
         let noise = self.frame.by_gap(&values.noise_variances);
@@ -96,7 +96,7 @@ impl Rotated<'_> {
         share_out(
             work.chunks_mut(self.frame.rows).enumerate(),
             |before: &mut Vec<Lanes>, (b, data)| {
-                self.frame.turn_gaps(direction, b, data);
+                self.frame.rotate_gaps(direction, b, data);
                 (*data).clone_into(before);
                 let centred = Block {
                     start: Lanes::ZERO,
@@ -110,7 +110,7 @@ impl Rotated<'_> {
                 }
             },
         );
-        self.frame.turn_back(work, image);
+        self.frame.rotate_back(work, image);
     }
 
     /// Sets the scratch to `parameters`, with gaps that depend on nothing else but the stream.

@@ -54,12 +54,7 @@ impl Rotated<'_> {
         mut gradient: Option<&mut Values>,
         monitor: &Monitor,
     ) -> Result<f64> {
-        let Scratch {
-            values,
-            complete,
-            work,
-            ..
-        } = scratch;
+        let (values, complete, work) = (&scratch.values, &scratch.complete, &mut scratch.work);
         let (bank, with_gradient) = (self.bank(values), gradient.is_some());
         let blocks = work.chunks_mut(self.frame.rows).take(self.frame.with_sites);
         let parts = share_out(blocks.enumerate(), |sweep: &mut Sweep, (b, data)| {

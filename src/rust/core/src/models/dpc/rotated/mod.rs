@@ -1,6 +1,6 @@
 //! The route for hundreds of knots, when all factors and variables have one kernel.
 //!
-//! Let that be `K = U D V'`. Turning the knots by `V` and the sites by `U` leaves states, site
+//! Let that be `K = U D V'`. Rotating the knots by `V` and the sites by `U` leaves states, site
 //! effects and noise independent. Without gaps, the model thus falls apart into a small one for each
 //! singular value, which a [`Bank`] filters side by side.
 //!
@@ -44,7 +44,7 @@ pub struct Rotated<'a> {
     blocks: Vec<Block>,
     /// The leading blocks in which readings are more than noise.
     telling: usize,
-    /// Turned: a one at each site; the readings, with zeros in the gaps; and each covariate.
+    /// Rotated: a one at each site; the readings, with zeros in the gaps; and each covariate.
     ones: Vec<Lanes>,
     readings: Vec<Lanes>,
     covariates: Vec<Vec<Lanes>>,
@@ -56,7 +56,7 @@ pub struct Rotated<'a> {
 pub struct Scratch {
     values: Values,
     gaps: Vec<f64>,
-    /// The turned readings with those gaps, and room for as many.
+    /// The rotated readings with those gaps, and room for as many.
     complete: Vec<Lanes>,
     work: Vec<Lanes>,
     gains: Vec<Gains>,
@@ -113,9 +113,9 @@ impl<'a> Rotated<'a> {
             }
             .div_ceil(WIDTH),
             ones: (0..frame.blocks).map(|b| sums(&sites, b)).collect(),
-            readings: frame.turn_readings(model, |n| readings[n].value, |_, _| 0.0),
+            readings: frame.rotate_readings(model, |n| readings[n].value, |_, _| 0.0),
             covariates: (0..model.design.nrows())
-                .map(|column| frame.turn_covariate(model, column))
+                .map(|column| frame.rotate_covariate(model, column))
                 .collect(),
             waves: (0..steps)
                 .flat_map(|step| waves.iter().map(move |wave| wave[step]))
@@ -163,13 +163,15 @@ impl<'a> Rotated<'a> {
         )
     }
 
-    /// Turns the first factor's weights at each location of a basis. The blocks come in turn.
-    fn turn_weights(&self, basis: &super::basis::Basis) -> Vec<Vec<Lanes>> {
+    /// Rotates the first factor's weights at each location of a basis. The blocks come in turn.
+    fn rotate_weights(&self, basis: &super::basis::Basis) -> Vec<Vec<Lanes>> {
         let (first, knots) = (self.model.layout.segments[0].start, self.knots.nrows());
-        let turned = DMatrix::from_fn(basis.locations, knots, |l, k| basis.weights[(l, first + k)])
-            * &self.knots;
-        let of =
-            |b: usize, l: usize| Lanes::of_block(b, |k| turned.get((l, k)).copied().unwrap_or(0.0));
+        let rotated =
+            DMatrix::from_fn(basis.locations, knots, |l, k| basis.weights[(l, first + k)])
+                * &self.knots;
+        let of = |b: usize, l: usize| {
+            Lanes::of_block(b, |k| rotated.get((l, k)).copied().unwrap_or(0.0))
+        };
         (0..self.blocks.len())
             .map(|b| (0..basis.locations).map(|l| of(b, l)).collect())
             .collect()

@@ -14,7 +14,7 @@ use crate::{Monitor, Result};
 pub struct RotatedRequest<'a> {
     rotated: &'a Rotated<'a>,
     request: Request<'a>,
-    /// The turned weights by block and location, and each location's total weight.
+    /// The rotated weights by block and location, and each location's total weight.
     weights: Vec<Vec<Lanes>>,
     totals: Vec<f64>,
     /// The site of each series that has effects.
@@ -62,11 +62,11 @@ impl<'a> RotatedRequest<'a> {
         for (series, reading) in
             (model.effects.iter().flat_map(|own| &own.series)).zip(&model.readings.all)
         {
-            sites[*series] = rotated.frame.site_of[reading.location as usize];
+            sites[*series] = rotated.frame.site_of[reading.site];
         }
         Ok(Self {
             rotated,
-            weights: rotated.turn_weights(basis),
+            weights: rotated.rotate_weights(basis),
             totals: (0..basis.locations).map(|l| basis.totals[(l, 0)]).collect(),
             request,
             sites,
@@ -177,12 +177,7 @@ impl Predictor for RotatedRequest<'_> {
             (wanted != Wanted::Means).then_some(&mut *rng),
             monitor,
         )?;
-        let Scratch {
-            values,
-            complete,
-            work,
-            ..
-        } = scratch;
+        let (values, complete, work) = (&scratch.values, &scratch.complete, &mut scratch.work);
         let bank = rotated.bank(values);
         let of_variables = (0..bank.variables())
             .map(|i| rotated.owners().map(|j| values.loadings[(j, i)]).collect());

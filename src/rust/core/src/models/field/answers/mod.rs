@@ -6,7 +6,7 @@
 mod draws;
 
 use super::gaps::block_streams;
-use super::kriging::Kriging;
+use super::kriging::Interpolation;
 use super::law::Law;
 use super::paths::{Normals, Timeline};
 use super::precision::rescale;
@@ -43,7 +43,7 @@ pub struct Answers<'a> {
     model: &'a Model,
     law: &'a Law,
     queries: &'a Queries,
-    kriging: Kriging<'a>,
+    kriging: Interpolation<'a>,
     steps: Vec<isize>,
     timeline: Timeline,
     /// By place or by site, and then by block of modes.
@@ -67,7 +67,7 @@ impl<'a> Answers<'a> {
         steps.sort_unstable();
         steps.dedup();
         let mut this = Self {
-            kriging: Kriging::new(model, law, &queries.places),
+            kriging: Interpolation::new(model, law, &queries.places),
             timeline: Timeline::around(model.frame.steps, &steps),
             shared_weights: Vec::new(),
             local_weights: Vec::new(),

@@ -5,18 +5,18 @@ use super::workspace::Workspace;
 use super::{Model, Role};
 use crate::density::{Prior, Redrawn};
 use crate::linalg::dot;
-use crate::observation::{Completable, Completed, RedrawErrors, Residuals};
+use crate::observation::{Augmentable, Completed, RedrawErrors, Residuals};
 use crate::random::Stream;
 use crate::state_space::{Pass, State};
 use crate::{Monitor, Result};
 
 impl Model {
     /// Each reading's noise variance, with its `errors`.
-    pub(super) fn misfits(&self, errors: Vec<f64>, noise: &[f64]) -> Residuals {
+    pub(super) fn noise_residuals(&self, errors: Vec<f64>, noise: &[f64]) -> Residuals {
         let readings = self.readings.all.iter();
         Residuals {
             errors,
-            variances: readings.map(|own| noise[own.variable as usize]).collect(),
+            variances: readings.map(|own| noise[own.variable]).collect(),
         }
     }
 
@@ -30,7 +30,7 @@ impl Model {
         let observed = &state.mean[self.layout.first_observed..];
         let mut current = None;
         for index in usize::try_from(step).map_or(0..0, |step| self.readings.at(step)) {
-            let location = self.readings.all[index].location as usize;
+            let location = self.readings.all[index].site;
             if current.replace(location) != Some(location) {
                 basis.fields(&self.layout, location, observed, fields);
             }
@@ -39,7 +39,7 @@ impl Model {
     }
 
     /// The residuals at `x` of the states' means or of a draw.
-    fn smoothed_misfits(
+    fn smoothed_residuals(
         &self,
         workspace: &mut Workspace,
         x: &[f64],
@@ -50,25 +50,17 @@ impl Model {
             self.assign_coordinates(x, &mut workspace.values);
             self.factorise(workspace, self.readings.steps(), true, monitor)?;
         }
-        let Workspace {
-            values,
-            components,
-            bases,
-            filter,
-            smoother,
-            evidence,
-            ..
-        } = workspace;
+        let (values, bases, evidence) =
+            (&workspace.values, &workspace.bases, &mut workspace.evidence);
         let (mut errors, mut fields) = (evidence.residuals.clone(), vec![0.0; self.factors.len()]);
-        smoother.run(
-            (&self.layout, components),
-            filter,
+        workspace.solver.smooth(
+            &self.layout,
             0..self.readings.steps() as isize,
             pass,
             monitor,
             |step, state| {
                 self.with_fields((step, &bases.basis, state), &mut fields, |index, fields| {
-                    let variable = self.readings.all[index].variable as usize;
+                    let variable = self.readings.all[index].variable;
                     errors[index] -= dot(values.loadings_of(variable), fields);
                     if let Some(effects) = self.integrated() {
                         evidence.term.select_reading(self, effects, values, index);
@@ -77,7 +69,7 @@ impl Model {
                 });
             },
         )?;
-        Ok(self.misfits(errors, &values.noise_variances))
+        Ok(self.noise_residuals(errors, &values.noise_variances))
     }
 }
 
@@ -87,7 +79,7 @@ impl Workspace {
     }
 }
 
-impl Completable for Model {
+impl Augmentable for Model {
     fn set_readings(&self, workspace: &mut Workspace, readings: Completed) {
         workspace.evidence.completed = readings;
         workspace.factored_at = None;
@@ -101,8 +93,8 @@ impl Completable for Model {
         rng: &mut Stream,
         monitor: &Monitor,
     ) -> Result<Redrawn> {
-        let mut misfits = self.smoothed_misfits(workspace, x, Pass::Draw(rng), monitor)?;
-        update(&mut misfits, x, rng);
+        let mut residuals = self.smoothed_residuals(workspace, x, Pass::Draw(rng), monitor)?;
+        update(&mut residuals, x, rng);
         Ok(Redrawn::default())
     }
 
@@ -112,7 +104,7 @@ impl Completable for Model {
         x: &[f64],
         monitor: &Monitor,
     ) -> Result<Option<Residuals>> {
-        (self.smoothed_misfits(workspace, x, Pass::Means, monitor)).map(Some)
+        (self.smoothed_residuals(workspace, x, Pass::Means, monitor)).map(Some)
     }
 
     fn noise_coordinate(&self, variable: usize) -> Option<(usize, f64, Prior)> {

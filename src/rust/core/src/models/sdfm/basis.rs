@@ -1,4 +1,5 @@
-//! Changes of one side's basis: the priors along the ridges between its factors and their loadings.
+//! Generalised Gibbs moves that change one side's basis: the priors along the orbit on which its
+//! factors and their loadings leave the likelihood as it is.
 //!
 //! Whatever multiplies a factor moves with its loadings: the links, and the predictor's weights in
 //! the response's equations. The response's factors move with those weights integrated out.
@@ -12,7 +13,7 @@ use super::states::States;
 use super::{Model, PREDICTOR, RESPONSE, Regressor};
 use crate::density::Quadratic;
 use crate::linalg::Tall;
-use crate::mcmc::{BasisChange, Ridges};
+use crate::mcmc::{BasisChange, Orbit};
 use crate::random::Stream;
 
 /// What a side's changes of basis may do, which depends on what is held fixed.
@@ -141,21 +142,21 @@ impl Model {
         values: &mut [f64],
         rng: &mut Stream,
     ) {
-        let mut ridges = Ridges {
+        let mut orbit = Orbit {
             rows: self.path_priors(v, (states, paths), values),
             columns: self.loading_priors(v, fields, values),
             scalable: allowed.scalable.clone(),
             absorbs: allowed.absorbs.clone(),
         };
-        self.add_held_couplings(&allowed.held, paths, values, &mut ridges.rows);
+        self.add_held_couplings(&allowed.held, paths, values, &mut orbit.rows);
         let others = allowed
             .like_loadings
             .rows_range(self.sides[v].sites()..)
             .into();
-        self.add_priors(&others, values, &mut ridges.columns);
-        self.add_priors(&allowed.like_factors, values, &mut ridges.rows);
+        self.add_priors(&others, values, &mut orbit.columns);
+        self.add_priors(&allowed.like_factors, values, &mut orbit.rows);
 
-        let change = ridges.draw(rng);
+        let change = orbit.draw(rng);
         let (weights, gain) = self.conjugated_weights(v, &change, values);
         if rng.random::<f64>().ln() < gain {
             weights.into_iter().for_each(|(p, value)| values[p] = value);
@@ -223,7 +224,7 @@ impl Model {
         let of_factor = |j: usize| {
             let factor = &side.factors[j];
             if !factor.angles.is_empty() {
-                return self.turning_prior((v, j), states, values);
+                return self.seasonal_prior((v, j), states, values);
             }
             // A group's weights change with its basis, so its shocks mix as its factors do.
             let shocks = if self.group(v, j).len() > 1 {
@@ -251,12 +252,12 @@ impl Model {
         (0..side.level()).map(of_factor).collect()
     }
 
-    /// A sum of pairs mixes only with those that turn alike, member by member.
-    fn turning_prior(&self, (v, j): (usize, usize), states: &States, values: &[f64]) -> Quadratic {
+    /// A sum of pairs mixes only with those that rotate alike, member by member.
+    fn seasonal_prior(&self, (v, j): (usize, usize), states: &States, values: &[f64]) -> Quadratic {
         let (factors, own) = (&self.sides[v].factors, &self.sides[v].factors[j]);
         let alike = (0..factors.len()).filter(|k| factors[*k].angles == own.angles);
         let parts: Vec<_> = alike
-            .map(|k| (k, self.turning_shocks((v, k), states, values)))
+            .map(|k| (k, self.seasonal_shocks((v, k), states, values)))
             .collect();
         let mut density = Quadratic::zeros(factors.len());
         for (k, [shocks, initial]) in &parts {

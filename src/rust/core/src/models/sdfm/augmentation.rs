@@ -14,32 +14,32 @@ use crate::random::Stream;
 impl Model {
     pub(super) fn set_readings(&mut self, readings: &Completed) {
         let mut first = 0;
-        for (side, panel) in self.sides.iter_mut().zip(&mut self.panels) {
+        for (side, table) in self.sides.iter_mut().zip(&mut self.tables) {
             for (reading, value) in side.readings.iter_mut().zip(&readings.values[first..]) {
                 reading.value = *value;
             }
-            panel.fill(side, |index| readings.weight(first + index));
+            table.fill(side, |index| readings.weight(first + index));
             first += side.readings.len();
         }
     }
 
-    pub(super) fn misfits(&self, paths: &[Tall], values: &[f64]) -> Residuals {
-        let mut misfits = Residuals::default();
+    pub(super) fn noise_residuals(&self, paths: &[Tall], values: &[f64]) -> Residuals {
+        let mut residuals = Residuals::default();
         for (v, (side, path)) in self.sides.iter().zip(paths).enumerate() {
             let (loadings, level) = (Tall::from_small(&self.loadings(v, values)), side.level());
             for reading in &side.readings {
                 let own = loadings.row(reading.site);
                 let factors = path.row(self.layout.depth + reading.step);
                 let signal = side.centre + own[level] + dot(&own[..level], factors);
-                misfits.errors.push(reading.value - signal);
-                misfits.variances.push(values[side.noise[reading.site]]);
+                residuals.errors.push(reading.value - signal);
+                residuals.variances.push(values[side.noise[reading.site]]);
             }
         }
-        misfits
+        residuals
     }
 }
 
-pub struct Completing<'a> {
+pub struct Augmented<'a> {
     pub model: &'a Model,
     pub errors: &'a Errors,
 }
@@ -50,7 +50,7 @@ pub struct CompletedState {
     latent: Vec<f64>,
 }
 
-impl Gibbs for Completing<'_> {
+impl Gibbs for Augmented<'_> {
     type State = CompletedState;
     type Workspace = (Model, Workspace);
 
@@ -74,14 +74,19 @@ impl Gibbs for Completing<'_> {
     ) -> Result<()> {
         model.set_readings(&self.errors.complete(latent));
         model.sweep_with((own, workspace), warmup, rng, |paths, values, rng| {
-            (self.errors).redraw(latent, &mut model.misfits(paths, values), &mut [], rng);
+            (self.errors).redraw(
+                latent,
+                &mut model.noise_residuals(paths, values),
+                &mut [],
+                rng,
+            );
         })
     }
 
     fn record(&self, state: &CompletedState) -> Redrawn {
         let mut draw = self.model.record(&state.own);
-        let (freedoms, bulk) = self.errors.record(&state.latent);
-        draw.parameters.extend(freedoms);
+        let (degrees, bulk) = self.errors.record(&state.latent);
+        draw.parameters.extend(degrees);
         draw.bulk.extend(bulk);
         draw
     }

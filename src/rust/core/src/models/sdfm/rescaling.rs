@@ -6,7 +6,7 @@
 use nalgebra::DVector;
 use rand::RngExt;
 
-use super::ridges::AllowedMoves;
+use super::basis::AllowedMoves;
 use super::states::States;
 use super::{Model, RESPONSE};
 use crate::Result;
@@ -18,13 +18,13 @@ use crate::random::Stream;
 const SHARE: f64 = 0.25;
 
 /// Parameters that are multiplied by powers of one number, and the field that this changes, if any.
-pub(super) struct Stretch {
+pub(super) struct Rescaling {
     powers: Vec<(usize, f64)>,
     field: Option<(usize, usize)>,
 }
 
 impl Model {
-    pub(super) fn stretches(&self, v: usize, freedom: &AllowedMoves) -> Vec<Stretch> {
+    pub(super) fn rescalings(&self, v: usize, allowed: &AllowedMoves) -> Vec<Rescaling> {
         let side = &self.sides[v];
         let of_factor = |j: usize| {
             let factor = &side.factors[j];
@@ -32,21 +32,21 @@ impl Model {
                 return None;
             }
             if self.is_free(factor.variance) {
-                return Some(Stretch {
+                return Some(Rescaling {
                     powers: vec![(factor.variance, 2.0)],
                     field: None,
                 });
             }
-            freedom.scalable[j]?;
+            allowed.scalable[j]?;
             let mut powers = vec![(side.shapes[(0, j)], 2.0)];
-            powers.extend(freedom.like_loadings.column(j).iter().map(|&p| (p, 1.0)));
-            powers.extend(freedom.like_factors.column(j).iter().map(|&p| (p, -1.0)));
+            powers.extend(allowed.like_loadings.column(j).iter().map(|&p| (p, 1.0)));
+            powers.extend(allowed.like_factors.column(j).iter().map(|&p| (p, -1.0)));
             if v == RESPONSE {
                 let couplings = self.free_weights((v, j), false).into_iter();
                 powers.extend(couplings.map(|k| (side.weights[(k, j)], -1.0)));
             }
             powers.retain(|(p, _)| self.is_free(*p));
-            Some(Stretch {
+            Some(Rescaling {
                 powers,
                 field: Some((v, j)),
             })
@@ -54,28 +54,28 @@ impl Model {
         (0..side.level()).filter_map(of_factor).collect()
     }
 
-    /// Perhaps one Metropolis step of all `stretches`. It leaves the first of `states` factorised.
-    pub(super) fn stretch(
+    /// Perhaps one Metropolis step of all `rescalings`. It leaves the first of `states` factorised.
+    pub(super) fn rescale(
         &self,
-        (stretches, walk, warmup): (&[Stretch], &mut Walk, Option<Warmup>),
+        (rescalings, walk, warmup): (&[Rescaling], &mut Walk, Option<Warmup>),
         values: &mut Vec<f64>,
         (states, matrices): (&mut [States; 2], &mut [Banded]),
         rng: &mut Stream,
     ) -> Result<()> {
         let likelihood = self.factorise(values, &mut states[0])?;
-        if stretches.is_empty() || !rng.random_bool(SHARE) {
+        if rescalings.is_empty() || !rng.random_bool(SHARE) {
             return Ok(());
         }
         let mut trial = values.clone();
         let gain = |steps: &DVector<f64>| {
-            let mut gain = -likelihood - self.stretched_prior(stretches, values, matrices);
-            for (stretch, step) in stretches.iter().zip(steps) {
-                for &(p, power) in &stretch.powers {
+            let mut gain = -likelihood - self.rescaled_prior(rescalings, values, matrices);
+            for (rescaling, step) in rescalings.iter().zip(steps) {
+                for &(p, power) in &rescaling.powers {
                     trial[p] *= (power * step).exp();
                     gain += power * step;
                 }
             }
-            gain + self.stretched_prior(stretches, &trial, matrices)
+            gain + self.rescaled_prior(rescalings, &trial, matrices)
                 + self
                     .factorise(&trial, &mut states[1])
                     .unwrap_or(f64::NEG_INFINITY)
@@ -87,10 +87,10 @@ impl Model {
         Ok(())
     }
 
-    /// The part of the log prior density that the stretches change.
-    fn stretched_prior(
+    /// The part of the log prior density that the rescalings change.
+    fn rescaled_prior(
         &self,
-        stretches: &[Stretch],
+        rescalings: &[Rescaling],
         values: &[f64],
         matrices: &mut [Banded],
     ) -> f64 {
@@ -98,7 +98,7 @@ impl Model {
         let mut total: f64 = own
             .filter_map(|(parameter, value)| Some(parameter.prior?.log_density(*value).0))
             .sum();
-        for (v, j) in stretches.iter().filter_map(|stretch| stretch.field) {
+        for (v, j) in rescalings.iter().filter_map(|rescaling| rescaling.field) {
             let (residuals, extra) = (
                 self.residuals(v, values),
                 self.coefficient_covariance((v, j), values),

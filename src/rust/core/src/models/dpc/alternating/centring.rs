@@ -1,4 +1,4 @@
-//! What stays fixed while the static parameters move.
+//! Hierarchical centring (Gelfand, Sahu and Carlin, 1995) of the site effects.
 //!
 //! Effects compete with intercepts, slopes and loadings to explain each series' readings, so fixed
 //! effects would pin those parameters. What stays fixed instead is each series' *totals*: its

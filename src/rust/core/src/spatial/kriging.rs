@@ -1,0 +1,65 @@
+//! Simple kriging: a normal field at new places, given what is known of it at the sites.
+
+use nalgebra::{DMatrix, DVector};
+
+use crate::density::standard_normals;
+use crate::linalg::{Tall, cholesky, dot};
+use crate::random::Stream;
+use crate::{Error, Result};
+
+pub struct Kriging {
+    /// Places by sites: their covariances, and those times the sites' precision.
+    cross: Tall,
+    pub weights: Tall,
+}
+
+impl Kriging {
+    pub fn new(cross: Tall, precision: &Tall) -> Self {
+        Self {
+            weights: cross.times(precision),
+            cross,
+        }
+    }
+
+    /// What the sites take from the covariance of two places.
+    pub fn explained(&self, a: usize, b: usize) -> f64 {
+        dot(
+            &self.weights.row(a)[..self.cross.columns],
+            self.cross.row(b),
+        )
+    }
+
+    /// A joint draw of the kriging errors. `prior` gives the places' covariances.
+    pub fn draw_errors(
+        &self,
+        prior: impl Fn(usize, usize) -> f64,
+        rng: &mut Stream,
+    ) -> Result<DVector<f64>> {
+        let size = self.cross.rows;
+        let lower = |a: usize, b: usize| {
+            if a < b {
+                0.0
+            } else {
+                prior(a, b) - self.explained(a, b)
+            }
+        };
+        let root = jittered_root(DMatrix::from_fn(size, size, lower), |a| prior(a, a))?;
+        Ok(root * standard_normals(size, rng))
+    }
+}
+
+/// The Cholesky factor of the lower triangle of a kriging covariance. Places that coincide, or lie
+/// close in a smooth field, make that singular, so the diagonal gets the least jitter that serves,
+/// as a share of each place's `variance`.
+pub fn jittered_root(
+    mut covariance: DMatrix<f64>,
+    variance: impl Fn(usize) -> f64,
+) -> Result<DMatrix<f64>> {
+    for share in [1e-11, 1e-9, 1e-7, 1e-5, 1e-3] {
+        (0..covariance.nrows()).for_each(|a| covariance[(a, a)] += share * variance(a));
+        if let Some(root) = cholesky(&covariance) {
+            return Ok(root);
+        }
+    }
+    Err(Error::Degenerate("the new places"))
+}
