@@ -117,3 +117,16 @@ period_text <- function(steps, grid) {
   near <- which(abs(steps / named - 1) < 0.1)
   if (length(near)) paste0("\"", names(near)[1], "\"") else format(signif(steps, 3))
 }
+
+# Of loadings by variables and draws, those of the variable in which the factor shows most.
+strongest_loadings <- function(loadings, noise, places) {
+  scaled <- loadings / sqrt(rowMeans(noise))
+  matrix(scaled[which.max(rowMeans(scaled^2)), ], places, ncol(scaled), byrow = TRUE)
+}
+
+# Draws of each variable's mean noise variance.
+typical_noise <- function(fit, parameters) {
+  readings <- fit$data$readings
+  rows <- noise_rows(fit)[match(seq_along(fit$data$variables), readings$variable)]
+  parameters[rows, , drop = FALSE] + c(tapply(stated_variances(fit$data), readings$variable, mean))
+}

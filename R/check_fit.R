@@ -89,26 +89,6 @@ check_convergence <- function(fit) {
 }
 
 #' @export
-check_knots.stfactor_dpc <- function(fit) {
-  geometry <- fit$data$geometry
-  sites <- site_coordinates(fit$data, monitored_sites(fit$data))
-  ratio <- vapply(fitted_layers(fit), function(layer) {
-    gaussian <- Filter(function(kernel) kernel$family == "gaussian", layer$kernels)
-    widths <- vapply(gaussian, function(kernel) stats::median(kernel_shape(kernel, sites)$sd), 0)
-    if (length(widths)) min(widths) / typical_spacing(layer$knots, geometry) else NA_real_
-  }, 0)
-  users <- unname(layer_users(fit$model))
-  findings(
-    "knots", users, ratio, ratio < least_kernel_width,
-    sprintf(
-      "The knots of %s are too sparse for the kernel: its sd is %.2f of their spacing.", users,
-      ratio
-    ),
-    "Maps will be patchy. Add `knots` or widen `kernel`, and look at `plot_knots()`."
-  )
-}
-
-#' @export
 print.stfactor_checks <- function(x, ...) {
   if (!all(c("check", "ok", "finding", "advice") %in% names(x))) {
     return(NextMethod())

@@ -106,32 +106,3 @@ fold_fit <- function(fold, recipe) {
   recipe$arguments <- fold_arguments(recipe, training)
   update(recipe, data = training)
 }
-
-# Which sites have parameters of their own depends on the readings, so a fold estimates them anew.
-#' @export
-fold_arguments.stfactor_field <- function(fit, data) {
-  arguments <- fit$arguments
-  own <- parameter_group(names(arguments$fixed)) %in% c("site_scale", "site_gain", "site_loading")
-  arguments["fixed"] <- list(arguments$fixed[!own])
-  arguments
-}
-
-# Values and priors that were given for a held-out site have no parameter left to apply to.
-#' @export
-fold_arguments.stfactor_sdfm <- function(fit, data) {
-  arguments <- fit$arguments
-  series <- expand.grid(variable = seq_along(data$variables), site = seq_len(nrow(data$sites)))
-  read <- series_key(data, data$readings$site, data$readings$variable)
-  series <- series[!series_key(data, series$site, series$variable) %in% read, ]
-  starts <- paste0("[", data$variables[series$variable], ",")
-  ends <- paste0(",", data$sites[[1]][series$site], "]")
-  is_idle <- function(names) {
-    vapply(
-      sub("^[a-z_]+", "", names), function(one) any(startsWith(one, starts) & endsWith(one, ends)),
-      NA
-    )
-  }
-  arguments["fixed"] <- list(arguments$fixed[!is_idle(names(arguments$fixed))])
-  arguments$priors[is_idle(names(arguments$priors))] <- NULL
-  arguments
-}

@@ -154,3 +154,35 @@ format_layer <- function(layer, geometry) {
   if (length(kernels) > 1) kernels <- paste0(names(kernels), ": ", kernels, collapse = "; ")
   paste0(nrow(layer$knots), " knots, ", kernels)
 }
+
+# A fit's layers, with estimated widths at their estimates.
+fitted_layers <- function(fit) {
+  widths <- coef(fit)[fit$model$parameters$role == "kernel_sd"]
+  lapply(fit$model$layers, function(layer) {
+    layer$kernels <- lapply(layer$kernels, function(kernel) {
+      if (kernel$estimate) kernel[c("sd", "estimate")] <- list(widths[[kernel$index]], FALSE)
+      kernel
+    })
+    layer
+  })
+}
+
+#' @export
+check_knots.stfactor_dpc <- function(fit) {
+  geometry <- fit$data$geometry
+  sites <- site_coordinates(fit$data, monitored_sites(fit$data))
+  ratio <- vapply(fitted_layers(fit), function(layer) {
+    gaussian <- Filter(function(kernel) kernel$family == "gaussian", layer$kernels)
+    widths <- vapply(gaussian, function(kernel) stats::median(kernel_shape(kernel, sites)$sd), 0)
+    if (length(widths)) min(widths) / typical_spacing(layer$knots, geometry) else NA_real_
+  }, 0)
+  users <- unname(layer_users(fit$model))
+  findings(
+    "knots", users, ratio, ratio < least_kernel_width,
+    sprintf(
+      "The knots of %s are too sparse for the kernel: its sd is %.2f of their spacing.", users,
+      ratio
+    ),
+    "Maps will be patchy. Add `knots` or widen `kernel`, and look at `plot_knots()`."
+  )
+}

@@ -53,3 +53,12 @@ remedies.stfactor_field <- function(fit) {
     no_trend = "Fit it with `random_walk()` or `autoregressive()` factors."
   )
 }
+
+# Which sites have parameters of their own depends on the readings, so a fold estimates them anew.
+#' @export
+fold_arguments.stfactor_field <- function(fit, data) {
+  arguments <- fit$arguments
+  own <- parameter_group(names(arguments$fixed)) %in% c("site_scale", "site_gain", "site_loading")
+  arguments["fixed"] <- list(arguments$fixed[!own])
+  arguments
+}

@@ -1,6 +1,6 @@
 # The internal generics, through which the shared verbs ask each model for what differs. A new model
 # needs a method for each one that has none for `stfactor_fit`. Short methods are in the model's
-# `-methods.R` file, and longer ones beside the code that they use.
+# `-methods.R` file, and longer ones in its other files, such as `-factors.R`.
 
 # Estimation ----
 
@@ -98,7 +98,11 @@ predicted_variables <- function(fit) UseMethod("predicted_variables")
 #' @export
 predicted_variables.stfactor_fit <- function(fit) fit$data$variables
 
-# What each factor or source adds to a variable.
+# What each factor or source adds to the readings, as a list for each:
+#   name, type, group   as users know it, its type of block, and whose factors it is among;
+#   path                draws of it, as steps by places by draws;
+#   weights             places by draws: what turns it into the variable that follows it most, in
+#                       standard deviations of that variable's noise.
 part_effects <- function(fit, parameters) UseMethod("part_effects")
 #' @export
 part_effects.stfactor_fit <- function(fit, parameters) list()
@@ -158,5 +162,7 @@ own_plots <- function(fit) UseMethod("own_plots")
 path_table <- function(fit, over, average, level, ndraws) UseMethod("path_table")
 loading_table <- function(fit, level, newdata, ndraws) UseMethod("loading_table")
 share_table <- function(fit, level, ndraws) UseMethod("share_table")
-change_table <- function(fit, xy, steps, asked) UseMethod("change_table")
 has_trend <- function(fit) UseMethod("has_trend")
+
+# The five summary columns of each variable's change, with `asked$transform` undone.
+change_table <- function(fit, xy, steps, asked) UseMethod("change_table")

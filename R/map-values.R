@@ -56,65 +56,6 @@ values_at_sites <- function(fit, kind, sites, steps, asked, chosen = NULL) {
   }
 }
 
-#' @export
-part_values.stfactor_receptor <- function(fit, places, steps, asked, chosen) {
-  source_contributions(
-    fit, places, asked$level,
-    ndraws = asked$ndraws, time = grid_times(fit$data$grid, steps), sources = chosen
-  )[summary_columns]
-}
-
-#' @export
-part_values.stfactor_dpc <- function(fit, places, steps, asked, chosen) {
-  factors <- fit$model$factors
-  xy <- as.matrix(places[fit$data$columns$coords])
-  queries <- as.list(expand.grid(
-    index = match(chosen %||% factors$name, factors$name), step = steps,
-    location = seq_len(nrow(xy))
-  ))
-  queries <- c(queries, list(
-    quantity = "factor", transform = rep("identity", length(queries$step)),
-    kernels = function(locations) {
-      Map(fit$model$layers[factors$layer], factors$anchor, f = function(layer, anchor) {
-        layer_weights(layer, xy[locations, , drop = FALSE], anchor, fit$data$geometry)
-      })
-    }
-  ))
-  summarise_queries(fit, queries, asked$level, asked$ndraws)
-}
-
-# A factor about its mean, times its loadings. Given the static parameters the two are independent,
-# which gives the mean and sd; the interval is that of a normal.
-#' @export
-part_values.stfactor_sdfm <- function(fit, places, steps, asked, chosen) {
-  parameters <- parameter_draws(fit, asked$ndraws)
-  count <- ncol(parameters)
-  names <- sdfm_factor_names(fit)
-  moments <- function(queries, centre = identity) {
-    both <- with_moments(fit, queries, parameters, function(rows, means, variances, ...) {
-      cbind(means, variances)
-    })
-    means <- centre(both[, seq_len(count), drop = FALSE])
-    cbind(means, means^2 + both[, -seq_len(count)])
-  }
-  loadings <- moments(loading_queries(fit, places))
-  paths <- moments(factor_queries(fit), function(means) {
-    means - rep(colMeans(matrix(means, fit$data$grid$length)), each = fit$data$grid$length)
-  })
-  product <- function(columns) {
-    c(t(matrix(vapply(match(chosen %||% names, names), function(j) {
-      path <- paths[(j - 1) * fit$data$grid$length + steps, columns, drop = FALSE]
-      tcrossprod(
-        path, loadings[(j - 1) * nrow(places) + seq_len(nrow(places)), columns, drop = FALSE]
-      )
-    }, numeric(length(steps) * nrow(places))), length(steps) * nrow(places)))) / count
-  }
-  mean <- product(seq_len(count))
-  sd <- sqrt(pmax(product(count + seq_len(count)) - mean^2, 0))
-  margin <- stats::qnorm((1 + asked$level) / 2) * sd
-  data.frame(mean, sd, median = mean, lower = mean - margin, upper = mean + margin)
-}
-
 # Titles with units, for the things of a kind.
 thing_titles <- function(fit, kind) {
   if (kind == "variable") variable_titles(fit$data) else part_titles(fit)

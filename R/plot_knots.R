@@ -58,18 +58,6 @@ plot_knots <- function(x, knots = NULL, kernel = gaussian_kernel()) {
     map_axes(data, limits)
 }
 
-# A fit's layers, with estimated widths at their estimates.
-fitted_layers <- function(fit) {
-  widths <- coef(fit)[fit$model$parameters$role == "kernel_sd"]
-  lapply(fit$model$layers, function(layer) {
-    layer$kernels <- lapply(layer$kernels, function(kernel) {
-      if (kernel$estimate) kernel[c("sd", "estimate")] <- list(widths[[kernel$index]], FALSE)
-      kernel
-    })
-    layer
-  })
-}
-
 # Follows rays out from each knot, to where a kernel centred on the knot falls to exp(-1/2).
 kernel_outlines <- function(layer, data) {
   if (nrow(layer$knots) == 1) {

@@ -33,11 +33,6 @@ part_titles.stfactor_sdfm <- function(fit) {
 }
 
 #' @export
-share_table.stfactor_sdfm <- function(fit, level, ndraws) {
-  summarise_shares(factor_effects(fit, ndraws), fit, level)
-}
-
-#' @export
 own_plots.stfactor_sdfm <- function(fit) {
   list(factors = sdfm_factor_plot, loadings = sdfm_loading_plot)
 }
@@ -54,4 +49,24 @@ remedies.stfactor_sdfm <- function(fit) {
     noise_factors = "Use fewer factors; `compare_factors()` tries several counts.",
     copied_factors = "Remove one of the two."
   )
+}
+
+# Values and priors that were given for a held-out site have no parameter left to apply to.
+#' @export
+fold_arguments.stfactor_sdfm <- function(fit, data) {
+  arguments <- fit$arguments
+  series <- expand.grid(variable = seq_along(data$variables), site = seq_len(nrow(data$sites)))
+  read <- series_key(data, data$readings$site, data$readings$variable)
+  series <- series[!series_key(data, series$site, series$variable) %in% read, ]
+  starts <- paste0("[", data$variables[series$variable], ",")
+  ends <- paste0(",", data$sites[[1]][series$site], "]")
+  is_idle <- function(names) {
+    vapply(
+      sub("^[a-z_]+", "", names), function(one) any(startsWith(one, starts) & endsWith(one, ends)),
+      NA
+    )
+  }
+  arguments["fixed"] <- list(arguments$fixed[!is_idle(names(arguments$fixed))])
+  arguments$priors[is_idle(names(arguments$priors))] <- NULL
+  arguments
 }

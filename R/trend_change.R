@@ -144,24 +144,3 @@ change_within <- function(xy, fit, steps, level, ndraws) {
     unit = unname(c(identity = "original", log = "percent", sqrt = "sqrt")[data$transform])
   )
 }
-
-# The five summary columns of each variable's change, with `asked$transform` undone.
-#' @export
-change_table.stfactor_dpc <- function(fit, xy, steps, asked) {
-  # The core gets the points once for each kernel that the variables have.
-  copies <- locations_per_place(fit$model)
-  request <- list(
-    task = "change", wanted = "summary", parameters = parameter_draws(fit, asked$ndraws),
-    seed = 0, score = stats::qnorm((1 + asked$level) / 2), from = steps[1, 1], to = steps[1, 2],
-    window = nrow(steps), counted = fit$model$factors$trend,
-    transform = match(asked$transform, transforms),
-    kernels = factor_kernels(
-      fit, xy[rep(seq_len(nrow(xy)), copies), ], rep(seq_len(copies), each = nrow(xy))
-    ),
-    regions = lapply(seq_along(fit$data$variables), function(i) {
-      last <- min(i, copies) * nrow(xy)
-      list(variable = i, first = last - nrow(xy) + 1, last = last, covariates = asked$covariates)
-    })
-  )
-  as.data.frame(ask_about(fit, request, last_step = max(steps)))
-}

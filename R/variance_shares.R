@@ -24,37 +24,3 @@ variance_shares <- function(fit, level = 0.95, ndraws = 200) {
   check_fit_class(fit, "variance_shares")
   share_table(fit, check_level(level), check_count(ndraws))
 }
-
-# For each side, draws of its factors' `paths` about their means and in the variable's units at a
-# typical site, and of the sites' mean `noise` variance. `counted` has the steps that its readings
-# span.
-factor_effects <- function(fit, ndraws) {
-  parameters <- recycled_draws(fit, ndraws)
-  queries <- factor_queries(fit)
-  draws <- draw_given(fit, queries, parameters, seed = 0)
-  Map(fit$model$sides, seq_along(fit$model$sides), f = function(side, v) {
-    span <- range(fit$data$readings$step[fit$data$readings$variable == v])
-    counted <- seq(span[1], span[2])
-    seen <- !is.na(side$tables$noise)
-    paths <- lapply(seq_len(nrow(side$factors)), function(j) {
-      path <- draws[queries$side == v & queries$index == j, , drop = FALSE]
-      size <- sqrt(colMeans(parameters[side$tables$loadings[seen, j], , drop = FALSE]^2))
-      t((t(path) - colMeans(path[counted, , drop = FALSE])) * size)
-    })
-    list(
-      paths = stats::setNames(paths, side$factors$name), counted = counted,
-      noise = colMeans(parameters[side$tables$noise[seen], , drop = FALSE])
-    )
-  })
-}
-
-summarise_shares <- function(effects, fit, level) {
-  table <- do.call(rbind, Map(effects, fit$data$variables, f = function(own, variable) {
-    parts <- lapply(own$paths, function(path) colMeans(path[own$counted, , drop = FALSE]^2))
-    parts <- do.call(cbind, c(parts, list(noise = own$noise)))
-    data.frame(variable, factor = colnames(parts), summarise_columns(prop.table(parts, 1), level))
-  }))
-  table$variable <- factor(table$variable, fit$data$variables)
-  table$factor <- factor(table$factor, c(setdiff(table$factor, "noise"), "noise"))
-  table
-}
