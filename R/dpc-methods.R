@@ -25,7 +25,7 @@ countable.stfactor_dpc <- function(fit) counted_blocks
 part_names.stfactor_dpc <- function(fit) list(factor = fit$model$factors$name)
 
 #' @export
-part_titles.stfactor_dpc <- function(fit) factor_labels(fit)
+factor_variables.stfactor_dpc <- function(fit) fit$model$factors$anchor
 
 #' @export
 has_plain_fields.stfactor_dpc <- function(fit) TRUE
@@ -42,17 +42,16 @@ own_plots.stfactor_dpc <- function(fit) {
 
 #' @export
 remedies.stfactor_dpc <- function(fit) {
-  list(
+  c(
+    NextMethod(),
     convergence = "Use fewer factors, or put first the variables that show the trends and cycles
                    most clearly.",
     site_levels = "Add `site_mean = ~1`, or a covariate of the sites to `mean`.",
     time_correlation = "Add `autoregressive()` factors with more `knots`, a `cyclic()` factor, or
                         `harmonics()` in `site_mean`.",
     space_correlation = "Add `white_noise()` factors for the weather, or more `knots`.",
-    coverage = "Skewed readings need another `transform`.",
     noise_factors = "Use fewer factors, or `constant_field()` for a trend that stands still.
                      `compare_factors()` tries several counts.",
-    copied_factors = "Remove one of the two.",
     no_trend = "Fit it with `random_walk()` or `local_trend()` factors."
   )
 }

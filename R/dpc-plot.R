@@ -7,7 +7,7 @@ dpc_factor_plot <- function(fit, over = c("sites", "knots"), level = 0.95, ndraw
   each <- path_queries(fit, path_places(fit, over), average = FALSE)
   means <- split(average_queries(fit, each, ndraws), list(each$step, each$index))
   paths[c("first", "third")] <- t(vapply(means, stats::quantile, c(0, 0), c(0.25, 0.75)))
-  levels(paths$factor) <- factor_labels(fit)
+  levels(paths$factor) <- part_titles(fit)
 
   lines <- stats::setNames(c("solid", "22"), paste(c("Average", "Quartiles"), "over the", over))
   line <- function(column, kind, colour, width) {
@@ -24,15 +24,9 @@ dpc_factor_plot <- function(fit, over = c("sites", "knots"), level = 0.95, ndraw
   )
 }
 
-# "trend1, in units of log so2".
-factor_labels <- function(fit) {
-  factors <- fit$model$factors
-  paste0(factors$name, ", in units of ", variable_labels(fit$data)[factors$anchor])
-}
-
 dpc_loading_plot <- function(fit, level = 0.95) {
   table <- factor_loadings(fit, level)
-  levels(table$factor) <- factor_labels(fit)
+  levels(table$factor) <- part_titles(fit)
   levels(table$variable) <- variable_labels(fit$data)
   kinds <- c(paste0("Estimate and ", 100 * level, "% interval"), "Fixed")
   ggplot2::ggplot(table, ggplot2::aes(.data$mean, .data$variable)) +

@@ -17,16 +17,13 @@ countable.stfactor_field <- function(fit) setdiff(counted_blocks, "local_trend")
 
 # Its draws are dear, and its predictions settle long before its parameters do.
 #' @export
-pass_marks.stfactor_field <- function(fit) list(rhat = 1.05, ess = 25, copies = 0.9)
+pass_marks.stfactor_field <- function(fit) replace(NextMethod(), c("rhat", "ess"), c(1.05, 25))
 
 #' @export
 part_names.stfactor_field <- function(fit) list(factor = field_factors(fit)$name)
 
 #' @export
-part_titles.stfactor_field <- function(fit) {
-  factors <- field_factors(fit)
-  paste0(factors$name, ", in units of ", variable_labels(fit$data)[factors$variable])
-}
+factor_variables.stfactor_field <- function(fit) field_factors(fit)$variable
 
 #' @export
 has_plain_fields.stfactor_field <- function(fit) is.null(fit$model$similarity)
@@ -44,12 +41,12 @@ own_plots.stfactor_field <- function(fit) {
 
 #' @export
 remedies.stfactor_field <- function(fit) {
-  list(
+  c(
+    NextMethod(),
     site_levels = "Add `constant_field()` to `factors`.",
     time_correlation = "Add a further `autoregressive()` or `seasonal()` block to `factors`.",
     space_correlation = "Add `white_noise()` to `factors`, or what tells the sites apart to
                          `similarity`.",
-    coverage = "Skewed readings need another `transform`.",
     no_trend = "Fit it with `random_walk()` or `autoregressive()` factors."
   )
 }

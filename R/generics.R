@@ -127,14 +127,28 @@ pass_marks.stfactor_fit <- function(fit) list(rhat = 1.02, ess = 100, copies = 0
 
 # What to try against each fault, by the fault's name.
 remedies <- function(fit) UseMethod("remedies")
+#' @export
+remedies.stfactor_fit <- function(fit) {
+  list(
+    coverage = "Skewed readings need another `transform`.",
+    copied_factors = "Remove one of the two."
+  )
+}
 
 # Factors or sources, which are a model's parts ----
 
 # A list of their names, under `factor` or `source`.
 part_names <- function(fit) UseMethod("part_names")
 
-# The same names with units.
+# For each factor, the variable whose units it has.
+factor_variables <- function(fit) UseMethod("factor_variables")
+
+# The names with units, such as "trend1, in units of log so2".
 part_titles <- function(fit) UseMethod("part_titles")
+#' @export
+part_titles.stfactor_fit <- function(fit) {
+  paste0(part_names(fit)$factor, ", in units of ", variable_labels(fit$data)[factor_variables(fit)])
+}
 
 # The names of those that `explore()` shows.
 viewed_parts <- function(fit) UseMethod("viewed_parts")

@@ -52,7 +52,7 @@ values_at_sites <- function(fit, kind, sites, steps, asked, chosen = NULL) {
   if (kind == "variable") {
     site_values(fit, sites, steps, asked)
   } else {
-    place_values(fit, kind, take_rows(fit$data$sites[1:3], sites), steps, asked, chosen)
+    part_values(fit, take_rows(fit$data$sites[1:3], sites), steps, asked, chosen)
   }
 }
 

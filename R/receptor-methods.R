@@ -10,7 +10,7 @@ noise_rows.stfactor_receptor <- function(fit) fit$model$tables$noise[fit$data$re
 countable.stfactor_receptor <- function(fit) "sources"
 
 #' @export
-pass_marks.stfactor_receptor <- function(fit) list(rhat = 1.02, ess = 100, copies = 0.95)
+pass_marks.stfactor_receptor <- function(fit) replace(NextMethod(), "copies", 0.95)
 
 #' @export
 part_names.stfactor_receptor <- function(fit) list(source = colnames(fit$model$sources))

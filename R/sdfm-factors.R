@@ -91,53 +91,51 @@ part_values.stfactor_sdfm <- function(fit, places, steps, asked, chosen) {
   data.frame(mean, sd, median = mean, lower = mean - margin, upper = mean + margin)
 }
 
-#' @export
-part_effects.stfactor_sdfm <- function(fit, parameters) {
+# For each variable, draws of its factors' `paths`, and of the `loadings` and `noise` variances of
+# the sites that read it. `counted` has the steps that its readings span.
+factor_draws <- function(fit, parameters) {
   queries <- factor_queries(fit)
   draws <- draw_given(fit, queries, parameters, seed = 0)
-  readings <- fit$data$readings
-  counts <- factor_counts(fit$model)
-  names <- sdfm_factor_names(fit)
-  Map(rep(seq_along(counts), counts), sequence(counts), names, f = function(v, j, name) {
-    side <- fit$model$sides[[v]]
-    span <- range(readings$step[readings$variable == v])
-    own <- queries$side == v & queries$index == j & queries$step %in% span[1]:span[2]
+  Map(fit$model$sides, seq_along(fit$model$sides), f = function(side, v) {
+    span <- range(fit$data$readings$step[fit$data$readings$variable == v])
     seen <- !is.na(side$tables$noise)
-    noise <- mean(parameters[side$tables$noise[seen], ])
+    each <- function(f) stats::setNames(lapply(seq_len(nrow(side$factors)), f), side$factors$name)
     list(
-      name = name, type = side$factors$type[j], group = v,
-      path = array(draws[own, ], c(sum(own), 1, ncol(draws))),
-      weights = parameters[side$tables$loadings[seen, j], , drop = FALSE] / sqrt(noise)
+      paths = each(function(j) draws[queries$side == v & queries$index == j, , drop = FALSE]),
+      loadings = each(function(j) parameters[side$tables$loadings[seen, j], , drop = FALSE]),
+      noise = parameters[side$tables$noise[seen], , drop = FALSE], counted = seq(span[1], span[2])
     )
+  })
+}
+
+#' @export
+part_effects.stfactor_sdfm <- function(fit, parameters) {
+  draws <- factor_draws(fit, parameters)
+  indices <- sequence(factor_counts(fit$model))
+  Map(factor_variables(fit), indices, sdfm_factor_names(fit), f = function(v, j, name) {
+    own <- draws[[v]]
+    list(
+      name = name, type = fit$model$sides[[v]]$factors$type[j], group = v,
+      path = array(own$paths[[j]][own$counted, ], c(length(own$counted), 1, ncol(parameters))),
+      weights = own$loadings[[j]] / sqrt(mean(own$noise))
+    )
+  })
+}
+
+# As `factor_draws()`, with the `paths` about their means and in the variable's units at a typical
+# site, and with the sites' mean `noise` variance.
+factor_effects <- function(fit, ndraws) {
+  lapply(factor_draws(fit, recycled_draws(fit, ndraws)), function(own) {
+    paths <- Map(own$paths, own$loadings, f = function(path, loadings) {
+      t((t(path) - colMeans(path[own$counted, , drop = FALSE])) * sqrt(colMeans(loadings^2)))
+    })
+    list(paths = paths, counted = own$counted, noise = colMeans(own$noise))
   })
 }
 
 #' @export
 share_table.stfactor_sdfm <- function(fit, level, ndraws) {
   summarise_shares(factor_effects(fit, ndraws), fit, level)
-}
-
-# For each side, draws of its factors' `paths` about their means and in the variable's units at a
-# typical site, and of the sites' mean `noise` variance. `counted` has the steps that its readings
-# span.
-factor_effects <- function(fit, ndraws) {
-  parameters <- recycled_draws(fit, ndraws)
-  queries <- factor_queries(fit)
-  draws <- draw_given(fit, queries, parameters, seed = 0)
-  Map(fit$model$sides, seq_along(fit$model$sides), f = function(side, v) {
-    span <- range(fit$data$readings$step[fit$data$readings$variable == v])
-    counted <- seq(span[1], span[2])
-    seen <- !is.na(side$tables$noise)
-    paths <- lapply(seq_len(nrow(side$factors)), function(j) {
-      path <- draws[queries$side == v & queries$index == j, , drop = FALSE]
-      size <- sqrt(colMeans(parameters[side$tables$loadings[seen, j], , drop = FALSE]^2))
-      t((t(path) - colMeans(path[counted, , drop = FALSE])) * size)
-    })
-    list(
-      paths = stats::setNames(paths, side$factors$name), counted = counted,
-      noise = colMeans(parameters[side$tables$noise[seen], , drop = FALSE])
-    )
-  })
 }
 
 summarise_shares <- function(effects, fit, level) {

@@ -27,9 +27,8 @@ countable.stfactor_sdfm <- function(fit) {
 part_names.stfactor_sdfm <- function(fit) list(factor = sdfm_factor_names(fit))
 
 #' @export
-part_titles.stfactor_sdfm <- function(fit) {
-  units <- rep(variable_labels(fit$data), factor_counts(fit$model))
-  paste0(sdfm_factor_names(fit), ", in units of ", units)
+factor_variables.stfactor_sdfm <- function(fit) {
+  rep(seq_along(fit$model$sides), factor_counts(fit$model))
 }
 
 #' @export
@@ -39,15 +38,14 @@ own_plots.stfactor_sdfm <- function(fit) {
 
 #' @export
 remedies.stfactor_sdfm <- function(fit) {
-  list(
+  c(
+    NextMethod(),
     convergence = "Predictions don't depend on which factor is which, so they are sound once the
                    noise variances have converged.",
     site_levels = "Use `levels = TRUE`.",
     time_correlation = "Add `autoregressive()` or `seasonal()` factors.",
     space_correlation = "Add `autoregressive()` or `white_noise()` factors.",
-    coverage = "Skewed readings need another `transform`.",
-    noise_factors = "Use fewer factors; `compare_factors()` tries several counts.",
-    copied_factors = "Remove one of the two."
+    noise_factors = "Use fewer factors; `compare_factors()` tries several counts."
   )
 }
 
