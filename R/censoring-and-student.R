@@ -42,7 +42,7 @@ with_freedoms <- function(parameters, data, errors) {
 }
 
 # The parameters as a model's own description has them: it leaves the degrees of freedom alone.
-held_freedoms <- function(parameters) {
+with_fixed_df <- function(parameters) {
   parameters$family[parameters$role == "noise_df"] <- "fixed"
   parameters
 }
@@ -106,17 +106,17 @@ with_completion <- function(fit, request) {
   own <- nrow(fit$model$parameters) + nrow(fit$latent$values) - latent_count(fit) + 1
   columns <- parameters[own, ]
   first <- !duplicated(columns)
-  freedoms <- freedom_draws(fit, parameters)
+  noise_df <- freedom_draws(fit, parameters)
   # About 200 normals stand for the draws' Student distributions together.
   each <- ceiling(200 / ncol(parameters))
   shares <- stats::pnorm(even_scores(each * ncol(parameters)))
   request$completion <- list(
     latents = rbind(
       fit$latent$values[latent_rows(fit), columns[first], drop = FALSE],
-      if (is_student(fit)) freedoms[, first, drop = FALSE]
+      if (is_student(fit)) noise_df[, first, drop = FALSE]
     ),
-    variable = request$side %||% request$index %||% numeric(), freedoms = t(freedoms),
-    multiples = apply(freedoms, 1, function(nu) 1 / gamma_weights(shares, rep(nu, each = each)))
+    variable = request$side %||% request$index %||% numeric(), freedoms = t(noise_df),
+    multiples = apply(noise_df, 1, function(nu) 1 / gamma_weights(shares, rep(nu, each = each)))
   )
   unused <- c(own, undescribed_rows(fit))
   request$parameters <- rbind(

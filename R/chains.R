@@ -1,4 +1,4 @@
-# Runs a fit's chains, in stretches between which all their state is plain data. A run is a list:
+# Runs a fit's chains, in segments between which all their state is plain data. A run is a list:
 #   model, search, modes   what the core needs to go on, and how many modes it found;
 #   reason                 why the core chose its sampler;
 #   chains                 for each: its `state`, its `count` of draws, those `draws` one after
@@ -10,22 +10,23 @@
 sample_chains <- function(fit, run = NULL) {
   # Interrupts are looked for only where the run is whole.
   suspendInterrupts({
-    course <- new_course(fit, run)
-    while (is.null(course$stopped) && length(due_chains(course))) {
-      save_course(course)
-      advance_course(course)
+    job <- new_job(fit, run)
+    while (is.null(job$stopped) && length(due_chains(job))) {
+      save_checkpoint(job)
+      advance_job(job)
     }
-    save_course(course)
-    fit <- close_run(fit, course$run)
+    save_checkpoint(job)
+    fit <- close_run(fit, job$run)
     was_interrupted()
   })
-  report_stop(fit, course)
+  report_stop(fit, job)
   fit
 }
 
-new_course <- function(fit, run) {
+# What changes while the chains run. `writing` is the seconds that the last checkpoint took.
+new_job <- function(fit, run) {
   list2env(list(
-    fit = fit, run = run, description = core_model(fit), stretches = 0,
+    fit = fit, run = run, description = core_model(fit), segments = 0,
     writing = 0, stopped = NULL, lost = NULL, unsaved = FALSE
   ))
 }
@@ -34,56 +35,56 @@ draw_counts <- function(fit, run) {
   if (is.null(run)) numeric(fit$control$chains) else vapply(run$chains, `[[`, 0, "count")
 }
 
-due_chains <- function(course) {
-  which(draw_counts(course$fit, course$run) < course$fit$control$draws)
+due_chains <- function(job) {
+  which(draw_counts(job$fit, job$run) < job$fit$control$draws)
 }
 
 # The seconds until the chains next come back. They start short, so that an early kill loses little,
 # and stay long beside the time that a checkpoint takes.
-stretch_seconds <- function(course) {
-  control <- course$fit$control
+segment_seconds <- function(job) {
+  control <- job$fit$control
   plan <- plan_kind()
   if (is.null(control$checkpoint) && plan == "none") {
     return(NA_real_)
   }
-  course$stretches <- course$stretches + 1
-  usual <- if (plan == "queue") 3600 else min(2^course$stretches, 60)
-  control$checkpoint_every %||% max(usual, 100 * course$writing)
+  job$segments <- job$segments + 1
+  usual <- if (plan == "queue") 3600 else min(2^job$segments, 60)
+  control$checkpoint_every %||% max(usual, 100 * job$writing)
 }
 
-advance_course <- function(course) {
-  fit <- course$fit
+advance_job <- function(job) {
+  fit <- job$fit
   request <- estimation_request(fit)
-  request$patience <- stretch_seconds(course)
-  due <- due_chains(course)
-  if (is.null(course$run)) {
+  request$patience <- segment_seconds(job)
+  due <- due_chains(job)
+  if (is.null(job$run)) {
     # A search that has ended is worth keeping, and all chains share it.
     if (!is.na(request$patience)) request$draws <- 0
   } else if (plan_kind() != "none") {
-    return(advance_on_plan(course, request, due))
+    return(advance_on_plan(job, request, due))
   }
-  result <- run_stretch(
-    saved_chains(course$run, due), course$description, request, fit$control$progress
+  result <- run_segment(
+    saved_chains(job$run, due), job$description, request, fit$control$progress
   )
-  take_stretch(course, due, result)
+  add_segment(job, due, result)
 }
 
-advance_on_plan <- function(course, request, due) {
+advance_on_plan <- function(job, request, due) {
   request$threads <- 1
   arrived <- function(k, result) {
-    suspendInterrupts(take_stretch(course, due[k], result))
+    suspendInterrupts(add_segment(job, due[k], result))
   }
   lost <- tryCatch(
     allowInterrupts(map_on_plan(
-      lapply(due, saved_chains, run = course$run), run_stretch, list(course$description, request),
+      lapply(due, saved_chains, run = job$run), run_segment, list(job$description, request),
       arrived
     )),
     interrupt = function(condition) {
-      course$stopped <- "interrupt"
+      job$stopped <- "interrupt"
       NULL
     }
   )
-  course$lost <- course$lost %||% lost
+  job$lost <- job$lost %||% lost
 }
 
 saved_chains <- function(run, chains) {
@@ -92,26 +93,26 @@ saved_chains <- function(run, chains) {
   }
 }
 
-run_stretch <- function(saved, description, request, progress = FALSE) {
+run_segment <- function(saved, description, request, progress = FALSE) {
   run_engine(description, c(request, list(saved = saved)), progress, pausable = TRUE)
 }
 
-# Adds what the `chains` did in a stretch.
-take_stretch <- function(course, chains, result) {
-  if (isTRUE(result$interrupted)) course$stopped <- "interrupt"
+# Adds what the `chains` did in a segment.
+add_segment <- function(job, chains, result) {
+  if (isTRUE(result$interrupted)) job$stopped <- "interrupt"
   if (is.null(result$chains)) {
     return(invisible())
   }
-  run <- course$run %||% c(result[c("model", "search", "modes", "reason")], list(chains = list()))
+  run <- job$run %||% c(result[c("model", "search", "modes", "reason")], list(chains = list()))
   for (k in seq_along(chains)) {
     new <- result$chains[[k]]
     if (!is.null(new$failure)) {
-      course$stopped <- "failure"
-      course$failure <- course$failure %||% paste("Chain", chains[k], "failed", new$failure)
+      job$stopped <- "failure"
+      job$failure <- job$failure %||% paste("Chain", chains[k], "failed", new$failure)
     }
     run$chains[[chains[k]]] <- extend_chain(run$chains[chains[k]][[1]], new)
   }
-  course$run <- run
+  job$run <- run
 }
 
 extend_chain <- function(old, new) {
@@ -132,23 +133,23 @@ draw_record <- function(chain, name, count) {
   as.double(chain[[name]])[seq_len(count)]
 }
 
-report_stop <- function(fit, course) {
-  warn_of_lost_workers(course$lost)
-  if (is.null(course$stopped)) {
+report_stop <- function(fit, job) {
+  warn_of_lost_workers(job$lost)
+  if (is.null(job$stopped)) {
     return(invisible())
   }
   count <- NROW(fit$draws)
   kept <- "The fit has {with_commas(count)} of {with_commas(fit$control$draws)} draws per chain."
-  if (course$stopped == "interrupt") {
+  if (job$stopped == "interrupt") {
     caution(
       "Sampling was interrupted.", i = kept, i = "{.fn resume} goes on from here.",
       .class = "stfactor_interrupted"
     )
   } else if (count > 0) {
     caution(
-      "{course$failure}.", i = kept, i = failure_advice(course$failure), .class = "stfactor_stopped"
+      "{job$failure}.", i = kept, i = failure_advice(job$failure), .class = "stfactor_stopped"
     )
   } else {
-    fail("{course$failure}.", i = failure_advice(course$failure), .data = list(fit = fit))
+    fail("{job$failure}.", i = failure_advice(job$failure), .data = list(fit = fit))
   }
 }

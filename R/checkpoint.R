@@ -23,23 +23,23 @@ check_checkpoint <- function(file, own = NULL) {
   }
 }
 
-# A failure is said once, and the next stretch tries again.
-save_course <- function(course) {
-  file <- course$fit$control$checkpoint
+# A failure is said once, and the next segment tries again.
+save_checkpoint <- function(job) {
+  file <- job$fit$control$checkpoint
   if (is.null(file)) {
     return(invisible())
   }
   began <- Sys.time()
-  content <- list(format = fit_format, fit = course$fit, run = course$run)
+  content <- list(format = fit_format, fit = job$fit, run = job$run)
   problem <- write_bytes(serialize(structure(content, class = "stfactor_checkpoint"), NULL), file)
-  course$writing <- as.numeric(Sys.time() - began, units = "secs")
-  if (!is.null(problem) && !course$unsaved) {
+  job$writing <- as.numeric(Sys.time() - began, units = "secs")
+  if (!is.null(problem) && !job$unsaved) {
     withr::with_options(list(warn = max(getOption("warn"), 1)), caution(
       "Can't write the checkpoint {.file {file}}: {problem}.",
       i = "Sampling goes on, and any earlier checkpoint is still whole."
     ))
   }
-  course$unsaved <- !is.null(problem)
+  job$unsaved <- !is.null(problem)
 }
 
 # It also takes a fit that `saveRDS()` wrote.

@@ -42,12 +42,12 @@ named <- function(rows, names) {
 }
 
 space_quantities <- function(of_role, unit) {
-  stretch <- of_role("anisotropy")
-  size <- sqrt(colSums(stretch^2))
+  anisotropy <- of_role("anisotropy")
+  size <- sqrt(colSums(anisotropy^2))
   # The long axis is a direction without a sign. It is counted from its mean, to keep it in one
   # piece.
-  angle <- atan2(stretch[2, ], stretch[1, ])
-  centre <- atan2(mean(stretch[2, ]), mean(stretch[1, ]))
+  angle <- atan2(anisotropy[2, ], anisotropy[1, ])
+  centre <- atan2(mean(anisotropy[2, ]), mean(anisotropy[1, ]))
   bearing <- (90 - centre * 90 / pi) %% 180 - ((angle - centre + pi) %% (2 * pi) - pi) * 90 / pi
   rbind(
     named(of_role("range"), paste0("range", chartr(" ", "_", unit))), of_role("smoothness"),

@@ -68,8 +68,8 @@ field_terms <- function(fit, values) {
     matrix(products, count^2) * rep(in_time[[k]] * in_space, each = count^2)
   })
   noise <- matrix(0, count^2, ncol(values))
-  freedoms <- freedom_draws(fit, values)
-  noise[diag(count) == 1, ] <- of_role("noise_var") * rep(local, each = count) / (1 - 2 / freedoms)
+  noise_df <- freedom_draws(fit, values)
+  noise[diag(count) == 1, ] <- of_role("noise_var") * rep(local, each = count) / (1 - 2 / noise_df)
   list(
     factor = c(model$scales$name[cells[, 2]], "noise"), part = c(field_parts[cells[, 1]], "noise"),
     covariances = c(unname(covariances), list(noise))

@@ -36,8 +36,8 @@ sample_scores <- function(fit, queries, readings, ndraws, size = 200) {
   weights <- (2 * seq_len(size) - size - 1) / size^2
   # Student errors come from the same even scores, each with a weight from a second even sequence.
   shares <- (rank((seq_len(size) * sqrt(2)) %% 1) - 0.5) / size
-  freedoms <- recycle_columns(freedom_draws(fit, parameters), size)
-  multiples <- t(1 / apply(freedoms, 1, gamma_weights, shares = shares))
+  noise_df <- recycle_columns(freedom_draws(fit, parameters), size)
+  multiples <- t(1 / apply(noise_df, 1, gamma_weights, shares = shares))
   with_moments(fit, queries, parameters, function(rows, means, variances, scales) {
     variances <- recycle_columns(variances, size)
     if (length(scales)) {

@@ -107,5 +107,5 @@ core_positions <- function(table, parameters) {
 }
 
 core_parameters <- function(parameters) {
-  as_records(held_freedoms(parameters)[c("family", "a", "b", "value", "scale")])
+  as_records(with_fixed_df(parameters)[c("family", "a", "b", "value", "scale")])
 }

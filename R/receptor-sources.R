@@ -80,7 +80,7 @@ refuse_source <- function(sources, k, zeros, helpful, short) {
 # Without space, there is nothing to learn from but the species' means and covariances.
 check_degrees_of_freedom <- function(model) {
   species <- nrow(model$sources)
-  unknown <- sum(is_free(held_freedoms(model$parameters))) - model$constraints
+  unknown <- sum(is_free(with_fixed_df(model$parameters))) - model$constraints
   if (!model$spatial && unknown > species * (species + 3) / 2) {
     fail(
       "The model has {unknown} unknowns, but {species} species have only

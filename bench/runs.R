@@ -32,7 +32,7 @@ fit <- function(checkpoint) {
 }
 writing <- 0
 invisible(suppressMessages(trace(
-  "save_course", quote(started <- Sys.time()), print = FALSE, where = asNamespace("stfactor"),
+  "save_checkpoint", quote(started <- Sys.time()), print = FALSE, where = asNamespace("stfactor"),
   exit = quote(writing <<- writing + as.numeric(Sys.time() - started, units = "secs"))
 )))
 times <- replicate(3, c(fit(NULL), fit(tempfile())))
