@@ -1,10 +1,12 @@
 #' Latent factors
 #'
-#' Blocks of factors, joined with `+`. In [fit_dpc()] each factor is a set of independent series,
-#' one at each knot, that the kernel smooths into a field. In [fit_sdfm()] it is a single series,
-#' and `knots`, `kernel`, `loadings`, `estimate` and `constant_field()` don't apply. In
-#' [fit_field()] a block is a time scale, whose form and loadings are on that page. With `v` a
-#' normal shock:
+#' These functions say how a model's latent factors evolve in time. Each makes a block of factors,
+#' and `+` joins blocks into the `factors` of a model.
+#'
+#' In [fit_dpc()] a factor is a set of independent series, one at each knot, that the kernel smooths
+#' into a field. In [fit_sdfm()] it is a single series, so `knots`, `kernel`, `loadings`, `estimate`
+#' and `constant_field()` don't apply. In [fit_field()] a block is a time scale, whose covariance is
+#' in `vignette("models")`. In this table, `v` is a normal shock.
 #'
 #' | Block | Evolution | Factor names | Suits |
 #' |---|---|---|---|
@@ -16,10 +18,10 @@
 #' | `white_noise()` | `x[t] = v` | `white1`, ... | weather |
 #' | `autoregressive()` | `x[t] = a[1] x[t-1] + ... + v` | `ar1`, ... | weather that lasts |
 #'
-#' In `seasonal()`, the pair of harmonic `k` turns by `2 pi k / period` in each step, and each of
-#' its members takes a shock. The factor is the sum of the pairs' first members, and all its shocks
-#' have one variance. The weights of `autoregressive()` are stationary when
-#' they are estimated; `fixed` can set any.
+#' `seasonal()` is the trigonometric seasonal model. Harmonic `k` is a pair of states that rotates
+#' by `2 pi k / period` in each step, and every state takes a shock of the same variance. The factor
+#' is the sum of the pairs' first states. Estimated weights of `autoregressive()` are always
+#' stationary, but `fixed` can set any.
 #'
 #' # Loadings
 #' In [fit_dpc()], each block has its own unit lower-triangular loadings. The first variable anchors

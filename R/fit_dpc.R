@@ -5,32 +5,31 @@
 #' sites or times. One variable on its own works too.
 #'
 #' # The model
-#' A transformed reading of variable `i` at place `s` and time step `t` is
-#' \deqn{y_i(s, t) = z(s, t)' \beta_i + w(s, t)' \gamma_{is} + \sum_j F_{ij} \sum_m K_{jm}(s)\,
-#'   x_{jm}(t) + e_i(s, t).}{y[i](s, t) = z(s, t)' beta[i] + w(s, t)' gamma[i,s] +
-#'   sum over j, m of F[i,j] K[j,m](s) x[j,m](t) + e[i](s, t).}
-#' Here `x[j,m]` is factor `j` at knot `m` (see [factors]), `K` holds the weights of the
-#' [kernel][gaussian_kernel] and `F` the loadings. `w` holds the terms of `site_mean`, and `z` those
-#' of both `mean` and `site_mean`. Each site's departures `gamma` and the noise `e` are independent
-#' and normal about zero. The static parameters have these names in [coef()][coef.stfactor_fit], in
-#' the draws, in `fixed` and in [model_priors()]:
+#' Each [factor][factors] is a set of independent time series, one at each knot, which a
+#' [kernel][gaussian_kernel] smooths into a field. A transformed reading is the sum of a regression,
+#' the factors times their loadings, and independent noise. `vignette("models")` has the equations
+#' and the default priors, and says where the model differs from that of Calder (2005).
+#'
+#' The static parameters have these names in [coef()][coef.stfactor_fit], in the draws, in `fixed`
+#' and in [model_priors()]:
 #'
 #' | Name | Meaning |
 #' |---|---|
-#' | `loading[so4,trend1]` | a free entry of `F` |
+#' | `loading[so4,trend1]` | a variable's loading on a factor |
 #' | `mean[so4]`, `mean[so4,elevation]` | an intercept, and a covariate's coefficient |
-#' | `noise_var[so4]` | the variance of `e` |
+#' | `noise_var[so4]` | the variance of the noise |
 #' | `factor_var[trend1]` | the variance of a knot's shock in one time step |
 #' | `ar[ar1,2]` | an autoregression's weight of the second last step |
 #' | `period[cycle1]`, `kernel_sd[white1]` | a period and a kernel's width, if estimated |
-#' | `site_var[so4]`, `site_var[so4,year]` | the variance of `gamma`: an intercept's, and a term's |
+#' | `site_var[so4]`, `site_var[so4,year]` | the variance between sites of a term of `site_mean` |
 #'
 #' The columns of one term share a `site_var`, as do the cosine and sine of one harmonic. If
 #' `site_mean` has an intercept, its covariates are taken about their means over the readings.
 #'
-#' A variable that anchors a trend has no intercept, because the trend carries its level. The order
-#' of the variables matters wherever a block has fewer factors than variables: put first those that
-#' show the factors most clearly. [suggest_factors()] helps.
+#' A factor's *anchor* is the variable whose loading on it is fixed at one. The anchor of a trend
+#' has no intercept, because the trend carries its level. The order of the variables matters
+#' wherever a block has fewer factors than variables, so put first those that show the factors most
+#' clearly. [suggest_factors()] proposes an order.
 #'
 #' # The default model
 #' Without `factors`, the model is one that predicts held-out readings well on real networks, and a
@@ -51,35 +50,24 @@
 #' of weather on one knot hardly changes that. For daily or weekly data, give [trend_change()] a
 #' `window` of a year.
 #'
-#' # Differences from the paper
-#' * The kernel's weights sum to one at each place. The paper does not state its scaling, so its
-#'   fixed evolution variances don't carry over; they are estimated unless `fixed` holds them.
-#' * A variable that anchors only a cycle keeps its intercept, since a cycle can't carry a level.
-#' * Site means are pooled and estimated with all else. Calder's slides fit their phases first, and
-#'   give the rest flat priors.
-#' * The noise is independent between variables, also with identity loadings. A block of white
-#'   noise makes them correlated.
-#' * The default priors follow the scale of the data; see [model_priors()].
-#' * The states `x` are integrated out, where the paper's Gibbs sampler draws them; see
-#'   [mcmc_control()]. The posterior is the same.
-#'
-#' # Limits
+#' # Large models
 #' Time and memory grow linearly with the number of time steps. Time grows with the cube of the
 #' number of knots times factors, and memory with its square. A model that would need more than
 #' `getOption("stfactor.max_gb", 8)` gigabytes is refused.
 #'
-#' Hundreds of knots take a far cheaper route to the same posterior, if all factors and variables
-#' share their knots and one kernel of fixed width, `site_mean` depends on time alone, and errors
-#' are normal and uncensored. It draws the gaps, so it slows as they become a larger share, and its
-#' predictions carry Monte Carlo error even with all parameters fixed. It is chosen by its cost;
-#' `rotate` in [mcmc_control()] forces the choice. With so many knots, give
-#' `initial_state` in [model_priors()] a realistic spread: one far too wide pulls loadings to zero.
+#' For hundreds of knots there is a far cheaper algorithm with the same posterior. It needs all
+#' factors and variables to share their knots and one kernel of fixed width, a `site_mean` that
+#' depends on time alone, and normal, uncensored errors. It fills the gaps by data augmentation, so
+#' it slows as their share grows, and its predictions have Monte Carlo error even with all
+#' parameters fixed. It is used when it is cheaper, unless `rotate` in [mcmc_control()] decides.
+#' With so many knots, give `initial_state` in [model_priors()] a realistic spread, since one that
+#' is far too wide pulls the loadings to zero.
 #'
-#' A few site coefficients are integrated out with the states. Many are sampled in turn with the
-#' static parameters, which is slower for each draw; the fit then keeps up to 512 draws of them for
-#' predictions. `integrate_site_effects` in [mcmc_control()] forces the choice.
-#' `method = "ml"` and [logLik()][logLik.stfactor_fit] always integrate them out, at a cost that
-#' grows with the square of their number.
+#' The coefficients of `site_mean` are integrated out if they are few. If they are many, they are
+#' sampled in turn with the static parameters, which is slower for each draw, and the fit keeps up
+#' to 512 draws of them for predictions. `integrate_site_effects` in [mcmc_control()] forces the
+#' choice. `method = "ml"` and [logLik()][logLik.stfactor_fit] always integrate them out, at a cost
+#' that grows with the square of their number.
 #'
 #' @param data An object made by [monitor_data()].
 #' @param factors Blocks of [factors] joined with `+`. If left out, see "The default model".

@@ -1,7 +1,7 @@
 #' Describe a monitoring network's readings
 #'
-#' Checks a table of readings and puts it on a regular time grid, ready for [fit_dpc()],
-#' [fit_sdfm()] or [fit_receptor()].
+#' Every model starts from this object. The function checks a table of readings, and puts them on a
+#' regular time grid of up to a million steps, or 100,000 if under 1% of the steps have readings.
 #'
 #' Rows may come in any order. A missing value and an absent row mean the same, so the grid runs
 #' from the first reading to the last; periods without readings in between stay on it. A site
@@ -19,15 +19,15 @@
 #' attributes.
 #'
 #' # Detection limits
-#' A reading is left-censored if it is below its `limit`, as zero and negative ones are; if it is
-#' text such as `"<0.05"`, or `"<LOD"` with a `limit`; or if a logical column named like
-#' `so2_below`, which the readers add, is true for it. In the last case its value is its limit.
-#' Models then use only that it lay below, and `as.data.frame()` gives its limit as its value, with
-#' `censored` true. A mean of duplicates is censored if any of them is. See
-#' `vignette("awkward-readings")`.
+#' A reading counts as left-censored in three cases:
+#' * It is below its `limit`, as zero and negative readings are.
+#' * It is text such as `"<0.05"`, or `"<LOD"` with a `limit`.
+#' * A logical column named like `so2_below`, which the readers add, is true for it. Its value is
+#'   then taken as its limit.
 #'
-#' # Size
-#' A grid can have a million steps, or 100,000 if under 1% of them have readings.
+#' The models use only the fact that it lay below the limit. `as.data.frame()` gives the limit as
+#' its value, with `censored` true. A mean of duplicates is censored if any of them is. See
+#' `vignette("awkward-readings")`.
 #'
 #' @param x A data frame or a spatial object. Wide data have a row per site and time and a column
 #'   per variable. Long data have a row per reading.

@@ -3,24 +3,28 @@
 #' Fills gaps, interpolates to places without a monitor, and forecasts. The results carry the
 #' uncertainty of the latent states and, for an MCMC fit, of the static parameters.
 #'
-#' Given the static parameters, a prediction is exactly normal on the transformed scale. The
-#' summaries are those of the mixture of these normals over `ndraws` evenly spaced posterior draws,
-#' so they don't use R's random numbers. The field model, and [fit_dpc()] with hundreds of knots,
-#' simulate a part of the variance with fixed random numbers of their own. Their summaries repeat
-#' exactly, but have a Monte Carlo error that more `ndraws` reduce. For a logged variable, `mean` is
-#' the mean in the original units, which lies above `median`. Under `"sqrt"`, a negative root counts
-#' as zero. Times before the first reading are predicted by running the factors backwards.
+#' Given the static parameters, a prediction is exactly normal on the transformed scale. The result
+#' summarises the mixture of these normals over `ndraws` evenly spaced posterior draws, so it does
+#' not use R's random numbers. [fit_field()], and [fit_dpc()] with hundreds of knots, simulate a
+#' part of the variance with fixed random numbers of their own. Their results repeat exactly, but
+#' have a Monte Carlo error that more `ndraws` reduce.
+#'
+#' For a logged variable, `mean` is the mean in the original units, which lies above `median`. Under
+#' `"sqrt"`, a negative root counts as zero. Times before the first reading are predicted by running
+#' the factors backwards.
 #'
 #' With a `site_mean`, a known site has its own coefficients. A new place has those of a typical
 #' site, and its intervals allow for how much sites differ. Coordinates without an id count as a
 #' known site if exactly one stands there.
 #'
-#' Censored readings inform a prediction through values that are drawn below their limits, and a
-#' prediction can itself lie below a limit. Student errors have no mean once a logarithm is undone.
-#' So for a transformed variable, a response's `mean` and `sd` are those of a reading without
-#' spikes, with normal noise of the same scale; its quantiles and draws are the Student ones. Such
-#' fits keep their latent numbers from 32 to 512 draws, fewer for more readings, which bounds
-#' `ndraws`.
+#' # Censored readings and Student errors
+#' Both are handled by data augmentation. A fit keeps the augmented data of 32 to 512 draws, fewer
+#' for more readings, and `ndraws` can use no more than those. A prediction can lie below a
+#' detection limit.
+#'
+#' A Student error has no mean once a logarithm is undone. So for a transformed variable, the `mean`
+#' and `sd` of a response assume normal noise of the same scale, as for a reading without spikes.
+#' Its quantiles and draws do have Student errors.
 #'
 #' # Spatial objects
 #' `newdata` can be a spatial object, and the result then has its class and CRS. It is transformed
@@ -48,8 +52,8 @@
 #' and at any time. They update the fields and leave the static parameters as they are. A new site
 #' joins the network with kriged parameters, and a time outside the record lengthens it.
 #'
-#' Each draw of the parameters solves for all gaps again, so a large fit uses a quarter of `ndraws`.
-#' Joint `draws` can have up to 4,000 places without readings.
+#' The gaps are imputed anew for each draw of the parameters, so a large fit uses only a quarter of
+#' `ndraws`. Joint `draws` can have up to 4,000 places without readings.
 #'
 #' # Coupled models
 #' A fit from [fit_sdfm()] predicts either variable, given all readings of both. So a prediction is

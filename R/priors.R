@@ -1,39 +1,10 @@
 #' Priors
 #'
-#' `model_priors()` collects the priors of a model; whatever it leaves out gets a default.
+#' Use `model_priors()` to replace some of a model's default priors, and the `prior_` functions to
+#' make each distribution. Whatever you leave out keeps its default.
 #'
-#' # Defaults
-#' Defaults are weak, and follow the data's location and scale, so a change of units changes no
-#' conclusion. These are the defaults of [fit_dpc()]; the other models list their own. Below, `s` is
-#' the standard deviation of a variable's transformed readings, and `a` that of the variable which
-#' anchors a factor. Under an unscaled kernel, `a` is divided by the mean sum of the sites' weights,
-#' as is `b`, the standard deviation of the anchor's site means.
-#'
-#' | Parameter | Default |
-#' |---|---|
-#' | `initial_state` of a trend | normal with sd `3 a`, about the anchor's implied level |
-#' | `initial_state` of a further trend with the same anchor | normal about 0 with sd `2 b` |
-#' | `initial_state` of other factors | normal about 0 with sd `2 a` |
-#' | `loading` | normal about 0 with sd `3 s / a` |
-#' | `mean`, an intercept | normal with sd `5 s`, about its implied value |
-#' | `mean`, a covariate `x` | normal about 0 with sd `3 s / sd(x)` |
-#' | `noise_var` | its square root is half-normal with sd `2 s` |
-#' | `factor_var` | its square root is half-normal with sd `2 a` |
-#' | `factor_var` of a cycle | the same with sd `2 a sin(2 pi / period)` |
-#' | `factor_var` of a local trend | the same with sd `2 a` over the number of time steps |
-#' | `site_var` | the same with sd `s` over the root mean square of its term |
-#' | `noise_df`, in all models | log-normal with median 8 and `sdlog` 1, cut off at 2 |
-#' | `ar` | normal about 0 with sd 1, for each partial autocorrelation |
-#' | `period`, `kernel_sd` | log-normal about the value given, with `sdlog` 0.2 and 0.5 |
-#'
-#' Implied values depend on other parameters. They are those at which, with the current loadings
-#' and slopes and with trends that are constant, each variable's mean equals that of its readings;
-#' the harmonics of `site_mean` count as zero there.
-#' In a `mean` without an intercept, root mean squares take the place of `s` and `sd(x)`.
-#'
-#' Calder's priors are `prior_normal(0, 1000)` and `prior_inv_gamma(0.001, 0.001)`. They are poor
-#' defaults: the first leaves knots at the edge of the network almost free, and the second pushes
-#' hard against variances below 0.001.
+#' The defaults are weak, and follow the data's location and scale, so a change of units changes no
+#' conclusion. `vignette("models")` lists them for each model.
 #'
 #' @param initial_state `NULL` or a normal prior: the independent prior of every knot's value
 #'   before the first time step, `x[0]`, and also `x[-1]` and so on if the evolution needs them. It
@@ -48,15 +19,17 @@
 #' @param period,kernel_sd `NULL`, or a log-normal or normal prior, for each estimated period (in
 #'   time steps, cut off at 2) and kernel width (cut off at 0).
 #' @param meanlog,sdlog Numbers: the mean and the standard deviation of the logarithm.
-#' @param ... Priors for single parameters, under their names in [coef()][coef.stfactor_fit], or
-#'   under a name such as `initial_state[trend1]`. They take precedence. `noise_df` takes a
-#'   log-normal prior. The further groups of [fit_sdfm()] come here too: `loading_mean`,
-#'   `loading_link` and `coupling` take a normal prior; variances an inverse gamma or half-normal
-#'   one; ranges and nuggets an inverse gamma or log-normal one; `noise_median` any of those three,
-#'   and `noise_spread` a log-normal one. So do those of [fit_receptor()]: `profile` takes a
-#'   Dirichlet prior; `source_mean` and `source_cor` a normal one; `source_sd` a normal one, cut off
-#'   at zero, or a log-normal one; `smoothness` and `range` a log-normal or inverse gamma one. The
-#'   groups of [fit_field()] take the family of their default, and `field_cor` a normal prior.
+#' @param ... Priors for single parameters, under their names in [coef()][coef.stfactor_fit] or a
+#'   name such as `initial_state[trend1]`. These take precedence over their group's prior. Further
+#'   groups go here too:
+#'   * In all models, `noise_df` takes a log-normal prior.
+#'   * In [fit_field()], each group takes the family of its default, and `field_cor` a normal prior.
+#'   * In [fit_sdfm()], `loading_mean`, `loading_link` and `coupling` take a normal prior. Variances
+#'     take an inverse gamma or half-normal one, and ranges and nuggets an inverse gamma or
+#'     log-normal one. `noise_median` takes any of those three, and `noise_spread` a log-normal one.
+#'   * In [fit_receptor()], `profile` takes a Dirichlet prior, and `source_mean` and `source_cor` a
+#'     normal one. `source_sd` takes a normal one, cut off at zero, or a log-normal one.
+#'     `smoothness` and `range` take a log-normal or inverse gamma one.
 #' @param concentration A positive number. The density of a profile is proportional to the product
 #'   of its entries, each to the power of its concentration less one.
 #' @param sd A positive number: the standard deviation of the normal distribution. In

@@ -1,27 +1,27 @@
 #' Summarise a fit
 #'
-#' Summarises each static parameter, and warns if the chains can't be trusted: when an R-hat is
-#' above 1.02, an effective sample size is below 100 for each chain (or 400 in all, if that is
-#' less), or more than 2% of the proposals broke down. For [fit_field()] the limits are 1.05, and a
-#' quarter of those sizes.
+#' Gives an estimate and an interval for each static parameter. It warns if the chains can't be
+#' trusted: when an R-hat is above 1.02, an effective sample size is below 100 for each chain (or
+#' 400 in all, if that is less), or more than 2% of the proposals failed. For [fit_field()] the
+#' limits are 1.05, and a quarter of those sizes.
 #'
-#' A maximum-likelihood fit has standard errors in `sd` and Wald intervals, on the log scale for
-#' variances and widths. One that the likelihood can't tell from zero is marked as on the boundary,
-#' and has no such interval. In a receptor model, profiles and correlations have their intervals on
-#' the logit scale, and an estimate on a bound has a one-sided interval.
+#' A maximum-likelihood fit has standard errors in `sd`, and Wald intervals. Those of variances and
+#' widths are made on the log scale. If the likelihood can't tell such a parameter from zero, it is
+#' marked as on the boundary and has no such interval. In a receptor model, profiles and
+#' correlations use the logit scale, and an estimate on a bound has a one-sided interval.
 #'
 #' # The field model
-#' For [fit_field()] the rows say what its many parameters amount to, on the transformed scale.
+#' [fit_field()] has too many parameters to read one by one, so its rows are derived quantities, on
+#' the transformed scale. With `method = "ml"`, their errors come from a normal approximation.
 #'
-#' * `mean` has the coefficients. `sd` and `correlation` are those of all else, at a typical site.
+#' * `mean` has the regression coefficients. `sd` and `correlation` describe the variation about
+#'   that regression at a typical site.
 #' * `range_km` is the distance at which the smooth parts' correlation has fallen to about 0.13. It
 #'   is the geometric mean over the directions. `anisotropy` is the longest range over the shortest,
 #'   and `long_axis_degrees` the longest one's bearing from north.
 #' * `time_scale`, `inertia` and `period` are in days, hours or steps, as their names say.
-#' * `share` divides each variable's variance twice: by part, and by time scale. Each division sums
-#'   to one with the noise. [variance_shares()] crosses the two.
-#'
-#' With `method = "ml"`, their errors and intervals come from a normal approximation.
+#' * `share` divides each variable's variance in two ways: by part, and by time scale. Each division
+#'   sums to one with the noise. [variance_shares()] has every combination of the two.
 #'
 #' @param object A fit from [fit_field()], [fit_dpc()], [fit_sdfm()] or [fit_receptor()].
 #' @param level A number between 0 and 1: the probability of the central interval.

@@ -1,7 +1,7 @@
 #' The regional change between two times
 #'
-#' How much each variable's trend has changed, averaged evenly over a region and not over where the
-#' monitors happen to stand.
+#' Estimates how much each variable's trend has changed between two times. The change is averaged
+#' evenly over a region, so it does not favour the places where monitors happen to stand.
 #'
 #' The trend is made of the [random_walk()] and [local_trend()] factors, and of any terms of `mean`
 #' in time, alone or with coordinates. Cycles, [harmonics()], weather and other covariates are left
@@ -10,7 +10,7 @@
 #' mean. A maximum-likelihood fit treats its estimates as known, a slope in time included.
 #'
 #' In a [fit_field()] without a random walk, the trend is the last autoregression, which by default
-#' is the slowest. The region then has the sites' mean of any covariates of `similarity`.
+#' is the slowest. Any covariates of `similarity` are held at their means over the sites.
 #'
 #' @param fit A fit from [fit_field()] or [fit_dpc()].
 #' @inheritParams factor_paths

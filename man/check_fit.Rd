@@ -18,27 +18,29 @@ A data frame of class \code{stfactor_checks}, with a row for each check and subj
 the \code{finding} and \code{advice}. It prints as a report.
 }
 \description{
-Runs the checks that apply to a fit, and says in plain words what to try for each finding.
+Looks for chains that have not converged, for patterns that the model has missed, and for factors
+that it does not need. It says what to try for each finding.
 }
 \details{
-A finding has to be both large enough to matter and too large for chance, so a sound model stays
-quiet however many readings it has. Residuals and paths are those of posterior draws, which the
-model says are independent.
+The checks use the residuals and the factors' shocks in posterior draws, which are independent if
+the model is right. A fault is reported only if it is both large enough to matter and too large
+for chance, so a sound model passes however many readings it has. The checks fail as follows.
 \itemize{
-\item \code{convergence}: an R-hat above 1.05, an effective sample size below 100, over 2\% of proposals
-failed, or a search that found no maximum. For \code{\link[=fit_sdfm]{fit_sdfm()}}, parameters that change sign with a
-factor don't count. \link[=summary.stfactor_fit]{summary()} is stricter.
-\item \code{site_levels}: sites' own means make up over 5\% of a variable's residual variance.
+\item \code{convergence}: an R-hat is above 1.05, an effective sample size is below 100, over 2\% of the
+proposals failed, or the search found no maximum. For \code{\link[=fit_sdfm]{fit_sdfm()}}, parameters that change sign
+with a factor don't count. \link[=summary.stfactor_fit]{summary()} is stricter.
+\item \code{site_levels}: the sites' own means make up over 5\% of a variable's residual variance.
 \item \code{time_correlation}: a site's successive residuals have a correlation beyond 0.1.
-\item \code{space_correlation}: so have those of the nearest sites.
-\item \code{coverage}: 95\% intervals from all other readings cover under 92.5\% or over 98\%, or 50\%
-intervals are off by 7 points.
+\item \code{space_correlation}: the residuals of nearest neighbours have a correlation beyond 0.1.
+\item \code{coverage}: leave-one-out 95\% intervals cover under 92.5\% or over 98\% of the readings, or the
+50\% intervals are off by 7 percentage points.
 \item \code{knots}: a Gaussian kernel's sd is under a third of the knots' spacing.
 \item \code{noise_factors}: a factor or source explains no more than chance, is hardly determined by the
 readings, or follows one site.
-\item \code{copied_factors}: two factors' steps have a correlation beyond 0.9, or two sources beyond 0.95.
-\item \code{cycling_trend}: a trend's steps have a peak in their spectrum.
-\item \code{rough_trend}: a trend's steps undo each other, so it is following short-lived swings.
+\item \code{copied_factors}: two factors' increments have a correlation beyond 0.9, or two sources have
+one beyond 0.95.
+\item \code{cycling_trend}: the periodogram of a trend's increments has a peak, by Fisher's test.
+\item \code{rough_trend}: a trend's increments are negatively autocorrelated, so it follows brief swings.
 }
 }
 \examples{

@@ -64,14 +64,14 @@ loadings, one period serves all variables.}
 An object of class \code{stfactor_blocks}.
 }
 \description{
-Blocks of factors, joined with \code{+}. In \code{\link[=fit_dpc]{fit_dpc()}} each factor is a set of independent series,
-one at each knot, that the kernel smooths into a field. In \code{\link[=fit_sdfm]{fit_sdfm()}} it is a single series,
-and \code{knots}, \code{kernel}, \code{loadings}, \code{estimate} and \code{constant_field()} don't apply. In
-\code{\link[=fit_field]{fit_field()}} a block is a time scale, whose form and loadings are on that page. With \code{v} a
-normal shock:
+These functions say how a model's latent factors evolve in time. Each makes a block of factors,
+and \code{+} joins blocks into the \code{factors} of a model.
 }
 \details{
-\tabular{llll}{
+In \code{\link[=fit_dpc]{fit_dpc()}} a factor is a set of independent series, one at each knot, that the kernel smooths
+into a field. In \code{\link[=fit_sdfm]{fit_sdfm()}} it is a single series, so \code{knots}, \code{kernel}, \code{loadings}, \code{estimate}
+and \code{constant_field()} don't apply. In \code{\link[=fit_field]{fit_field()}} a block is a time scale, whose covariance is
+in \code{vignette("models")}. In this table, \code{v} is a normal shock.\tabular{llll}{
    Block \tab Evolution \tab Factor names \tab Suits \cr
    \code{random_walk()} \tab \code{x[t] = x[t-1] + v} \tab \code{trend1}, ... \tab trends \cr
    \code{local_trend()} \tab \verb{x[t] = 2 x[t-1] - x[t-2] + v} \tab \code{local1}, ... \tab smooth trends \cr
@@ -83,10 +83,10 @@ normal shock:
 }
 
 
-In \code{seasonal()}, the pair of harmonic \code{k} turns by \verb{2 pi k / period} in each step, and each of
-its members takes a shock. The factor is the sum of the pairs' first members, and all its shocks
-have one variance. The weights of \code{autoregressive()} are stationary when
-they are estimated; \code{fixed} can set any.
+\code{seasonal()} is the trigonometric seasonal model. Harmonic \code{k} is a pair of states that rotates
+by \verb{2 pi k / period} in each step, and every state takes a shock of the same variance. The factor
+is the sum of the pairs' first states. Estimated weights of \code{autoregressive()} are always
+stationary, but \code{fixed} can set any.
 }
 \section{Loadings}{
 In \code{\link[=fit_dpc]{fit_dpc()}}, each block has its own unit lower-triangular loadings. The first variable anchors

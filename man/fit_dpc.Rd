@@ -66,32 +66,31 @@ trends, a yearly cycle and the weather. Gaps need no filling, and the variables 
 sites or times. One variable on its own works too.
 }
 \section{The model}{
-A transformed reading of variable \code{i} at place \code{s} and time step \code{t} is
-\deqn{y_i(s, t) = z(s, t)' \beta_i + w(s, t)' \gamma_{is} + \sum_j F_{ij} \sum_m K_{jm}(s)\,
-  x_{jm}(t) + e_i(s, t).}{y[i](s, t) = z(s, t)' beta[i] + w(s, t)' gamma[i,s] +
-  sum over j, m of F[i,j] K[j,m](s) x[j,m](t) + e[i](s, t).}
-Here \code{x[j,m]} is factor \code{j} at knot \code{m} (see \link{factors}), \code{K} holds the weights of the
-\link[=gaussian_kernel]{kernel} and \code{F} the loadings. \code{w} holds the terms of \code{site_mean}, and \code{z} those
-of both \code{mean} and \code{site_mean}. Each site's departures \code{gamma} and the noise \code{e} are independent
-and normal about zero. The static parameters have these names in \link[=coef.stfactor_fit]{coef()}, in
-the draws, in \code{fixed} and in \code{\link[=model_priors]{model_priors()}}:\tabular{ll}{
+Each \link[=factors]{factor} is a set of independent time series, one at each knot, which a
+\link[=gaussian_kernel]{kernel} smooths into a field. A transformed reading is the sum of a regression,
+the factors times their loadings, and independent noise. \code{vignette("models")} has the equations
+and the default priors, and says where the model differs from that of Calder (2005).
+
+The static parameters have these names in \link[=coef.stfactor_fit]{coef()}, in the draws, in \code{fixed}
+and in \code{\link[=model_priors]{model_priors()}}:\tabular{ll}{
    Name \tab Meaning \cr
-   \code{loading[so4,trend1]} \tab a free entry of \code{F} \cr
+   \code{loading[so4,trend1]} \tab a variable's loading on a factor \cr
    \code{mean[so4]}, \code{mean[so4,elevation]} \tab an intercept, and a covariate's coefficient \cr
-   \code{noise_var[so4]} \tab the variance of \code{e} \cr
+   \code{noise_var[so4]} \tab the variance of the noise \cr
    \code{factor_var[trend1]} \tab the variance of a knot's shock in one time step \cr
    \code{ar[ar1,2]} \tab an autoregression's weight of the second last step \cr
    \code{period[cycle1]}, \code{kernel_sd[white1]} \tab a period and a kernel's width, if estimated \cr
-   \code{site_var[so4]}, \code{site_var[so4,year]} \tab the variance of \code{gamma}: an intercept's, and a term's \cr
+   \code{site_var[so4]}, \code{site_var[so4,year]} \tab the variance between sites of a term of \code{site_mean} \cr
 }
 
 
 The columns of one term share a \code{site_var}, as do the cosine and sine of one harmonic. If
 \code{site_mean} has an intercept, its covariates are taken about their means over the readings.
 
-A variable that anchors a trend has no intercept, because the trend carries its level. The order
-of the variables matters wherever a block has fewer factors than variables: put first those that
-show the factors most clearly. \code{\link[=suggest_factors]{suggest_factors()}} helps.
+A factor's \emph{anchor} is the variable whose loading on it is fixed at one. The anchor of a trend
+has no intercept, because the trend carries its level. The order of the variables matters
+wherever a block has fewer factors than variables, so put first those that show the factors most
+clearly. \code{\link[=suggest_factors]{suggest_factors()}} proposes an order.
 }
 
 \section{The default model}{
@@ -116,38 +115,24 @@ of weather on one knot hardly changes that. For daily or weekly data, give \code
 \code{window} of a year.
 }
 
-\section{Differences from the paper}{
-\itemize{
-\item The kernel's weights sum to one at each place. The paper does not state its scaling, so its
-fixed evolution variances don't carry over; they are estimated unless \code{fixed} holds them.
-\item A variable that anchors only a cycle keeps its intercept, since a cycle can't carry a level.
-\item Site means are pooled and estimated with all else. Calder's slides fit their phases first, and
-give the rest flat priors.
-\item The noise is independent between variables, also with identity loadings. A block of white
-noise makes them correlated.
-\item The default priors follow the scale of the data; see \code{\link[=model_priors]{model_priors()}}.
-\item The states \code{x} are integrated out, where the paper's Gibbs sampler draws them; see
-\code{\link[=mcmc_control]{mcmc_control()}}. The posterior is the same.
-}
-}
-
-\section{Limits}{
+\section{Large models}{
 Time and memory grow linearly with the number of time steps. Time grows with the cube of the
 number of knots times factors, and memory with its square. A model that would need more than
 \code{getOption("stfactor.max_gb", 8)} gigabytes is refused.
 
-Hundreds of knots take a far cheaper route to the same posterior, if all factors and variables
-share their knots and one kernel of fixed width, \code{site_mean} depends on time alone, and errors
-are normal and uncensored. It draws the gaps, so it slows as they become a larger share, and its
-predictions carry Monte Carlo error even with all parameters fixed. It is chosen by its cost;
-\code{rotate} in \code{\link[=mcmc_control]{mcmc_control()}} forces the choice. With so many knots, give
-\code{initial_state} in \code{\link[=model_priors]{model_priors()}} a realistic spread: one far too wide pulls loadings to zero.
+For hundreds of knots there is a far cheaper algorithm with the same posterior. It needs all
+factors and variables to share their knots and one kernel of fixed width, a \code{site_mean} that
+depends on time alone, and normal, uncensored errors. It fills the gaps by data augmentation, so
+it slows as their share grows, and its predictions have Monte Carlo error even with all
+parameters fixed. It is used when it is cheaper, unless \code{rotate} in \code{\link[=mcmc_control]{mcmc_control()}} decides.
+With so many knots, give \code{initial_state} in \code{\link[=model_priors]{model_priors()}} a realistic spread, since one that
+is far too wide pulls the loadings to zero.
 
-A few site coefficients are integrated out with the states. Many are sampled in turn with the
-static parameters, which is slower for each draw; the fit then keeps up to 512 draws of them for
-predictions. \code{integrate_site_effects} in \code{\link[=mcmc_control]{mcmc_control()}} forces the choice.
-\code{method = "ml"} and \link[=logLik.stfactor_fit]{logLik()} always integrate them out, at a cost that
-grows with the square of their number.
+The coefficients of \code{site_mean} are integrated out if they are few. If they are many, they are
+sampled in turn with the static parameters, which is slower for each draw, and the fit keeps up
+to 512 draws of them for predictions. \code{integrate_site_effects} in \code{\link[=mcmc_control]{mcmc_control()}} forces the
+choice. \code{method = "ml"} and \link[=logLik.stfactor_fit]{logLik()} always integrate them out, at a cost
+that grows with the square of their number.
 }
 
 \examples{

@@ -54,122 +54,73 @@ saved. \link[=coef.stfactor_fit]{coef()} and the \link[=as_draws.stfactor_fit]{d
 above, with times in steps, and \link[=summary.stfactor_fit]{summary()} says what they amount to.
 }
 \description{
-The model for maps and filled records. Each variable is a sum over several time scales of a part
-that the whole region shares, one that is smooth in space, and one that is local to each place.
-Every part is correlated between the variables, which need not share sites or times. It is a
-process convolution with a knot everywhere, and its defaults need no choices.
+Use this model to map pollutants and to fill the gaps in their records. The variables need not
+share sites or times, and the defaults need no choices from you.
 }
-\section{The model}{
-The transformed reading of variable \eqn{v} at place \eqn{s} and step \eqn{t} is
-\deqn{y_v(s,t) = x(s,t)'\beta_v + \ell_v(s) + g_v(s) \Big[\sum_k \{r_{kv}(t) + u_{kv}(s,t) +
-  d(s) w_{kv}(s,t)\} + d(s) e_v(s,t)\Big].}{y(v,s,t) = x(s,t)' b(v) + l(v,s) + g(v,s) [sum over
-  k of {r(k,v,t) + u(k,v,s,t) + d(s) w(k,v,s,t)} + d(s) e(v,s,t)].}
-The covariates \eqn{x} count from their means if there is an intercept. The noise \eqn{e} is
-independent, with the variance \code{noise_var}. The \emph{regional}, \emph{smooth} and \emph{local} parts \eqn{r},
-\eqn{u} and \eqn{w} of each time scale \eqn{k} are independent Gaussian processes. Between
-\eqn{(v,s,t)} and \eqn{(v',s',t')}, each has the covariance
-\deqn{B_{vv'} \, S(s,s') \, R_k(t,t'),}{B(v,v') S(s,s') R(k,t,t'),}
-where \eqn{S} is one for a regional part, \eqn{C} for a smooth one, and the identity for a local
-one.
-
-\strong{Variables.} Each part has its own \eqn{B = LL'}. Row \eqn{i} of the triangular
-\link[=factor_loadings]{loadings} has \eqn{L_{ij} = \sigma_i p_{ij} \prod_{m<j} (1 - p_{im}^2)^{1/2}}{
-L(i,j) = sd(i) p(i,j) sqrt(product over m < j of 1 - p(i,m)^2)}, with \eqn{p_{ii} = 1}{p(i,i) =
-1}. Here \eqn{\sigma}{sd} is \code{field_sd}, and the partial correlation \eqn{p} is \code{field_cor}. A
-block's \code{n} is the number of columns \eqn{j} with free correlations. Left out, it is all of them
-for up to six variables, and otherwise three.
-
-\strong{Time.} With \eqn{h = |t - t'|} and \eqn{a = \exp(-1/\tau)}{a = exp(-1 / time_scale)} for a
-\code{time_scale} of \eqn{\tau}{that many} steps, \eqn{R} is as follows.\tabular{ll}{
-   Block \tab \code{R} \cr
-   \code{white_noise()} \tab 1 if \code{h} is 0. The noise takes the place of its local part. \cr
-   \code{autoregressive()} \tab \code{a^h} \cr
-   \code{autoregressive(order = 2)} \tab The autocorrelation under the roots \code{a} and \code{exp(-1 / inertia)} \cr
-   \code{cyclic()}, \code{seasonal()} \tab \verb{a^h sum(c[j]^2 cos(2 pi j h / period)) / sum(c[j]^2)} \cr
-   \code{random_walk()} \tab \code{-h / 2}, for the series less its mean over the record \cr
+\details{
+Each variable is a sum of Gaussian processes on several time scales. Each time scale has a
+\emph{regional} part that all places share, a \emph{smooth} part with a Matern correlation in space, and a
+\emph{local} part that is independent between places. Every part is correlated between the variables,
+so this is a linear model of coregionalisation. It can also be seen as a process convolution with
+a knot everywhere. \code{vignette("models")} has the equations and the default priors.
+}
+\section{Parameters}{
+These are the names in \link[=coef.stfactor_fit]{coef()}, in \code{fixed} and in \code{\link[=model_priors]{model_priors()}}.\tabular{ll}{
+   Name \tab Meaning \cr
+   \code{mean} \tab The coefficients. With an intercept, the covariates are centred on their means. \cr
+   \code{noise_var} \tab The variance of the measurement noise \cr
+   \code{field_sd}, \code{field_cor} \tab A part's standard deviations and partial correlations, by variable \cr
+   \code{time_scale} \tab The number of steps over which a correlation falls by a factor of e \cr
+   \code{inertia} \tab The same for the second root of \code{autoregressive(order = 2)} \cr
+   \code{harmonic} \tab The amplitude of a cycle's higher harmonic, relative to its first \cr
+   \code{range} \tab The distance at which the smooth parts' correlation is near 0.13 \cr
+   \code{smoothness}, \code{anisotropy} \tab The Matern smoothness, and two numbers for geometric anisotropy \cr
+   \code{level_range}, \code{level_smoothness} \tab The range and smoothness of the lasting levels \cr
+   \code{similarity_range} \tab The range along a covariate of \code{similarity} \cr
+   \code{similarity_slope} \tab How much that covariate's effect changes from step to step \cr
+   \code{site_scale} \tab The log of a multiplier of a site's local parts and noise \cr
+   \code{site_gain} \tab The log of a multiplier of all that varies in one variable at one site \cr
+   \code{site_loading} \tab A site's loadings on further patterns that the sites share \cr
+   \code{site_scale_sd}, \code{site_gain_sd}, \code{site_loading_sd} \tab How much those three differ by site \cr
 }
 
 
-In a cycle \code{c[1]} is one, and \code{c[j]} is the \code{harmonic} of that number. A lone autoregression has
-its \code{time_scale} estimated. Several have theirs held on a ladder, from 1.3 steps to a sixth of
-the record, or to a 36th beside a random walk. A prior for \code{time_scale} frees them.
-
-\strong{Space.} Let \eqn{\rho}{rho} be the distance between two places, in the coordinates \eqn{A s}
-over \code{range}, and each covariate \eqn{z_c}{z(c)} of \code{similarity} over its \code{similarity_range}.
-With \eqn{(p, q)} for the two numbers of \code{anisotropy} and \eqn{c^2 = 1 + p^2 + q^2}, the matrix
-\eqn{A} has the rows \eqn{(c - p, -q)} and \eqn{(-q, c + p)}. On the globe, places are points in
-space, and \eqn{A} acts on east and north at the network's centre. The Matern correlation with
-\code{smoothness} \eqn{\nu}{nu} is
-\deqn{M = 2^{1-\nu} (\sqrt{8\nu}\rho)^\nu K_\nu(\sqrt{8\nu}\rho) / \Gamma(\nu),}{M = 2^(1 - nu)
-  (sqrt(8 nu) rho)^nu besselK(sqrt(8 nu) rho, nu) / gamma(nu),}
-which is near 0.13 at the range. With \eqn{m} for the mean of \eqn{1 - M} over the pairs of
-sites, a field with the covariance
-\deqn{M(s,s') / m + \sum_c b_c^2 z_c(s) z_c(s') + d(s) d(s') \lambda(s)'\lambda(s')}{M(s,s') / m
-  + sum over c of b(c)^2 z(c,s) z(c,s') + d(s) d(s') lambda(s)' lambda(s')}
-has the covariance \eqn{C} once its mean over the sites is taken away, with the weights
-\eqn{d^{-2}}{1 / d^2}. So the regional part is that mean. The \eqn{b_c}{b(c)} are
-\code{similarity_slope}, by which a covariate's effect can change from step to step.
-
-\strong{Levels.} \code{constant_field()} adds the lasting levels \eqn{\ell}{l}, with three parts as above
-and \eqn{R = 1}. Their smooth part has its own \code{level_range} and \code{level_smoothness}, no
-\eqn{\lambda}{lambda}, and equal weights. Their regional part has a fixed size. In a model with
-levels, autoregressions and cycles are taken about their means over the record, so that a level
-is a place's mean.
-
-\strong{Sites.} Each site has a \code{site_scale}, \eqn{\log d}{log(d)}. A series with at least 50
-readings, and a quarter as many as the longest, has a \code{site_gain}, \eqn{\log g}{log(g)}. If the
-longest has 120, sites with such a series also have up to six numbers \code{site_loading},
-\eqn{\lambda}{lambda}. Each kind is pooled: it is a smooth field plus independent terms, less
-its mean over the sites that have it. The field's correlation is \eqn{\exp(-\rho)}{exp(-rho)},
-with distances in half the sites' median distance and covariates in three standard deviations.
-
-Any other place has the kriged values. Their uncertainty widens its intervals: the loadings'
-variances add to \eqn{\lambda(s)'\lambda(s)}{lambda(s)' lambda(s)}, the \eqn{d^2} of the local
-parts and the noise has its expected value, and the variance of \eqn{\log g}{log(g)} times the
-squared prediction of what \eqn{g} multiplies is added. A variable that a site never reads has
-that site's local parts and scale, and is otherwise a new place.
+Every site has a \code{site_scale}. A series has a \code{site_gain} if it has at least 50 readings, and a
+quarter as many as the longest series. If the longest has 120, sites with such a series also have
+up to six \code{site_loading}. Other places get kriged values, whose uncertainty widens the intervals.
 }
 
-\section{Defaults}{
-The default \code{factors} are levels, white noise, and one autoregression, with a second from 20
-steps and a third from 60. A random walk replaces the last of several if the record spans two
-years. The shortest of a day, a week and a year that has four steps and is covered twice gets a
-\code{seasonal()} block with two harmonics. With twelve steps a day or more, that block has three, and
-the autoregressions have order 2. Under three places there are no smooth parts.
+\section{Time scales}{
+The default \code{factors} are lasting levels (\code{constant_field()}), white noise and an autoregression.
+A record of 20 steps gets a second autoregression, and one of 60 a third. If the record spans two
+years, a random walk replaces the last of several. The shortest of a day, a week and a year that
+has four steps and is covered twice gets a \code{seasonal()} block with two harmonics. With twelve
+steps a day or more, that block has three, and the autoregressions have order 2. With fewer than
+three places there are no smooth parts.
 
-Priors are log-normal unless the table says otherwise. \code{D} is the sites' median distance, and \code{s}
-a variable's standard deviation.\tabular{lll}{
-   Parameter \tab Median \tab \code{sdlog} \cr
-   \code{field_sd} \tab An even split of the variance between sites, between steps, or left over \tab 0.7 \cr
-   \code{noise_var} \tab 15\% of the variance left over \tab 2 \cr
-   \code{field_cor} \tab The LKJ prior with a shape of 2 \tab  \cr
-   \code{mean} \tab Normal, with sd \verb{2.5 s} over the covariate's own \tab  \cr
-   \code{time_scale} of a cycle, above one period \tab 5 periods \tab 1 \cr
-   \code{inertia}, \code{harmonic} \tab 0.5 \tab 0.7 \cr
-   \code{range}, \code{level_range} \tab \verb{1.5 D} \tab 1, 0.5 \cr
-   \code{smoothness}, above 0.4; \code{level_smoothness} \tab 0.8; 0.5 \tab 0.3; 0.15 \cr
-   \code{anisotropy} \tab Normal about 0, with sd 0.25 \tab  \cr
-   \code{similarity_range}, \code{similarity_slope} \tab 10 times, and 0.2 over, the covariate's sd \tab 1 \cr
-   \code{site_scale_sd}, \code{site_gain_sd}, \code{site_loading_sd} \tab 0.2, 0.07, 0.15 \tab 0.25, 0.6, 0.6 \cr
-}
+A lone autoregression has its \code{time_scale} estimated. Several have theirs fixed, at values from
+1.3 steps to a sixth of the record, or to a 36th of it beside a random walk. To estimate those
+too, give \code{time_scale} a prior.
+
+A block's \code{n} limits the number of correlations: only those with the first \code{n} variables are
+free. By default all are free for up to six variables, and otherwise \code{n} is three.
 }
 
 \section{Estimation}{
-\code{method = "ml"} is the quick estimate. It maximises the likelihood times these priors, on the
-parameters' unbounded scales, by stochastic EM. The pools' standard deviations have their sites'
-values integrated out approximately. The estimate depends a little on the seed, and predictions
-treat it as known. \link[=summary.stfactor_fit]{summary()} then takes some seconds to find standard
-errors, for which the sites' own parameters are held.
+\code{method = "ml"} gives a quick estimate: the posterior mode on the parameters' unbounded scales,
+found by stochastic EM. It depends a little on the seed, and predictions treat it as known.
+\link[=summary.stfactor_fit]{summary()} takes some seconds to find its standard errors, which are
+conditional on the sites' own parameters.
 
-MCMC starts from that estimate. Unless \code{\link[=mcmc_control]{mcmc_control()}} is given \code{draws}, it plans from 100 to
-500 in each chain, and fewer for a larger network. It then goes on while any R-hat in
-\link[=summary.stfactor_fit]{summary()} is above 1.05, up to three times as long. The sites' loadings
-are identified only up to a rotation, so their own draws wander without harm.
+MCMC starts from that estimate. Unless \code{\link[=mcmc_control]{mcmc_control()}} is given \code{draws}, each chain plans from
+100 to 500 draws, and fewer for a larger network. Sampling then goes on while any R-hat in
+\link[=summary.stfactor_fit]{summary()} is above 1.05, for up to three times as long. The sites'
+loadings are identified only up to a rotation, so their own draws wander without harm.
 
 The work grows with the table of all sites, steps and variables, gaps included. Predictions have
-exact means. Their variances are exact for an estimate on a table of up to 3,000 cells. Otherwise
-a part of them is simulated with fixed random numbers, from a quarter of \code{ndraws} or more. That
-leaves an error of up to 10\% in an \code{sd}, and more \code{ndraws} reduce it.
+exact means. Their variances are exact for a quick estimate on a table of up to 3,000 cells.
+Otherwise a part of the variance is simulated with fixed random numbers, from a quarter of
+\code{ndraws} or more. That leaves an error of up to 10\% in an \code{sd}, which more \code{ndraws} reduce.
 }
 
 \examples{

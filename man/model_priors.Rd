@@ -44,15 +44,19 @@ coefficient. In \code{prior_normal()}, \code{mean} is a number: the prior's mean
 \item{noise_var, factor_var, site_var}{\code{NULL}, or an inverse gamma or half-normal prior, for each
 variance of the measurement noise, of a factor's shocks, and of a coefficient over the sites.}
 
-\item{...}{Priors for single parameters, under their names in \link[=coef.stfactor_fit]{coef()}, or
-under a name such as \code{initial_state[trend1]}. They take precedence. \code{noise_df} takes a
-log-normal prior. The further groups of \code{\link[=fit_sdfm]{fit_sdfm()}} come here too: \code{loading_mean},
-\code{loading_link} and \code{coupling} take a normal prior; variances an inverse gamma or half-normal
-one; ranges and nuggets an inverse gamma or log-normal one; \code{noise_median} any of those three,
-and \code{noise_spread} a log-normal one. So do those of \code{\link[=fit_receptor]{fit_receptor()}}: \code{profile} takes a
-Dirichlet prior; \code{source_mean} and \code{source_cor} a normal one; \code{source_sd} a normal one, cut off
-at zero, or a log-normal one; \code{smoothness} and \code{range} a log-normal or inverse gamma one. The
-groups of \code{\link[=fit_field]{fit_field()}} take the family of their default, and \code{field_cor} a normal prior.}
+\item{...}{Priors for single parameters, under their names in \link[=coef.stfactor_fit]{coef()} or a
+name such as \code{initial_state[trend1]}. These take precedence over their group's prior. Further
+groups go here too:
+\itemize{
+\item In all models, \code{noise_df} takes a log-normal prior.
+\item In \code{\link[=fit_field]{fit_field()}}, each group takes the family of its default, and \code{field_cor} a normal prior.
+\item In \code{\link[=fit_sdfm]{fit_sdfm()}}, \code{loading_mean}, \code{loading_link} and \code{coupling} take a normal prior. Variances
+take an inverse gamma or half-normal one, and ranges and nuggets an inverse gamma or
+log-normal one. \code{noise_median} takes any of those three, and \code{noise_spread} a log-normal one.
+\item In \code{\link[=fit_receptor]{fit_receptor()}}, \code{profile} takes a Dirichlet prior, and \code{source_mean} and \code{source_cor} a
+normal one. \code{source_sd} takes a normal one, cut off at zero, or a log-normal one.
+\code{smoothness} and \code{range} take a log-normal or inverse gamma one.
+}}
 
 \item{ar}{\code{NULL} or a normal prior, cut off at -1 and 1, for each partial autocorrelation of an
 autoregression in \code{\link[=fit_dpc]{fit_dpc()}}. For order 1 that is the weight itself.}
@@ -76,42 +80,13 @@ of its entries, each to the power of its concentration less one.}
 class \code{stfactor_prior}.
 }
 \description{
-\code{model_priors()} collects the priors of a model; whatever it leaves out gets a default.
+Use \code{model_priors()} to replace some of a model's default priors, and the \code{prior_} functions to
+make each distribution. Whatever you leave out keeps its default.
 }
-\section{Defaults}{
-Defaults are weak, and follow the data's location and scale, so a change of units changes no
-conclusion. These are the defaults of \code{\link[=fit_dpc]{fit_dpc()}}; the other models list their own. Below, \code{s} is
-the standard deviation of a variable's transformed readings, and \code{a} that of the variable which
-anchors a factor. Under an unscaled kernel, \code{a} is divided by the mean sum of the sites' weights,
-as is \code{b}, the standard deviation of the anchor's site means.\tabular{ll}{
-   Parameter \tab Default \cr
-   \code{initial_state} of a trend \tab normal with sd \verb{3 a}, about the anchor's implied level \cr
-   \code{initial_state} of a further trend with the same anchor \tab normal about 0 with sd \verb{2 b} \cr
-   \code{initial_state} of other factors \tab normal about 0 with sd \verb{2 a} \cr
-   \code{loading} \tab normal about 0 with sd \verb{3 s / a} \cr
-   \code{mean}, an intercept \tab normal with sd \verb{5 s}, about its implied value \cr
-   \code{mean}, a covariate \code{x} \tab normal about 0 with sd \verb{3 s / sd(x)} \cr
-   \code{noise_var} \tab its square root is half-normal with sd \verb{2 s} \cr
-   \code{factor_var} \tab its square root is half-normal with sd \verb{2 a} \cr
-   \code{factor_var} of a cycle \tab the same with sd \verb{2 a sin(2 pi / period)} \cr
-   \code{factor_var} of a local trend \tab the same with sd \verb{2 a} over the number of time steps \cr
-   \code{site_var} \tab the same with sd \code{s} over the root mean square of its term \cr
-   \code{noise_df}, in all models \tab log-normal with median 8 and \code{sdlog} 1, cut off at 2 \cr
-   \code{ar} \tab normal about 0 with sd 1, for each partial autocorrelation \cr
-   \code{period}, \code{kernel_sd} \tab log-normal about the value given, with \code{sdlog} 0.2 and 0.5 \cr
+\details{
+The defaults are weak, and follow the data's location and scale, so a change of units changes no
+conclusion. \code{vignette("models")} lists them for each model.
 }
-
-
-Implied values depend on other parameters. They are those at which, with the current loadings
-and slopes and with trends that are constant, each variable's mean equals that of its readings;
-the harmonics of \code{site_mean} count as zero there.
-In a \code{mean} without an intercept, root mean squares take the place of \code{s} and \code{sd(x)}.
-
-Calder's priors are \code{prior_normal(0, 1000)} and \code{prior_inv_gamma(0.001, 0.001)}. They are poor
-defaults: the first leaves knots at the edge of the network almost free, and the second pushes
-hard against variances below 0.001.
-}
-
 \examples{
 model_priors(
   initial_state = prior_normal(0, 3),

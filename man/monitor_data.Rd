@@ -87,8 +87,8 @@ they are named by variable. \code{NULL} takes them from a column \code{unit} or 
 An object of class \code{monitor_data}.
 }
 \description{
-Checks a table of readings and puts it on a regular time grid, ready for \code{\link[=fit_dpc]{fit_dpc()}},
-\code{\link[=fit_sdfm]{fit_sdfm()}} or \code{\link[=fit_receptor]{fit_receptor()}}.
+Every model starts from this object. The function checks a table of readings, and puts them on a
+regular time grid of up to a million steps, or 100,000 if under 1\% of the steps have readings.
 }
 \details{
 Rows may come in any order. A missing value and an absent row mean the same, so the grid runs
@@ -108,16 +108,17 @@ attributes.
 }
 
 \section{Detection limits}{
-A reading is left-censored if it is below its \code{limit}, as zero and negative ones are; if it is
-text such as \code{"<0.05"}, or \code{"<LOD"} with a \code{limit}; or if a logical column named like
-\code{so2_below}, which the readers add, is true for it. In the last case its value is its limit.
-Models then use only that it lay below, and \code{as.data.frame()} gives its limit as its value, with
-\code{censored} true. A mean of duplicates is censored if any of them is. See
-\code{vignette("awkward-readings")}.
+A reading counts as left-censored in three cases:
+\itemize{
+\item It is below its \code{limit}, as zero and negative readings are.
+\item It is text such as \code{"<0.05"}, or \code{"<LOD"} with a \code{limit}.
+\item A logical column named like \code{so2_below}, which the readers add, is true for it. Its value is
+then taken as its limit.
 }
 
-\section{Size}{
-A grid can have a million steps, or 100,000 if under 1\% of them have readings.
+The models use only the fact that it lay below the limit. \code{as.data.frame()} gives the limit as
+its value, with \code{censored} true. A mean of duplicates is censored if any of them is. See
+\code{vignette("awkward-readings")}.
 }
 
 \examples{

@@ -21,30 +21,30 @@ adds \code{boundary}. For \code{\link[=fit_sdfm]{fit_sdfm()}}, printing gathers 
 pairs of factors into a line for each group.
 }
 \description{
-Summarises each static parameter, and warns if the chains can't be trusted: when an R-hat is
-above 1.02, an effective sample size is below 100 for each chain (or 400 in all, if that is
-less), or more than 2\% of the proposals broke down. For \code{\link[=fit_field]{fit_field()}} the limits are 1.05, and a
-quarter of those sizes.
+Gives an estimate and an interval for each static parameter. It warns if the chains can't be
+trusted: when an R-hat is above 1.02, an effective sample size is below 100 for each chain (or
+400 in all, if that is less), or more than 2\% of the proposals failed. For \code{\link[=fit_field]{fit_field()}} the
+limits are 1.05, and a quarter of those sizes.
 }
 \details{
-A maximum-likelihood fit has standard errors in \code{sd} and Wald intervals, on the log scale for
-variances and widths. One that the likelihood can't tell from zero is marked as on the boundary,
-and has no such interval. In a receptor model, profiles and correlations have their intervals on
-the logit scale, and an estimate on a bound has a one-sided interval.
+A maximum-likelihood fit has standard errors in \code{sd}, and Wald intervals. Those of variances and
+widths are made on the log scale. If the likelihood can't tell such a parameter from zero, it is
+marked as on the boundary and has no such interval. In a receptor model, profiles and
+correlations use the logit scale, and an estimate on a bound has a one-sided interval.
 }
 \section{The field model}{
-For \code{\link[=fit_field]{fit_field()}} the rows say what its many parameters amount to, on the transformed scale.
+\code{\link[=fit_field]{fit_field()}} has too many parameters to read one by one, so its rows are derived quantities, on
+the transformed scale. With \code{method = "ml"}, their errors come from a normal approximation.
 \itemize{
-\item \code{mean} has the coefficients. \code{sd} and \code{correlation} are those of all else, at a typical site.
+\item \code{mean} has the regression coefficients. \code{sd} and \code{correlation} describe the variation about
+that regression at a typical site.
 \item \code{range_km} is the distance at which the smooth parts' correlation has fallen to about 0.13. It
 is the geometric mean over the directions. \code{anisotropy} is the longest range over the shortest,
 and \code{long_axis_degrees} the longest one's bearing from north.
 \item \code{time_scale}, \code{inertia} and \code{period} are in days, hours or steps, as their names say.
-\item \code{share} divides each variable's variance twice: by part, and by time scale. Each division sums
-to one with the noise. \code{\link[=variance_shares]{variance_shares()}} crosses the two.
+\item \code{share} divides each variable's variance in two ways: by part, and by time scale. Each division
+sums to one with the noise. \code{\link[=variance_shares]{variance_shares()}} has every combination of the two.
 }
-
-With \code{method = "ml"}, their errors and intervals come from a normal approximation.
 }
 
 \examples{

@@ -41,8 +41,8 @@ has \code{variable}, the times \code{from} and \code{to} that were used, \code{m
 a transform, and \code{"sqrt"} for a change in the square root.
 }
 \description{
-How much each variable's trend has changed, averaged evenly over a region and not over where the
-monitors happen to stand.
+Estimates how much each variable's trend has changed between two times. The change is averaged
+evenly over a region, so it does not favour the places where monitors happen to stand.
 }
 \details{
 The trend is made of the \code{\link[=random_walk]{random_walk()}} and \code{\link[=local_trend]{local_trend()}} factors, and of any terms of \code{mean}
@@ -52,7 +52,7 @@ transformed scale: for a logged variable, the result is the change in the region
 mean. A maximum-likelihood fit treats its estimates as known, a slope in time included.
 
 In a \code{\link[=fit_field]{fit_field()}} without a random walk, the trend is the last autoregression, which by default
-is the slowest. The region then has the sites' mean of any covariates of \code{similarity}.
+is the slowest. Any covariates of \code{similarity} are held at their means over the sites.
 }
 \examples{
 net <- monitor_data(simulated_network(), c("so2", "so4"), transform = "log")

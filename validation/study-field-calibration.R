@@ -2,7 +2,7 @@
 source("validation/common.R")
 source("validation/calibration.R")
 
-# A draw from the priors of a fit's table, within the bounds that `?fit_field` states.
+# A draw from the priors of a fit's table, within the bounds that `vignette("models")` states.
 draw_network_parameters <- function(parameters, longest) {
   least <- ifelse(parameters$role == "smoothness", 0.4, 0)
   least[parameters$role == "noise_df"] <- 2

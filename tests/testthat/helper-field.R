@@ -1,4 +1,4 @@
-# The field model by dense algebra, written from the equations of `?fit_field` and sharing no code
+# The field model by dense algebra, from the equations of `vignette("models")` and sharing no code
 # with the package. Points are tables with `site`, `x`, `y`, `height`, `time` and `variable`.
 
 # A small network with gaps, in which the variables don't share all sites.
