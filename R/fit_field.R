@@ -57,8 +57,8 @@
 #'
 #' MCMC starts from that estimate. Unless [mcmc_control()] is given `draws`, each chain plans from
 #' 100 to 500 draws, and fewer for a larger network. Sampling then goes on while any R-hat in
-#' [summary()][summary.stfactor_fit] is above 1.05, for up to three times as long. The sites'
-#' loadings are identified only up to a rotation, so their own draws wander without harm.
+#' [summary()][summary.stfactor_fit] is above 1.05, for up to three times as long. The loadings of
+#' the sites are identified only up to a rotation, so their own draws wander without harm.
 #'
 #' The work grows with the table of all sites, steps and variables, gaps included. Predictions have
 #' exact means. Their variances are exact for a quick estimate on a table of up to 3,000 cells.

@@ -114,8 +114,8 @@ conditional on the sites' own parameters.
 
 MCMC starts from that estimate. Unless \code{\link[=mcmc_control]{mcmc_control()}} is given \code{draws}, each chain plans from
 100 to 500 draws, and fewer for a larger network. Sampling then goes on while any R-hat in
-\link[=summary.stfactor_fit]{summary()} is above 1.05, for up to three times as long. The sites'
-loadings are identified only up to a rotation, so their own draws wander without harm.
+\link[=summary.stfactor_fit]{summary()} is above 1.05, for up to three times as long. The loadings of
+the sites are identified only up to a rotation, so their own draws wander without harm.
 
 The work grows with the table of all sites, steps and variables, gaps included. Predictions have
 exact means. Their variances are exact for a quick estimate on a table of up to 3,000 cells.
