@@ -1,6 +1,6 @@
 # The internal generics, through which the shared verbs ask each model for what differs. A new model
 # needs a method for each one that has none for `stfactor_fit`. Short methods are in the model's
-# `-methods.R` file, and longer ones beside the code that they use.
+# `-methods.R` file, and longer ones in its other files, such as `-factors.R`.
 
 # Estimation ----
 
@@ -98,7 +98,11 @@ predicted_variables <- function(fit) UseMethod("predicted_variables")
 #' @export
 predicted_variables.stfactor_fit <- function(fit) fit$data$variables
 
-# What each factor or source adds to a variable.
+# What each factor or source adds to the readings, as a list for each:
+#   name, type, group   as users know it, its type of block, and whose factors it is among;
+#   path                draws of it, as steps by places by draws;
+#   weights             places by draws: what turns it into the variable that follows it most, in
+#                       standard deviations of that variable's noise.
 part_effects <- function(fit, parameters) UseMethod("part_effects")
 #' @export
 part_effects.stfactor_fit <- function(fit, parameters) list()
@@ -123,14 +127,28 @@ pass_marks.stfactor_fit <- function(fit) list(rhat = 1.02, ess = 100, copies = 0
 
 # What to try against each fault, by the fault's name.
 remedies <- function(fit) UseMethod("remedies")
+#' @export
+remedies.stfactor_fit <- function(fit) {
+  list(
+    coverage = "Skewed readings need another `transform`.",
+    copied_factors = "Remove one of the two."
+  )
+}
 
 # Factors or sources, which are a model's parts ----
 
 # A list of their names, under `factor` or `source`.
 part_names <- function(fit) UseMethod("part_names")
 
-# The same names with units.
+# For each factor, the variable whose units it has.
+factor_variables <- function(fit) UseMethod("factor_variables")
+
+# The names with units, such as "trend1, in units of log so2".
 part_titles <- function(fit) UseMethod("part_titles")
+#' @export
+part_titles.stfactor_fit <- function(fit) {
+  paste0(part_names(fit)$factor, ", in units of ", variable_labels(fit$data)[factor_variables(fit)])
+}
 
 # The names of those that `explore()` shows.
 viewed_parts <- function(fit) UseMethod("viewed_parts")
@@ -158,5 +176,7 @@ own_plots <- function(fit) UseMethod("own_plots")
 path_table <- function(fit, over, average, level, ndraws) UseMethod("path_table")
 loading_table <- function(fit, level, newdata, ndraws) UseMethod("loading_table")
 share_table <- function(fit, level, ndraws) UseMethod("share_table")
-change_table <- function(fit, xy, steps, asked) UseMethod("change_table")
 has_trend <- function(fit) UseMethod("has_trend")
+
+# The five summary columns of each variable's change, with `asked$transform` undone.
+change_table <- function(fit, xy, steps, asked) UseMethod("change_table")

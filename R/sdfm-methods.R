@@ -27,14 +27,8 @@ countable.stfactor_sdfm <- function(fit) {
 part_names.stfactor_sdfm <- function(fit) list(factor = sdfm_factor_names(fit))
 
 #' @export
-part_titles.stfactor_sdfm <- function(fit) {
-  units <- rep(variable_labels(fit$data), factor_counts(fit$model))
-  paste0(sdfm_factor_names(fit), ", in units of ", units)
-}
-
-#' @export
-share_table.stfactor_sdfm <- function(fit, level, ndraws) {
-  summarise_shares(factor_effects(fit, ndraws), fit, level)
+factor_variables.stfactor_sdfm <- function(fit) {
+  rep(seq_along(fit$model$sides), factor_counts(fit$model))
 }
 
 #' @export
@@ -44,14 +38,33 @@ own_plots.stfactor_sdfm <- function(fit) {
 
 #' @export
 remedies.stfactor_sdfm <- function(fit) {
-  list(
+  c(
+    NextMethod(),
     convergence = "Predictions don't depend on which factor is which, so they are sound once the
                    noise variances have converged.",
     site_levels = "Use `levels = TRUE`.",
     time_correlation = "Add `autoregressive()` or `seasonal()` factors.",
     space_correlation = "Add `autoregressive()` or `white_noise()` factors.",
-    coverage = "Skewed readings need another `transform`.",
-    noise_factors = "Use fewer factors; `compare_factors()` tries several counts.",
-    copied_factors = "Remove one of the two."
+    noise_factors = "Use fewer factors; `compare_factors()` tries several counts."
   )
+}
+
+# Values and priors that were given for a held-out site have no parameter left to apply to.
+#' @export
+fold_arguments.stfactor_sdfm <- function(fit, data) {
+  arguments <- fit$arguments
+  series <- expand.grid(variable = seq_along(data$variables), site = seq_len(nrow(data$sites)))
+  read <- series_key(data, data$readings$site, data$readings$variable)
+  series <- series[!series_key(data, series$site, series$variable) %in% read, ]
+  starts <- paste0("[", data$variables[series$variable], ",")
+  ends <- paste0(",", data$sites[[1]][series$site], "]")
+  is_idle <- function(names) {
+    vapply(
+      sub("^[a-z_]+", "", names), function(one) any(startsWith(one, starts) & endsWith(one, ends)),
+      NA
+    )
+  }
+  arguments["fixed"] <- list(arguments$fixed[!is_idle(names(arguments$fixed))])
+  arguments$priors[is_idle(names(arguments$priors))] <- NULL
+  arguments
 }

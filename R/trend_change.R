@@ -1,7 +1,7 @@
 #' The regional change between two times
 #'
-#' How much each variable's trend has changed, averaged evenly over a region and not over where the
-#' monitors happen to stand.
+#' Estimates how much each variable's trend has changed between two times. The change is averaged
+#' evenly over a region, so it does not favour the places where monitors happen to stand.
 #'
 #' The trend is made of the [random_walk()] and [local_trend()] factors, and of any terms of `mean`
 #' in time, alone or with coordinates. Cycles, [harmonics()], weather and other covariates are left
@@ -10,7 +10,7 @@
 #' mean. A maximum-likelihood fit treats its estimates as known, a slope in time included.
 #'
 #' In a [fit_field()] without a random walk, the trend is the last autoregression, which by default
-#' is the slowest. The region then has the sites' mean of any covariates of `similarity`.
+#' is the slowest. Any covariates of `similarity` are held at their means over the sites.
 #'
 #' @param fit A fit from [fit_field()] or [fit_dpc()].
 #' @inheritParams factor_paths
@@ -143,25 +143,4 @@ change_within <- function(xy, fit, steps, level, ndraws) {
     variable = factor(data$variables, data$variables), from = NA, to = NA, summary,
     unit = unname(c(identity = "original", log = "percent", sqrt = "sqrt")[data$transform])
   )
-}
-
-# The five summary columns of each variable's change, with `asked$transform` undone.
-#' @export
-change_table.stfactor_dpc <- function(fit, xy, steps, asked) {
-  # The core gets the points once for each kernel that the variables have.
-  copies <- locations_per_place(fit$model)
-  request <- list(
-    task = "change", wanted = "summary", parameters = parameter_draws(fit, asked$ndraws),
-    seed = 0, score = stats::qnorm((1 + asked$level) / 2), from = steps[1, 1], to = steps[1, 2],
-    window = nrow(steps), counted = fit$model$factors$trend,
-    transform = match(asked$transform, transforms),
-    kernels = factor_kernels(
-      fit, xy[rep(seq_len(nrow(xy)), copies), ], rep(seq_len(copies), each = nrow(xy))
-    ),
-    regions = lapply(seq_along(fit$data$variables), function(i) {
-      last <- min(i, copies) * nrow(xy)
-      list(variable = i, first = last - nrow(xy) + 1, last = last, covariates = asked$covariates)
-    })
-  )
-  as.data.frame(ask_about(fit, request, last_step = max(steps)))
 }
