@@ -5,39 +5,22 @@
 #' filling, and species need no rescaling.
 #'
 #' # The model
-#' A reading of species `j` at place `s` and time `t` is
-#' \deqn{y_j(s, t) = \sum_k P_{jk}\, g_k(s, t) + e_j(s, t).}{y[j](s, t) = sum over k of
-#'   P[j,k] g[k](s, t) + e[j](s, t).}
-#' Each source's profile, a column of `P`, is non-negative and sums to one. So its contribution `g`
-#' is the mass of these species that it brings, in the data's units. The noise `e` is independent,
-#' with the variance `noise_var` of its species, plus the square of the reading's own `uncertainty`
-#' if [monitor_data()] has one.
-#'
-#' The contributions are normal, and independent from one time to the next. Over space they have a
-#' multivariate Matern covariance, with one range and a smoothness for each source. Two sources'
-#' cross-covariance has the mean of their smoothnesses. Their correlation at one site is bounded,
-#' the more tightly the more their smoothnesses differ, which keeps the covariance valid. On the
-#' globe, distances are chords in km. With `spatial = FALSE` the sites are independent.
+#' A reading is the sum over the sources of its species' part in the source's *profile*, times the
+#' source's *contribution* at that place and time, plus noise. A profile is non-negative and sums to
+#' one, so a contribution is the mass of these species that the source brings, in the data's units.
+#' Contributions are normal, correlated between sites, and independent from one time to the next.
+#' `vignette("models")` has the equations and the default priors.
 #'
 #' **Contributions can be negative**, because they are normal. That is common for a source that is
 #' usually weak and sometimes strong. They are never clipped, which would bias their sums.
 #'
-#' # Parameters and their default priors
-#' `s` is a species' standard deviation, and `r` its root mean square. Sums run over the species
-#' that a source emits.
-#'
-#' | Name | Meaning | Default prior |
-#' |---|---|---|
-#' | `profile[ethane,refinery]` | an entry of `P` | uniform over the profiles |
-#' | `source_mean[refinery]` | the mean of `g` | normal about 0 with sd `2 sum(r)` |
-#' | `source_sd[refinery]` | its standard deviation | half-normal with sd `2 sum(s)` |
-#' | `source_cor[refinery,gasoline]` | a correlation at one site | uniform over the valid ones |
-#' | `smoothness[refinery]` | from 0.005 to 20 | log-normal about 0.5, `sdlog` 1 |
-#' | `range` | from `D / 1000` to `100 D` | log-normal about `D / 3`, `sdlog` 1 |
-#' | `noise_var[ethane]` | at least `1e-6 s^2` | its root is half-normal with sd `2 s` |
-#'
-#' `D` is the largest distance between sites. [model_priors()] takes these names, with or without
-#' brackets. A prior for `source_cor` multiplies the uniform one.
+#' | Name in the draws, `fixed` and [model_priors()] | Meaning |
+#' |---|---|
+#' | `profile[ethane,refinery]` | a species' part in a profile |
+#' | `source_mean[refinery]`, `source_sd[refinery]` | the contributions' mean and sd |
+#' | `source_cor[refinery,gasoline]` | their correlation at one site |
+#' | `smoothness[refinery]`, `range` | their Matern correlation over space |
+#' | `noise_var[ethane]` | the noise variance, beyond the square of any stated `uncertainty` |
 #'
 #' # Identification
 #' With `q` sources, each needs at least `q - 1` zeros, in species that tell all the other sources
@@ -86,9 +69,7 @@ fit_receptor <- function(data, sources, spatial = TRUE, ..., starts = 4, errors 
                          priors = model_priors(), fixed = NULL, method = c("mcmc", "ml"),
                          control = mcmc_control()) {
   check_no_dots(...)
-  check_class(data, "monitor_data", "`monitor_data()`")
-  check_class(priors, "stfactor_priors", "`model_priors()`")
-  check_class(control, "stfactor_control", "`mcmc_control()`")
+  check_fit_arguments(data, priors, control)
   method <- check_choice(method, c("mcmc", "ml"))
   sources <- check_sources(sources, data)
   unused <- setdiff(data$variables, rownames(sources))

@@ -6,80 +6,40 @@
 #' need no filling. Without a predictor it is the model of Lopes, Salazar and Gamerman (2008).
 #'
 #' # The model
-#' A transformed reading of the response at site `s` and time step `t` is
-#' \deqn{y(s, t) = m(s) + \sum_j h_j(s)\, g_j(t) + u(s, t),}{y(s, t) = m(s) + sum over j of h[j](s)
-#'   g[j](t) + u(s, t),}
-#' and one of the predictor is the same with levels, loadings and factors `f` of its own.
+#' Each variable is a level for each site, plus a few factors over time with a loading for each site,
+#' plus noise. The levels and each factor's loadings are Gaussian random fields, which carries them to
+#' new places. The response's [autoregressive()] and [white_noise()] factors also follow the
+#' predictor's factors, at lags from 0 to `lags`. If it has none of those, the changes of its random
+#' walks follow the predictor's changes. `vignette("models")` has the equations, the default priors
+#' and the differences from the paper.
 #'
-#' **Space.** The level `m` and each factor's loadings `h[j]` are independent Gaussian random
-#' fields. Each has its own mean (see `loading_mean`), variance, range and nugget. The correlation
-#' at distance `d` is `exp(-d / range)`, or the Matern correlation in `d / range`. The nugget is the
-#' variance of what a station has to itself, as a multiple of the field's, so two stations at one
-#' place can differ. The noise `u` is independent, with a variance for each site. The logarithms of
-#' those variances are normal over the sites, which gives a new place its own.
+#' These names serve in the draws, in `fixed` and in [model_priors()].
 #'
-#' **Time.** The factors evolve as their [blocks][factors] say. The response's [autoregressive()]
-#' and [white_noise()] factors also follow all of the predictor's:
-#' \deqn{g(t) = \sum_{i=1}^p B_i\, g(t-i) + \sum_{l=0}^q C_l\, f(t-l) + \xi(t),}{g(t) = B[1] g(t-1)
-#'   + ... + B[p] g(t-p) + C[0] f(t) + ... + C[q] f(t-q) + xi(t),}
-#' where `p` is the block's `order` and `q` is `lags`. If the response has no such factors, the
-#' changes of its random walks follow the changes of `f`, at lags from 0 to `q - 1`, or at lag 0
-#' alone.
+#' | Name | Meaning |
+#' |---|---|
+#' | `loading[pm10,ar1,SITE]`, `level[pm10,SITE]` | a site's loading and its level |
+#' | `loading_mean[pm10,ar1]`, `loading_mean[pm10,ar1,x]` | their field's intercept and slope |
+#' | `loading_link[ar1,trend1]` | its slope on one of the predictor's fields |
+#' | `loading_var[pm10,ar1]`, `loading_range[pm10,ar1]` | its variance and its range |
+#' | `loading_nugget[pm10,ar1]` | the variance that a site has to itself, over the field's |
+#' | `mean[pm10]`, `mean[pm10,x]`, `level_var[pm10]`, ... | the same for the levels |
+#' | `noise_var[pm10,SITE]` | a site's noise variance |
+#' | `noise_median[pm10]`, `noise_spread[pm10]` | their median, and the sd of their logarithms |
+#' | `ar[pm10,ar1,1]`, `ar[pm10,ar1,ar2,1]` | a weight of the past, by outcome, regressor and lag |
+#' | `coupling[ar1,trend1,0]` | a weight of the predictor's factor, likewise |
+#' | `factor_var[pm10,ar1]` | the variance of a shock, which is 1 unless there are `anchors` |
 #'
-#' # Parameters and their default priors
-#' `s` is the standard deviation of the variable's transformed readings. `a` is a typical loading:
-#' `s` over the factor's typical size `z`. With `T` time steps, `z` is 1 for stationary factors,
-#' `T^(1/4)` for a random walk, `T` for a local trend, `3 sqrt(T)` for a season and
-#' `2 sqrt(T) / sin(2 pi / period)` for a cycle. With anchors, `z` is `s`.
-#'
-#' | Name | Meaning | Default prior |
-#' |---|---|---|
-#' | `loading[pm10,ar1,SITE]`, `level[pm10,SITE]` | `h[j](s)` and `m(s)` | their field |
-#' | `loading_mean[pm10,ar1]` | a field's intercept | normal with sd `2 a` |
-#' | `loading_mean[pm10,ar1,x]` | a covariate's coefficient | normal with sd `a / sd(x)` |
-#' | `loading_link[ar1,trend1]` | that of a predictor's field | normal with half the ratio of `a` |
-#' | `loading_var[pm10,ar1]` | a field's variance | its root is half-normal with sd `a` |
-#' | `loading_range[pm10,ar1]` | its range | inverse gamma; see below |
-#' | `loading_nugget[pm10,ar1]` | its nugget | log-normal about 0.1, `sdlog` 1.5 |
-#' | `mean[pm10]` | the levels' intercept | normal about the mean reading, sd `5 s` |
-#' | `mean[pm10,x]`, `level_var[pm10]`, ... | as for loadings | the same with `s` for `a` |
-#' | `noise_var[pm10,SITE]` | the variance of `u` | log-normal, with the next two |
-#' | `noise_median[pm10]` | their median | its root is half-normal with sd `2 s` |
-#' | `noise_spread[pm10]` | the sd of their logarithms | log-normal about 0.5, `sdlog` 0.5 |
-#' | `ar[pm10,ar1,1]`, `ar[pm10,ar1,ar2,1]` | `B`, by outcome, regressor and lag | normal, sd 1 |
-#' | `coupling[ar1,trend1,0]` | `C`, likewise | normal; see below |
-#' | `factor_var[pm10,ar1]` | the variance of a shock | held at 1 |
-#'
-#' Normal priors are about zero unless the table says otherwise, and that of `ar` is cut off where
-#' the factors would not be stationary. A range has shape 2 and scale `D / (6 sqrt(2 smoothness))`,
-#' with `D` the largest distance between sites. A `coupling` has a variance of one over the number
-#' in its equation, divided by `z^2` if the predictor's factor is a local trend, a cycle or a
-#' season. With anchors, the priors of `coupling`
-#' and of the root of `factor_var` scale with the factors' units. Values before the first step
-#' (`initial_state[pm10,trend1]`) are normal with sd `3 z`, or wider for a trend without `levels`.
-#'
-#' [model_priors()] takes the names below the table's first row, with or without brackets. Its
-#' `loading` stands for `loading_mean`. A prior for `noise_var` multiplies the pooled one, and one
-#' for `factor_var` frees it. A prior for `ar` is of the weights themselves.
+#' A single site's loading takes no prior, so a prior for `loading` goes to `loading_mean`. One for
+#' `noise_var` multiplies the pooled one, and one for `factor_var` frees it.
 #'
 #' # Identification
-#' By default the shocks have unit variance, and only the priors of the fields and the dynamics tell
-#' the factors apart. Signs, and the order of factors that are alike, are arbitrary, so each draw is
-#' matched to the others afterwards: the largest loadings come first, and are positive on average.
-#' Predictions and noise variances don't depend on any of this, and their chains agree soonest.
+#' The signs of the factors, and the order of those that are alike, are arbitrary. So the draws are
+#' relabelled: the largest loadings come first, and are positive on average. Predictions don't depend
+#' on that.
 #'
 #' `anchors` gives the paper's constraint instead. The first anchor site has a loading of one on the
 #' first factor and none on the others, the second has one on the second and none on later ones, and
-#' so on. The fields pass through those values, which makes them rougher. On real data it predicted
-#' no better, and its chains did not agree.
-#'
-#' # Differences from the paper
-#' * The sites have levels, unless `levels = FALSE`. Without them, a change of units under a log
-#'   would change the conclusions.
-#' * The fields have nuggets, and the noise variances are pooled.
-#' * Predictions condition on the predictor's readings exactly, noise and gaps included.
-#' * Each sweep draws all factors at once from their banded precision. It then shifts, scales,
-#'   shears and rotates them against their loadings, which the likelihood can't see.
+#' so on. The fields pass through those values, which makes them rougher.
 #'
 #' # Limits
 #' A sweep's time grows linearly with the time steps, and with the cube of the factors and of the
@@ -141,9 +101,7 @@ fit_sdfm <- function(data, response, factors, predictor = NULL, predictor_factor
                      errors = "gaussian", priors = model_priors(), fixed = NULL,
                      control = mcmc_control()) {
   check_no_dots(...)
-  check_class(data, "monitor_data", "`monitor_data()`")
-  check_class(priors, "stfactor_priors", "`model_priors()`")
-  check_class(control, "stfactor_control", "`mcmc_control()`")
+  check_fit_arguments(data, priors, control)
   if (control$sampler != "auto") {
     fail("{.fn fit_sdfm} has a sampler of its own.", i = "Leave {.arg sampler} at {.val auto}.")
   }

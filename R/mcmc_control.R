@@ -1,16 +1,10 @@
 #' Settings of the sampler
 #'
-#' [fit_field()] finds the posterior's mode, and then runs Hamiltonian Monte Carlo in turn with
-#' draws of the gaps. [fit_sdfm()] runs Gibbs sweeps from random starts.
-#'
-#' [fit_dpc()] and [fit_receptor()] first search for modes from 4 to 32 dispersed starts, and
-#' approximate the posterior around them. A pilot sample then shows how good the approximation is.
-#' If it is good, as it usually is for a large network, it serves as the proposal of an independence
-#' Metropolis sampler. Otherwise the chains run Hamiltonian Monte Carlo, and a chain that sticks
-#' under the first sampler changes to the second. Both sample the exact posterior. A model with many
-#' site coefficients always uses the second, in turn with draws of those coefficients, and one with
-#' hundreds of knots in turn with draws of the gaps. With censoring or Student errors, either takes
-#' turns with draws of the censored readings and the errors' weights.
+#' The defaults suit most fits. Each model chooses its own sampler of the exact posterior, and
+#' [summary()][summary.stfactor_fit] says which and why. [fit_dpc()] and [fit_receptor()] try a
+#' normal approximation as the proposal of an independence Metropolis sampler, and otherwise run
+#' Hamiltonian Monte Carlo. [fit_field()] runs that too, and [fit_sdfm()] a Gibbs sampler. Gaps,
+#' censored readings and Student weights are drawn in turn with the parameters.
 #'
 #' # Several machines
 #' With a `future::plan()` other than sequential, the search runs in this session and each chain

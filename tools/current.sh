@@ -19,6 +19,5 @@ fi
 
 # No library of another R may be seen. conda's PROJ would try to download grids.
 export R_LIBS="$root/.build/current/library" R_LIBS_USER=/nonexistent R_LIBS_SITE=/nonexistent
-export PROJ_NETWORK=OFF
 mkdir -p "$R_LIBS"
 [ $# -eq 0 ] || exec micromamba run --prefix "$prefix" env PROJ_NETWORK=OFF "$@"

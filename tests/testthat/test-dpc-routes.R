@@ -75,10 +75,10 @@ test_that("the control forces a route ahead of the options, and the summary give
     fit <- fit_dpc(net, random_walk(), site_mean = ~1, knots = 2, control = control)
     paste(attr(suppressWarnings(summary(fit)), "footer"), collapse = " ")
   }
-  expect_match(said(), "banded factorisation, which costs least.*integrated out, which.*pilot")
-  expect_match(said(integrate_site_effects = FALSE), "sampled, as `integrate_site_effects` asks")
+  expect_match(said(), "banded factorisation.*with the .* coefficients. Of 3 routes.*pilot")
+  expect_match(said(integrate_site_effects = FALSE), "in turn with draws of the .* coefficients")
   withr::local_options(stfactor.rotate = TRUE)
-  expect_match(said(), "rotated.*as `rotate` asks.*draws of the gaps")
+  expect_match(said(), "rotated.*no other route.*draws of the gaps")
   expect_match(said(rotate = FALSE, sampler = "hamiltonian"), "banded.*`sampler` asks")
   expect_refusal(mcmc_control(rotate = "yes"), "`rotate`")
 })

@@ -2,7 +2,7 @@
 //! density, and predictions, with dense algebra.
 
 use rand::RngExt;
-use stfactor_core::density::{Density, Link, Prior, Target};
+use stfactor_core::density::{At, Density, Link, Prior, Target};
 use stfactor_core::models::field::{
     Description, Each, Evolution, Model, Part, Places, Pool, Posterior, Space, TimeScale,
 };
@@ -202,10 +202,7 @@ fn the_gradient_equals_differences_of_the_density() {
         let mut density = |x: &[f64], gradient: Option<&mut [f64]>| {
             (posterior.log_density(
                 &mut workspace,
-                Density::Posterior,
-                x,
-                gradient,
-                &Monitor::default(),
+                At::new(Density::Posterior, x, gradient, &Monitor::default()),
             ))
             .unwrap()
         };

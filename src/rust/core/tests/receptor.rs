@@ -1,7 +1,7 @@
 //! The receptor model's gradients, in the coordinates of both densities.
 
 use rand::RngExt;
-use stfactor_core::density::{Density, Prior, Target};
+use stfactor_core::density::{At, Density, Prior, Target};
 use stfactor_core::models::receptor::{Coordinates, Description, Model, Space};
 use stfactor_core::models::{Parameter, Reading};
 use stfactor_core::random::{Stream, stream};
@@ -114,7 +114,10 @@ fn gradients_equal_finite_differences() {
             .collect();
         let (mut workspace, mut gradient) = (target.workspace(), x.clone());
         let value = target
-            .log_density(&mut workspace, density, &x, Some(&mut gradient), &monitor)
+            .log_density(
+                &mut workspace,
+                At::new(density, &x, Some(&mut gradient), &monitor),
+            )
             .unwrap();
         assert!(value.is_finite(), "seed {seed}");
         for (k, slope) in gradient.iter().enumerate() {
@@ -122,7 +125,7 @@ fn gradients_equal_finite_differences() {
                 let mut moved = x.clone();
                 moved[k] += step;
                 target
-                    .log_density(&mut workspace, density, &moved, None, &monitor)
+                    .log_density(&mut workspace, At::new(density, &moved, None, &monitor))
                     .unwrap()
             };
             let expected = (at(1e-5) - at(-1e-5)) / 2e-5;

@@ -1,7 +1,7 @@
 //! The samplers and the optimiser, on densities whose moments are known.
 
 use nalgebra::DVector;
-use stfactor_core::density::{Density, Guess, Latent, Target};
+use stfactor_core::density::{At, Guess, Latent, Target};
 use stfactor_core::mcmc::{Method, Run, Sampler, Settings, sample};
 use stfactor_core::optimise::maximise_likelihood;
 use stfactor_core::{Error, Monitor, Result};
@@ -29,20 +29,13 @@ impl Target for Plane {
         1.0
     }
 
-    fn log_density(
-        &self,
-        _: &mut (),
-        _: Density,
-        x: &[f64],
-        gradient: Option<&mut [f64]>,
-        _: &Monitor,
-    ) -> Result<f64> {
+    fn log_density(&self, _: &mut (), at: At) -> Result<f64> {
         let (f, h) = (self.0, 1e-5);
-        if let Some(gradient) = gradient {
-            gradient[0] = (f(x[0] + h, x[1]) - f(x[0] - h, x[1])) / (2.0 * h);
-            gradient[1] = (f(x[0], x[1] + h) - f(x[0], x[1] - h)) / (2.0 * h);
+        if let Some(gradient) = at.gradient {
+            gradient[0] = (f(at.x[0] + h, at.x[1]) - f(at.x[0] - h, at.x[1])) / (2.0 * h);
+            gradient[1] = (f(at.x[0], at.x[1] + h) - f(at.x[0], at.x[1] - h)) / (2.0 * h);
         }
-        Ok(f(x[0], x[1]))
+        Ok(f(at.x[0], at.x[1]))
     }
 
     fn parameters(&self, x: &[f64]) -> Vec<f64> {

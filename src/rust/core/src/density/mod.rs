@@ -6,5 +6,5 @@ mod target;
 
 pub(crate) use normal::{Normal, Quadratic, map_eigenvalues, scores, standard_normals};
 pub use prior::{Link, Prior};
-pub use target::{Density, Guess, Latent, Target};
+pub use target::{At, Density, Guess, Latent, Target, Unknowns};
 pub(crate) use target::{Evaluator, Point, Problem, Redrawn};

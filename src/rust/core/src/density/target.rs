@@ -32,6 +32,54 @@ pub struct Guess {
     pub sd: f64,
 }
 
+/// Where to evaluate a density, with room for its gradient if that is wanted.
+pub struct At<'a> {
+    pub density: Density,
+    pub x: &'a [f64],
+    pub gradient: Option<&'a mut [f64]>,
+    pub monitor: &'a Monitor,
+}
+
+impl<'a> At<'a> {
+    pub fn new(
+        density: Density,
+        x: &'a [f64],
+        gradient: Option<&'a mut [f64]>,
+        monitor: &'a Monitor,
+    ) -> Self {
+        Self {
+            density,
+            x,
+            gradient,
+            monitor,
+        }
+    }
+}
+
+/// A chain's coordinates and latent unknowns, for a redraw.
+pub struct Unknowns<'a> {
+    pub x: &'a mut [f64],
+    pub latent: &'a mut [f64],
+    pub rng: &'a mut Stream,
+    pub monitor: &'a Monitor,
+}
+
+impl<'a> Unknowns<'a> {
+    pub fn new(
+        x: &'a mut [f64],
+        latent: &'a mut [f64],
+        rng: &'a mut Stream,
+        monitor: &'a Monitor,
+    ) -> Self {
+        Self {
+            x,
+            latent,
+            rng,
+            monitor,
+        }
+    }
+}
+
 /// A log density over unconstrained coordinates, each of order one.
 pub trait Target: Sync {
     type Workspace: Send;
@@ -44,14 +92,7 @@ pub trait Target: Sync {
     /// About how many multiply-adds one evaluation takes. Cheap densities get a wider search.
     fn cost(&self) -> f64;
 
-    fn log_density(
-        &self,
-        workspace: &mut Self::Workspace,
-        density: Density,
-        x: &[f64],
-        gradient: Option<&mut [f64]>,
-        monitor: &Monitor,
-    ) -> Result<f64>;
+    fn log_density(&self, workspace: &mut Self::Workspace, at: At) -> Result<f64>;
 
     /// The free parameters as users know them.
     fn parameters(&self, x: &[f64]) -> Vec<f64>;
@@ -81,14 +122,7 @@ pub trait Target: Sync {
     fn load(&self, _workspace: &mut Self::Workspace, _latent: &[f64]) {}
 
     /// Redraws the loaded `latent`, perhaps along with some of `x`, and returns what to keep of it.
-    fn redraw(
-        &self,
-        _workspace: &mut Self::Workspace,
-        _x: &mut [f64],
-        _latent: &mut [f64],
-        _rng: &mut Stream,
-        _monitor: &Monitor,
-    ) -> Result<Redrawn> {
+    fn redraw(&self, _workspace: &mut Self::Workspace, _now: Unknowns) -> Result<Redrawn> {
         Ok(Redrawn::default())
     }
 }
@@ -127,10 +161,7 @@ impl<T: Target> Evaluator<'_, T> {
         let slots = with_gradient.then_some(gradient.as_mut_slice());
         let result = (self.target).log_density(
             self.workspace,
-            self.density,
-            x.as_slice(),
-            slots,
-            self.monitor,
+            At::new(self.density, x.as_slice(), slots, self.monitor),
         );
         let value = match result {
             Ok(value) if value.is_finite() && gradient.iter().all(|g| g.is_finite()) => value,

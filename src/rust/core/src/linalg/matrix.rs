@@ -2,7 +2,9 @@
 
 use std::ops::{Deref, DerefMut, Index, IndexMut};
 
-use super::{Left, Output, Right};
+use nalgebra::DMatrix;
+
+use super::{Left, Output, Right, add_scaled, vectorised};
 use crate::{Error, Result};
 
 /// Numbers in the widest SIMD vector, and in a cache line.
@@ -58,6 +60,8 @@ impl DerefMut for Buffer {
 pub struct Matrix {
     data: Buffer,
     stride: usize,
+    pub rows: usize,
+    pub columns: usize,
 }
 
 impl Matrix {
@@ -67,7 +71,74 @@ impl Matrix {
         Self {
             data: Buffer(lanes),
             stride,
+            rows,
+            columns,
         }
+    }
+
+    /// `fill(t, row)` sets each row.
+    pub fn from_rows(rows: usize, columns: usize, mut fill: impl FnMut(usize, &mut [f64])) -> Self {
+        let mut matrix = Self::zeros(rows, columns);
+        for t in 0..rows {
+            fill(t, &mut matrix.row_mut(t)[..columns]);
+        }
+        matrix
+    }
+
+    pub fn from_small(small: &DMatrix<f64>) -> Self {
+        Self::from_rows(small.nrows(), small.ncols(), |i, row| {
+            row.iter_mut()
+                .zip(small.row(i).iter())
+                .for_each(|(to, from)| *to = *from);
+        })
+    }
+
+    /// `self * other`.
+    pub fn times(&self, other: &Self) -> Self {
+        assert_eq!(self.columns, other.rows);
+        other.after((self.parts(), false), self.rows)
+    }
+
+    /// `self' * other`.
+    pub fn transposed_times(&self, other: &Self) -> Self {
+        assert_eq!(self.rows, other.rows);
+        other.after((self.parts(), true), self.columns)
+    }
+
+    /// The same, as a small matrix.
+    pub fn cross(&self, other: &Self) -> DMatrix<f64> {
+        let product = self.transposed_times(other);
+        DMatrix::from_fn(product.rows, product.columns, |i, j| product[(i, j)])
+    }
+
+    /// `left * self`, where `left` has so many rows. It comes as entries, the distance between their
+    /// rows, and whether to transpose them. At these depths faer is the faster kernel.
+    pub fn after(&self, left: ((&[f64], usize), bool), rows: usize) -> Self {
+        let mut product = Self::zeros(rows, self.columns);
+        let shape = [rows, self.columns, self.rows];
+        stfactor_numerics::multiply(product.parts_mut(), left, self.parts(), shape);
+        product
+    }
+
+    /// The rows from `first` on, each replaced by the sum of `weights[lag]` times the row `lag`
+    /// before it.
+    pub fn filter(&self, weights: &[f64], first: usize) -> Self {
+        let mut filtered = Self::zeros(self.rows - first, self.columns);
+        let (target, stride) = filtered.parts_mut();
+        let length = (self.rows - first) * stride;
+        vectorised(
+            #[inline(always)]
+            || {
+                for (lag, weight) in weights.iter().enumerate().filter(|(_, w)| **w != 0.0) {
+                    add_scaled(&mut target[..length], *weight, self.right(first - lag, 0).0);
+                }
+            },
+        );
+        filtered
+    }
+
+    pub fn column(&self, j: usize) -> impl Iterator<Item = f64> {
+        (0..self.rows).map(move |t| self[(t, j)])
     }
 
     pub fn clear(&mut self) {

@@ -10,7 +10,6 @@ mod mix;
 mod pivot;
 mod product;
 pub mod symmetric;
-mod tall;
 
 use nalgebra::DMatrix;
 
@@ -23,7 +22,6 @@ pub use matrix::{Buffer, Matrix, padded};
 pub use mix::{MAX_SLOTS, Mix};
 pub use pivot::{PANEL, Tile, inverse_cholesky, inverse_cholesky_of_upper};
 pub use product::{Left, Output, Right, Shape, Update, multiply};
-pub use tall::Tall;
 
 /// Runs `body` compiled for the widest instruction set of this processor. Mark the closure and
 /// whatever it calls `#[inline(always)]`.

@@ -19,6 +19,16 @@ pub const fn packed(i: usize, j: usize) -> usize {
     }
 }
 
+/// Sets `products` to `scale` times `x x'`, packed.
+#[inline(always)]
+pub fn pack_products(x: &[f64], scale: f64, products: &mut [f64]) {
+    for (i, first) in x.iter().enumerate() {
+        for (product, second) in products[triangle(i)..].iter_mut().zip(&x[..=i]) {
+            *product = scale * first * second;
+        }
+    }
+}
+
 /// A sum of logarithms, of which several terms share one.
 pub struct LogSum {
     sum: Lanes,

@@ -11,7 +11,9 @@ use super::hmc::{Hamiltonian, Start, add_through};
 use super::metropolis::Proposal;
 use super::plan::{Method, Plan};
 use super::settings::{Diagnostics, Draw, Record, Sampler, Settings};
-use crate::density::{Evaluator, Latent, Point, Problem, Redrawn, Target, standard_normals};
+use crate::density::{
+    Evaluator, Latent, Point, Problem, Redrawn, Target, Unknowns, standard_normals,
+};
 use crate::optimise::log_jacobian;
 use crate::random::Stream;
 use crate::{Error, Result};
@@ -116,14 +118,11 @@ impl Chain {
 
     pub(super) fn iterate<T: Target>(
         &mut self,
-        Plan {
-            proposal,
-            transforms,
-            ..
-        }: &Plan,
+        plan: &Plan,
         settings: &Settings,
         evaluator: &mut Evaluator<T>,
     ) -> Result<Option<Draw>> {
+        let (proposal, transforms) = (&plan.proposal, &plan.transforms);
         (self.standing, self.diverged) = (self.standing + 1, false);
         let (method, mut redrawn) = (self.record.method, Redrawn::default());
         if method.redraws() {
@@ -152,13 +151,8 @@ impl Chain {
         let log_density = self.point.value - log_jacobian(transforms, self.point.x.as_slice());
         if method.redraws() {
             let (x, rng) = (self.point.x.as_mut_slice(), &mut self.rng);
-            let Evaluator {
-                target,
-                workspace,
-                monitor,
-                ..
-            } = evaluator;
-            redrawn = target.redraw(workspace, x, &mut self.latent, rng, monitor)?;
+            let now = Unknowns::new(x, &mut self.latent, rng, evaluator.monitor);
+            redrawn = evaluator.target.redraw(evaluator.workspace, now)?;
         }
         let draw = (self.warmup_left == 0).then(|| {
             let own = evaluator.target.parameters(self.point.x.as_slice());

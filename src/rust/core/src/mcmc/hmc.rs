@@ -129,23 +129,12 @@ impl Hamiltonian {
         let probability = trajectory.gain.exp().min(1.0);
         let mut accepted = rng.random::<f64>() < probability;
         if !accepted && probability < UNSTABLE {
-            trajectory = self.follow(
-                point,
-                momentum.clone(),
-                (step / REFINEMENT as f64, steps * REFINEMENT),
-                evaluator,
-            )?;
+            let finer = (step / REFINEMENT as f64, steps * REFINEMENT);
+            trajectory = self.follow(point, momentum.clone(), finer, evaluator)?;
             if trajectory.gain.is_finite() {
                 // The move back must get as far as a second try too.
-                let back = self
-                    .follow(
-                        &trajectory.point,
-                        -&trajectory.momentum,
-                        (step, steps),
-                        evaluator,
-                    )?
-                    .gain
-                    .exp();
+                let (end, reversed) = (&trajectory.point, -&trajectory.momentum);
+                let back = (self.follow(end, reversed, (step, steps), evaluator)?.gain).exp();
                 let ratio = trajectory.gain.exp() * (1.0 - back) / (1.0 - probability);
                 accepted = back < UNSTABLE && rng.random::<f64>() < ratio;
             }
@@ -182,18 +171,16 @@ impl Hamiltonian {
         let start = from.value - 0.5 * momentum.norm_squared();
         let (mut point, mut gain) = (from.clone(), 0.0);
         let metric = (&self.root, &self.tail[..]);
+        let kick = |momentum: &mut DVector<f64>, share: f64, point: &Point| {
+            add_through(momentum, (share * step, true), metric, &point.gradient)
+        };
         for [before, drift, after] in (0..steps).flat_map(|_| self.stages()) {
             if *before > 0.0 {
-                add_through(
-                    &mut momentum,
-                    (before * step, true),
-                    metric,
-                    &point.gradient,
-                );
+                kick(&mut momentum, *before, &point);
             }
             add_through(&mut point.x, (drift * step, false), metric, &momentum);
             point = evaluator.at(point.x, true)?;
-            add_through(&mut momentum, (after * step, true), metric, &point.gradient);
+            kick(&mut momentum, *after, &point);
             gain = point.value - 0.5 * momentum.norm_squared() - start;
             if gain.is_nan() || gain < -DIVERGENCE {
                 gain = f64::NEG_INFINITY;

@@ -64,12 +64,7 @@ impl<M: Mover> Course<'_, M> {
         let (position, settings) = (&mut chain.position, self.settings);
         self.monitor.check()?;
         let drawn = self.mover.iterate(&mut position.state, workspace)?;
-        let Some(Draw {
-            parameters,
-            bulk,
-            diagnostics,
-        }) = drawn
-        else {
+        let Some(draw) = drawn else {
             return Ok(());
         };
         match settings.fault.filter(|fault| fault.1 == position.sampled) {
@@ -79,10 +74,10 @@ impl<M: Mover> Course<'_, M> {
         }
         if position.sampled.is_multiple_of(settings.thin) {
             let number = position.sampled / settings.thin;
-            chain.draws.extend(parameters);
-            chain.diagnostics.push(diagnostics);
-            if !bulk.is_empty() && number.is_multiple_of(settings.bulk_stride(number)) {
-                chain.bulk.push((number, bulk));
+            chain.draws.extend(draw.parameters);
+            chain.diagnostics.push(draw.diagnostics);
+            if !draw.bulk.is_empty() && number.is_multiple_of(settings.bulk_stride(number)) {
+                chain.bulk.push((number, draw.bulk));
             }
         }
         Ok(())

@@ -4,16 +4,16 @@ use nalgebra::DVector;
 
 use super::gradient_shift::{Anchor, GradientShift};
 use super::{Completed, Errors, LEAST_NOISE, Noise, Residuals};
-use crate::density::{Density, Guess, Prior, Redrawn, Target};
+use crate::density::{At, Guess, Prior, Redrawn, Target, Unknowns};
 use crate::linalg::add_scaled;
 use crate::mcmc::{Method, Run, Settings, may_over_relax, sample};
-use crate::optimise::{E_STEP_DRAWS, StochasticEm, stochastic_em};
+use crate::optimise::{StochasticEm, redraw_often, stochastic_em};
 use crate::random::{Stream, stream};
 use crate::saved::{decode, encode};
 use crate::{Monitor, Result};
 
 /// Redraws the readings' latent numbers, and may move the noise variances in the coordinates.
-pub type RedrawErrors<'a> = dyn FnMut(&mut Residuals, &mut [f64], &mut Stream) + 'a;
+pub type RedrawErrors<'a> = &'a mut dyn FnMut(&mut Residuals, &mut [f64], &mut Stream);
 
 pub trait Augmentable: Target {
     /// Makes the workspace's density that of `readings`.
@@ -23,10 +23,8 @@ pub trait Augmentable: Target {
     fn redraw_with(
         &self,
         workspace: &mut Self::Workspace,
-        unknowns: (&mut [f64], &mut [f64]),
-        update: &mut RedrawErrors,
-        rng: &mut Stream,
-        monitor: &Monitor,
+        now: Unknowns,
+        update: RedrawErrors,
     ) -> Result<Redrawn>;
 
     /// The residuals of the signals' means, for a target without latent unknowns of its own, and with
@@ -109,7 +107,10 @@ impl<T: Augmentable> Augmented<'_, T> {
         let (mut latent, mut mean) = (self.latent.clone(), vec![0.0; self.latent.len()]);
         let mut moving = x.clone();
         for _ in 0..AVERAGED {
-            self.redraw(&mut workspace, &mut moving, &mut latent, &mut rng, monitor)?;
+            self.redraw(
+                &mut workspace,
+                Unknowns::new(&mut moving, &mut latent, &mut rng, monitor),
+            )?;
             self.load(&mut workspace, &latent);
             add_scaled(&mut mean, (AVERAGED as f64).recip(), &latent);
         }
@@ -133,12 +134,7 @@ impl<T: Augmentable> StochasticEm for Augmented<'_, T> {
         rng: &mut Stream,
         monitor: &Monitor,
     ) -> Result<()> {
-        let (mut workspace, mut latent) = (self.workspace(), self.latent.clone());
-        for _ in 0..E_STEP_DRAWS {
-            self.redraw(&mut workspace, x, &mut latent, rng, monitor)?;
-            self.load(&mut workspace, &latent);
-        }
-        self.latent = latent;
+        self.latent = redraw_often(self, x, rng, monitor)?.1;
         Ok(())
     }
 }
@@ -160,15 +156,8 @@ impl<T: Augmentable> Target for Augmented<'_, T> {
         self.target.cost()
     }
 
-    fn log_density(
-        &self,
-        workspace: &mut T::Workspace,
-        density: Density,
-        x: &[f64],
-        gradient: Option<&mut [f64]>,
-        monitor: &Monitor,
-    ) -> Result<f64> {
-        (self.target).log_density(workspace, density, x, gradient, monitor)
+    fn log_density(&self, workspace: &mut T::Workspace, at: At) -> Result<f64> {
+        (self.target).log_density(workspace, at)
     }
 
     fn parameters(&self, x: &[f64]) -> Vec<f64> {
@@ -189,15 +178,8 @@ impl<T: Augmentable> Target for Augmented<'_, T> {
         (self.target).set_readings(workspace, self.errors.complete(readings));
     }
 
-    fn redraw(
-        &self,
-        workspace: &mut T::Workspace,
-        x: &mut [f64],
-        latent: &mut [f64],
-        rng: &mut Stream,
-        monitor: &Monitor,
-    ) -> Result<Redrawn> {
-        let (own, readings) = latent.split_at_mut(self.own);
+    fn redraw(&self, workspace: &mut T::Workspace, now: Unknowns) -> Result<Redrawn> {
+        let (own, readings) = now.latent.split_at_mut(self.own);
         let coordinates: Vec<_> = (0..self.errors.degrees.len())
             .map(|v| self.target.noise_coordinate(v))
             .collect();
@@ -213,8 +195,11 @@ impl<T: Augmentable> Target for Augmented<'_, T> {
                 x[*k] = (noise.variance / size).ln();
             }
         };
-        let mut redrawn =
-            (self.target).redraw_with(workspace, (x, own), &mut update, rng, monitor)?;
+        let mut redrawn = (self.target).redraw_with(
+            workspace,
+            Unknowns::new(now.x, own, now.rng, now.monitor),
+            &mut update,
+        )?;
         let (degrees, bulk) = self.errors.record(readings);
         redrawn.parameters.extend(degrees);
         redrawn.bulk.extend(bulk);

@@ -5,10 +5,10 @@ use rand::RngExt;
 use rand_distr::StudentT;
 
 use super::Errors;
+use crate::Result;
 use crate::error::ensure;
-use crate::predict::{Conditional, Predictor, Wanted};
+use crate::predict::{Conditional, Given, Predictor, Wanted};
 use crate::random::Stream;
-use crate::{Monitor, Result};
 
 /// Rounds that draw the latent numbers of readings that the fit has not seen.
 const E_STEP_DRAWS: usize = 10;
@@ -33,13 +33,8 @@ impl<P: Predictor> AugmentedPredictor<'_, P> {
     ) -> Result<()> {
         let errors = self.errors;
         let keep_known = |latent: &mut [f64]| {
-            for (value, known) in latent
-                .iter_mut()
-                .zip(known)
-                .filter(|(_, own)| !own.is_nan())
-            {
-                *value = *known;
-            }
+            let pairs = latent.iter_mut().zip(known);
+            (pairs.filter(|own| !own.1.is_nan())).for_each(|(value, known)| *value = *known);
         };
         let mut latent = errors.first_latent();
         ensure(
@@ -76,32 +71,20 @@ impl<P: Predictor> Predictor for AugmentedPredictor<'_, P> {
         self.predictor.pool(moments);
     }
 
-    fn condition(
-        &self,
-        workspace: &mut P::Workspace,
-        parameters: &[f64],
-        wanted: Wanted,
-        rng: &mut Stream,
-        monitor: &Monitor,
-    ) -> Result<Conditional> {
-        let (latent, parameters) = (
-            self.latents.column(parameters[0] as usize),
-            &parameters[1..],
-        );
+    fn condition(&self, workspace: &mut P::Workspace, given: Given) -> Result<Conditional> {
+        let (wanted, rng, parameters) = (given.wanted, given.rng, &given.parameters[1..]);
+        let latent = self.latents.column(given.parameters[0] as usize);
         self.load(workspace, latent.as_slice(), parameters, rng)?;
-        let mut result = (self.predictor).condition(workspace, parameters, wanted, rng, monitor)?;
+        let given = Given::new(parameters, wanted, rng, given.monitor);
+        let mut result = self.predictor.condition(workspace, given)?;
         let degrees = &latent.as_slice()[self.errors.bulk_size()..];
         match wanted {
             Wanted::Moments if !degrees.is_empty() => {
                 result.scales = std::mem::take(&mut result.noise)
             }
             Wanted::Draw if !degrees.is_empty() => {
-                for ((value, noise), &v) in result
-                    .values
-                    .iter_mut()
-                    .zip(result.noise.drain(..))
-                    .zip(self.variables)
-                {
+                let noise = result.noise.drain(..).zip(self.variables);
+                for (value, (noise, &v)) in result.values.iter_mut().zip(noise) {
                     let student =
                         StudentT::new(degrees[v]).expect("the degrees of freedom are positive");
                     *value += noise.sqrt() * rng.sample(student);

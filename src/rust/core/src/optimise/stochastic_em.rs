@@ -1,7 +1,7 @@
 //! The start of a target that has latent unknowns: a mode, and unknowns that suit it.
 
 use super::modes::highest_mode;
-use crate::density::{Guess, Target};
+use crate::density::{Guess, Target, Unknowns};
 use crate::mcmc::Settings;
 use crate::random::{Stream, stream};
 use crate::{Monitor, Result};
@@ -11,7 +11,7 @@ use crate::{Monitor, Result};
 const ARRIVED: f64 = 2.5;
 
 /// Redraws after each search.
-pub const E_STEP_DRAWS: usize = 8;
+const E_STEP_DRAWS: usize = 8;
 
 pub trait StochasticEm: Target {
     const MOST_SEARCHES: usize = 12;
@@ -27,6 +27,21 @@ pub trait StochasticEm: Target {
         rng: &mut Stream,
         monitor: &Monitor,
     ) -> Result<()>;
+}
+
+/// The target's first latent unknowns after a few redraws at `x`, with the workspace that has them.
+pub fn redraw_often<T: Target>(
+    target: &T,
+    x: &mut [f64],
+    rng: &mut Stream,
+    monitor: &Monitor,
+) -> Result<(T::Workspace, Vec<f64>)> {
+    let (mut workspace, mut latent) = (target.workspace(), target.first_latent());
+    for _ in 0..E_STEP_DRAWS {
+        target.redraw(&mut workspace, Unknowns::new(x, &mut latent, rng, monitor))?;
+        target.load(&mut workspace, &latent);
+    }
+    Ok((workspace, latent))
 }
 
 /// Each target of one run needs its own `index`.

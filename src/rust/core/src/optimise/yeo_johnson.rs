@@ -8,9 +8,8 @@ use nalgebra::DVector;
 use serde::{Deserialize, Serialize};
 
 use super::modes::Mode;
-use crate::density::{Density, Guess, Latent, Problem, Redrawn, Target};
-use crate::random::Stream;
-use crate::{Monitor, Result};
+use crate::Result;
+use crate::density::{At, Guess, Latent, Problem, Redrawn, Target, Unknowns};
 
 /// The skew is measured this many standard deviations from the mode.
 const PROBE: f64 = 2.0;
@@ -160,23 +159,24 @@ impl<T: Target> Target for YeoJohnson<'_, T> {
         self.target.cost()
     }
 
-    fn log_density(
-        &self,
-        (workspace, original): &mut Self::Workspace,
-        density: Density,
-        x: &[f64],
-        mut gradient: Option<&mut [f64]>,
-        monitor: &Monitor,
-    ) -> Result<f64> {
-        let log_jacobian = self.undo(x, original.as_mut_slice());
+    fn log_density(&self, (workspace, original): &mut Self::Workspace, mut at: At) -> Result<f64> {
+        let log_jacobian = self.undo(at.x, original.as_mut_slice());
         let value = (self.target).log_density(
             workspace,
-            density,
-            original.as_slice(),
-            gradient.as_deref_mut(),
-            monitor,
+            At::new(
+                at.density,
+                original.as_slice(),
+                at.gradient.as_deref_mut(),
+                at.monitor,
+            ),
         )?;
-        for ((slope, transform), y) in gradient.into_iter().flatten().zip(&self.transforms).zip(x) {
+        for ((slope, transform), y) in at
+            .gradient
+            .into_iter()
+            .flatten()
+            .zip(&self.transforms)
+            .zip(at.x)
+        {
             let (_, log_slope, bend) = transform.undo(*y);
             *slope = *slope * log_slope.exp() + bend;
         }
@@ -209,17 +209,15 @@ impl<T: Target> Target for YeoJohnson<'_, T> {
     fn redraw(
         &self,
         (workspace, original): &mut Self::Workspace,
-        x: &mut [f64],
-        latent: &mut [f64],
-        rng: &mut Stream,
-        monitor: &Monitor,
+        now: Unknowns,
     ) -> Result<Redrawn> {
-        self.undo(x, original.as_mut_slice());
-        let redrawn =
-            self.target
-                .redraw(workspace, original.as_mut_slice(), latent, rng, monitor)?;
+        self.undo(now.x, original.as_mut_slice());
+        let redrawn = self.target.redraw(
+            workspace,
+            Unknowns::new(original.as_mut_slice(), now.latent, now.rng, now.monitor),
+        )?;
         for ((transformed, transform), original) in
-            x.iter_mut().zip(&self.transforms).zip(original.iter())
+            now.x.iter_mut().zip(&self.transforms).zip(original.iter())
         {
             *transformed = transform.apply(*original);
         }

@@ -1,10 +1,9 @@
 //! Draws of means over areas, in original units. These are not normal once a transform is undone.
 
-use super::conditional::{Conditional, Predictor, Wanted};
+use super::conditional::{Conditional, Given, Predictor, Wanted};
 use super::mixture::Transform;
+use crate::Result;
 use crate::error::ensure;
-use crate::random::Stream;
-use crate::{Monitor, Result};
 
 /// Averages another predictor's quantities by group. Whatever is wanted, it gives a draw.
 ///
@@ -44,16 +43,12 @@ impl<P: Predictor> Predictor for AreaMeans<'_, P> {
         self.sizes.len()
     }
 
-    fn condition(
-        &self,
-        workspace: &mut Self::Workspace,
-        parameters: &[f64],
-        _: Wanted,
-        rng: &mut Stream,
-        monitor: &Monitor,
-    ) -> Result<Conditional> {
-        let field = (self.points).condition(workspace, parameters, Wanted::Field, rng, monitor)?;
-        let field = field.with_noise(Wanted::Field, rng);
+    fn condition(&self, workspace: &mut Self::Workspace, given: Given) -> Result<Conditional> {
+        let field = (self.points).condition(
+            workspace,
+            Given::new(given.parameters, Wanted::Field, given.rng, given.monitor),
+        )?;
+        let field = field.with_noise(Wanted::Field, given.rng);
         let mut values = vec![0.0; self.count()];
         for (index, (&group, transform)) in self.groups.iter().zip(self.transforms).enumerate() {
             let sd = field.variances[index].sqrt().max(1e-150);

@@ -53,6 +53,30 @@ impl Conditional {
     }
 }
 
+/// One draw of the static parameters, with a value for each, and what to work out under it.
+pub struct Given<'a> {
+    pub parameters: &'a [f64],
+    pub wanted: Wanted,
+    pub rng: &'a mut Stream,
+    pub monitor: &'a Monitor,
+}
+
+impl<'a> Given<'a> {
+    pub fn new(
+        parameters: &'a [f64],
+        wanted: Wanted,
+        rng: &'a mut Stream,
+        monitor: &'a Monitor,
+    ) -> Self {
+        Self {
+            parameters,
+            wanted,
+            rng,
+            monitor,
+        }
+    }
+}
+
 /// A model with a list of quantities to predict.
 pub trait Predictor: Sync {
     type Workspace: Send;
@@ -82,15 +106,7 @@ pub trait Predictor: Sync {
     /// Lets the moments under all draws improve each other, if they carry Monte Carlo error.
     fn pool(&self, _moments: &mut [Conditional]) {}
 
-    /// `parameters` has a value for each static parameter, fixed or free.
-    fn condition(
-        &self,
-        workspace: &mut Self::Workspace,
-        parameters: &[f64],
-        wanted: Wanted,
-        rng: &mut Stream,
-        monitor: &Monitor,
-    ) -> Result<Conditional>;
+    fn condition(&self, workspace: &mut Self::Workspace, given: Given) -> Result<Conditional>;
 }
 
 /// Conditions on each draw of the static parameters. `seed` matters only for what is drawn.
@@ -109,7 +125,9 @@ pub fn condition_on_each<P: Predictor>(
         |(draw, mut rng)| {
             let conditional = workers.lend(
                 || predictor.workspace(),
-                |workspace| predictor.condition(workspace, draw, wanted, &mut rng, monitor),
+                |workspace| {
+                    predictor.condition(workspace, Given::new(draw, wanted, &mut rng, monitor))
+                },
             );
             monitor.tick();
             Ok(conditional?.with_noise(wanted, &mut rng))

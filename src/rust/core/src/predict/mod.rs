@@ -6,6 +6,6 @@ mod mixture;
 mod summaries;
 
 pub use area_means::AreaMeans;
-pub use conditional::{Conditional, Predictor, Wanted, condition_on_each};
+pub use conditional::{Conditional, Given, Predictor, Wanted, condition_on_each};
 pub use mixture::{Summary, Transform};
 pub use summaries::{Spikes, summarise};

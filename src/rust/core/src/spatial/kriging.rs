@@ -3,18 +3,18 @@
 use nalgebra::{DMatrix, DVector};
 
 use crate::density::standard_normals;
-use crate::linalg::{Tall, cholesky, dot};
+use crate::linalg::{Matrix, cholesky, dot};
 use crate::random::Stream;
 use crate::{Error, Result};
 
 pub struct Kriging {
     /// Places by sites: their covariances, and those times the sites' precision.
-    cross: Tall,
-    pub weights: Tall,
+    cross: Matrix,
+    pub weights: Matrix,
 }
 
 impl Kriging {
-    pub fn new(cross: Tall, precision: &Tall) -> Self {
+    pub fn new(cross: Matrix, precision: &Matrix) -> Self {
         Self {
             weights: cross.times(precision),
             cross,

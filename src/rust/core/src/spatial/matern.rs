@@ -1,6 +1,6 @@
 //! The Matern correlation `2 (x / 2)^nu K_nu(x) / Gamma(nu)`, at `x` = distance over range.
 
-use crate::linalg::Tall;
+use crate::linalg::Matrix;
 
 /// The table's first `ln x`, its last, and its entries for each unit.
 const TABLE: (f64, f64, f64) = (-16.0, 6.0, 256.0);
@@ -28,7 +28,7 @@ pub fn digamma(x: f64) -> f64 {
 /// `ln G` the integrand falls doubly exponentially, so the trapezoid rule is exact to rounding. It
 /// also gives the derivative by `nu`, which libraries of Bessel functions lack, and never
 /// overflows.
-pub fn matern(smoothness: &[f64], xs: &[f64]) -> Tall {
+pub fn matern(smoothness: &[f64], xs: &[f64]) -> Matrix {
     let largest = smoothness.iter().copied().fold(0.0, f64::max);
     let nearest = xs
         .iter()
@@ -46,14 +46,14 @@ pub fn matern(smoothness: &[f64], xs: &[f64]) -> Tall {
         .iter()
         .map(|&nu| (nu, libm::lgamma(nu), digamma(nu)))
         .collect();
-    let weights = Tall::from_rows(count, 3 * smoothness.len(), |k, row| {
+    let weights = Matrix::from_rows(count, 3 * smoothness.len(), |k, row| {
         let (node, logarithm) = (nodes[k], last - step * k as f64);
         for (own, (nu, log_gamma, mean)) in row.chunks_exact_mut(3).zip(&constants) {
             let weight = step * exp(nu * logarithm - node - log_gamma);
             own.copy_from_slice(&[weight, -0.5 * weight / node, weight * (logarithm - mean)]);
         }
     });
-    let decays = Tall::from_rows(xs.len(), count, |a, row| {
+    let decays = Matrix::from_rows(xs.len(), count, |a, row| {
         for (decay, node) in row.iter_mut().zip(&nodes) {
             *decay = exp(-0.25 * xs[a] * xs[a] / node);
         }
@@ -78,13 +78,13 @@ fn hermite((a, slope_a): (f64, f64), (b, slope_b): (f64, f64), t: f64, density: 
 }
 
 /// What [`matern`] gives, but for many `xs` it interpolates.
-pub fn matern_values(smoothness: &[f64], xs: &[f64]) -> Tall {
+pub fn matern_values(smoothness: &[f64], xs: &[f64]) -> Matrix {
     matern_interpolated(smoothness, xs, TABLE.2)
 }
 
 /// The same, from a table with `density` entries for each unit of `ln x`. The error falls with the
 /// fourth power of that for correlations, and with its square for their derivatives.
-pub fn matern_interpolated(smoothness: &[f64], xs: &[f64], density: f64) -> Tall {
+pub fn matern_interpolated(smoothness: &[f64], xs: &[f64], density: f64) -> Matrix {
     let positive = xs.iter().filter(|x| **x > 0.0);
     let (least, most) = positive.fold((1.0, 1.0), |(a, b), x| (x.min(a), x.max(b)));
     let count = ((most.ln() - least.ln()) * density) as usize + 3;
@@ -95,7 +95,7 @@ pub fn matern_interpolated(smoothness: &[f64], xs: &[f64], density: f64) -> Tall
         .map(|k| least * (k as f64 / density).exp())
         .collect();
     let table = matern(smoothness, &nodes);
-    Tall::from_rows(xs.len(), 3 * smoothness.len(), |a, row| {
+    Matrix::from_rows(xs.len(), 3 * smoothness.len(), |a, row| {
         let position = (xs[a] / least).max(1.0).ln() * density;
         let (k, t) = (position as usize, position - (position as usize) as f64);
         let ends = table

@@ -166,12 +166,7 @@ impl Filter {
     /// Subtracts `A[., p] S^-1 A[p, .]` from the leading `panel.width` rows, where
     /// `S = A[p, p] + ridge / variances`, and accounts for normal densities with those variances.
     fn eliminate(&mut self, panel: &Panel, ridge: f64, variances: [f64; PANEL]) -> Option<()> {
-        let &Panel {
-            start,
-            count,
-            width,
-            ..
-        } = panel;
+        let (start, count, width) = (panel.start, panel.count, panel.width);
         let (inverse, log_determinant) = vectorised(
             #[inline(always)]
             || inverse_cholesky(self.pivot_block(panel, ridge, &variances), &variances),

@@ -269,12 +269,7 @@ impl Smoother {
 
     /// Takes the outcome away from the panel's value.
     fn subtract(&mut self, panel: &Panel, outcome: &Outcome, pass: &Pass) {
-        let &Panel {
-            start,
-            count,
-            width,
-            ..
-        } = panel;
+        let (start, count, width) = (panel.start, panel.count, panel.width);
         add_scaled(&mut self.state.mean[panel.range()], -1.0, &outcome.mean);
         if !matches!(pass, Pass::Moments) {
             return;

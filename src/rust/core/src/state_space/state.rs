@@ -62,12 +62,8 @@ impl State {
     ) {
         let moments = matches!(pass, Pass::Moments);
         for (component, starts) in components.iter().zip(&layout.slots) {
-            let Component {
-                size,
-                dynamics,
-                variance,
-                ..
-            } = component;
+            let (size, dynamics, variance) =
+                (&component.size, &component.dynamics, &component.variance);
             let shocked = if *dynamics == Dynamics::White {
                 for i in starts[0]..starts[0] + size {
                     self.forget(i, layout.size);

@@ -9,7 +9,7 @@ use cases::Case;
 use dense::Dense;
 use nalgebra::{DMatrix, DVector};
 use rand::RngExt;
-use stfactor_core::density::{Density, Target};
+use stfactor_core::density::{At, Density, Target};
 use stfactor_core::models::dpc::{Change, Model, Points, Quantity, Query, Region, Request, Role};
 use stfactor_core::observation::{Augmentable, Completed, DegreesOfFreedom, Errors};
 use stfactor_core::predict::{Conditional, Wanted, condition_on_each};
@@ -303,14 +303,17 @@ fn assert_gradients<T: Target>(
     for density in [Density::Likelihood, Density::Posterior] {
         let mut gradient = vec![0.0; x.len()];
         let value = target
-            .log_density(&mut workspace, density, &x, Some(&mut gradient), &monitor)
+            .log_density(
+                &mut workspace,
+                At::new(density, &x, Some(&mut gradient), &monitor),
+            )
             .unwrap();
         for (k, found) in gradient.into_iter().enumerate() {
             let mut at = |step: f64| {
                 let mut moved = x.clone();
                 moved[k] += step;
                 target
-                    .log_density(&mut workspace, density, &moved, None, &monitor)
+                    .log_density(&mut workspace, At::new(density, &moved, None, &monitor))
                     .unwrap()
             };
             assert_eq!(at(0.0), value);
@@ -340,10 +343,7 @@ fn coordinates_and_reported_parameters_give_one_likelihood() {
             .for_each(|(parameter, value)| parameter.value = value);
         let found = model.log_density(
             &mut model.workspace(),
-            Density::Likelihood,
-            &x,
-            None,
-            &monitor,
+            At::new(Density::Likelihood, &x, None, &monitor),
         );
         assert_close(
             found.unwrap(),
@@ -366,10 +366,7 @@ fn a_used_workspace_evaluates_without_allocating() {
             model
                 .log_density(
                     &mut workspace,
-                    Density::Posterior,
-                    &x,
-                    Some(&mut gradient),
-                    &monitor,
+                    At::new(Density::Posterior, &x, Some(&mut gradient), &monitor),
                 )
                 .unwrap();
         };

@@ -2,7 +2,7 @@
 
 use nalgebra::DMatrix;
 use stfactor_core::Monitor;
-use stfactor_core::density::{Density, Prior, Target};
+use stfactor_core::density::{At, Density, Prior, Target};
 use stfactor_core::mcmc::{Settings, sample};
 use stfactor_core::models::dpc::{
     Change, Imputing, Kernel, Points, Region, Role, Rotated, RotatedChange, RotatedRequest,
@@ -97,19 +97,13 @@ fn without_gaps_the_density_and_its_gradient_are_the_banded_ones() {
             target
                 .log_density(
                     &mut target.workspace(),
-                    density,
-                    &x,
-                    Some(&mut found),
-                    &monitor,
+                    At::new(density, &x, Some(&mut found), &monitor),
                 )
                 .unwrap(),
             model
                 .log_density(
                     &mut model.workspace(),
-                    density,
-                    &x,
-                    Some(&mut expected),
-                    &monitor,
+                    At::new(density, &x, Some(&mut expected), &monitor),
                 )
                 .unwrap(),
             1e-9,

@@ -3,10 +3,9 @@
 use super::basis::Basis;
 use super::workspace::Workspace;
 use super::{Model, Role};
-use crate::density::{Prior, Redrawn};
+use crate::density::{Prior, Redrawn, Unknowns};
 use crate::linalg::dot;
 use crate::observation::{Augmentable, Completed, RedrawErrors, Residuals};
-use crate::random::Stream;
 use crate::state_space::{Pass, State};
 use crate::{Monitor, Result};
 
@@ -88,11 +87,10 @@ impl Augmentable for Model {
     fn redraw_with(
         &self,
         workspace: &mut Workspace,
-        (x, _): (&mut [f64], &mut [f64]),
-        update: &mut RedrawErrors,
-        rng: &mut Stream,
-        monitor: &Monitor,
+        now: Unknowns,
+        update: RedrawErrors,
     ) -> Result<Redrawn> {
+        let (x, rng, monitor) = (now.x, now.rng, now.monitor);
         let mut residuals = self.smoothed_residuals(workspace, x, Pass::Draw(rng), monitor)?;
         update(&mut residuals, x, rng);
         Ok(Redrawn::default())

@@ -6,13 +6,12 @@ use super::basis::Bases;
 use super::parameters::Values;
 use super::workspace::Workspace;
 use super::{Kernel, Model};
+use crate::Result;
 use crate::error::ensure;
 use crate::linalg::{add_scaled, column, dot};
 use crate::observation::Completed;
-use crate::predict::{Conditional, Predictor, Wanted};
-use crate::random::Stream;
+use crate::predict::{Conditional, Given, Predictor};
 use crate::state_space::Pass;
-use crate::{Monitor, Result};
 
 /// One variable over locations that cover a region evenly.
 #[derive(Clone, Debug)]
@@ -112,16 +111,13 @@ impl Predictor for Change<'_> {
     fn condition(
         &self,
         (workspace, bases): &mut Self::Workspace,
-        parameters: &[f64],
-        _: Wanted,
-        _: &mut Stream,
-        monitor: &Monitor,
+        given: Given,
     ) -> Result<Conditional> {
         let (model, layout, (from, to, window)) = (self.model, &self.model.layout, self.steps);
         let times = from..(to + window).max(model.readings.steps() as isize);
         let share = |step: isize| self.share(step);
-        model.set(parameters, &mut workspace.values)?;
-        model.factorise(workspace, times.end as usize, true, monitor)?;
+        model.set(given.parameters, &mut workspace.values)?;
+        model.factorise(workspace, times.end as usize, true, given.monitor)?;
         let (values, solver) = (&workspace.values, &mut workspace.solver);
         bases.set_widths(layout, &self.kernels, &values.widths);
 
@@ -141,7 +137,7 @@ impl Predictor for Change<'_> {
             layout,
             times.clone(),
             Pass::Moments,
-            monitor,
+            given.monitor,
             |step, state| {
                 for (r, weights) in weights.iter().enumerate().filter(|_| share(step) != 0.0) {
                     let covariances: Vec<f64> = (0..layout.size)
@@ -162,7 +158,7 @@ impl Predictor for Change<'_> {
                 layout,
                 times.clone(),
                 Pass::Means,
-                monitor,
+                given.monitor,
                 |step, state| {
                     if step == times.end - 1 {
                         state.mean.fill(0.0);

@@ -48,12 +48,8 @@ impl Sums {
         evidence: &mut Evidence,
         gradient: &mut Values,
     ) {
-        let Context {
-            model,
-            values,
-            bases,
-            state,
-        } = context;
+        let (model, values) = (context.model, context.values);
+        let (bases, state) = (context.bases, context.state);
         let mut current = None;
         for index in model.readings.at(step) {
             let reading = &model.readings.all[index];
@@ -106,12 +102,8 @@ impl Sums {
         term: &mut Term,
         gradient: &mut Values,
     ) {
-        let Context {
-            model,
-            values,
-            bases,
-            state,
-        } = context;
+        let (model, values) = (context.model, context.values);
+        let (bases, state) = (context.bases, context.state);
         for (b, &group) in effects.groups.iter().enumerate() {
             let (mean, with_term) = term.summand(state, b);
             let with_fields = term.with_fields((model, &bases.basis), state, location, b);

@@ -7,7 +7,7 @@ use super::parameters::Values;
 use super::readings::Readings;
 use super::workspace::Workspace;
 use super::{Description, Effects, Factor, Kernel, Parameter, Role};
-use crate::density::{Density, Guess, Target};
+use crate::density::{At, Density, Guess, Target};
 use crate::error::ensure;
 use crate::observation::{Errors, LEAST_NOISE};
 use crate::state_space::{Component, Dynamics, Layout};
@@ -44,12 +44,8 @@ fn components(description: &Description) -> Vec<Component> {
         initial_variance,
     };
     let mut components = Vec::new();
-    for (j, (factor, kernel)) in description
-        .factors
-        .iter()
-        .zip(&description.kernels)
-        .enumerate()
-    {
+    let kernels = description.factors.iter().zip(&description.kernels);
+    for (j, (factor, kernel)) in kernels.enumerate() {
         let parts = factor.evolution.dynamics().into_iter();
         components.extend(
             parts.map(|part| component(j, kernel.weights.ncols(), part, factor.initial_variance)),
@@ -79,15 +75,16 @@ impl Model {
     pub fn for_errors(description: Description, errors: Option<&Errors>) -> Result<Self> {
         description.check()?;
         let components = components(&description);
-        let Description {
-            variables,
-            readings,
-            design,
-            factors,
-            kernels,
-            effects,
-            parameters,
-        } = description;
+        let (variables, readings, design) = (
+            description.variables,
+            description.readings,
+            description.design,
+        );
+        let (factors, kernels, effects) = (
+            description.factors,
+            description.kernels,
+            description.effects,
+        );
         if let Some(effects) = &effects {
             effects.check(readings.len())?;
         }
@@ -134,7 +131,7 @@ impl Model {
             factors,
             kernels,
             effects,
-            parameters,
+            parameters: description.parameters,
             components,
             layout,
             counts,
@@ -195,11 +192,7 @@ impl Model {
         if gradient.is_some() {
             self.differentiate(workspace, monitor)?;
         }
-        let Workspace {
-            values,
-            gradient: by_value,
-            ..
-        } = workspace;
+        let (values, by_value) = (&workspace.values, &mut workspace.gradient);
         total += account(values, by_value);
         Ok(total + self.conclude((density, x, gradient), values, by_value))
     }
@@ -249,19 +242,17 @@ impl Target for Model {
         self.layout.cost(self.readings.steps())
     }
 
-    fn log_density(
-        &self,
-        workspace: &mut Workspace,
-        density: Density,
-        x: &[f64],
-        gradient: Option<&mut [f64]>,
-        monitor: &Monitor,
-    ) -> Result<f64> {
-        self.assign_coordinates(x, &mut workspace.values);
+    fn log_density(&self, workspace: &mut Workspace, at: At) -> Result<f64> {
+        self.assign_coordinates(at.x, &mut workspace.values);
         workspace.factored_at = None;
-        let value = self.evaluate(workspace, (density, x, gradient), monitor, |_, _| 0.0)?;
+        let value = self.evaluate(
+            workspace,
+            (at.density, at.x, at.gradient),
+            at.monitor,
+            |_, _| 0.0,
+        )?;
         if workspace.is_completed() && value.is_finite() {
-            workspace.factored_at = Some(x.to_vec());
+            workspace.factored_at = Some(at.x.to_vec());
         }
         Ok(value)
     }

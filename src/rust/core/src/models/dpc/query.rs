@@ -9,14 +9,14 @@ use super::basis::{BATCH, Bases, Basis};
 use super::parameters::Values;
 use super::workspace::{Evidence, Workspace};
 use super::{Kernel, Model};
+use crate::Result;
 use crate::density::standard_normals;
 use crate::error::ensure;
 use crate::linalg::{column, dot};
 use crate::observation::Completed;
-use crate::predict::{Conditional, Predictor, Wanted};
+use crate::predict::{Conditional, Given, Predictor, Wanted};
 use crate::random::Stream;
 use crate::state_space::{Pass, State};
-use crate::{Monitor, Result};
 
 #[derive(Clone, Copy, Debug)]
 pub enum Quantity {
@@ -256,17 +256,14 @@ impl Predictor for Request<'_> {
     fn condition(
         &self,
         (workspace, bases): &mut Self::Workspace,
-        parameters: &[f64],
-        wanted: Wanted,
-        rng: &mut Stream,
-        monitor: &Monitor,
+        given: Given,
     ) -> Result<Conditional> {
         let (model, queries) = (self.model, &self.points.queries);
         let first = queries.first().map_or(0, |query| query.step);
         let end =
             (queries.last().map_or(0, |query| query.step + 1)).max(model.readings.steps() as isize);
-        model.set(parameters, &mut workspace.values)?;
-        model.factorise(workspace, end as usize, true, monitor)?;
+        model.set(given.parameters, &mut workspace.values)?;
+        model.factorise(workspace, end as usize, true, given.monitor)?;
 
         let (values, evidence) = (&workspace.values, &mut workspace.evidence);
         bases.set_widths(&model.layout, &self.points.kernels, &values.widths);
@@ -277,7 +274,7 @@ impl Predictor for Request<'_> {
         let basis = average.as_ref().unwrap_or(&bases.basis);
         let mut result = Conditional {
             values: vec![0.0; self.count()],
-            variances: vec![0.0; self.count() * usize::from(wanted == Wanted::Moments)],
+            variances: vec![0.0; self.count() * usize::from(given.wanted == Wanted::Moments)],
             ..Conditional::default()
         };
         let mut remaining = self.runs.len() - 1;
@@ -294,12 +291,12 @@ impl Predictor for Request<'_> {
             }
             remaining = earlier;
         };
-        let pass = Pass::for_wanted(wanted, rng);
+        let pass = Pass::for_wanted(given.wanted, given.rng);
         workspace
             .solver
-            .smooth(&model.layout, first..end, pass, monitor, visit)?;
-        if wanted != Wanted::Means {
-            self.add_unknowns(values, wanted, rng, &mut result);
+            .smooth(&model.layout, first..end, pass, given.monitor, visit)?;
+        if given.wanted != Wanted::Means {
+            self.add_unknowns(values, given.wanted, given.rng, &mut result);
         }
         Ok(result)
     }

@@ -11,7 +11,7 @@ use super::gaps::{Drawn, gather};
 use super::posterior::Workspace;
 use super::precision::Precision;
 use super::{Model, Posterior};
-use crate::density::{Density, Evaluator, Problem, Target, map_eigenvalues};
+use crate::density::{Density, Evaluator, Problem, Target, Unknowns, map_eigenvalues};
 use crate::linalg::{Lanes, Tolerance};
 use crate::mcmc::{Run, Settings, Start, sample_from};
 use crate::observation::Errors;
@@ -142,10 +142,7 @@ impl<'a> Posterior<'a> {
             let mut latent = self.latent.clone();
             self.redraw(
                 &mut workspace,
-                x.as_mut_slice(),
-                &mut latent,
-                &mut rng,
-                monitor,
+                Unknowns::new(x.as_mut_slice(), &mut latent, &mut rng, monitor),
             )?;
             self.load(&mut workspace, &latent);
             self.latent = latent;

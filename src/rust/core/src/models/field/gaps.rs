@@ -341,12 +341,7 @@ impl Drawn {
 
     /// The signal in the gaps, and what it leaves of the readings' `residuals`.
     pub fn signal(&self, (model, law): (&Model, &Law), residuals: &[f64]) -> (Vec<f64>, Residuals) {
-        let Self {
-            prior,
-            correction,
-            pulls,
-            ..
-        } = self;
+        let (prior, correction, pulls) = (&self.prior, &self.correction, &self.pulls);
         let signal = |cell: &usize| {
             let [drawn, whole, pull] =
                 [&prior.signal, correction, pulls].map(|own| Lanes::flat(own)[*cell]);

@@ -13,7 +13,7 @@ use super::law::{LastModes, Law};
 use super::likelihood::{Buffers, Complete};
 use super::precision::Precision;
 use super::preconditioner::Preconditioner;
-use crate::density::{Density, Guess, Redrawn, Target};
+use crate::density::{At, Density, Guess, Redrawn, Target, Unknowns};
 use crate::linalg::Tolerance;
 use crate::observation::{Completed, Errors, LEAST_NOISE, Noise, Residuals};
 use crate::random::Stream;
@@ -160,23 +160,21 @@ impl Target for Posterior<'_> {
         (self.model.frame.cells() * (3 * self.model.frame.sites + 200)) as f64
     }
 
-    fn log_density(
-        &self,
-        workspace: &mut Workspace,
-        density: Density,
-        x: &[f64],
-        gradient: Option<&mut [f64]>,
-        monitor: &Monitor,
-    ) -> Result<f64> {
+    fn log_density(&self, workspace: &mut Workspace, at: At) -> Result<f64> {
         let law = self
-            .law(workspace, x)?
+            .law(workspace, at.x)?
             .with_noise_share(workspace.noise_share);
         let mut by_value = vec![0.0; law.values.len()];
         let given = (&law, &workspace.complete);
-        let value = (self.model).evaluate(given, &mut workspace.buffers, &mut by_value, monitor)?;
-        let mut spare = vec![0.0; x.len()];
-        let prior = (self.coordinates).conclude(x, &mut by_value, gradient.unwrap_or(&mut spare));
-        crate::error::ensure(density == Density::Posterior, "the density has its prior")?;
+        let value =
+            (self.model).evaluate(given, &mut workspace.buffers, &mut by_value, at.monitor)?;
+        let mut spare = vec![0.0; at.x.len()];
+        let prior =
+            (self.coordinates).conclude(at.x, &mut by_value, at.gradient.unwrap_or(&mut spare));
+        crate::error::ensure(
+            at.density == Density::Posterior,
+            "the at.density has its prior",
+        )?;
         Ok(value + prior)
     }
 
@@ -197,42 +195,35 @@ impl Target for Posterior<'_> {
         workspace.complete = self.model.complete((&values, gaps), levels, excess);
     }
 
-    fn redraw(
-        &self,
-        workspace: &mut Workspace,
-        x: &mut [f64],
-        latent: &mut [f64],
-        rng: &mut Stream,
-        monitor: &Monitor,
-    ) -> Result<Redrawn> {
-        let (model, Completed { values, weights }) = (self.model, self.completed(latent));
+    fn redraw(&self, workspace: &mut Workspace, now: Unknowns) -> Result<Redrawn> {
+        let (model, Completed { values, weights }) = (self.model, self.completed(now.latent));
         let law = self
-            .law(workspace, x)?
+            .law(workspace, now.x)?
             .with_noise_share(noise_share(&weights));
         let (residuals, means) = (
             model.residuals(&law.values, &values),
             model.latent_means(&law.values),
         );
         let precision = Precision::new(model, law)?;
-        let solver = self.solver(&precision, &weights, monitor)?;
-        let (table, rest) = latent.split_at_mut(means.len());
+        let solver = self.solver(&precision, &weights, now.monitor)?;
+        let (table, rest) = now.latent.split_at_mut(means.len());
         let start: Vec<f64> = table
             .iter()
             .zip(&means)
             .map(|(own, mean)| own - mean)
             .collect();
-        let drawn = solver.draw((&residuals, &start), rng)?;
+        let drawn = solver.draw((&residuals, &start), now.rng)?;
         table.copy_from_slice(&drawn.latent(model, &precision.law));
         let Some(errors) = self.errors else {
             return Ok(Redrawn::default());
         };
         let (signal, mut noise) = drawn.signal((model, &precision.law), &residuals);
         let (own, excess) = rest.split_at_mut(self.excess_start() - means.len());
-        self.redraw_errors((errors, own), x, &mut noise, rng);
+        self.redraw_errors((errors, own), now.x, &mut noise, now.rng);
         // The new weights divide each error anew between the table and the excess.
-        let (weights, law) = (errors.complete(own).weights, self.law(workspace, x)?);
+        let (weights, law) = (errors.complete(own).weights, self.law(workspace, now.x)?);
         let (share, mut normal) = (noise_share(&weights), || {
-            rng.sample::<f64, _>(StandardNormal)
+            now.rng.sample::<f64, _>(StandardNormal)
         });
         for (g, gap) in table[..signal.len()].iter_mut().enumerate() {
             let sd = (share * model.noise_variance(&law, model.gaps[g])).sqrt();

@@ -12,8 +12,8 @@ use super::levels::Correction;
 use super::table::{Frame, Table, combine};
 use super::time::{Frequencies, Spectrum};
 use crate::Result;
-use crate::linalg::symmetric::{LogSum, invert, packed, row_times, triangle};
-use crate::linalg::{CosineScratch, Lanes, Tall, Update, vectorised};
+use crate::linalg::symmetric::{LogSum, invert, pack_products, packed, row_times, triangle};
+use crate::linalg::{CosineScratch, Lanes, Matrix, Update, vectorised};
 use crate::parallel::share_out;
 
 /// A column of `V`.
@@ -28,12 +28,12 @@ pub struct Edge {
 /// What all modes share at the frequencies of one parity. Each matrix has a row for each of those.
 pub struct Half {
     /// A column for each time scale.
-    pub spectra: Tall,
+    pub spectra: Matrix,
     /// Negative ones come first, which lets `N` be found without pivoting.
     pub edges: Vec<Edge>,
     /// `V`, and the products of its pairs of columns.
-    pub vectors: Tall,
-    pub products: Tall,
+    pub vectors: Matrix,
+    pub products: Matrix,
 }
 
 /// One block of modes, at the frequencies of one parity. All matrices are packed.
@@ -82,24 +82,19 @@ impl Half {
         }
         edges.sort_by_key(|edge| edge.sign > 0.0);
         let count = frequencies.count();
-        let vectors = Tall::from_rows(count, edges.len(), |j, row| {
+        let vectors = Matrix::from_rows(count, edges.len(), |j, row| {
             for (value, edge) in row.iter_mut().zip(&edges) {
                 *value = spectra[edge.scale].edges[edge.index].1[j];
             }
         });
         Self {
-            spectra: Tall::from_rows(count, spectra.len(), |j, row| {
+            spectra: Matrix::from_rows(count, spectra.len(), |j, row| {
                 for (value, spectrum) in row.iter_mut().zip(&spectra) {
                     *value = spectrum.diagonal[j];
                 }
             }),
-            products: Tall::from_rows(count, triangle(edges.len()), |j, row| {
-                let own = &vectors.row(j)[..edges.len()];
-                for (a, first) in own.iter().enumerate() {
-                    for (product, second) in row[triangle(a)..].iter_mut().zip(&own[..=a]) {
-                        *product = first * second;
-                    }
-                }
+            products: Matrix::from_rows(count, triangle(edges.len()), |j, row| {
+                pack_products(&vectors.row(j)[..edges.len()], 1.0, row);
             }),
             vectors,
             edges,

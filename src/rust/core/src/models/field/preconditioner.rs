@@ -16,7 +16,7 @@ use super::Model;
 use super::levels::between_series;
 use super::precision::Precision;
 use crate::linalg::symmetric::{packed, triangle};
-use crate::linalg::{Cosine, Lanes, Tall, WIDTH, add_scaled, cholesky, dot, vectorised};
+use crate::linalg::{Cosine, Lanes, Matrix, WIDTH, add_scaled, cholesky, dot, vectorised};
 use crate::parallel::share_out;
 
 /// The most series that are decorrelated together, which bounds time and memory.
@@ -87,7 +87,7 @@ fn partial_correlations(model: &Model, precision: &Precision) -> DMatrix<f64> {
 /// Each series' precision at each frequency, given all other series.
 fn series_spectra(model: &Model, precision: &Precision) -> Vec<Vec<f64>> {
     let (frame, law) = (&model.frame, &precision.law);
-    let squares = Tall::from_small(&law.modes.vectors.transpose().map(|x| x * x));
+    let squares = Matrix::from_small(&law.modes.vectors.transpose().map(|x| x * x));
     let (mut modes, mut sites) = (frame.zeros(), frame.zeros());
     for v in 0..frame.variables {
         let spectra = mode_spectra(precision, packed(v, v), triangle(frame.variables));

@@ -19,7 +19,7 @@ use crate::error::ensure;
 use crate::linalg::{Tolerance, add_scaled};
 use crate::observation::{Completed, Residuals};
 use crate::parallel::share_out;
-use crate::predict::{Conditional, Predictor, Wanted};
+use crate::predict::{Conditional, Given, Predictor, Wanted};
 use crate::random::Stream;
 use crate::{Monitor, Result};
 
@@ -346,15 +346,9 @@ impl Predictor for Request<'_> {
             .for_each(|own| own.variances.clone_from(&mean));
     }
 
-    fn condition(
-        &self,
-        workspace: &mut Workspace,
-        parameters: &[f64],
-        wanted: Wanted,
-        rng: &mut Stream,
-        monitor: &Monitor,
-    ) -> Result<Conditional> {
-        let (precision, residuals) = self.precision(workspace, parameters)?;
+    fn condition(&self, workspace: &mut Workspace, given: Given) -> Result<Conditional> {
+        let (precision, residuals) = self.precision(workspace, given.parameters)?;
+        let (wanted, rng, monitor) = (given.wanted, given.rng, given.monitor);
         let given = (&precision, &workspace.readings.weights[..]);
         let solver = self.solver(given, FOR_DRAWS, monitor);
         let answers = self.answers(&precision.law);

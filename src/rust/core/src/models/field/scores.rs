@@ -6,13 +6,13 @@ use super::precision::{Factor, Half, multiply_each, unrolled};
 use super::table::{combine, inner_products};
 use super::time::{Frequencies, Process};
 use crate::linalg::symmetric::{packed, row_times, triangle};
-use crate::linalg::{Lanes, Tall, Update, add_scaled, dot};
+use crate::linalg::{Lanes, Matrix, Update, add_scaled, dot};
 
 /// The relative step of the central differences of a spectrum by its own parameters.
 const STEP: f64 = 1e-5;
 
 /// Derivatives by the matrices of a [`Half`]: its spectra, vectors and products.
-pub struct HalfScores([Tall; 3]);
+pub struct HalfScores([Matrix; 3]);
 
 pub struct Scores {
     /// By each time scale's covariance, in each mode.
@@ -249,6 +249,6 @@ impl HalfScores {
     }
 }
 
-fn column_times(matrix: &Tall, column: usize, vector: &[f64]) -> f64 {
+fn column_times(matrix: &Matrix, column: usize, vector: &[f64]) -> f64 {
     matrix.column(column).zip(vector).map(|(a, b)| a * b).sum()
 }

@@ -13,7 +13,7 @@ use nalgebra::{DMatrix, DVector};
 use super::law::Law;
 use super::pools::{Each, Kriged};
 use super::{Description, Places, Space};
-use crate::linalg::{Tall, symmetric_eigen};
+use crate::linalg::{Matrix, symmetric_eigen};
 use crate::spatial::{Matern, matern_interpolated};
 use crate::{Error, Result};
 
@@ -25,8 +25,8 @@ const SMOOTHEST: f64 = 100.0;
 pub struct Modes {
     /// Sites by modes, and the same in the form that rotates tables there and back.
     pub vectors: DMatrix<f64>,
-    pub to_modes: Tall,
-    pub to_sites: Tall,
+    pub to_modes: Matrix,
+    pub to_sites: Matrix,
     /// The variance of each mode's regional or smooth parts, over that of their time scale.
     pub weights: Vec<f64>,
     /// One over each site's scale.
@@ -34,7 +34,7 @@ pub struct Modes {
     /// Of the smooth parts before they are centred.
     pub covariance: DMatrix<f64>,
     /// For each pair of sites, what [`matern_interpolated`] gives.
-    pairs: Tall,
+    pairs: Matrix,
     /// The mean of one less the Matern correlation, over the pairs of fitted sites.
     semivariance: f64,
     /// The correlation at any distance, once a prediction has needed it.
@@ -107,7 +107,7 @@ impl Modes {
     pub fn new(description: &Description, values: &[f64], sites: &Each<Kriged>) -> Result<Self> {
         let inverse_scales = sites.scales.means.column(0).map(|own| (-own).exp());
         let count = inverse_scales.len();
-        let (mut covariance, mut pairs) = (DMatrix::zeros(count, count), Tall::zeros(0, 3));
+        let (mut covariance, mut pairs) = (DMatrix::zeros(count, count), Matrix::zeros(0, 3));
         let mut semivariance = 1.0;
         if let Some(space) = &description.space {
             let (at, smoothness) = (
@@ -148,8 +148,8 @@ impl Modes {
         weights[0] = h.norm_squared();
         vectors.set_column(0, &q);
         Ok(Self {
-            to_modes: Tall::from_small(&vectors),
-            to_sites: Tall::from_small(&vectors.transpose()),
+            to_modes: Matrix::from_small(&vectors),
+            to_sites: Matrix::from_small(&vectors.transpose()),
             vectors,
             weights,
             inverse_scales,

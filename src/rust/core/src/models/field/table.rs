@@ -3,7 +3,7 @@
 use nalgebra::DMatrix;
 
 use crate::linalg::{
-    Cosine, CosineScratch, Lanes, Left, Output, Right, Shape, Tall, Update, WIDTH, multiply,
+    Cosine, CosineScratch, Lanes, Left, Matrix, Output, Right, Shape, Update, WIDTH, multiply,
 };
 use crate::parallel::share_out;
 
@@ -84,7 +84,7 @@ impl Frame {
     }
 
     /// Sets `out` to one block of `table * matrix`.
-    pub fn rotate(&self, table: &[Lanes], matrix: &Tall, block: usize, out: &mut [Lanes]) {
+    pub fn rotate(&self, table: &[Lanes], matrix: &Matrix, block: usize, out: &mut [Lanes]) {
         if self.used(block) < WIDTH {
             out.fill(Lanes::ZERO);
         }
@@ -146,10 +146,10 @@ pub fn combine(out: &mut [Lanes], update: Update, left: Left, right: &[Lanes], w
 }
 
 /// The inner product of each row of `left` with each row of `right`, over all lanes.
-pub fn inner_products(left: &[Lanes], right: &[Lanes], width: usize) -> Tall {
+pub fn inner_products(left: &[Lanes], right: &[Lanes], width: usize) -> Matrix {
     let (depth, others) = (width * WIDTH, right.len() / width);
     let right = Lanes::flat(right);
-    let transposed = Tall::from_rows(depth, others, |k, row| {
+    let transposed = Matrix::from_rows(depth, others, |k, row| {
         for (other, value) in row.iter_mut().enumerate() {
             *value = right[other * depth + k];
         }

@@ -6,9 +6,9 @@
 
 use nalgebra::Complex;
 
-use super::Model;
 use super::centring::Centring;
 use super::correlations::Correlations;
+use super::{Description, Model};
 use crate::density::{Density, Guess};
 
 /// A free noise variance is at least this share of its species' variance. At 1e-8, rounding moves
@@ -35,6 +35,7 @@ struct Source {
 /// The model as a target for one kind of density.
 pub struct Coordinates<'a> {
     pub(super) model: &'a Model,
+    pub(super) description: &'a Description,
     pub(super) density: Density,
     sources: Vec<Source>,
     /// The coordinates end with those of the free noise variances, and then these.
@@ -56,17 +57,11 @@ impl<'a> Coordinates<'a> {
         let description = &model.description;
         let is_free = |p: &usize| description.parameters[*p].prior.is_some();
         let source = |k: usize| {
-            let (entries, held): (Vec<usize>, Vec<usize>) = description
-                .profiles
-                .column(k)
-                .iter()
-                .copied()
-                .partition(is_free);
-            let rest = 1.0
-                - held
-                    .iter()
-                    .map(|p| description.parameters[*p].value)
-                    .sum::<f64>();
+            let profile = description.profiles.column(k);
+            let (entries, held): (Vec<usize>, Vec<usize>) =
+                profile.iter().copied().partition(is_free);
+            let held = held.iter().map(|p| description.parameters[*p].value);
+            let rest = 1.0 - held.sum::<f64>();
             Source {
                 entries,
                 sd: description.sds[k],
@@ -76,6 +71,7 @@ impl<'a> Coordinates<'a> {
         };
         Self {
             model,
+            description,
             density,
             sources: (0..description.sources()).map(source).collect(),
             noise: description.noise.iter().copied().filter(is_free).collect(),
@@ -85,11 +81,11 @@ impl<'a> Coordinates<'a> {
     }
 
     pub(super) fn is_free(&self, p: usize) -> bool {
-        self.model.description.parameters[p].prior.is_some()
+        self.description.parameters[p].prior.is_some()
     }
 
     fn scale(&self, p: usize) -> f64 {
-        self.model.description.parameters[p].scale
+        self.description.parameters[p].scale
     }
 
     /// The parameters that a source's positive coordinates stand for.
@@ -133,7 +129,7 @@ impl<'a> Coordinates<'a> {
         bounds.extend(self.noise.iter().map(|p| Bound::Zero(*p)));
         bounds.extend(
             self.correlations
-                .parameters(&self.model.description)
+                .parameters(self.description)
                 .into_iter()
                 .map(Bound::Sine),
         );
@@ -142,13 +138,7 @@ impl<'a> Coordinates<'a> {
 
     /// The values of all parameters; `None` where they are not valid.
     pub(super) fn values(&self, mut x: &[f64]) -> Option<Vec<f64>> {
-        let mut values: Vec<f64> = self
-            .model
-            .description
-            .parameters
-            .iter()
-            .map(|own| own.value)
-            .collect();
+        let mut values = Vec::from_iter(self.description.parameters.iter().map(|own| own.value));
         for source in &self.sources {
             let sizes = self.sizes(source);
             for (&p, x) in sizes.iter().zip(x.split_off(..sizes.len())?) {
@@ -165,24 +155,15 @@ impl<'a> Coordinates<'a> {
                 values[source.mean] = values[source.sd] * x.split_off_first()?;
             }
         }
-        let centres = self.centring.centres(&self.model.description, &values)?;
-        for (source, centre) in self
-            .sources
-            .iter()
-            .zip(&centres)
-            .filter(|(source, _)| self.is_free(source.mean))
-        {
-            values[source.mean] += centre;
+        let centres = self.centring.centres(self.description, &values)?;
+        for (source, centre) in self.sources.iter().zip(&centres) {
+            values[source.mean] += centre * f64::from(self.is_free(source.mean));
         }
         for (&p, x) in self.noise.iter().zip(x.split_off(..self.noise.len())?) {
             values[p] = self.scale(p) * (LEAST_NOISE + self.grow(*x).0);
         }
         let rest: Vec<_> = x.iter().map(Complex::from).collect();
-        for (p, value) in self
-            .correlations
-            .map(&self.model.description, &rest)?
-            .values
-        {
+        for (p, value) in self.correlations.map(self.description, &rest)?.values {
             values[p] = value.re;
         }
         Some(values)
@@ -207,13 +188,8 @@ impl<'a> Coordinates<'a> {
             .zip(x)
             .map(|(&p, x)| self.scale(p) * self.grow(*x).0)
             .sum();
-        let (mut added, mut by_log_sd) = (
-            x[..sizes.len()]
-                .iter()
-                .map(|x| self.jacobian(*x).0)
-                .sum::<f64>(),
-            slopes[source.sd] * sd,
-        );
+        let mut added: f64 = x[..sizes.len()].iter().map(|x| self.jacobian(*x).0).sum();
+        let mut by_log_sd = slopes[source.sd] * sd;
         if self.is_free(source.mean) {
             result[sizes.len()] = slopes[source.mean] * sd;
             by_log_sd += result[sizes.len()] * x[sizes.len()] + jacobian;
@@ -229,12 +205,8 @@ impl<'a> Coordinates<'a> {
             added -= 0.5 * score * score;
             by_log_sd = -score / SPARE_SPREAD;
         }
-        let shared = by_log_sd + power
-            - source
-                .entries
-                .iter()
-                .map(|&p| slopes[p] * values[p])
-                .sum::<f64>();
+        let by_entries = source.entries.iter().map(|&p| slopes[p] * values[p]);
+        let shared = by_log_sd + power - by_entries.sum::<f64>();
         for ((&p, x), result) in sizes.iter().zip(x).zip(result) {
             let own = if p == source.sd {
                 0.0
@@ -269,34 +241,27 @@ impl<'a> Coordinates<'a> {
         if posterior {
             added += self
                 .correlations
-                .map(&self.model.description, &rest)?
+                .map(self.description, &rest)?
                 .log_jacobian
                 .re;
         }
         for k in (0..rest.len()).filter(|_| with_gradient) {
             rest[k].im = IMAGINARY_STEP;
-            let moved = self.correlations.map(&self.model.description, &rest)?;
-            let change: f64 = moved
-                .values
-                .iter()
-                .map(|(p, value)| slopes[*p] * value.im)
-                .sum();
-            result[first + k] = (change
-                + if posterior {
-                    moved.log_jacobian.im
-                } else {
-                    0.0
-                })
-                / IMAGINARY_STEP;
+            let moved = self.correlations.map(self.description, &rest)?;
+            let changes = moved.values.iter().map(|(p, value)| slopes[*p] * value.im);
+            let jacobian = if posterior {
+                moved.log_jacobian.im
+            } else {
+                0.0
+            };
+            result[first + k] = (changes.sum::<f64>() + jacobian) / IMAGINARY_STEP;
             rest[k].im = 0.0;
         }
         Some(added)
     }
-}
 
-impl Coordinates<'_> {
     pub(super) fn first_guesses(&self) -> Vec<Guess> {
-        let description = &self.model.description;
+        let description = self.description;
         let value = |p: usize| description.parameters[p].value;
         let sd = (description.species() as f64 / description.readings.len() as f64)
             .sqrt()

@@ -5,15 +5,15 @@
 use nalgebra::DMatrix;
 
 use super::Description;
-use crate::linalg::{Matrix, Tall};
+use crate::linalg::Matrix;
 use crate::spatial::{matern, matern_values};
 
 /// The covariance between two sets of places.
 pub struct Covariance {
     /// Rows for the first set, and columns for the second.
-    pub matrix: Tall,
+    pub matrix: Matrix,
     /// What [`matern`] gives for each pair of places, and which row of it that is.
-    correlations: Tall,
+    correlations: Matrix,
     rows: DMatrix<usize>,
 }
 
@@ -45,24 +45,20 @@ impl Covariance {
     }
 
     fn by(
-        matern: fn(&[f64], &[f64]) -> Tall,
+        matern: fn(&[f64], &[f64]) -> Matrix,
         description: &Description,
         distances: &DMatrix<f64>,
         values: &[f64],
     ) -> Self {
-        let (count, symmetric) = (
-            description.sources(),
-            distances.is_square() && *distances == distances.transpose(),
-        );
-        let (range, own) = description
-            .space
-            .as_ref()
-            .map_or((1.0, vec![0.5; count]), |space| {
-                (
-                    values[space.range],
-                    space.smoothness.iter().map(|p| values[*p]).collect(),
-                )
-            });
+        let count = description.sources();
+        let symmetric = distances.is_square() && *distances == distances.transpose();
+        let (range, own) = match &description.space {
+            Some(space) => (
+                values[space.range],
+                space.smoothness.iter().map(|p| values[*p]).collect(),
+            ),
+            None => (1.0, vec![0.5; count]),
+        };
         let pairs = (0..count).flat_map(|i| (0..=i).map(move |k| (i, k)));
         let smoothness: Vec<f64> = pairs.map(|(i, k)| 0.5 * (own[i] + own[k])).collect();
         let (mut xs, mut rows) = (
@@ -81,7 +77,7 @@ impl Covariance {
             matern(&smoothness, &xs),
             description.local_covariance(values),
         );
-        let matrix = Tall::from_rows(
+        let matrix = Matrix::from_rows(
             rows.nrows() * count,
             rows.ncols() * count,
             |position, row| {
@@ -105,7 +101,7 @@ impl Covariance {
         description: &Description,
         separations: &[DMatrix<f64>],
         values: &[f64],
-    ) -> Tall {
+    ) -> Matrix {
         let mut each = (separations.iter())
             .map(|own| Self::by(matern_values, description, own, values).matrix);
         let mut mean = each.next().expect("there is a matrix of distances");

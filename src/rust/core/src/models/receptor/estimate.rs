@@ -4,7 +4,7 @@ use std::f64::consts::{FRAC_PI_2, PI};
 
 use super::coordinates::Bound;
 use super::{Coordinates, Model};
-use crate::density::{Density, Target, standard_normals};
+use crate::density::{At, Density, Target, standard_normals};
 use crate::mcmc::Settings;
 use crate::optimise::{Estimate, maximise_from};
 use crate::random::stream;
@@ -48,7 +48,10 @@ pub fn maximise(
         let mut moved = mode.top.x.clone();
         moved[k] = nearest;
         let at = moved.as_slice();
-        let height = target.log_density(&mut workspace, Density::Likelihood, at, None, monitor)?;
+        let height = target.log_density(
+            &mut workspace,
+            At::new(Density::Likelihood, at, None, monitor),
+        )?;
         if height > mode.top.value - 0.1 {
             mode.top.x = moved;
             boundary.push(p);

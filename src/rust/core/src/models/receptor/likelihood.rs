@@ -4,7 +4,7 @@ use super::Model;
 use super::covariance::Covariance;
 use super::patterns::Pattern;
 use super::system::System;
-use crate::linalg::{Matrix, Shape, Tall, add_scaled, dot, vectorised};
+use crate::linalg::{Matrix, Shape, add_scaled, dot, vectorised};
 use crate::{Monitor, Result};
 
 pub struct Workspace {
@@ -30,18 +30,9 @@ struct Slopes {
 
 impl Workspace {
     pub(super) fn new(model: &Model) -> Self {
-        let (species, sources, width) = (
-            model.description.species(),
-            model.description.sources(),
-            model.width(),
-        );
-        let rows = model
-            .patterns
-            .all
-            .iter()
-            .map(|pattern| pattern.rows.rows)
-            .max()
-            .unwrap_or(0);
+        let (species, sources) = model.description.profiles.shape();
+        let each = model.patterns.all.iter().map(|pattern| pattern.rows.rows);
+        let (rows, width) = (each.max().unwrap_or(0), model.width());
         Self {
             system: System::new(model),
             errors: Matrix::zeros(rows, model.distances.nrows() * species),
@@ -59,7 +50,7 @@ impl Workspace {
     }
 
     /// The deviance of a pattern's units.
-    fn deviance(&mut self, pattern: &Pattern, covariance: &Tall) -> Result<f64> {
+    fn deviance(&mut self, pattern: &Pattern, covariance: &Matrix) -> Result<f64> {
         let (rows, size) = (
             pattern.rows.rows,
             pattern.visits.len() * self.slopes.means.len(),
@@ -166,18 +157,13 @@ impl Workspace {
     /// The terms of visit `a` from the log determinant.
     #[inline(always)]
     fn add_determinant(&mut self, pattern: &Pattern, a: usize) {
-        let (visit, count, species) = (
-            pattern.visits[a],
-            self.slopes.means.len(),
-            self.slopes.noise.len(),
+        let (visit, slopes) = (pattern.visits[a], &mut self.slopes);
+        let (count, species) = (slopes.means.len(), slopes.noise.len());
+        let (inverse, cross_transposed) = (&self.system.inverse, &self.system.cross_transposed);
+        let (own, size) = (
+            &self.system.reductions[visit.mask],
+            pattern.visits.len() * count,
         );
-        let System {
-            reductions,
-            inverse,
-            cross_transposed,
-            ..
-        } = &self.system;
-        let (own, size) = (&reductions[visit.mask], pattern.visits.len() * count);
         // The errors have served, so their first row is free.
         let diagonal = &mut self.errors.row_mut(0)[..species];
         diagonal.fill(1.0);
@@ -192,25 +178,14 @@ impl Workspace {
                     *entry += share * x * y;
                 }
                 let gain = pattern.count * dot(line, cross_transposed.row(visit.place * count + k));
-                for ((slope, x), weight) in self
-                    .slopes
-                    .profiles
-                    .row_mut(k)
-                    .iter_mut()
-                    .zip(first)
-                    .zip(&own.weights)
-                {
+                let terms = first.iter().zip(&own.weights);
+                for (slope, (x, weight)) in slopes.profiles.row_mut(k).iter_mut().zip(terms) {
                     *slope -= gain * x * weight;
                 }
             }
         }
-        for ((slope, entry), (weight, inflation)) in self
-            .slopes
-            .noise
-            .iter_mut()
-            .zip(&*diagonal)
-            .zip(own.weights.iter().zip(&own.inflations))
-        {
+        let terms = diagonal.iter().zip(own.weights.iter().zip(&own.inflations));
+        for (slope, (entry, (weight, inflation))) in slopes.noise.iter_mut().zip(terms) {
             *slope -= inflation * pattern.count * entry * weight * weight;
         }
     }

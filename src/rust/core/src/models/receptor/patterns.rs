@@ -8,7 +8,7 @@ use std::collections::HashMap;
 use nalgebra::DMatrix;
 
 use super::Description;
-use crate::linalg::Tall;
+use crate::linalg::Matrix;
 use crate::models::Reading;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq, Hash)]
@@ -23,7 +23,7 @@ pub struct Pattern {
     pub count: f64,
     /// A one and each visit's readings, with zeros for gaps: for each unit, or fewer rows with the
     /// same sums of squares and products, which is all that the likelihood needs.
-    pub rows: Tall,
+    pub rows: Matrix,
 }
 
 pub struct Unit {
@@ -99,7 +99,7 @@ impl Patterns {
             Pattern {
                 visits,
                 count: members.len() as f64,
-                rows: Tall::from_small(&rows),
+                rows: Matrix::from_small(&rows),
             }
         };
         Self {

@@ -10,12 +10,12 @@ use super::covariance::Covariance;
 use super::system::System;
 
 use crate::error::ensure;
-use crate::linalg::{Matrix, Tall, add_scaled, dot};
+use crate::linalg::{Matrix, add_scaled, dot};
 use crate::observation::Completed;
-use crate::predict::{Conditional, Predictor, Wanted};
+use crate::predict::{Conditional, Given, Predictor, Wanted};
 use crate::random::Stream;
 use crate::spatial::Kriging;
-use crate::{Areas, Monitor, Result};
+use crate::{Areas, Result};
 
 #[derive(Clone, Copy, Debug)]
 pub enum Quantity {
@@ -92,34 +92,23 @@ impl<'a> Request<'a> {
     }
 
     fn key(&self, query: &Query) -> (usize, usize) {
-        (
-            query.step,
-            if self.model.description.space.is_some() {
-                0
-            } else {
-                query.place
-            },
-        )
+        let apart = self.model.description.space.is_none();
+        (query.step, usize::from(apart) * query.place)
     }
 
     /// `covariances` are within a unit, and from the request's places to a unit's.
     fn condition_unit(
         &self,
         (key, places, with_variances): ((usize, usize), &[usize], bool),
-        (covariances, values): (&[Tall; 2], &[f64]),
+        (covariances, values): (&[Matrix; 2], &[f64]),
         (model, system): (&Model, &mut System),
     ) -> Result<Local> {
-        let (patterns, width, count) = (
-            &model.patterns,
-            self.model.width(),
-            self.model.description.sources(),
-        );
-        let (mut pulls, mut information) = (vec![0.0; width], Tall::zeros(width, width));
+        let (patterns, width) = (&model.patterns, model.width());
+        let count = model.description.sources();
+        let (mut pulls, mut information) = (vec![0.0; width], Matrix::zeros(width, width));
         if let Ok(index) = patterns.units.binary_search_by_key(&key, |unit| unit.key) {
-            let (unit, visits) = (
-                &patterns.units[index],
-                &patterns.all[patterns.units[index].pattern].visits,
-            );
+            let unit = &patterns.units[index];
+            let visits = &patterns.all[unit.pattern].visits;
             system.set_visits(visits, &covariances[0])?;
             let mut scores = vec![0.0; visits.len() * count];
             system.score(
@@ -143,7 +132,7 @@ impl<'a> Request<'a> {
                 system.add_sandwich(visits, &inverse, (&mut information, width));
             }
         }
-        let cross = Tall::from_rows(places.len() * count, width, |position, row| {
+        let cross = Matrix::from_rows(places.len() * count, width, |position, row| {
             let place = places[position / count].min(self.separations[0].nrows() - 1);
             row.copy_from_slice(&covariances[1].row(place * count + position % count)[..width]);
         });
@@ -155,7 +144,7 @@ impl<'a> Request<'a> {
             means: (0..cross.rows).map(mean).collect(),
             kriging: match with_variances {
                 true => Kriging::new(cross, &information),
-                false => Kriging::new(Tall::zeros(0, 0), &Tall::zeros(0, 0)),
+                false => Kriging::new(Matrix::zeros(0, 0), &Matrix::zeros(0, 0)),
             },
         })
     }
@@ -208,13 +197,16 @@ impl Predictor for Request<'_> {
     fn condition(
         &self,
         (model, system): &mut Self::Workspace,
-        parameters: &[f64],
-        wanted: Wanted,
-        rng: &mut Stream,
-        monitor: &Monitor,
+        given: Given,
     ) -> Result<Conditional> {
-        ensure(wanted != Wanted::Field, "areas are asked for as places")?;
-        let (description, values) = (&self.model.description, self.model.complete(parameters)?);
+        ensure(
+            given.wanted != Wanted::Field,
+            "areas are asked for as places",
+        )?;
+        let (description, values) = (
+            &self.model.description,
+            self.model.complete(given.parameters)?,
+        );
         let covariances = [
             std::slice::from_ref(&self.model.distances),
             &self.separations,
@@ -231,19 +223,23 @@ impl Predictor for Request<'_> {
         );
         let mut result = Conditional::default();
         for unit in self.queries.chunk_by(|a, b| self.key(a) == self.key(b)) {
-            monitor.check()?;
+            given.monitor.check()?;
             let runs = unit.chunk_by(|a, b| a.place == b.place);
             let places: Vec<usize> = runs.clone().map(|run| run[0].place).collect();
-            let asked = (self.key(&unit[0]), &places[..], wanted != Wanted::Means);
+            let asked = (
+                self.key(&unit[0]),
+                &places[..],
+                given.wanted != Wanted::Means,
+            );
             let mut local = self.condition_unit(asked, (&covariances, &values), (model, system))?;
-            if wanted == Wanted::Draw {
-                self.draw(&places, &mut local, &values, rng)?;
+            if given.wanted == Wanted::Draw {
+                self.draw(&places, &mut local, &values, given.rng)?;
             }
             for (first, run) in (0..).step_by(count).zip(runs) {
                 let means = DVector::from_column_slice(&local.means[first..][..count]);
-                let covariance = (wanted == Wanted::Moments).then(|| {
+                let covariance = (given.wanted == Wanted::Moments).then(|| {
                     DMatrix::from_fn(count, count, |i, k| {
-                        let own = |all: &Tall| all[(run[0].place * count + i, k)];
+                        let own = |all: &Matrix| all[(run[0].place * count + i, k)];
                         within.as_ref().map_or(prior[(i, k)], own)
                             - local.kriging.explained(first + i, first + k)
                     })

@@ -9,7 +9,7 @@ use std::f64::consts::TAU;
 
 use super::Model;
 use super::patterns::Visit;
-use crate::linalg::{Banded, Matrix, Shape, Tall, add_scaled, dot, vectorised};
+use crate::linalg::{Banded, Matrix, Shape, add_scaled, dot, vectorised};
 use crate::{Error, Result};
 
 /// What all visits with one mask share.
@@ -19,24 +19,22 @@ pub struct Reduction {
     /// By species: the slope of the reading's variance in the noise variance.
     pub inflations: Vec<f64>,
     /// `Q'` and `R`. Where the rank falls short, a row of both is zero.
-    pub basis: Tall,
-    pub root: Tall,
+    pub basis: Matrix,
+    pub root: Matrix,
     /// The noise's part of the deviance, without the logarithms of the readings' weights.
     pub constant: f64,
 }
 
 impl Reduction {
     #[inline(always)]
-    fn set(&mut self, model: &Model, mask: &[(f64, f64)], (profiles, values): (&Tall, &[f64])) {
+    fn set(&mut self, model: &Model, mask: &[(f64, f64)], (profiles, values): (&Matrix, &[f64])) {
         self.constant = 0.0;
         for (j, ((known, weight), &p)) in mask.iter().zip(&model.description.noise).enumerate() {
             self.weights[j] = ((values[p] + known) / weight).sqrt().recip();
             self.inflations[j] = weight.recip();
-            self.constant += if known.is_finite() {
-                (TAU * (values[p] + known)).ln()
-            } else {
-                0.0
-            };
+            if known.is_finite() {
+                self.constant += (TAU * (values[p] + known)).ln();
+            }
         }
         self.root.clear();
         let (basis, stride) = self.basis.parts_mut();
@@ -55,16 +53,12 @@ impl Reduction {
                 self.root[(i, k)] += share;
             }
             let left = dot(own, own);
-            self.root[(k, k)] = if left > 1e-26 * whole {
-                left.sqrt()
+            let scale = if left > 1e-26 * whole {
+                left.sqrt().recip()
             } else {
                 0.0
             };
-            let scale = if self.root[(k, k)] > 0.0 {
-                self.root[(k, k)].recip()
-            } else {
-                0.0
-            };
+            self.root[(k, k)] = left * scale;
             own.iter_mut().for_each(|entry| *entry *= scale);
         }
     }
@@ -92,8 +86,8 @@ impl System {
         let reduction = |_| Reduction {
             weights: vec![0.0; species],
             inflations: vec![0.0; species],
-            basis: Tall::zeros(sources, species),
-            root: Tall::zeros(sources, sources),
+            basis: Matrix::zeros(sources, species),
+            root: Matrix::zeros(sources, sources),
             constant: 0.0,
         };
         Self {
@@ -110,7 +104,7 @@ impl System {
 
     pub fn set_parameters(&mut self, model: &Model, values: &[f64]) {
         let description = &model.description;
-        let profiles = Tall::from_small(&description.profiles.map(|p| values[p]).transpose());
+        let profiles = Matrix::from_small(&description.profiles.map(|p| values[p]).transpose());
         self.means.fill(0.0);
         for (k, &p) in description.means.iter().enumerate() {
             add_scaled(&mut self.means, values[p], profiles.row(k));
@@ -126,7 +120,7 @@ impl System {
     }
 
     /// Returns the part of one unit's deviance that does not depend on its readings.
-    pub fn set_visits(&mut self, visits: &[Visit], covariance: &Tall) -> Result<f64> {
+    pub fn set_visits(&mut self, visits: &[Visit], covariance: &Matrix) -> Result<f64> {
         let (count, size, width) = (
             self.sources,
             visits.len() * self.sources,

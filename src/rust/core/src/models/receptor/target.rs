@@ -2,11 +2,10 @@
 
 use super::likelihood::Workspace;
 use super::{Coordinates, Model, Quantity, Query, Request};
-use crate::density::{Density, Guess, Redrawn, Target};
+use crate::density::{At, Density, Guess, Redrawn, Target, Unknowns};
 use crate::observation::{Augmentable, Completed, RedrawErrors, Residuals};
-use crate::predict::{Predictor, Wanted};
-use crate::random::Stream;
-use crate::{Areas, DMatrix, Error, Monitor, Result};
+use crate::predict::{Given, Predictor, Wanted};
+use crate::{Areas, DMatrix, Error, Result};
 
 pub struct Scratch {
     /// The model with completed readings, if there are any.
@@ -29,10 +28,7 @@ impl Target for Coordinates<'_> {
     }
 
     fn cost(&self) -> f64 {
-        let (species, sources) = (
-            self.model.description.species(),
-            self.model.description.sources(),
-        );
+        let (species, sources) = self.description.profiles.shape();
         let each = self.model.patterns.all.iter().map(|pattern| {
             let size = pattern.visits.len() * sources;
             20_000 + size * (size * size + 20 * species * (sources + pattern.rows.rows))
@@ -40,49 +36,39 @@ impl Target for Coordinates<'_> {
         each.sum::<usize>() as f64
     }
 
-    fn log_density(
-        &self,
-        scratch: &mut Scratch,
-        density: Density,
-        x: &[f64],
-        gradient: Option<&mut [f64]>,
-        monitor: &Monitor,
-    ) -> Result<f64> {
-        assert_eq!(density, self.density, "the coordinates suit one density");
-        let Some(values) = self.values(x) else {
+    fn log_density(&self, scratch: &mut Scratch, at: At) -> Result<f64> {
+        assert_eq!(
+            at.density, self.density,
+            "the coordinates suit one at.density"
+        );
+        let Some(values) = self.values(at.x) else {
             return Ok(f64::NEG_INFINITY);
         };
-        let (mut slopes, with_gradient) = (vec![0.0; values.len()], gradient.is_some());
+        let (mut slopes, with_gradient) = (vec![0.0; values.len()], at.gradient.is_some());
         let mut total = match scratch.completed.as_ref().unwrap_or(self.model).evaluate(
             &mut scratch.inner,
             &values,
             with_gradient.then_some(&mut slopes),
-            monitor,
+            at.monitor,
         ) {
             Err(Error::Degenerate(_)) => return Ok(f64::NEG_INFINITY),
             result => result?,
         };
-        for ((own, value), slope) in self
-            .model
-            .description
-            .parameters
-            .iter()
-            .zip(&values)
-            .zip(&mut slopes)
-        {
-            if let Some(prior) = own.prior.filter(|_| density == Density::Posterior) {
+        let parameters = self.description.parameters.iter().zip(&values);
+        for ((own, value), slope) in parameters.zip(&mut slopes) {
+            if let Some(prior) = own.prior.filter(|_| at.density == Density::Posterior) {
                 total += prior.log_density(*value).0;
                 *slope += prior.log_density(*value).1;
             }
         }
-        let mut unused = vec![0.0; if with_gradient { 0 } else { x.len() }];
+        let mut unused = vec![0.0; if with_gradient { 0 } else { at.x.len() }];
         let added = self
             .centring
-            .pull_back(&self.model.description, &values, &mut slopes)
+            .pull_back(self.description, &values, &mut slopes)
             .and(self.pull_back(
                 (&values, &slopes),
-                x,
-                (gradient.unwrap_or(&mut unused), with_gradient),
+                at.x,
+                (at.gradient.unwrap_or(&mut unused), with_gradient),
             ));
         Ok(total + added.unwrap_or(f64::NEG_INFINITY))
     }
@@ -90,7 +76,7 @@ impl Target for Coordinates<'_> {
     /// Not numbers where the coordinates are not valid.
     fn parameters(&self, x: &[f64]) -> Vec<f64> {
         let values = self.values(x);
-        let free = (0..self.model.description.parameters.len()).filter(|p| self.is_free(*p));
+        let free = (0..self.description.parameters.len()).filter(|p| self.is_free(*p));
         free.map(|p| values.as_ref().map_or(f64::NAN, |values| values[p]))
             .collect()
     }
@@ -106,11 +92,10 @@ impl Augmentable for Coordinates<'_> {
     fn redraw_with(
         &self,
         scratch: &mut Scratch,
-        (x, _): (&mut [f64], &mut [f64]),
-        update: &mut RedrawErrors,
-        rng: &mut Stream,
-        monitor: &Monitor,
+        now: Unknowns,
+        update: RedrawErrors,
     ) -> Result<Redrawn> {
+        let (x, rng, monitor) = (now.x, now.rng, now.monitor);
         let model = scratch.completed.as_ref().unwrap_or(self.model);
         let (description, readings) = (&model.description, &model.description.readings);
         let values = self.values(x).ok_or(Error::NoStart)?;
@@ -125,10 +110,7 @@ impl Augmentable for Coordinates<'_> {
         let parameters = &values[..values.len() - 1];
         let signals = request.condition(
             &mut request.workspace(),
-            parameters,
-            Wanted::Draw,
-            rng,
-            monitor,
+            Given::new(parameters, Wanted::Draw, rng, monitor),
         )?;
         let errors = readings
             .iter()

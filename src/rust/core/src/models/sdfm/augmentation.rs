@@ -6,7 +6,7 @@ use super::Model;
 use super::sweep::{State, Workspace};
 use crate::Result;
 use crate::density::Redrawn;
-use crate::linalg::{Tall, dot};
+use crate::linalg::{Matrix, dot};
 use crate::mcmc::{Gibbs, Warmup};
 use crate::observation::{Completed, Errors, Residuals};
 use crate::random::Stream;
@@ -23,10 +23,10 @@ impl Model {
         }
     }
 
-    pub(super) fn noise_residuals(&self, paths: &[Tall], values: &[f64]) -> Residuals {
+    pub(super) fn noise_residuals(&self, paths: &[Matrix], values: &[f64]) -> Residuals {
         let mut residuals = Residuals::default();
         for (v, (side, path)) in self.sides.iter().zip(paths).enumerate() {
-            let (loadings, level) = (Tall::from_small(&self.loadings(v, values)), side.level());
+            let (loadings, level) = (Matrix::from_small(&self.loadings(v, values)), side.level());
             for reading in &side.readings {
                 let own = loadings.row(reading.site);
                 let factors = path.row(self.layout.depth + reading.step);

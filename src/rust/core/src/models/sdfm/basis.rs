@@ -12,7 +12,7 @@ use super::model::gather;
 use super::states::States;
 use super::{Model, PREDICTOR, RESPONSE, Regressor};
 use crate::density::Quadratic;
-use crate::linalg::Tall;
+use crate::linalg::Matrix;
 use crate::mcmc::{BasisChange, Orbit};
 use crate::random::Stream;
 
@@ -138,7 +138,7 @@ impl Model {
     pub(super) fn change_basis(
         &self,
         (v, allowed, fields): (usize, &AllowedMoves, &[Field]),
-        (states, paths): (&States, &mut [Tall]),
+        (states, paths): (&States, &mut [Matrix]),
         values: &mut [f64],
         rng: &mut Stream,
     ) {
@@ -166,7 +166,7 @@ impl Model {
             ] {
                 self.scatter(table, &(gather(table, values) * matrix), values);
             }
-            paths[v] = paths[v].times(&Tall::from_small(&change.transposed));
+            paths[v] = paths[v].times(&Matrix::from_small(&change.transposed));
         }
     }
 
@@ -188,10 +188,10 @@ impl Model {
     fn loading_priors(&self, v: usize, fields: &[Field], values: &[f64]) -> Vec<Quadratic> {
         let (side, means) = (&self.sides[v], self.covariate_means(v, values));
         let moving = gather(&side.loadings, values) - self.linked_means(v, values);
-        let moving = Tall::from_small(&moving.remove_column(side.level()));
+        let moving = Matrix::from_small(&moving.remove_column(side.level()));
         let of_field = |j: usize| {
-            let weighted = Tall::from_small(&fields[j].precision).times(&moving);
-            let mean = Tall::from_small(&means.columns(j, 1).into());
+            let weighted = Matrix::from_small(&fields[j].precision).times(&moving);
+            let mean = Matrix::from_small(&means.columns(j, 1).into());
             Quadratic {
                 square: weighted.cross(&moving),
                 linear: weighted.cross(&mean).column(0).into(),
@@ -204,7 +204,7 @@ impl Model {
     fn path_priors(
         &self,
         v: usize,
-        (states, paths): (&States, &[Tall]),
+        (states, paths): (&States, &[Matrix]),
         values: &[f64],
     ) -> Vec<Quadratic> {
         let (side, depth) = (&self.sides[v], self.layout.depth);
@@ -313,7 +313,7 @@ impl Model {
     fn add_held_couplings(
         &self,
         held: &[(usize, usize)],
-        paths: &[Tall],
+        paths: &[Matrix],
         values: &[f64],
         densities: &mut [Quadratic],
     ) {

@@ -6,16 +6,16 @@ use super::Model;
 use super::model::gather;
 use super::states::States;
 use crate::density::Quadratic;
-use crate::linalg::{Tall, add_scaled, column};
+use crate::linalg::{Matrix, add_scaled, column};
 use crate::mcmc::elliptical_slice;
 use crate::random::Stream;
 use crate::{Error, Result};
 
 impl Model {
     /// Steps by regressors.
-    pub(super) fn design(&self, v: usize, paths: &[Tall]) -> Tall {
+    pub(super) fn design(&self, v: usize, paths: &[Matrix]) -> Matrix {
         let regressors = &self.sides[v].regressors;
-        let mut design = Tall::zeros(self.steps, regressors.len());
+        let mut design = Matrix::zeros(self.steps, regressors.len());
         for (k, own) in regressors.iter().enumerate() {
             let (path, first) = (&paths[own.side], self.layout.depth - own.lag);
             for step in 0..self.steps {
@@ -31,7 +31,7 @@ impl Model {
     }
 
     /// Steps by factors: each less the known weights of its past. A sum of pairs stays as it is.
-    fn outcomes(&self, v: usize, path: &Tall) -> Tall {
+    fn outcomes(&self, v: usize, path: &Matrix) -> Matrix {
         let mut outcomes = path.filter(&[1.0], self.layout.depth);
         for (j, factor) in self.sides[v].factors.iter().enumerate() {
             for (back, weight) in factor.lags.iter().enumerate() {
@@ -44,9 +44,9 @@ impl Model {
     }
 
     /// Steps by factors: the shocks that the paths would have under `weights`.
-    pub(super) fn shocks(&self, v: usize, paths: &[Tall], weights: &DMatrix<f64>) -> Tall {
+    pub(super) fn shocks(&self, v: usize, paths: &[Matrix], weights: &DMatrix<f64>) -> Matrix {
         let mut shocks = self.outcomes(v, &paths[v]);
-        let expected = self.design(v, paths).times(&Tall::from_small(weights));
+        let expected = self.design(v, paths).times(&Matrix::from_small(weights));
         add_scaled(shocks.parts_mut().0, -1.0, expected.right(0, 0).0);
         shocks
     }
@@ -83,7 +83,7 @@ impl Model {
     pub(super) fn draw_factor_variances(
         &self,
         v: usize,
-        (states, paths): (&States, &[Tall]),
+        (states, paths): (&States, &[Matrix]),
         values: &mut [f64],
         rng: &mut Stream,
     ) {
@@ -127,7 +127,7 @@ impl Model {
     pub(super) fn draw_weights(
         &self,
         v: usize,
-        paths: &[Tall],
+        paths: &[Matrix],
         values: &mut [f64],
         rng: &mut Stream,
     ) -> Result<()> {

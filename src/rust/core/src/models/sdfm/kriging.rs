@@ -5,7 +5,7 @@ use nalgebra::DMatrix;
 use super::model::gather;
 use super::{Model, RESPONSE};
 use crate::Result;
-use crate::linalg::{Banded, Tall, column, dot};
+use crate::linalg::{Banded, Matrix, column, dot};
 use crate::random::Stream;
 use crate::spatial::{Kriging, distances};
 
@@ -76,13 +76,13 @@ impl Model {
         for j in (0..side.fields()).filter(|j| self.has_field(v, *j) && !new.places.is_empty()) {
             let [variance, range, nugget] = self.shape((v, j), values);
             let covariance = |distance: f64| variance * self.matern.at(distance / range);
-            let cross = Tall::from_rows(new.places.len(), side.sites(), |a, row| {
+            let cross = Matrix::from_rows(new.places.len(), side.sites(), |a, row| {
                 for (entry, distance) in row.iter_mut().zip(column(&new.distances, a)) {
                     *entry = covariance(*distance);
                 }
             });
             let precision = self.inverse_covariance((v, j), values, matrix)?;
-            let kriging = Kriging::new(cross, &Tall::from_small(&precision));
+            let kriging = Kriging::new(cross, &Matrix::from_small(&precision));
             for (a, &place) in new.places.iter().enumerate() {
                 means[(j, place)] += dot(kriging.weights.row(a), column(&residuals, j));
                 if rng.is_none() {

@@ -6,7 +6,7 @@ use super::equations::Layout;
 use super::{Description, Side};
 use crate::Result;
 use crate::density::{Prior, Quadratic};
-use crate::linalg::Tall;
+use crate::linalg::Matrix;
 use crate::mcmc::slice_sample;
 use crate::models::Parameter;
 use crate::random::Stream;
@@ -28,9 +28,9 @@ pub struct Model {
 /// One side's readings, by step and site. A gap is a weight of zero.
 #[derive(Clone)]
 pub(super) struct Table {
-    pub weights: Tall,
+    pub weights: Matrix,
     /// Less the side's centre, and times the weights.
-    pub values: Tall,
+    pub values: Matrix,
     /// By site.
     pub counts: Vec<f64>,
     pub squares: Vec<f64>,
@@ -40,8 +40,8 @@ pub(super) struct Table {
 impl Table {
     fn new(side: &Side, steps: usize) -> Self {
         let mut table = Self {
-            weights: Tall::zeros(steps, side.sites()),
-            values: Tall::zeros(steps, side.sites()),
+            weights: Matrix::zeros(steps, side.sites()),
+            values: Matrix::zeros(steps, side.sites()),
             counts: vec![0.0; side.sites()],
             squares: vec![0.0; side.sites()],
             distances: distances(&side.positions, &side.positions),
@@ -185,22 +185,4 @@ impl Model {
 /// The values of a table of parameters.
 pub(super) fn gather(positions: &DMatrix<usize>, values: &[f64]) -> DMatrix<f64> {
     positions.map(|p| values[p])
-}
-
-/// Sets `products` to `scale` times the upper triangle of `x x'`, row after row.
-#[inline(always)]
-pub(super) fn pack_products(x: &[f64], scale: f64, mut products: &mut [f64]) {
-    for (i, first) in x.iter().enumerate() {
-        let (row, rest) = products.split_at_mut(x.len() - i);
-        for (product, second) in row.iter_mut().zip(&x[i..]) {
-            *product = scale * first * second;
-        }
-        products = rest;
-    }
-}
-
-/// The position of a product there, for `x` of length `size`.
-pub(super) fn packed(size: usize, i: usize, k: usize) -> usize {
-    let (i, k) = (i.min(k), i.max(k));
-    i * size - i * (i + 1) / 2 + k
 }

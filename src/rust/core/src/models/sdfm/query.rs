@@ -14,12 +14,12 @@ use super::model::gather;
 use super::states::States;
 use super::sweep::Workspace;
 use super::{Model, PREDICTOR, Places, RESPONSE};
+use crate::Result;
 use crate::error::ensure;
 use crate::mcmc::Gibbs;
 use crate::observation::{Completed, Residuals};
-use crate::predict::{Conditional, Predictor, Wanted};
+use crate::predict::{Conditional, Given, Predictor, Wanted};
 use crate::random::Stream;
-use crate::{Monitor, Result};
 
 /// Sweeps that draw the parameters which the model leaves free: those of sites that a fit has not
 /// seen.
@@ -276,29 +276,27 @@ impl Predictor for Request<'_> {
     fn condition(
         &self,
         (model, workspace): &mut Self::Workspace,
-        parameters: &[f64],
-        wanted: Wanted,
-        rng: &mut Stream,
-        monitor: &Monitor,
+        given: Given,
     ) -> Result<Conditional> {
-        monitor.check()?;
+        given.monitor.check()?;
         let (model, workspace) = (
             model.as_ref().unwrap_or(self.model),
             workspace.as_mut().map_err(|error| error.clone())?,
         );
         ensure(
-            parameters.len() == model.parameters.len(),
+            given.parameters.len() == model.parameters.len(),
             "each parameter has a value",
         )?;
-        let (score, given) = parameters
+        let (score, known) = given
+            .parameters
             .split_last()
             .expect("there is an absent parameter");
-        let values = Self::complete(given, (model, workspace), rng)?;
-        let (drawn, inverted) = (wanted.is_drawn(), wanted == Wanted::Moments);
-        let kriged = self.krige(&values, workspace, drawn.then_some(rng))?;
+        let values = Self::complete(known, (model, workspace), given.rng)?;
+        let (drawn, inverted) = (given.wanted.is_drawn(), given.wanted == Wanted::Moments);
+        let kriged = self.krige(&values, workspace, drawn.then_some(given.rng))?;
         let states = &mut workspace.states[0];
         model.factorise(&values, states)?;
-        states.solve(drawn.then_some(rng));
+        states.solve(drawn.then_some(given.rng));
         if inverted {
             states.precision.invert();
         }
@@ -317,14 +315,14 @@ impl Predictor for Request<'_> {
                 if matches!(query.quantity, Quantity::Response) {
                     let own = || match drawn {
                         true => *(scores.entry((query.side, query.place)))
-                            .or_insert_with(|| rng.sample(StandardNormal)),
+                            .or_insert_with(|| given.rng.sample(StandardNormal)),
                         false => *score,
                     };
                     result.noise.resize(self.count(), 0.0);
                     result.noise[result.values.len()] = self.noise(query, &values, own);
                 }
                 result.values.push(value);
-                match wanted {
+                match given.wanted {
                     Wanted::Moments => result.variances.push(variance.max(0.0)),
                     Wanted::Field => result.variances.push(0.0),
                     Wanted::Means | Wanted::Draw => {}

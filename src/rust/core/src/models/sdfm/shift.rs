@@ -10,7 +10,7 @@ use super::fields::Field;
 use super::model::gather;
 use super::{Model, PREDICTOR, RESPONSE};
 use crate::density::Quadratic;
-use crate::linalg::Tall;
+use crate::linalg::Matrix;
 use crate::random::Stream;
 
 impl Model {
@@ -37,7 +37,7 @@ impl Model {
     pub(super) fn shift(
         &self,
         fields: &[Vec<Field>],
-        paths: &mut [Tall],
+        paths: &mut [Matrix],
         values: &mut [f64],
         rng: &mut Stream,
     ) {
@@ -97,7 +97,7 @@ impl Model {
     fn shifted_paths(
         &self,
         factors: &[(usize, usize)],
-        paths: &[Tall],
+        paths: &[Matrix],
         values: &[f64],
     ) -> Quadratic {
         let mut density = Quadratic::zeros(factors.len());

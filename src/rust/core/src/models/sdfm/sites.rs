@@ -3,10 +3,11 @@
 use nalgebra::{DMatrix, DVector};
 
 use super::fields::Field;
-use super::model::{gather, pack_products, packed};
+use super::model::gather;
 use super::{Model, PREDICTOR, RESPONSE};
 use crate::density::Quadratic;
-use crate::linalg::Tall;
+use crate::linalg::Matrix;
+use crate::linalg::symmetric::{pack_products, packed, triangle};
 use crate::mcmc::slice_sample;
 use crate::random::Stream;
 
@@ -17,21 +18,20 @@ const LEAST_NOISE: f64 = 1e-9;
 impl Model {
     /// For each site, the sums over its readings that its regression on the factors and a constant
     /// needs.
-    pub(super) fn regressions(&self, v: usize, path: &Tall) -> Vec<Quadratic> {
+    pub(super) fn regressions(&self, v: usize, path: &Matrix) -> Vec<Quadratic> {
         let (side, table) = (&self.sides[v], &self.tables[v]);
         let (fields, level) = (side.fields(), side.level());
-        let factors = Tall::from_rows(self.steps, fields, |step, row| {
+        let factors = Matrix::from_rows(self.steps, fields, |step, row| {
             row[..level].copy_from_slice(&path.row(self.layout.depth + step)[..level]);
             row[level] = 1.0;
         });
-        let products =
-            Tall::from_rows(self.steps, packed(fields, level, level) + 1, |step, row| {
-                pack_products(&factors.row(step)[..fields], 1.0, row);
-            });
+        let products = Matrix::from_rows(self.steps, triangle(fields), |step, row| {
+            pack_products(&factors.row(step)[..fields], 1.0, row);
+        });
         let squares = table.weights.transposed_times(&products);
         let linear = table.values.transposed_times(&factors);
         let of_site = |s: usize| Quadratic {
-            square: DMatrix::from_fn(fields, fields, |j, k| squares[(s, packed(fields, j, k))]),
+            square: DMatrix::from_fn(fields, fields, |j, k| squares[(s, packed(j, k))]),
             linear: DVector::from_column_slice(&linear.row(s)[..fields]),
         };
         (0..side.sites()).map(of_site).collect()

@@ -8,10 +8,10 @@ use rand::RngExt;
 use rand_distr::StandardNormal;
 
 use super::equations::Equation;
-use super::model::{pack_products, packed};
 use super::{Factor, Model};
 use crate::error::ensure;
-use crate::linalg::{Banded, PANEL, Tall, add_scaled, dot};
+use crate::linalg::symmetric::{pack_products, packed, triangle};
+use crate::linalg::{Banded, Matrix, PANEL, add_scaled, dot};
 use crate::random::Stream;
 use crate::{Error, Result};
 
@@ -117,9 +117,9 @@ impl Model {
 
     /// The precision between a row and those from it on, from the equations in which it has a lag
     /// within the given bounds. It is laid out for [`Banded::copy_rows`].
-    fn pattern(&self, values: &[f64], (least, most): (usize, usize), length: usize) -> Tall {
+    fn pattern(&self, values: &[f64], (least, most): (usize, usize), length: usize) -> Matrix {
         let size = self.layout.size();
-        let mut pattern = Tall::zeros(size, length.max(PANEL + (self.layout.depth + 1) * size));
+        let mut pattern = Matrix::zeros(size, length.max(PANEL + (self.layout.depth + 1) * size));
         for equation in &self.layout.equations {
             let variance = values[self.factor_of(equation).variance];
             for early in equation
@@ -187,11 +187,11 @@ impl Model {
         let precisions: Vec<f64> = (side.noise.iter().zip(&table.counts))
             .map(|(&p, count)| if *count > 0.0 { 1.0 / values[p] } else { 0.0 })
             .collect();
-        let loadings = Tall::from_small(&self.loadings(v, values));
-        let products = Tall::from_rows(side.sites(), packed(fields, level, level) + 1, |s, row| {
+        let loadings = Matrix::from_small(&self.loadings(v, values));
+        let products = Matrix::from_rows(side.sites(), triangle(fields), |s, row| {
             pack_products(&loadings.row(s)[..fields], precisions[s], row);
         });
-        let weighted = Tall::from_rows(side.sites(), fields, |s, row| {
+        let weighted = Matrix::from_rows(side.sites(), fields, |s, row| {
             add_scaled(row, precisions[s], loadings.row(s));
         });
         let (information, pulls) = (
@@ -207,10 +207,7 @@ impl Model {
             .collect();
         let partners = |a: usize| {
             let (i, j) = observed[a];
-            (observed[a..]
-                .iter()
-                .map(|&(k, l)| (k - i, packed(fields, j, l))))
-            .collect::<Vec<_>>()
+            (observed[a..].iter().map(|&(k, l)| (k - i, packed(j, l)))).collect::<Vec<_>>()
         };
         let partners: Vec<_> = (0..observed.len()).map(partners).collect();
         let mut deviance = 0.0;
@@ -218,13 +215,13 @@ impl Model {
             let start = (self.layout.depth + step) * self.layout.size();
             let (information, pulls) = (information.row(step), pulls.row(step));
             for (&(i, j), partners) in observed.iter().zip(&partners) {
-                states.vector[start + i] += pulls[j] - information[packed(fields, j, level)];
+                states.vector[start + i] += pulls[j] - information[packed(j, level)];
                 let row = states.precision.row_mut(start + i);
                 for &(offset, product) in partners {
                     row[offset] += information[product];
                 }
             }
-            deviance += information[packed(fields, level, level)] - 2.0 * pulls[level];
+            deviance += information[packed(level, level)] - 2.0 * pulls[level];
         }
         let sites = precisions
             .iter()
@@ -236,10 +233,10 @@ impl Model {
     }
 
     /// Each side's factors, by row, from the states' mean or draw.
-    pub(super) fn paths(&self, states: &States) -> Vec<Tall> {
+    pub(super) fn paths(&self, states: &States) -> Vec<Matrix> {
         let size = self.layout.size();
         let of_side = |members: &Vec<Vec<usize>>| {
-            Tall::from_rows(self.rows(), members.len(), |row, factors| {
+            Matrix::from_rows(self.rows(), members.len(), |row, factors| {
                 let state = &states.vector[row * size..][..size];
                 for (factor, own) in factors.iter_mut().zip(members) {
                     *factor = own.iter().map(|i| state[*i]).sum();

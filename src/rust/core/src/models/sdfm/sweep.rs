@@ -11,7 +11,7 @@ use super::states::States;
 use super::{Model, RESPONSE};
 use crate::Result;
 use crate::density::Redrawn;
-use crate::linalg::{Banded, Tall};
+use crate::linalg::{Banded, Matrix};
 use crate::mcmc::{Gibbs, Walk, Warmup};
 use crate::random::Stream;
 
@@ -58,7 +58,7 @@ impl Model {
     pub(super) fn draw_space(
         &self,
         (state, matrices): (&mut State, &mut [Banded]),
-        paths: &[Tall],
+        paths: &[Matrix],
         warmup: Option<Warmup>,
         rng: &mut Stream,
     ) -> Result<Vec<Vec<Field>>> {
@@ -100,7 +100,7 @@ impl Model {
         (state, workspace): (&mut State, &mut Workspace),
         warmup: Option<Warmup>,
         rng: &mut Stream,
-        midway: impl FnOnce(&[Tall], &[f64], &mut Stream),
+        midway: impl FnOnce(&[Matrix], &[f64], &mut Stream),
     ) -> Result<()> {
         let Workspace {
             states,

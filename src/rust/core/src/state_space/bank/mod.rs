@@ -166,22 +166,12 @@ impl<'a> Bank<'a> {
             forward.variances.extend((0..slots).map(shock));
             backward.variances.extend((0..slots).rev().map(shock));
             let white = *dynamics == Dynamics::White;
-            initial_means.resize(
-                last + 1,
-                if white {
-                    0.0
-                } else {
-                    component.initial_means[0]
-                },
-            );
-            initial_variances.resize(
-                last + 1,
-                if white {
-                    *variance
-                } else {
-                    component.initial_variance
-                },
-            );
+            let (mean, variance) = match white {
+                true => (0.0, *variance),
+                false => (component.initial_means[0], component.initial_variance),
+            };
+            initial_means.resize(last + 1, mean);
+            initial_variances.resize(last + 1, variance);
             starts.push(start);
         }
         let columns = regression.variances.len() / noise.len();
@@ -222,22 +212,25 @@ impl<'a> Bank<'a> {
         self.dynamic() + variable * self.columns
     }
 
+    /// Each component's observed state with a variable's loading on it, and its covariates at a step.
+    #[inline(always)]
+    fn weights(&self, (step, i): (usize, usize)) -> (impl Iterator<Item = (&usize, &f64)>, &[f64]) {
+        let loadings = &self.loadings[i * self.starts.len()..];
+        (
+            self.starts.iter().zip(loadings),
+            &self.design[step * self.columns..][..self.columns],
+        )
+    }
+
     /// A reading's signal under the state `x`.
     #[inline(always)]
-    fn signal(&self, block: &Block, (step, i): (usize, usize), x: &[Lanes]) -> Lanes {
-        let mut sum = Lanes::ZERO;
-        for (start, loading) in self
-            .starts
-            .iter()
-            .zip(&self.loadings[i * self.starts.len()..])
-        {
+    fn signal(&self, block: &Block, at: (usize, usize), x: &[Lanes]) -> Lanes {
+        let ((loadings, covariates), mut sum) = (self.weights(at), Lanes::ZERO);
+        for (start, loading) in loadings {
             sum += x[*start] * *loading;
         }
         sum = sum * block.weight;
-        for (x, covariate) in x[self.coefficients(i)..]
-            .iter()
-            .zip(&self.design[step * self.columns..][..self.columns])
-        {
+        for (x, covariate) in x[self.coefficients(at.1)..].iter().zip(covariates) {
             sum += *x * *covariate;
         }
         sum
@@ -248,23 +241,16 @@ impl<'a> Bank<'a> {
     fn spread(
         &self,
         block: &Block,
-        (step, i): (usize, usize),
+        at: (usize, usize),
         scale: Lanes,
         (x, first, stride): (&mut [Lanes], usize, usize),
     ) {
-        let weighted = scale * block.weight;
-        for (start, loading) in self
-            .starts
-            .iter()
-            .zip(&self.loadings[i * self.starts.len()..])
-        {
+        let ((loadings, covariates), weighted) = (self.weights(at), scale * block.weight);
+        for (start, loading) in loadings {
             x[first + start * stride] += weighted * *loading;
         }
-        for (b, covariate) in self.design[step * self.columns..][..self.columns]
-            .iter()
-            .enumerate()
-        {
-            x[first + (self.coefficients(i) + b) * stride] += scale * *covariate;
+        for (k, covariate) in (self.coefficients(at.1)..).zip(covariates) {
+            x[first + k * stride] += scale * *covariate;
         }
     }
 

@@ -25,11 +25,11 @@ impl Alternating<'_> {
     fn shares(&self, variances: &DMatrix<f64>) -> Vec<DMatrix<f64>> {
         let share = |(s, &(_, i)): (usize, &(usize, usize))| match self.precision(
             &self.grams[s],
-            self.noise[i],
+            self.tuning.noise[i],
             column(variances, i),
         ) {
-            Some(precision) => precision.solve(&self.crosses[s]) / self.noise[i],
-            None => &self.crosses[s] * 0.0,
+            Some(precision) => precision.solve(&self.tuning.crosses[s]) / self.tuning.noise[i],
+            None => &self.tuning.crosses[s] * 0.0,
         };
         self.series.iter().enumerate().map(share).collect()
     }
@@ -66,7 +66,11 @@ impl Alternating<'_> {
 
     fn add_origin_drift(&self, (x, sign): (&[f64], f64), origins: &mut [f64]) {
         for (k, coordinate) in x.iter().enumerate() {
-            add_scaled(origins, sign * coordinate, column(&self.origin_drift, k));
+            add_scaled(
+                origins,
+                sign * coordinate,
+                column(&self.tuning.origin_drift, k),
+            );
         }
     }
 
@@ -84,7 +88,7 @@ impl Alternating<'_> {
     }
 
     pub(super) fn unpack(&self, latent: &[f64]) -> Held {
-        let (columns, variables) = (self.effects.groups.len(), self.noise.len());
+        let (columns, variables) = (self.effects.groups.len(), self.tuning.noise.len());
         let (variances, rest) = latent.split_at(columns * variables);
         let (totals, origins) = rest.split_at(columns * self.series.len());
         let variances = DMatrix::from_column_slice(columns, variables, variances);
@@ -143,7 +147,7 @@ impl Alternating<'_> {
     pub(super) fn follow_drift(&self, held: &Held, gradient: &Values, result: &mut [f64]) {
         let first = 1 + gradient.slopes.nrows();
         for (k, slope) in result.iter_mut().enumerate() {
-            *slope += dot(column(&self.origin_drift, k), &gradient.origins);
+            *slope += dot(column(&self.tuning.origin_drift, k), &gradient.origins);
             for (s, share) in held.shares.iter().enumerate() {
                 *slope -= dot(column(share, first + k), column(&gradient.effects, s));
             }

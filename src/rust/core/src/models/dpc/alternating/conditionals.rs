@@ -36,14 +36,8 @@ impl Alternating<'_> {
         monitor: &Monitor,
     ) -> Result<()> {
         let (model, layout) = (self.model, &self.model.layout);
-        let Scratch {
-            inner,
-            paths,
-            leftovers,
-            grams,
-            errors,
-            ..
-        } = scratch;
+        let (inner, paths, errors) = (&mut scratch.inner, &mut scratch.paths, &mut scratch.errors);
+        let (leftovers, grams) = (&mut scratch.leftovers, &scratch.grams);
         inner.values.origins.clear();
         model.factorise(inner, model.readings.steps(), true, monitor)?;
         let (values, bases, evidence) = (&inner.values, &inner.bases, &inner.evidence);

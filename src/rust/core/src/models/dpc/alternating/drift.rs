@@ -48,14 +48,14 @@ impl Alternating<'_> {
         let (first, centre) = (1 + values.slopes.nrows(), &means[moving.len()]);
         for (k, moved) in moving.into_iter().zip(&means) {
             let slopes = (&centre.effects - &moved.effects) / STEP;
-            for (cross, slope) in self.crosses.iter_mut().zip(slopes.column_iter()) {
+            for (cross, slope) in self.tuning.crosses.iter_mut().zip(slopes.column_iter()) {
                 cross.set_column(first + k, &slope);
             }
             for (i, (after, before)) in moved.origins.iter().zip(&centre.origins).enumerate() {
-                self.origin_drift[(i, k)] = (after - before) / STEP;
+                self.tuning.origin_drift[(i, k)] = (after - before) / STEP;
             }
         }
-        self.latent = self.hold(values, x);
+        self.tuning.latent = self.hold(values, x);
         Ok(())
     }
 
@@ -73,7 +73,7 @@ impl Alternating<'_> {
         let mut values = scratch.inner.values.clone();
         self.model.draw_origins(&mut values, &scratch.paths, None);
         values.effects.copy_from(&scratch.leftovers);
-        self.add_terms(&self.crosses, (&[], 1.0), &mut values);
+        self.add_terms(&self.tuning.crosses, (&[], 1.0), &mut values);
         Ok(values)
     }
 }

@@ -17,11 +17,11 @@ use super::basis::Basis;
 use super::parameters::Values;
 use super::workspace::Workspace;
 use super::{Effects, Model};
-use crate::density::{Density, Guess, Prior, Redrawn, Target};
+use crate::density::{At, Guess, Prior, Redrawn, Target, Unknowns};
 use crate::error::ensure;
 use crate::mcmc::Settings;
 use crate::observation::{Augmentable, Completed, RedrawErrors};
-use crate::optimise::{E_STEP_DRAWS, StochasticEm, stochastic_em};
+use crate::optimise::{StochasticEm, redraw_often, stochastic_em};
 use crate::random::Stream;
 use crate::saved::{decode, encode};
 use crate::state_space::MAX_ORDER;
@@ -33,28 +33,25 @@ pub struct Alternating<'a> {
     effects: &'a Effects,
     /// Each series' location and variable.
     series: Vec<(usize, usize)>,
-    /// For each series, the products of its effects' columns with themselves, and with its other
-    /// terms: a constant, the covariates, and the [`drift`] of the rest by each coordinate.
+    /// For each series, the products of its effects' columns with themselves.
     grams: Vec<DMatrix<f64>>,
-    crosses: Vec<DMatrix<f64>>,
-    /// Typical weights and noise variances, and the origins' drift. They affect only
-    /// how well chains mix.
-    widths: Vec<f64>,
+    /// The kernels' weights at the tuning's widths.
     basis: Basis,
-    noise: Vec<f64>,
-    origin_drift: DMatrix<f64>,
     guesses: Vec<Guess>,
-    /// The effects' variances, the totals and the trends' origins.
-    latent: Vec<f64>,
+    tuning: Tuning,
 }
 
-/// What the search changes of the first guess.
+/// What the search changes of the first guess, and a fit saves. It affects only how chains mix.
 #[derive(Serialize, Deserialize)]
 struct Tuning {
+    /// For each series, the products of its effects' columns with its other terms: a constant, the
+    /// covariates, and the [`drift`] of the rest by each coordinate.
     crosses: Vec<DMatrix<f64>>,
+    /// Typical widths and noise variances, and the origins' drift.
     widths: Vec<f64>,
     noise: Vec<f64>,
     origin_drift: DMatrix<f64>,
+    /// The effects' variances, the totals and the trends' origins.
     latent: Vec<f64>,
 }
 
@@ -75,14 +72,8 @@ impl<'a> Alternating<'a> {
     pub fn new(model: &'a Model, settings: &Settings, monitor: &Monitor) -> Result<Self> {
         let mut this = Self::at_first_guess(model)?;
         if !settings.saved.chains.is_empty() {
-            Tuning {
-                crosses: this.crosses,
-                widths: this.widths,
-                noise: this.noise,
-                origin_drift: this.origin_drift,
-                latent: this.latent,
-            } = decode(&settings.saved.model)?;
-            this.basis = model.basis_at(&this.widths);
+            this.tuning = decode(&settings.saved.model)?;
+            this.basis = model.basis_at(&this.tuning.widths);
             return Ok(this);
         }
         stochastic_em(&mut this, 0, settings, monitor)?;
@@ -91,13 +82,7 @@ impl<'a> Alternating<'a> {
 
     /// For [`crate::mcmc::Saved::model`].
     pub fn saved(&self) -> Vec<u8> {
-        encode(&Tuning {
-            crosses: self.crosses.clone(),
-            widths: self.widths.clone(),
-            noise: self.noise.clone(),
-            origin_drift: self.origin_drift.clone(),
-            latent: self.latent.clone(),
-        })
+        encode(&self.tuning)
     }
 
     fn at_first_guess(model: &'a Model) -> Result<Self> {
@@ -132,21 +117,24 @@ impl<'a> Alternating<'a> {
         let x: Vec<f64> = guesses.iter().map(|guess| guess.centre).collect();
         model.assign_coordinates(&x, &mut values);
         values.origins = vec![0.0; model.origin_count()];
-        let noise = values.noise_variances.clone();
+        let tuning = Tuning {
+            crosses,
+            widths: values.widths.clone(),
+            noise: values.noise_variances.clone(),
+            origin_drift: DMatrix::zeros(values.origins.len(), x.len()),
+            latent: Vec::new(),
+        };
+        let basis = model.basis_at(&values.widths);
         let mut this = Self {
             model,
             effects,
             series,
             grams,
-            crosses,
-            widths: values.widths.clone(),
-            basis: model.basis_at(&values.widths),
-            noise,
-            origin_drift: DMatrix::zeros(values.origins.len(), x.len()),
+            basis,
             guesses,
-            latent: Vec::new(),
+            tuning,
         };
-        this.latent = this.hold(&values, &x);
+        this.tuning.latent = this.hold(&values, &x);
         Ok(this)
     }
 }
@@ -164,16 +152,11 @@ impl StochasticEm for Alternating<'_> {
         rng: &mut Stream,
         monitor: &Monitor,
     ) -> Result<()> {
-        let (mut scratch, mut latent) = (self.workspace(), self.latent.clone());
-        for _ in 0..E_STEP_DRAWS {
-            self.redraw(&mut scratch, x, &mut latent, rng, monitor)?;
-            self.load(&mut scratch, &latent);
-        }
-        let Workspace { values, bases, .. } = scratch.inner;
+        let Workspace { values, bases, .. } = redraw_often(self, x, rng, monitor)?.0.inner;
         self.basis = bases.basis;
-        self.widths.clone_from(&values.widths);
-        self.noise.clone_from(&values.noise_variances);
-        self.latent = self.hold(&values, x);
+        self.tuning.widths.clone_from(&values.widths);
+        self.tuning.noise.clone_from(&values.noise_variances);
+        self.tuning.latent = self.hold(&values, x);
         threads.map_or(Ok(()), |threads| {
             self.measure_drift(&values, x, threads, monitor)
         })
@@ -186,7 +169,7 @@ impl Target for Alternating<'_> {
     fn workspace(&self) -> Scratch {
         let inner = Workspace::new(self.model);
         Scratch {
-            held: self.unpack(&self.latent),
+            held: self.unpack(&self.tuning.latent),
             paths: DMatrix::zeros(
                 MAX_ORDER + self.model.readings.steps(),
                 self.model.layout.observed(),
@@ -206,23 +189,16 @@ impl Target for Alternating<'_> {
         self.model.cost()
     }
 
-    fn log_density(
-        &self,
-        scratch: &mut Scratch,
-        density: Density,
-        x: &[f64],
-        mut gradient: Option<&mut [f64]>,
-        monitor: &Monitor,
-    ) -> Result<f64> {
+    fn log_density(&self, scratch: &mut Scratch, mut at: At) -> Result<f64> {
         let Scratch { inner, held, .. } = scratch;
-        self.place(held, x, &mut inner.values);
+        self.place(held, at.x, &mut inner.values);
         let value = self.model.evaluate(
             inner,
-            (density, x, gradient.as_deref_mut()),
-            monitor,
+            (at.density, at.x, at.gradient.as_deref_mut()),
+            at.monitor,
             |values, gradient| self.account(held, values, gradient),
         )?;
-        if let Some(result) = gradient {
+        if let Some(result) = at.gradient {
             self.follow_drift(held, &inner.gradient, result);
         }
         Ok(value)
@@ -233,22 +209,15 @@ impl Target for Alternating<'_> {
     }
 
     fn first_latent(&self) -> Vec<f64> {
-        self.latent.clone()
+        self.tuning.latent.clone()
     }
 
     fn load(&self, scratch: &mut Scratch, latent: &[f64]) {
         scratch.held = self.unpack(latent);
     }
 
-    fn redraw(
-        &self,
-        scratch: &mut Scratch,
-        x: &mut [f64],
-        latent: &mut [f64],
-        rng: &mut Stream,
-        monitor: &Monitor,
-    ) -> Result<Redrawn> {
-        self.redraw_all(scratch, (x, latent), None, rng, monitor)
+    fn redraw(&self, scratch: &mut Scratch, now: Unknowns) -> Result<Redrawn> {
+        self.redraw_all(scratch, now, None)
     }
 }
 
@@ -266,13 +235,11 @@ impl Augmentable for Alternating<'_> {
 
     fn redraw_with(
         &self,
-        scratch: &mut Scratch,
-        unknowns: (&mut [f64], &mut [f64]),
-        update: &mut RedrawErrors,
-        rng: &mut Stream,
-        monitor: &Monitor,
+        own: &mut Scratch,
+        now: Unknowns,
+        update: RedrawErrors,
     ) -> Result<Redrawn> {
-        self.redraw_all(scratch, unknowns, Some(update), rng, monitor)
+        self.redraw_all(own, now, Some(update))
     }
 
     fn noise_coordinate(&self, variable: usize) -> Option<(usize, f64, Prior)> {

@@ -1,12 +1,11 @@
 //! The draws that follow each move of the static parameters.
 
 use super::{Alternating, Scratch};
-use crate::density::Redrawn;
+use crate::Result;
+use crate::density::{Redrawn, Unknowns};
 use crate::linalg::{column, dot};
 use crate::models::dpc::Role;
 use crate::observation::RedrawErrors;
-use crate::random::Stream;
-use crate::{Monitor, Result};
 
 /// Rounds of a shift and new variances. The first column, the intercept, trades most with the
 /// trends, so the later rounds shift it alone.
@@ -16,11 +15,10 @@ impl Alternating<'_> {
     pub(super) fn redraw_all(
         &self,
         scratch: &mut Scratch,
-        (x, latent): (&mut [f64], &mut [f64]),
-        update: Option<&mut RedrawErrors>,
-        rng: &mut Stream,
-        monitor: &Monitor,
+        now: Unknowns,
+        update: Option<RedrawErrors>,
     ) -> Result<Redrawn> {
+        let (x, latent, rng, monitor) = (now.x, now.latent, now.rng, now.monitor);
         let model = self.model;
         self.place(&scratch.held, x, &mut scratch.inner.values);
         self.draw_states(scratch, Some(rng), monitor)?;

@@ -1,13 +1,12 @@
 //! The regional change, given one draw of the gaps. Its variance is that of draws of the states.
 
 use super::{Rotated, Scratch};
+use crate::Result;
 use crate::linalg::{Lanes, WIDTH};
 use crate::models::dpc::Change;
-use crate::predict::{Conditional, Predictor, Wanted};
-use crate::random::Stream;
+use crate::predict::{Conditional, Given, Predictor};
 use crate::state_space::Pass;
 use crate::state_space::bank::Sweep;
-use crate::{Monitor, Result};
 
 /// The noise that so many leave in the variances widens a 95% interval by under 0.5%.
 const DRAWS: usize = 32;
@@ -48,13 +47,10 @@ impl Predictor for RotatedChange<'_> {
     fn condition(
         &self,
         (scratch, sweep): &mut Self::Workspace,
-        parameters: &[f64],
-        _: Wanted,
-        rng: &mut Stream,
-        monitor: &Monitor,
+        given: Given,
     ) -> Result<Conditional> {
         let (rotated, change) = (self.rotated, &self.change);
-        rotated.complete(scratch, parameters, Some(rng), monitor)?;
+        rotated.complete(scratch, given.parameters, Some(given.rng), given.monitor)?;
         let (values, complete, work) = (&scratch.values, &scratch.complete, &mut scratch.work);
         let (bank, (from, to, window)) = (rotated.bank(values), change.steps);
         let mut result = change.of_regression(values);
@@ -64,7 +60,7 @@ impl Predictor for RotatedChange<'_> {
             .enumerate()
             .take(with_knots)
         {
-            monitor.check()?;
+            given.monitor.check()?;
             let block = &rotated.blocks[b];
             sweep.prepare(&bank, block);
             // Each region's change in each lane.
@@ -101,7 +97,7 @@ impl Predictor for RotatedChange<'_> {
                 for ((variance, drawn), mean) in result
                     .variances
                     .iter_mut()
-                    .zip(changes(Pass::Draw(rng)))
+                    .zip(changes(Pass::Draw(given.rng)))
                     .zip(&means)
                 {
                     *variance += ((drawn - *mean) * (drawn - *mean)).sum() / DRAWS as f64;

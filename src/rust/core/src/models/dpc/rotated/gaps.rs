@@ -39,13 +39,8 @@ impl Rotated<'_> {
         mut rng: Option<&mut Stream>,
         monitor: &Monitor,
     ) -> Result<Vec<f64>> {
-        let Scratch {
-            values,
-            gaps,
-            complete,
-            work,
-            gains,
-        } = scratch;
+        let (values, gaps, complete) = (&scratch.values, &scratch.gaps, &scratch.complete);
+        let (work, gains) = (&mut scratch.work, &mut scratch.gains);
         let (bank, rows) = (self.bank(values), self.frame.rows);
         let mut streams =
             std::iter::repeat_with(|| rng.as_mut().map(|rng| Stream::seed_from_u64(rng.random())));

@@ -64,11 +64,7 @@ pub struct Scratch {
 
 impl<'a> Rotated<'a> {
     pub fn new(model: &'a Model, rotation: Rotation) -> Result<Self> {
-        let Rotation {
-            sites,
-            singular,
-            knots,
-        } = rotation;
+        let (sites, singular, knots) = (rotation.sites, rotation.singular, rotation.knots);
         let frame = Frame::new(model, &sites, knots.nrows())?;
         let (first, steps) = (&model.kernels[0], model.readings.steps());
         let shared =

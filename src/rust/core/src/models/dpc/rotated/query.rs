@@ -2,14 +2,13 @@
 //! draw of the gaps, so that their mixture over many draws is the posterior.
 
 use super::{Rotated, Scratch};
+use crate::Result;
 use crate::linalg::{Lanes, column, dot};
 use crate::models::dpc::parameters::Values;
 use crate::models::dpc::{Points, Quantity, Request};
-use crate::predict::{Conditional, Predictor, Wanted};
-use crate::random::Stream;
+use crate::predict::{Conditional, Given, Predictor, Wanted};
 use crate::state_space::Pass;
 use crate::state_space::bank::{Bank, Smoothed, Sweep};
-use crate::{Monitor, Result};
 
 pub struct RotatedRequest<'a> {
     rotated: &'a Rotated<'a>,
@@ -75,9 +74,7 @@ impl<'a> RotatedRequest<'a> {
 
     /// A query's mean when all states and site effects are zero.
     fn baseline(&self, index: usize, values: &Values) -> f64 {
-        let Points {
-            queries, design, ..
-        } = &self.request.points;
+        let (queries, design) = (&self.request.points.queries, &self.request.points.design);
         let total = self.totals[queries[index].location];
         match queries[index].quantity {
             Quantity::Factor(j) => total * values.levels[j],
@@ -98,11 +95,10 @@ impl<'a> RotatedRequest<'a> {
         loadings: &[Vec<f64>],
         result: &mut Conditional,
     ) {
-        let Points {
-            queries,
-            effect_design,
-            ..
-        } = &self.request.points;
+        let (queries, effect_design) = (
+            &self.request.points.queries,
+            &self.request.points.effect_design,
+        );
         let now = queries.partition_point(|own| own.step < step)
             ..queries.partition_point(|own| own.step <= step);
         if now.is_empty() {
@@ -165,17 +161,14 @@ impl Predictor for RotatedRequest<'_> {
     fn condition(
         &self,
         (scratch, sweep): &mut Self::Workspace,
-        parameters: &[f64],
-        wanted: Wanted,
-        rng: &mut Stream,
-        monitor: &Monitor,
+        given: Given,
     ) -> Result<Conditional> {
         let (rotated, queries) = (self.rotated, &self.request.points.queries);
         rotated.complete(
             scratch,
-            parameters,
-            (wanted != Wanted::Means).then_some(&mut *rng),
-            monitor,
+            given.parameters,
+            (given.wanted != Wanted::Means).then_some(&mut *given.rng),
+            given.monitor,
         )?;
         let (values, complete, work) = (&scratch.values, &scratch.complete, &mut scratch.work);
         let bank = rotated.bank(values);
@@ -188,14 +181,14 @@ impl Predictor for RotatedRequest<'_> {
             values: (0..self.count())
                 .map(|index| self.baseline(index, values))
                 .collect(),
-            variances: vec![0.0; self.count() * usize::from(wanted == Wanted::Moments)],
+            variances: vec![0.0; self.count() * usize::from(given.wanted == Wanted::Moments)],
             ..Conditional::default()
         };
         let times =
             queries.first().map_or(0, |own| own.step)..queries.last().map_or(0, |own| own.step + 1);
-        let mut pass = Pass::for_wanted(wanted, rng);
+        let mut pass = Pass::for_wanted(given.wanted, given.rng);
         for (b, data) in work.chunks_mut(rotated.frame.rows).enumerate() {
-            monitor.check()?;
+            given.monitor.check()?;
             let block = &rotated.blocks[b];
             rotated.set_residuals(b, (values, complete), data);
             sweep.prepare(&bank, block);
@@ -210,8 +203,9 @@ impl Predictor for RotatedRequest<'_> {
                 },
             );
         }
-        if wanted != Wanted::Means {
-            self.request.add_unknowns(values, wanted, rng, &mut result);
+        if given.wanted != Wanted::Means {
+            self.request
+                .add_unknowns(values, given.wanted, given.rng, &mut result);
         }
         Ok(result)
     }

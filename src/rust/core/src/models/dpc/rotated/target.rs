@@ -1,7 +1,7 @@
 //! The posterior of the static parameters given the gaps, which each iteration redraws.
 
 use super::{Rotated, Scratch};
-use crate::density::{Density, Guess, Latent, Redrawn, Target};
+use crate::density::{At, Guess, Latent, Redrawn, Target, Unknowns};
 use crate::mcmc::Settings;
 use crate::models::dpc::parameters::Values;
 use crate::optimise::{StochasticEm, stochastic_em};
@@ -48,8 +48,12 @@ impl StochasticEm for Imputing<'_> {
         monitor: &Monitor,
     ) -> Result<()> {
         let mut gaps = self.gaps.clone();
-        (Workers::<()>::new(self.threads)?.pool)
-            .install(|| self.redraw(&mut self.workspace(), x, &mut gaps, rng, monitor))?;
+        (Workers::<()>::new(self.threads)?.pool).install(|| {
+            self.redraw(
+                &mut self.workspace(),
+                Unknowns::new(x, &mut gaps, rng, monitor),
+            )
+        })?;
         self.gaps = gaps;
         Ok(())
     }
@@ -72,26 +76,24 @@ impl Target for Imputing<'_> {
         200.0 * (self.rotated.frame.rows * self.rotated.frame.sites) as f64
     }
 
-    fn log_density(
-        &self,
-        scratch: &mut Scratch,
-        density: Density,
-        x: &[f64],
-        gradient: Option<&mut [f64]>,
-        monitor: &Monitor,
-    ) -> Result<f64> {
+    fn log_density(&self, scratch: &mut Scratch, at: At) -> Result<f64> {
         let model = self.rotated.model;
-        if model.is_too_quiet(x) {
+        if model.is_too_quiet(at.x) {
             return Ok(f64::NEG_INFINITY);
         }
-        model.assign_coordinates(x, &mut scratch.values);
+        model.assign_coordinates(at.x, &mut scratch.values);
         let mut by_value = Values::zeros(model);
         let value = (self.rotated).evaluate(
             scratch,
-            gradient.is_some().then_some(&mut by_value),
-            monitor,
+            at.gradient.is_some().then_some(&mut by_value),
+            at.monitor,
         )?;
-        Ok(value + model.conclude((density, x, gradient), &scratch.values, &mut by_value))
+        Ok(value
+            + model.conclude(
+                (at.density, at.x, at.gradient),
+                &scratch.values,
+                &mut by_value,
+            ))
     }
 
     fn parameters(&self, x: &[f64]) -> Vec<f64> {
@@ -114,16 +116,13 @@ impl Target for Imputing<'_> {
         self.rotated.load(scratch, gaps);
     }
 
-    fn redraw(
-        &self,
-        scratch: &mut Scratch,
-        x: &mut [f64],
-        gaps: &mut [f64],
-        rng: &mut Stream,
-        monitor: &Monitor,
-    ) -> Result<Redrawn> {
-        (self.rotated.model).assign_coordinates(x, &mut scratch.values);
-        gaps.copy_from_slice(&self.rotated.solve_gaps(scratch, Some(rng), monitor)?);
+    fn redraw(&self, scratch: &mut Scratch, now: Unknowns) -> Result<Redrawn> {
+        (self.rotated.model).assign_coordinates(now.x, &mut scratch.values);
+        now.latent.copy_from_slice(&self.rotated.solve_gaps(
+            scratch,
+            Some(now.rng),
+            now.monitor,
+        )?);
         Ok(Redrawn::default())
     }
 }
