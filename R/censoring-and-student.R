@@ -2,15 +2,20 @@
 # weight for each Student error. A fit keeps these `latent` numbers from some of its draws, in rows
 # after any site effects, and in the core's order of the readings.
 
-check_errors <- function(errors, data, method) {
+check_errors <- function(errors, data, method, noise = "variable") {
   errors <- check_choice(errors, c("gaussian", "student"))
   check_detected(data)
-  if (method == "ml") refuse_inexact(errors, data, "method = \"ml\"", "Use `method = \"mcmc\"`.")
+  if (method == "ml") {
+    refuse_inexact(c(errors, noise), data, "method = \"ml\"", "Use `method = \"mcmc\"`.")
+  }
   errors
 }
 
 refuse_inexact <- function(errors, data, what, advice) {
-  causes <- c("Student errors"[errors == "student"], "censored readings"[any(is_censored(data))])
+  causes <- c(
+    "Student errors"["student" %in% errors], "censored readings"[any(is_censored(data))],
+    "noise that differs by site"["site" %in% errors]
+  )
   if (length(causes)) {
     fail(
       "{.code {what}} needs the likelihood, which has no exact form with
@@ -25,7 +30,7 @@ is_student <- function(fit) {
 }
 
 is_completed <- function(fit) {
-  is_student(fit) || any(is_censored(fit$data))
+  is_student(fit) || has_site_noise(fit) || any(is_censored(fit$data))
 }
 
 # `parameters` with the degrees of freedom, which come last.
@@ -54,16 +59,18 @@ errors_description <- function(fit) {
     list(
       value = transformed_values(fit$data)[rows], variable = fit$data$readings$variable[rows],
       censored = which(is_censored(fit$data)[rows]),
-      freedoms = as_records(parameters[parameters$role == "noise_df", ])
+      freedoms = as_records(parameters[parameters$role == "noise_df", ]),
+      series = noise_series(fit, fit$data$readings)[rows * has_site_noise(fit)],
+      spreads = as_records(parameters[spread_rows(fit), ])
     )
   }
 }
 
 latent_count <- function(fit) {
-  sum(is_censored(fit$data)) + is_student(fit) * nobs(fit)
+  sum(is_censored(fit$data)) + is_student(fit) * nobs(fit) + length(fit$model$noise_series)
 }
 
-# The rows of `fit$latent$values` that hold the censored values and the weights.
+# The rows of `fit$latent$values` that hold the censored values, the weights and the sites' multiples.
 latent_rows <- function(fit) {
   nrow(fit$latent$values) - latent_count(fit) + seq_len(latent_count(fit))
 }
@@ -113,10 +120,14 @@ with_completion <- function(fit, request) {
   request$completion <- list(
     latents = rbind(
       fit$latent$values[latent_rows(fit), columns[first], drop = FALSE],
-      if (is_student(fit)) noise_df[, first, drop = FALSE]
+      if (is_student(fit)) noise_df[, first, drop = FALSE],
+      parameters[spread_rows(fit), first, drop = FALSE]
     ),
     variable = request$side %||% request$index %||% numeric(), freedoms = t(noise_df),
     multiples = apply(noise_df, 1, function(nu) 1 / gamma_weights(shares, rep(nu, each = each)))
+  )
+  request$completion[c("series", "site_multiples")] <- asked_multiples(
+    fit, request, parameters[, first, drop = FALSE]
   )
   unused <- c(own, undescribed_rows(fit))
   request$parameters <- rbind(
@@ -131,5 +142,6 @@ gamma_weights <- function(shares, nu) {
 }
 
 format_errors <- function(fit) {
-  if (is_student(fit)) "Errors:    Student"
+  kinds <- c("Student"[is_student(fit)], "a variance for each site"[has_site_noise(fit)])
+  if (length(kinds)) paste0("Errors:    ", paste(kinds, collapse = "; "))
 }

@@ -4,7 +4,8 @@
 #' `compare_factors()` first fits a grid over the numbers of factors or sources.
 #'
 #' `elpd` sums the log density of each reading as predicted from all the others, as
-#' [loo()][loo.stfactor_fit] does. For MCMC fits it allows to second order for a reading's pull on
+#' [loo()][loo.stfactor_fit] does. It is on the readings' own scale, so the fits' transforms may
+#' differ. For MCMC fits it allows to second order for a reading's pull on
 #' the static parameters; for maximum likelihood it subtracts their number. The chosen model has the
 #' fewest parameters among those whose `elpd` is within two standard errors, or within 4, of the
 #' best. That suits a choice of factors.
@@ -27,9 +28,10 @@
 #' @return A data frame with a row for each model:
 #'   * `model`, the counts of a grid, and `parameters`, the number of free static parameters;
 #'   * `converged`, as [check_fit()] judges it;
-#'   * `pmcc`, from [pmcc()], for which lower is better;
+#'   * `pmcc`, from [pmcc()], for which lower is better, or `NA` if the transforms differ;
 #'   * `elpd`, its difference from the highest, `elpd_diff`, and that difference's `se_diff`;
-#'   * with `by`: `rmse` and `crps`, in standard deviations of each variable, and `coverage`;
+#'   * with `by`: `rmse` and `crps`, in standard deviations of each variable, and `coverage`. They
+#'     are on the transformed scale, or on the readings' own if the transforms differ;
 #'   * `chosen`, which is true in one row.
 #'
 #'   The attribute `fits` has the fits. A model of a grid that can't be fitted gets a warning and a
@@ -62,18 +64,21 @@ compare_fits <- function(..., by = NULL, folds = 5, span = NULL, variables = NUL
   variables <- variables %||% Reduce(intersect, lapply(fits, predicted_variables))
   if (length(variables) == 0) fail("The models predict no variable in common.")
   rows <- shared_readings(fits, variables)
+  alike <- length(unique(lapply(fits, function(fit) fit$data$transform[variables]))) == 1
 
   table <- data.frame(
     model = names(fits), parameters = vapply(fits, free_count, 0),
     converged = vapply(fits, function(fit) all(check_convergence(fit)$ok), NA),
-    pmcc = vapply(fits, function(fit) pmcc(fit, variables, ndraws)[["pmcc"]], 0), row.names = NULL
+    pmcc = NA_real_, row.names = NULL
   )
+  if (alike) table$pmcc[] <- vapply(fits, function(fit) pmcc(fit, variables, ndraws)[["pmcc"]], 0)
   table <- cbind(table, density_table(fits, rows, ndraws))
   if (is.null(by)) {
     close <- -table$elpd_diff <= pmax(2 * table$se_diff, 4)
     best <- order(!close, table$parameters, -table$elpd)[1]
   } else {
-    table <- cbind(table, held_out_table(fits, variables, by, folds, span, ndraws))
+    scoring <- list(scale = if (alike) "transformed" else "original", level = 0.95, ndraws = ndraws)
+    table <- cbind(table, held_out_table(fits, variables, by, folds, span, scoring))
     best <- which.min(table$crps)
   }
   table$chosen <- seq_along(fits) == best
@@ -88,18 +93,16 @@ shared_readings <- function(fits, variables) {
     readings <- take_rows(data$readings, own)
     table <- list(
       variable = data$variables[readings$variable], site = data$sites[[1]][readings$site],
-      time = as.numeric(grid_times(data$grid, readings$step)), value = readings$value,
-      transform = unname(data$transform)[readings$variable], row = own
+      time = as.numeric(grid_times(data$grid, readings$step)), value = readings$value, row = own
     )
     take_rows(table, order(table$variable, table$site, table$time, method = "radix"))
   })
-  same <- vapply(tables, function(table) identical(table[1:5], tables[[1]][1:5]), NA)
+  same <- vapply(tables, function(table) identical(table[1:4], tables[[1]][1:4]), NA)
   if (!all(same)) {
     fail(
       "{quoted(names(fits)[!same])} and {quoted(names(fits)[1])} differ in their readings of
-       {quoted(variables)}, or in their transforms.",
-      i = "Fit them to the same data. To compare transforms, use {.fn cross_validate} with
-           {.code scale = \"original\"}."
+       {quoted(variables)}.",
+      i = "Fit them to the same data."
     )
   }
   lapply(tables, `[[`, "row")
@@ -107,7 +110,8 @@ shared_readings <- function(fits, variables) {
 
 density_table <- function(fits, rows, ndraws) {
   scores <- do.call(cbind, Map(fits, rows, f = function(fit, own) {
-    left_out_scores(fit, ndraws)[own] - (fit$method == "ml") * free_count(fit) / nobs(fit)
+    densities <- left_out_scores(fit, ndraws) + log_jacobians(fit$data)
+    densities[own] - (fit$method == "ml") * free_count(fit) / nobs(fit)
   }))
   gaps <- scores - scores[, which.max(colSums(scores))]
   data.frame(
@@ -116,8 +120,9 @@ density_table <- function(fits, rows, ndraws) {
   )
 }
 
-held_out_table <- function(fits, variables, by, folds, span, ndraws) {
+held_out_table <- function(fits, variables, by, folds, span, scoring) {
   first <- fits[[1]]
+  if (scoring$scale == "original") first$data$transform[] <- "identity"
   spreads <- stats::setNames(variable_spreads(first$data), first$data$variables)
   anchors <- unlist(lapply(fits, named_anchors))
   do.call(rbind, lapply(unname(fits), function(fit) {
@@ -126,9 +131,7 @@ held_out_table <- function(fits, variables, by, folds, span, ndraws) {
     dealer$control$seed <- first$control$seed
     dealer$arguments$anchors <- anchors
     plan <- fold_plan(dealer, by, folds, span, counted_readings(fit, variables))
-    scores <- score_folds(
-      fit, plan, list(scale = "transformed", level = 0.95, ndraws = ndraws), NULL
-    )
+    scores <- score_folds(fit, plan, scoring, NULL)
     spread <- spreads[as.character(scores$variable)]
     average <- function(x) stats::weighted.mean(x, scores$n)
     data.frame(

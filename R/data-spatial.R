@@ -79,7 +79,7 @@ point_coordinates <- function(shapes, geometry, arg) {
   }
   if (length(shapes) == 0) fail("{.arg {arg}} has no rows.")
   xy <- matrix(as.double(unlist(shapes)), nrow = length(shapes), byrow = TRUE)
-  project_places(xy[, 1:2, drop = FALSE], sf::st_crs(shapes), geometry)
+  project_shapes(xy, shapes, geometry)
 }
 
 spatial_parts <- function(x, arg) {

@@ -85,7 +85,8 @@ st_crs.monitor_data <- function(x, ...) { # nolint: object_name_linter.
 
 #' @exportS3Method sf::st_as_sf
 st_as_sf.monitor_data <- function(x, ...) { # nolint: object_name_linter.
-  sf::st_as_sf(as.data.frame(x), coords = x$columns$coords, crs = sf::st_crs(x$geometry$crs))
+  crs <- sf::st_crs(x$geometry$crs)
+  sf::st_as_sf(as.data.frame(x), coords = x$columns$coords[sf_axes(crs)], crs = crs)
 }
 
 #' @export

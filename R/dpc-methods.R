@@ -8,7 +8,7 @@ likelihood_model.stfactor_dpc <- function(fit) {
 }
 
 #' @export
-undescribed_rows.stfactor_dpc <- function(fit) which(fit$model$parameters$role == "noise_df")
+undescribed_rows.stfactor_dpc <- function(fit) which(fit$model$parameters$role %in% error_roles)
 
 #' @export
 place_columns.stfactor_dpc <- function(fit, places, step, arg, rows) {

@@ -1,6 +1,10 @@
 # The process convolution model's description: built from the user's arguments, kept in the fit,
 # and turned into the lists that the core reads.
 
+# The roles of the parameters that belong to the errors' own description.
+error_roles <- c("noise_df", "noise_spread")
+
+# `errors` has the arguments `errors` and `noise`.
 dpc_model <- function(data, blocks, mean, site_mean, knots, kernel, errors, priors, fixed) {
   factors <- factor_table(blocks, data)
   layers <- resolve_layers(blocks, knots, kernel, data)
@@ -17,7 +21,13 @@ dpc_model <- function(data, blocks, mean, site_mean, knots, kernel, errors, prio
 
   spread <- variable_spreads(data)
   initial <- initial_states(factors, data, spread)
-  parameters <- with_freedoms(dpc_parameters(model, data, spread), data, errors)
+  parameters <- dpc_parameters(model, data, spread)
+  parameters <- with_initial_variances(parameters, model, initial, priors, fixed)
+  parameters <- with_freedoms(parameters, data, errors[1])
+  if ("site" %in% errors) {
+    model <- with_site_noise(model, data)
+    parameters <- rbind(parameters, spread_parameters(data))
+  }
   check_prior_names(priors, c(parameters$name, initial$name), names(formals(model_priors)))
   initial <- apply_priors(initial, priors)
   model$factors$initial_mean <- initial$a
@@ -51,7 +61,7 @@ dpc_description <- function(fit) {
     design = t(model$mean$columns), factors = as_records(model$factors),
     kernels = kernels, rotation = if (is_rotated(model)) rotation_of(kernels[[1]], fit$data),
     effects = effects_description(fit), errors = errors_description(fit),
-    parameters = as_records(model$parameters[model$parameters$role != "noise_df", ])
+    parameters = as_records(model$parameters[!model$parameters$role %in% error_roles, ])
   )
 }
 

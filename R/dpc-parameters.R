@@ -18,6 +18,26 @@ initial_states <- function(factors, data, spread) {
   )
 }
 
+# From this many knots on, the initial states' variance is estimated. A factor's loadings scale
+# that variance, so one that is far too wide pulls them to zero, and more so with each knot.
+many_knots <- 50
+
+with_initial_variances <- function(parameters, model, initial, priors, fixed) {
+  loaded <- parameters$index[parameters$role == "loading" & !parameters$name %in% names(fixed)]
+  given <- initial$name %in% names(priors) | "initial_state" %in% names(priors)
+  own <- which(
+    factor_knots(model) >= many_knots & seq_along(given) %in% loaded & !given &
+      model$factors$type != "white_noise"
+  )
+  added <- parameter_rows(
+    parameter_name("initial_var", model$factors$name[own]), "initial_var", index = own,
+    scale = initial$b[own]^2, value = 0.1 * initial$b[own]^2, family = "half_normal",
+    b = initial$b[own]
+  )
+  last <- parameters$role == "site_var"
+  `rownames<-`(rbind(parameters[!last, ], added, parameters[last, ]), NULL)
+}
+
 # For each variable, the standard deviation of the sites' means, where there are enough of them.
 between_sites <- function(data, spread) {
   means <- tapply(transformed_values(data), data$readings[c("site", "variable")], mean)

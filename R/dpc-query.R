@@ -18,6 +18,7 @@ ask_core.stfactor_dpc <- function(fit, queries, rows, request) {
     step = queries$step[rows], index = queries$index[rows],
     location = match(queries$location[rows], locations), kernels = queries$kernels(locations),
     averaged = isTRUE(queries$averaged), series = queries$series[rows] %||% rep(1, length(rows)),
+    noise_series = queries$noise_series[rows],
     design = design(queries$columns$mean, fit$model$mean$columns),
     effect_design = design(queries$columns$site, fit$model$site$columns)
   )), last_step = max(queries$step[rows]))
@@ -36,6 +37,7 @@ point_queries.stfactor_dpc <- function(fit, quantity, points) {
     quantity = quantity, step = points$step, index = points$variable, columns = points$columns,
     location = location_of(fit$model, points$place, points$variable),
     series = series_of(fit$model, fit$data, points$site, points$variable),
+    noise_series = if (has_site_noise(fit)) noise_series(fit, points),
     kernels = function(locations) location_kernels(fit, points$xy, locations),
     transform = unname(fit$data$transform)[points$variable]
   )

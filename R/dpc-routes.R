@@ -11,7 +11,7 @@ factor_knots <- function(model) {
 
 choose_route <- function(model, data, method, errors, control) {
   free <- is_free(model$parameters)
-  moving <- free & !model$parameters$role %in% c("site_var", "noise_df")
+  moving <- free & !model$parameters$role %in% c("site_var", error_roles)
   open <- "integrated"
   if (method == "mcmc" && length(model$site$series) > 0 && any(moving)) {
     integrate <- forced(control, "integrate_site_effects")
@@ -40,7 +40,7 @@ is_rotated <- function(model) {
 }
 
 is_plain <- function(data, errors, method) {
-  method == "mcmc" && errors == "gaussian" && !any(is_censored(data))
+  method == "mcmc" && !any(c("student", "site") %in% errors) && !any(is_censored(data))
 }
 
 has_one_kernel <- function(model) {

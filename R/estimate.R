@@ -9,7 +9,7 @@ estimate <- function(fit) {
   }
   if (sampled) {
     check_draw_memory(fit)
-    return(sample_chains(fit))
+    return(warn_if_overruled(sample_chains(fit)))
   }
   if (length(names)) {
     return(add_ml_estimate(fit, run_optimiser(fit), names))
@@ -22,6 +22,18 @@ estimate <- function(fit) {
     )
   }
   fit$draws <- array(numeric(), c(fit$control$draws, fit$control$chains, 0))
+  fit
+}
+
+warn_if_overruled <- function(fit) {
+  used <- fit$sampler$kernel[1]
+  if (identical(fit$control$sampler, "independence") && used %in% c("alternating", "imputing")) {
+    caution(
+      "The fit used Hamiltonian Monte Carlo, and not {.code sampler = \"independence\"}.",
+      i = "Its posterior moves too far with each draw of the censored readings or other latent
+           unknowns for that sampler to follow."
+    )
+  }
   fit
 }
 

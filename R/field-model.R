@@ -87,7 +87,8 @@ check_field_values <- function(model, data) {
 # An `origin` and `axes` that point east and north, and on the globe up, at the places' centre.
 map_frame <- function(xy, geometry) {
   origin <- colMeans(cartesian(xy, geometry))
-  list(origin = origin, axes = if (geometry$lonlat) local_axes(xy) else diag(2))
+  axes <- if (is_spherical(geometry)) local_axes(on_globe(xy, geometry)) else diag(2)
+  list(origin = origin, axes = axes)
 }
 
 field_positions <- function(xy, frame, geometry) {

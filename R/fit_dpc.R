@@ -18,6 +18,8 @@
 #' | `loading[so4,trend1]` | a variable's loading on a factor |
 #' | `mean[so4]`, `mean[so4,elevation]` | an intercept, and a covariate's coefficient |
 #' | `noise_var[so4]` | the variance of the noise |
+#' | `noise_spread[so4]` | with `noise = "site"`, the sd of the sites' log noise variances |
+#' | `initial_var[trend1]` | with many knots, the variance of their initial states |
 #' | `factor_var[trend1]` | the variance of a knot's shock in one time step |
 #' | `ar[ar1,2]` | an autoregression's weight of the second last step |
 #' | `period[cycle1]`, `kernel_sd[white1]` | a period and a kernel's width, if estimated |
@@ -57,11 +59,13 @@
 #'
 #' For hundreds of knots there is a far cheaper algorithm with the same posterior. It needs all
 #' factors and variables to share their knots and one kernel of fixed width, a `site_mean` that
-#' depends on time alone, and normal, uncensored errors. It fills the gaps by data augmentation, so
+#' depends on time alone, and normal, uncensored errors that all sites share.
+#' It fills the gaps by data augmentation, so
 #' it slows as their share grows, and its predictions have Monte Carlo error even with all
 #' parameters fixed. It is used when it is cheaper, unless `rotate` in [mcmc_control()] decides.
-#' With so many knots, give `initial_state` in [model_priors()] a realistic spread, since one that
-#' is far too wide pulls the loadings to zero.
+#'
+#' A factor with free loadings and 50 knots or more has the variance of its initial states
+#' estimated, since a prior that is far too wide would pull those loadings to zero.
 #'
 #' The coefficients of `site_mean` are integrated out if they are few. If they are many, they are
 #' sampled in turn with the static parameters, which is slower for each draw, and the fit keeps up
@@ -87,6 +91,9 @@
 #'   has degrees of freedom such as `noise_df[so2]`, which lie above 2, and `noise_var` is the
 #'   square of the errors' scale. See [outlying_readings()] and `vignette("awkward-readings")`.
 #'   Student errors and censored readings need MCMC.
+#' @param noise String. `"variable"` gives each variable one noise variance. With `"site"`, each of
+#'   its sites has a log-normal multiple of that, so intervals are wider where readings are noisier.
+#'   A new site's intervals allow for any such multiple. This needs MCMC.
 #' @param priors An object made by [model_priors()].
 #' @param fixed `NULL`, or a named numeric vector that holds any static parameters, even all, at the
 #'   given values.
@@ -116,16 +123,20 @@
 #' @export
 fit_dpc <- function(data, factors, variables = NULL, mean = ~1, site_mean = NULL, knots = NULL,
                     kernel = gaussian_kernel(), errors = "gaussian", priors = model_priors(),
-                    fixed = NULL, method = c("mcmc", "ml"), control = mcmc_control()) {
+                    fixed = NULL, method = c("mcmc", "ml"), control = mcmc_control(),
+                    noise = c("variable", "site")) {
   check_fit_arguments(data, priors, control)
   method <- check_choice(method, c("mcmc", "ml"))
   data <- without_uncertainty(chosen_variables(data, variables), "fit_dpc")
-  errors <- check_errors(errors, data, method)
+  noise <- check_choice(noise, c("variable", "site"))
+  errors <- check_errors(errors, data, method, noise)
   automatic <- missing(factors) || is.null(factors)
   arguments <- c(
     if (!automatic) list(factors = factors), if (!missing(kernel)) list(kernel = kernel),
-    mget(c("variables", "mean", "site_mean", "knots", "errors", "priors", "fixed", "method"))
+    mget(c("variables", "mean", "site_mean", "knots", "errors", "priors", "fixed", "method")),
+    if (noise == "site") list(noise = noise)
   )
+  errors <- c(errors, noise)
   # A default model may rest on the pooling of its site means, also with other counts of factors.
   pooled <- automatic || isTRUE(attr(site_mean, "pooled"))
   attr(site_mean, "pooled") <- NULL

@@ -122,6 +122,10 @@ fit_sdfm <- function(data, response, factors, predictor = NULL, predictor_factor
   arguments <- c(
     options, mget(c("response", "factors", "predictor", "predictor_factors", "priors", "fixed"))
   )
+  # Many factors trade their roles slowly, so each kept draw then takes several sweeps.
+  if (isTRUE(attr(control, "default_draws")) && control$thin == 1) {
+    control$thin <- as.integer(min(ceiling(sum(factor_counts(model)) / 5), 3))
+  }
   estimate(new_fit("stfactor_sdfm", data, model, "mcmc", control, arguments))
 }
 

@@ -1,5 +1,6 @@
 # Coordinates and distances. A geometry is a list: `crs` as the user gave it (`NA` if none),
-# `lonlat`, and `km`, the kilometres in a unit of projected coordinates (`NA` if unknown).
+# `lonlat`, and `km`, the kilometres in a unit of projected coordinates (`NA` if unknown). If it is
+# `distorted`, as Web Mercator is, distances are measured on the globe.
 
 earth_radius <- 6371.0088
 
@@ -91,8 +92,8 @@ unit_vectors <- function(lonlat) {
 
 # Coordinates whose straight-line distances are in the geometry's unit: chords on the globe.
 cartesian <- function(xy, geometry) {
-  if (geometry$lonlat) {
-    earth_radius * unit_vectors(xy)
+  if (is_spherical(geometry)) {
+    earth_radius * unit_vectors(on_globe(xy, geometry))
   } else {
     xy * if (is.na(geometry$km)) 1 else geometry$km
   }
@@ -104,8 +105,9 @@ distances <- function(from, to, geometry) {
     squares <- lapply(seq_len(ncol(a)), function(k) outer(a[, k], b[, k], "-")^2)
     sqrt(Reduce(`+`, squares))
   }
-  if (geometry$lonlat) {
-    2 * earth_radius * asin(pmin(straight(unit_vectors(from), unit_vectors(to)) / 2, 1))
+  if (is_spherical(geometry)) {
+    ends <- lapply(list(from, to), function(xy) unit_vectors(on_globe(xy, geometry)))
+    2 * earth_radius * asin(pmin(straight(ends[[1]], ends[[2]]) / 2, 1))
   } else {
     straight(from, to) * if (is.na(geometry$km)) 1 else geometry$km
   }
@@ -114,6 +116,9 @@ distances <- function(from, to, geometry) {
 # How far each of `to` lies east (`dx`) and north (`dy`) of each of `from`. On the globe these
 # split the great-circle distance by its bearing.
 offsets <- function(from, to, geometry) {
+  if (isTRUE(geometry$distorted)) {
+    return(offsets(on_globe(from, geometry), on_globe(to, geometry), resolve_geometry(4326)))
+  }
   if (geometry$lonlat) {
     dx <- tcrossprod(unit_vectors(cbind(from[, 1] + 90, 0)), unit_vectors(to))
     dy <- tcrossprod(unit_vectors(cbind(from[, 1], from[, 2] + 90)), unit_vectors(to))
@@ -150,51 +155,22 @@ local_axes <- function(lonlat) {
 # A flat map around `xy`, as functions to it and back. On the globe it is the azimuthal
 # equidistant projection about the places' centre, so the date line and the poles are not special.
 local_map <- function(xy, geometry) {
-  if (!geometry$lonlat) {
+  if (!is_spherical(geometry)) {
     return(list(to = identity, back = identity))
   }
-  axes <- local_axes(xy)
+  axes <- local_axes(on_globe(xy, geometry))
   list(
-    to = function(lonlat) {
-      local <- unit_vectors(lonlat) %*% t(axes)
+    to = function(places) {
+      local <- unit_vectors(on_globe(places, geometry)) %*% t(axes)
       across <- pmax(sqrt(local[, 1]^2 + local[, 2]^2), 1e-300)
       earth_radius * atan2(across, local[, 3]) * local[, 1:2, drop = FALSE] / across
     },
     back = function(flat) {
       radius <- pmax(sqrt(rowSums(flat^2)), 1e-300)
       angle <- radius / earth_radius
-      as_lonlat(cbind(sin(angle) * flat / radius, cos(angle)) %*% axes)
+      off_globe(as_lonlat(cbind(sin(angle) * flat / radius, cos(angle)) %*% axes), geometry)
     }
   )
-}
-
-# Coordinates in the CRS `from`, in the geometry's where both are known.
-project <- function(xy, from, geometry) {
-  if (is.na(geometry$crs) || (!inherits(from, "crs") && is.na(from))) {
-    return(xy)
-  }
-  need_package("sf", "to compare coordinate reference systems")
-  from <- sf::st_crs(from)
-  to <- sf::st_crs(geometry$crs)
-  known <- is.finite(xy[, 1]) & is.finite(xy[, 2])
-  if (!is.na(from) && from != to && any(known)) {
-    xy[known, ] <- sf::sf_project(from, to, xy[known, , drop = FALSE], keep = TRUE, warn = FALSE)
-  }
-  xy
-}
-
-# The same for the user's own places, none of which may be lost.
-project_places <- function(xy, from, geometry) {
-  projected <- project(xy, from, geometry)
-  lost <- is.finite(rowSums(xy)) & !is.finite(rowSums(projected))
-  if (any(lost)) {
-    fail(
-      "PROJ can't transform {sum(lost)} of {length(lost)} point{?s} into the data's CRS.",
-      i = "Check that their own CRS is right. If PROJ could not download a grid, call
-           {.code sf::sf_proj_network(FALSE)}."
-    )
-  }
-  projected
 }
 
 # The places in an argument: a table with the data's coordinate columns, or with just two columns.

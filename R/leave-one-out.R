@@ -65,6 +65,16 @@ left_out_densities <- function(own) {
   })
 }
 
+# What takes each reading's log density from the model's scale to its own. A censored reading has a
+# probability, which is the same on both.
+log_jacobians <- function(data) {
+  value <- data$readings$value
+  transform <- ifelse(is_censored(data), "identity", unname(data$transform)[data$readings$variable])
+  least <- stats::ave(replace(value, value <= 0, Inf), data$readings$variable, FUN = min)
+  slopes <- ifelse(transform == "log", value, sqrt(ifelse(value > 0, 4 * value, least / 2)))
+  -log(ifelse(transform == "identity", 1, slopes))
+}
+
 # Each reading's log predictive density. The second term allows, to second order, for what the
 # reading has told the static parameters.
 left_out_scores <- function(fit, ndraws) {

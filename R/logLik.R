@@ -28,7 +28,7 @@ logLik.stfactor_fit <- function(object, at = coef(object), ...) {
   check_no_dots(...)
   check_format(object)
   refuse_inexact(
-    object$arguments$errors, object$data, "logLik()",
+    c(object$arguments$errors, object$arguments$noise), object$data, "logLik()",
     "Use `cross_validate()`, `compare_fits()` or `loo::loo()`."
   )
   check_parameter_values(at, object$model$parameters, "at")

@@ -37,9 +37,9 @@
 #' @param checkpoint_every `NULL`, or a number of seconds between checkpoints. `NULL` starts at 2
 #'   and doubles up to 60, but stays above 100 times as long as a write takes.
 #' @param sampler String, for [fit_dpc()] and [fit_receptor()]. `"auto"` chooses as described above;
-#'   `"independence"` and `"hamiltonian"` force the choice. Sampled site means, hundreds of
-#'   knots, and censoring or Student errors in a receptor model or with several modes always take
-#'   the second.
+#'   `"independence"` and `"hamiltonian"` force the choice. Where the first could not follow the
+#'   draws of latent unknowns, the fit warns and takes the second. That holds for sampled site
+#'   means, hundreds of knots, and a variable of which over a quarter is censored.
 #' @param rotate,integrate_site_effects `TRUE` or `FALSE`, to force a route of [fit_dpc()] where the
 #'   model allows it: the one for hundreds of knots, and whether site coefficients are integrated
 #'   out or sampled. `NULL` takes the option `stfactor.rotate` or `stfactor.integrate_site_effects`

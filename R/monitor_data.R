@@ -114,6 +114,7 @@ monitor_data <- function(x, values, time = "time", site = "site", coords = c("lo
   used <- tabulate(readings$row, nrow(x)) > 0
   rows <- which(used)
   placed <- place_sites(x, rows, args[["sites"]], columns, geometry)
+  geometry <- with_distortion(geometry, cbind(placed$sites[[2]], placed$sites[[3]]))
   timed <- place_times(x[[columns$time]][rows], columns$time, rows, step, date_order, snap)
   position <- cumsum(used)
   readings$step <- timed$index[position[readings$row]]

@@ -20,7 +20,7 @@ is_free <- function(parameters) {
 }
 
 is_variance <- function(parameters) {
-  parameters$role %in% c("noise_var", "factor_var", "site_var", "loading_var", "level_var")
+  endsWith(parameters$role, "_var")
 }
 
 check_distinct_names <- function(parameters) {

@@ -37,7 +37,9 @@ raster_target <- function(newdata, fit, asked) {
   data <- fit$data
   count <- terra::ncell(newdata)
   table <- if (terra::hasValues(newdata)) terra::values(newdata, dataframe = TRUE)
-  times <- if (is.null(asked$time) && !anyNA(terra::time(newdata))) terra::time(newdata)
+  times <- if (is.null(asked$time) && !anyNA(terra::time(newdata))) {
+    raster_times(newdata, data$grid)
+  }
   if (length(unique(times)) == 1) times <- times[1]
   if (length(times) > 1 && !is.null(table)) {
     table <- stats::setNames(list(unlist(table, use.names = FALSE)), names(table)[1])
@@ -58,6 +60,24 @@ raster_target <- function(newdata, fit, asked) {
     named_raster(newdata, matrix(unlist(values), count), layers, data$columns$time)
   }
   target
+}
+
+# terra holds a month or a year as a number. It stands for the data's time step within it.
+raster_times <- function(raster, grid) {
+  times <- terra::time(raster)
+  step <- terra::timeInfo(raster)$step
+  if (grid$kind == "number" || !step %in% c("yearmonths", "years", "months")) {
+    return(times)
+  }
+  if (step == "months" || grid$unit != "month" || (step == "years" && grid$step %% 12 != 0)) {
+    fail(
+      "The times of {.arg newdata} are {.val {step}}, which don't name single steps of
+       {format_step(grid)}.",
+      i = "Give its layers dates with {.fn terra::time}, or use {.arg time}."
+    )
+  }
+  months <- round(12 * times) + (step == "years") * grid$origin %% 12
+  grid_times(grid, (months - grid$origin) / grid$step + 1)
 }
 
 # Layers are named by summary, and by variable and time where there are several.

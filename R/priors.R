@@ -9,7 +9,7 @@
 #' @param initial_state `NULL` or a normal prior: the independent prior of every knot's value
 #'   before the first time step, `x[0]`, and also `x[-1]` and so on if the evolution needs them. It
 #'   is part of the model, so it also counts in `method = "ml"` and in
-#'   [logLik()][logLik.stfactor_fit].
+#'   [logLik()][logLik.stfactor_fit]. Giving it stops [fit_dpc()] from estimating `initial_var`.
 #' @param loading,mean `NULL` or a normal prior, for each free loading, and for each intercept and
 #'   coefficient. In `prior_normal()`, `mean` is a number: the prior's mean.
 #' @param noise_var,factor_var,site_var `NULL`, or an inverse gamma or half-normal prior, for each
@@ -23,6 +23,8 @@
 #'   name such as `initial_state[trend1]`. These take precedence over their group's prior. Further
 #'   groups go here too:
 #'   * In all models, `noise_df` takes a log-normal prior.
+#'   * In [fit_dpc()], `initial_var` takes an inverse gamma or half-normal prior, and
+#'     `noise_spread` a log-normal one.
 #'   * In [fit_field()], each group takes the family of its default, and `field_cor` a normal prior.
 #'   * In [fit_sdfm()], `loading_mean`, `loading_link` and `coupling` take a normal prior. Variances
 #'     take an inverse gamma or half-normal one, and ranges and nuggets an inverse gamma or
@@ -70,7 +72,7 @@ prior_families <- list(
   level_range = c("inv_gamma", "log_normal"), loading_nugget = c("inv_gamma", "log_normal"),
   level_nugget = c("inv_gamma", "log_normal"),
   noise_median = c("inv_gamma", "half_normal", "log_normal"), noise_spread = "log_normal",
-  noise_df = "log_normal",
+  noise_df = "log_normal", initial_var = c("inv_gamma", "half_normal"),
   profile = "dirichlet", source_mean = "normal", source_sd = c("normal", "log_normal"),
   source_cor = "normal", smoothness = c("log_normal", "inv_gamma"),
   range = c("log_normal", "inv_gamma"),

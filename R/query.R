@@ -10,6 +10,7 @@ moments_in_memory <- 2e7
 
 # `table`, which has a row for each query, with the summary columns and perhaps joint draws.
 add_summaries <- function(table, fit, queries, level, draws, ndraws) {
+  if (draws) check_draws_size(queries, ndraws)
   table[summary_columns] <- summarise_queries(fit, queries, level, ndraws)
   if (draws) table$draws <- draw_queries(fit, queries, ndraws)
   table
@@ -57,8 +58,7 @@ with_moments <- function(fit, queries, parameters, f) {
   do.call(rbind, parts)[order(unlist(chunks)), , drop = FALSE]
 }
 
-# Joint draws, as a matrix of queries by draws.
-draw_queries <- function(fit, queries, ndraws) {
+check_draws_size <- function(queries, ndraws) {
   count <- length(queries$step)
   if (count * as.double(check_count(ndraws)) > 2.5e8) {
     fail(
@@ -67,6 +67,11 @@ draw_queries <- function(fit, queries, ndraws) {
       i = "Ask for fewer draws or fewer rows."
     )
   }
+}
+
+# Joint draws, as a matrix of queries by draws.
+draw_queries <- function(fit, queries, ndraws) {
+  check_draws_size(queries, ndraws)
   parameters <- parameter_draws(fit, ndraws)
   if (ndraws == 1) {
     parameters <- parameter_draws(fit, Inf)

@@ -53,7 +53,7 @@ sf_polygons <- function(region, data, arg = "region") {
     if (inherits(shape, "MULTIPOLYGON")) unlist(shape, recursive = FALSE) else unclass(shape)
   })
   rings <- lapply(unlist(polygons, recursive = FALSE), divide_edges)
-  corners <- project_places(do.call(rbind, rings), sf::st_crs(shapes), data$geometry)
+  corners <- project_shapes(do.call(rbind, rings), shapes, data$geometry)
   if (anyNA(corners)) fail("{.arg {arg}} reaches beyond what the data's CRS can hold.")
   rings <- split.data.frame(corners, rep(seq_along(rings), vapply(rings, nrow, 0)))
   polygons <- split(unname(rings), rep(seq_along(polygons), lengths(polygons)))
@@ -70,9 +70,11 @@ divide_edges <- function(ring) {
 
 # Longitudes within half a turn of the network's, so that an outline can cross the date line.
 near_network <- function(xy, data) {
-  if (data$geometry$lonlat) {
-    xy[, 1] <- (xy[, 1] - data$sites[[2]][1] + 180) %% 360 + data$sites[[2]][1] - 180
-  }
+  if (data$geometry$lonlat) near_longitude(xy, data$sites[[2]][1]) else xy
+}
+
+near_longitude <- function(xy, middle) {
+  xy[, 1] <- (xy[, 1] - middle + 180) %% 360 + middle - 180
   xy
 }
 
@@ -94,6 +96,12 @@ along_line <- function(sites) {
 # The centres of equal cells that lie inside; `NULL` if there are none. Cells that are even in
 # longitude and in the sine of latitude have equal areas on the globe.
 even_points <- function(rings, geometry, count = region_points) {
+  if (isTRUE(geometry$distorted)) {
+    rings <- lapply(rings, function(ring) on_globe(divide_edges(rbind(ring, ring[1, ])), geometry))
+    rings <- lapply(rings, near_longitude, rings[[1]][1, 1])
+    points <- even_points(rings, resolve_geometry(4326), count)
+    return(if (length(points)) off_globe(points, geometry))
+  }
   corners <- do.call(rbind, rings)
   height <- if (geometry$lonlat) function(y) sinpi(y / 180) else identity
   spread <- function(range, count) range[1] + diff(range) * (seq_len(count) - 0.5) / count

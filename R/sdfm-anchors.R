@@ -8,7 +8,10 @@ resolve_anchors <- function(anchors, model, data) {
   anchors <- if (!isTRUE(anchors)) check_anchors(anchors, data)
   Map(seq_along(model$sides), factor_counts(model), f = function(v, count) {
     given <- anchors[[data$variables[v]]]
-    if (is.null(given)) choose_anchors(data, v, count) else given_anchors(given, data, v, count)
+    if (is.null(given)) {
+      return(choose_anchors(rough_factors(data, v, count)))
+    }
+    given_anchors(given, data, v, count)
   })
 }
 
@@ -42,20 +45,56 @@ given_anchors <- function(ids, data, v, count) {
   sites
 }
 
-# Each anchor is the site that explains most of what the earlier ones leave at all other sites. So
-# anchors are well observed and typical, and none is the twin of another.
-choose_anchors <- function(data, v, count) {
+# A rough factor analysis of a variable at its `sites`: the `loadings` on uncorrelated changes from
+# one step to the next, and the `noise` variances. Gaps count as zeros, which makes a site with many
+# of them look weak.
+rough_factors <- function(data, v, count) {
   own <- data$readings$variable == v
   readings <- data$readings[own, ]
   sites <- sort(unique(readings$site))
   values <- transformed_values(data)[own]
-  left <- crossprod(series_table(readings, values - stats::ave(values, readings$site), sites, 0))
-  ridge <- 1e-6 * max(left, 1e-300)
-  chosen <- integer()
-  for (k in seq_len(count)) {
-    explained <- (colSums(left^2) - diag(left)^2) / (diag(left) + ridge)
-    chosen[k] <- which.max(replace(explained, chosen, -Inf))
-    left <- left - tcrossprod(left[, chosen[k]]) / (left[chosen[k], chosen[k]] + ridge)
+  spread <- variable_spreads(data)[v]
+  table <- series_table(readings, (values - stats::ave(values, readings$site)) / spread, sites, 0)
+  space <- profile_space(list(covariance = crossprod(table) / nrow(table), means = 0 * sites), count)
+  # A site's gaps make its noise look small, too.
+  noise <- space$noise / (colMeans(table != 0) + 1e-9)^2
+  weighted <- space$basis / noise
+  scores <- table %*% weighted %*% solve(crossprod(weighted, space$basis) + diag(count))
+  changes <- crossprod(diff(scores)) / (2 * nrow(scores)) + diag(1e-4, count)
+  list(sites = sites, loadings = spread * space$basis %*% t(chol(changes)), noise = noise)
+}
+
+# Each anchor is the site that sees most clearly what the earlier ones leave of the factors (a
+# pivoted QR decomposition). An anchor that hardly saw its factor would leave that factor's role and
+# sign open, and the posterior would have a mode for each choice.
+choose_anchors <- function(rough) {
+  pivots <- qr(t(rough$loadings / sqrt(rough$noise)), LAPACK = TRUE)$pivot
+  rough$sites[pivots[seq_len(ncol(rough$loadings))]]
+}
+
+# The model with its loadings started at the rough factors. From random loadings, a chain can spend
+# a thousand sweeps in a minor mode. With anchors, they are rotated to meet those, and the shocks
+# take their sizes.
+start_at_rough_factors <- function(model, data) {
+  for (v in seq_along(model$sides)) {
+    side <- model$sides[[v]]
+    count <- nrow(side$factors)
+    if (length(unique(data$readings$site[data$readings$variable == v])) < count) next
+    rough <- rough_factors(data, v, count)
+    loadings <- rough$loadings
+    sizes <- side$spread / side$factors$loading
+    anchors <- match(model$anchors[[v]], rough$sites)
+    if (length(anchors)) {
+      loadings <- loadings %*% qr.Q(qr(t(loadings[anchors, , drop = FALSE]), tol = 0))
+      sizes <- diag(loadings[anchors, , drop = FALSE])
+      sizes <- ifelse(abs(sizes) < 0.01 * side$spread, 0.01 * side$spread, sizes)
+    }
+    rows <- c(
+      side$tables$loadings[match(rough$sites, side$sites), seq_len(count)], side$tables$variances
+    )
+    start <- c(sweep(loadings, 2, sizes, "/"), (sizes * side$factors$shock / side$spread)^2)
+    free <- is_free(model$parameters)[rows]
+    model$parameters$value[rows[free]] <- start[free]
   }
-  sites[chosen]
+  model
 }

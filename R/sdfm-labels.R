@@ -10,12 +10,12 @@ relabel.stfactor_sdfm <- function(fit) {
   flippable <- vapply(seq_len(count), function(j) {
     is_symmetry(model, lookup, seq_len(count), replace(rep(1, count), j, -1))
   }, NA)
-  loadings <- unlist(lapply(model$sides, factor_patterns, model, draws), recursive = FALSE)
+  patterns <- unlist(lapply(model$sides, factor_patterns, model, draws), recursive = FALSE)
   # For each draw and label: the factor that takes it, and that factor's sign.
   source <- matrix(seq_len(count), nrow(draws), count, byrow = TRUE)
   signs <- 0 * source + 1
   for (class in exchangeable_classes(model, lookup)) {
-    own <- align_class(loadings, class, flippable)
+    own <- align_class(patterns, class, flippable)
     source[, c(t(class))] <- own$source
     signs[, c(t(class))] <- own$signs
   }
@@ -41,14 +41,17 @@ unlabelled_draws <- function(fit) {
   array(draws, dim(fit$draws))
 }
 
-# For each factor, draws of its loadings times its rough size, which grows with its persistence.
+# For each factor, draws of what tells it from others: its `loadings`, and its `persistence`, which
+# is the sum of the weights of its own past.
 factor_patterns <- function(side, model, draws) {
   parameters <- model$parameters
   lapply(seq_len(nrow(side$factors)), function(j) {
     id <- side$factors$id[j]
     own <- parameters$role == "ar" & parameters$first == id & parameters$second == id
-    persistence <- pmin(abs(rowSums(draws[, own, drop = FALSE])), 0.97)
-    draws[, side$tables$loadings[, j], drop = FALSE] / sqrt(1 - persistence^2)
+    list(
+      loadings = draws[, side$tables$loadings[, j], drop = FALSE],
+      persistence = rowSums(draws[, own, drop = FALSE])
+    )
   })
 }
 
@@ -111,34 +114,51 @@ exchangeable_classes <- function(model, lookup) {
   classes
 }
 
-# Matches each draw's loadings to their mean over the matched draws. The largest come first, and
-# each is positive on average. Gives `source` and `signs` for the ids of `class`, row after row.
-align_class <- function(loadings, class, flippable) {
+# Relabels as Stephens (2000) does: each draw's factors are matched to the means of the matched
+# draws, in turn with updates of those means. The largest come first, and each is positive on
+# average. Gives `source` and `signs` for the ids of `class`, row after row.
+align_class <- function(patterns, class, flippable) {
   members <- lapply(seq_len(nrow(class)), function(m) {
-    list(ids = class[m, ], loadings = loadings[class[m, ]], flippable = flippable[class[m, 1]])
+    own <- patterns[class[m, ]]
+    list(
+      ids = class[m, ], flippable = flippable[class[m, 1]], loadings = lapply(own, `[[`, 1),
+      persistence = do.call(cbind, lapply(own, `[[`, 2))
+    )
   })
+  last <- nrow(members[[1]]$persistence)
   references <- lapply(members, function(member) {
-    do.call(cbind, lapply(member$loadings, function(own) own[nrow(own), ]))
+    loadings <- do.call(cbind, lapply(member$loadings, function(own) own[last, ]))
+    list(loadings = loadings, persistence = member$persistence[last, ])
   })
   for (round in 1:5) {
-    # Draws by label by factor.
-    scores <- Map(members, references, f = function(member, reference) {
-      vapply(member$loadings, `%*%`, member$loadings[[1]] %*% reference, reference)
-    })
-    scores <- lapply(scores, array, c(nrow(loadings[[1]]), ncol(class), ncol(class)))
-    chosen <- assign_greedily(Reduce(`+`, Map(members, scores, f = function(member, score) {
-      if (member$flippable) abs(score) else score
-    })))
-    signs <- Map(members, scores, f = function(member, score) {
-      1 - 2 * (member$flippable & score[cbind(c(row(chosen)), c(col(chosen)), c(chosen))] < 0)
-    })
+    matches <- Map(match_to_reference, members, references)
+    chosen <- assign_labels(Reduce(`+`, lapply(matches, `[[`, "closeness")))
+    cells <- cbind(c(row(chosen)), c(col(chosen)), c(chosen))
+    signs <- lapply(matches, function(own) own$signs[cells])
     references <- Map(aligned_means, members, signs, MoreArgs = list(chosen = chosen))
-    largest <- order(-colSums(references[[1]]^2))
-    references <- lapply(references, function(reference) reference[, largest, drop = FALSE])
+    first <- references[[1]]
+    largest <- order(-colSums(first$loadings^2) / (1 - pmin(abs(first$persistence), 0.97)^2))
+    references <- lapply(references, function(own) {
+      list(loadings = own$loadings[, largest, drop = FALSE], persistence = own$persistence[largest])
+    })
   }
   list(
     source = unlist(lapply(members, function(member) member$ids[chosen])), signs = unlist(signs)
   )
+}
+
+# Draws by labels by factors: the better of the `signs`, and with it minus the squared distance. In
+# that, a difference of one in persistence counts as twice a typical factor's loadings.
+match_to_reference <- function(member, reference) {
+  squares <- colSums(reference$loadings^2)
+  shape <- c(nrow(member$persistence), length(squares), length(squares))
+  products <- array(unlist(lapply(member$loadings, `%*%`, reference$loadings)), shape)
+  signs <- 1 - 2 * (member$flippable & products < 0)
+  rest <- lapply(seq_along(squares), function(j) {
+    outer(rowSums(member$loadings[[j]]^2), squares, "+") / mean(squares) +
+      4 * outer(member$persistence[, j], reference$persistence, "-")^2
+  })
+  list(signs = signs, closeness = 2 * signs * products / mean(squares) - unlist(rest))
 }
 
 aligned_means <- function(member, signs, chosen) {
@@ -146,22 +166,34 @@ aligned_means <- function(member, signs, chosen) {
     crossprod(own, signs * (chosen == k))
   })
   means <- Reduce(`+`, sums) / nrow(chosen)
-  sweep(means, 2, 1 - 2 * (member$flippable & colSums(means) < 0), "*")
+  list(
+    loadings = sweep(means, 2, 1 - 2 * (member$flippable & colSums(means) < 0), "*"),
+    persistence = colMeans(array(member$persistence[cbind(c(row(chosen)), c(chosen))], dim(chosen)))
+  )
 }
 
-# For each draw and label, a factor: the pair with the highest score first, and so on.
-assign_greedily <- function(scores) {
-  count <- dim(scores)[2]
-  draws <- seq_len(nrow(scores))
-  chosen <- matrix(0, nrow(scores), count)
-  dim(scores) <- c(nrow(scores), count^2)
+# For each draw and label, a factor. The closest pair goes first, and so on. Two labels then trade
+# their factors wherever that brings them closer.
+assign_labels <- function(closeness) {
+  count <- dim(closeness)[2]
+  draws <- seq_len(nrow(closeness))
+  chosen <- matrix(0, length(draws), count)
+  left <- matrix(closeness, length(draws))
   others <- rep(seq_len(count) - 1, each = length(draws))
   for (k in seq_len(count)) {
-    best <- max.col(scores, "first") - 1
+    best <- max.col(left, "first") - 1
     label <- best %% count
     factor <- best %/% count
     chosen[cbind(draws, label + 1)] <- factor + 1
-    scores[draws + length(draws) * c(label + count * others, others + count * factor)] <- -Inf
+    left[draws + length(draws) * c(label + count * others, others + count * factor)] <- -Inf
+  }
+  at <- function(label, holder) closeness[cbind(draws, label, chosen[, holder])]
+  pairs <- which(upper.tri(diag(count)), arr.ind = TRUE)
+  for (k in rep(seq_len(nrow(pairs)), 2)) {
+    a <- pairs[k, 1]
+    b <- pairs[k, 2]
+    better <- at(a, b) + at(b, a) > at(a, a) + at(b, b)
+    chosen[better, c(a, b)] <- chosen[better, c(b, a)]
   }
   chosen
 }

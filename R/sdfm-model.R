@@ -25,7 +25,7 @@ sdfm_model <- function(data, blocks, options, priors, fixed, threads) {
   model$sides <- add_regressors(model$sides, options)
   check_sdfm_memory(model, data$grid$length, threads)
   model$anchors <- resolve_anchors(options$anchors, model, data)
-  add_sdfm_parameters(model, data, options, priors, fixed)
+  start_at_rough_factors(add_sdfm_parameters(model, data, options, priors, fixed), data)
 }
 
 factor_counts <- function(model) {

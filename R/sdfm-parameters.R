@@ -29,14 +29,18 @@ add_sdfm_parameters <- function(model, data, options, priors, fixed) {
   apply_sdfm_priors(replace(model, "parameters", list(parameters)), data, priors, fixed)
 }
 
+# A cycle's typical size over what all its shocks add up to. One that could change freely would take
+# up the weather, and then forecast that weather to repeat.
+steadiness <- 300
+
 # Gives each factor the typical size of its `shock`, of itself and of its `loading`.
 add_sizes <- function(side, model, data, values, spread) {
   factors <- side$factors
   steps <- data$grid$length
   in_shocks <- unlist(Map(factors$type, factors$period, f = function(type, period) {
     switch(type,
-      random_walk = steps^0.25, local_trend = steps, seasonal = 3 * sqrt(steps),
-      cyclic = 2 * sqrt(steps) / sin(2 * pi / period), 1
+      random_walk = steps^0.25, local_trend = steps, seasonal = steadiness * sqrt(steps),
+      cyclic = steadiness * sqrt(steps) / sin(2 * pi / period), 1
     )
   }), use.names = FALSE)
   factors$shock <- if (is.null(model$anchors)) 1 else spread / in_shocks
@@ -241,7 +245,7 @@ apply_sdfm_priors <- function(model, data, priors, fixed) {
   })
   check_prior_names(
     priors, c(model$parameters$name, unlist(lapply(initial, `[[`, "name"))),
-    grep("^(initial|loading_|level_|noise_|coupling|mean|ar)", names(prior_families), value = TRUE)
+    grep("^(initial_s|loading_|level_|noise_|coupling|mean|ar)", names(prior_families), value = TRUE)
   )
   for (v in seq_along(initial)) {
     own <- apply_priors(initial[[v]], priors)

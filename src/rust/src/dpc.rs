@@ -161,6 +161,7 @@ fn parameter(fields: &Fields) -> Result<Parameter> {
             },
             "noise_var" => Role::NoiseVariance { variable },
             "factor_var" => Role::FactorVariance { factor: index },
+            "initial_var" => Role::InitialVariance { factor: index },
             "ar" => Role::Lag {
                 factor: index,
                 lag: fields.index("lag")?,

@@ -29,6 +29,8 @@ pub fn predict(
         errors,
         latents: latent.matrix("latents")?,
         variables: &spikes.variables,
+        series: &latent.indices("series")?,
+        multiples: latent.matrix("site_multiples")?,
     };
     answer(&augmented, Some(&spikes), request, monitor)
 }

@@ -6,7 +6,7 @@ use stfactor_core::Result;
 use stfactor_core::density::Prior;
 use stfactor_core::mcmc::{Diagnostics, Fault, Leg, Run, Sampler, Saved, Settings};
 use stfactor_core::models::{Parameter, Reading};
-use stfactor_core::observation::{DegreesOfFreedom, Errors};
+use stfactor_core::observation::{ErrorParameter, Errors};
 use stfactor_core::optimise::Estimate;
 use stfactor_core::state_space::Evolution;
 
@@ -66,8 +66,8 @@ pub fn evolution(fields: &Fields) -> Result<Evolution> {
 
 /// `None` for normal errors without censoring.
 pub fn errors(model: &Fields) -> Result<Option<Errors>> {
-    let freedom = |own: &Fields| {
-        Ok(DegreesOfFreedom {
+    let parameter = |own: &Fields| {
+        Ok(ErrorParameter {
             prior: prior(own)?,
             value: own.number("value")?,
         })
@@ -77,7 +77,9 @@ pub fn errors(model: &Fields) -> Result<Option<Errors>> {
             values: fields.numbers("value")?.to_vec(),
             variables: fields.indices("variable")?,
             censored: fields.indices("censored")?,
-            degrees: fields.each("freedoms", freedom)?,
+            degrees: fields.each("freedoms", parameter)?,
+            series: fields.indices("series")?,
+            spreads: fields.each("spreads", parameter)?,
         };
         errors.check().map(|()| errors)
     })

@@ -9,6 +9,7 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 use crate::density::{self, Latent};
+use crate::models::sdfm;
 use crate::random::Stream;
 use crate::{Error, Result, mcmc, optimise};
 
@@ -134,6 +135,17 @@ saved! { Adaptation for mcmc::Adaptation {
 
 saved! { Walk for mcmc::Walk {
     root: DMatrix<f64> = root,
+} }
+
+saved! { Sweep for sdfm::State {
+    values: Vec<f64> = values,
+    stretch: mcmc::Walk = rescaling,
+    shapes: Vec<Vec<mcmc::Walk>> = shapes,
+} }
+
+saved! { AugmentedSweep for sdfm::AugmentedState {
+    own: sdfm::State = own,
+    latent: Vec<f64> = latent,
 } }
 
 #[derive(Serialize, Deserialize)]

@@ -7,7 +7,7 @@ use stfactor_core::models::field::{
     Description, Each, Evolution, Model, Part, Places, Pool, Posterior, Space, TimeScale,
 };
 use stfactor_core::models::{Parameter, Reading};
-use stfactor_core::observation::{DegreesOfFreedom, Errors};
+use stfactor_core::observation::{ErrorParameter, Errors};
 use stfactor_core::random::{Stream, stream};
 use stfactor_core::{DMatrix, Monitor};
 
@@ -183,14 +183,15 @@ fn the_gradient_equals_differences_of_the_density() {
                 .iter()
                 .map(|own| own.variable)
                 .collect(),
-            censored: Vec::new(),
+
             degrees: vec![
-                DegreesOfFreedom {
+                ErrorParameter {
                     prior: None,
                     value: 4.0
                 };
                 shape.2
             ],
+            ..Errors::default()
         };
         let model = Model::new(description).unwrap();
         let posterior = Posterior::new(&model, (case % 2 == 1).then_some(&student)).unwrap();

@@ -4,7 +4,7 @@ use std::ops::{Deref, DerefMut, Index, IndexMut};
 
 use nalgebra::DMatrix;
 
-use super::{Left, Output, Right, add_scaled, vectorised};
+use super::{Left, Output, Right, column};
 use crate::{Error, Result};
 
 /// Numbers in the widest SIMD vector, and in a cache line.
@@ -93,6 +93,12 @@ impl Matrix {
         })
     }
 
+    pub fn from_symmetric(matrix: &DMatrix<f64>) -> Self {
+        Self::from_rows(matrix.nrows(), matrix.ncols(), |i, row| {
+            row.copy_from_slice(column(matrix, i))
+        })
+    }
+
     /// `self * other`.
     pub fn times(&self, other: &Self) -> Self {
         assert_eq!(self.columns, other.rows);
@@ -118,23 +124,6 @@ impl Matrix {
         let shape = [rows, self.columns, self.rows];
         stfactor_numerics::multiply(product.parts_mut(), left, self.parts(), shape);
         product
-    }
-
-    /// The rows from `first` on, each replaced by the sum of `weights[lag]` times the row `lag`
-    /// before it.
-    pub fn filter(&self, weights: &[f64], first: usize) -> Self {
-        let mut filtered = Self::zeros(self.rows - first, self.columns);
-        let (target, stride) = filtered.parts_mut();
-        let length = (self.rows - first) * stride;
-        vectorised(
-            #[inline(always)]
-            || {
-                for (lag, weight) in weights.iter().enumerate().filter(|(_, w)| **w != 0.0) {
-                    add_scaled(&mut target[..length], *weight, self.right(first - lag, 0).0);
-                }
-            },
-        );
-        filtered
     }
 
     pub fn column(&self, j: usize) -> impl Iterator<Item = f64> {

@@ -5,6 +5,8 @@
 //! along this *orbit*. Here `A` is built from scalings, reflections, shears and rotations, each
 //! from its conditional.
 
+use std::borrow::Cow;
+
 use nalgebra::{DMatrix, DVector};
 use rand::RngExt;
 
@@ -13,14 +15,16 @@ use crate::density::Quadratic;
 use crate::random::Stream;
 
 /// The log density along the orbit, which is a sum over the rows of `A` and the columns of `A^-1`.
-pub struct Orbit {
+pub struct Orbit<'a> {
     pub rows: Vec<Quadratic>,
     pub columns: Vec<Quadratic>,
+    /// Loadings `h` that stay as they are, each with its readings' likelihood of `A' h`.
+    pub observed: Vec<(DVector<f64>, Quadratic)>,
     /// For each factor that may be scaled, the Jacobian's power of the scale.
-    pub scalable: Vec<Option<f64>>,
+    pub scalable: &'a [Option<f64>],
     /// Whether a multiple of the factor of each column may be added to that of each row. Two
     /// factors that may take up each other, and be scaled, may also be rotated.
-    pub absorbs: DMatrix<bool>,
+    pub absorbs: &'a DMatrix<bool>,
 }
 
 /// The transpose of `A`, and its inverse: a column of each for each factor.
@@ -37,19 +41,33 @@ enum Move {
     Rotate(usize, usize),
 }
 
-impl Orbit {
+impl Orbit<'_> {
+    /// The density of a row of `A`, given the others.
+    fn row(&self, change: &BasisChange, j: usize) -> Cow<'_, Quadratic> {
+        let mut row = Cow::Borrowed(&self.rows[j]);
+        for (loadings, readings) in self.observed.iter().filter(|own| own.0[j] != 0.0) {
+            let (own, row) = (loadings[j], row.to_mut());
+            let rest = &change.transposed * loadings - own * change.transposed.column(j);
+            row.square
+                .zip_apply(&readings.square, |sum, x| *sum += own * own * x);
+            row.linear += own * (&readings.linear - &readings.square * rest);
+        }
+        row
+    }
+
     fn moves(&self) -> Vec<Move> {
         let mut moves = Vec::new();
         for (j, power) in self.scalable.iter().enumerate() {
             moves.push(Move::Shear(j));
             moves.extend(power.map(|power| Move::Scale(j, power)));
             moves.extend(power.map(|_| Move::Reflect(j)));
-            let turns = |k: &usize| {
+            let rotates = |k: &usize| {
                 self.absorbs[(j, *k)]
                     && self.absorbs[(*k, j)]
                     && power.and(self.scalable[*k]).is_some()
+                    && self.observed.is_empty()
             };
-            moves.extend((0..j).filter(turns).map(|k| Move::Rotate(j, k)));
+            moves.extend((0..j).filter(rotates).map(|k| Move::Rotate(j, k)));
         }
         moves
     }
@@ -77,7 +95,7 @@ impl Orbit {
     }
 
     fn scale(&self, change: &mut BasisChange, (j, power): (usize, f64), rng: &mut Stream) {
-        let row = Along::new(&self.rows[j], &change.transposed, j, j);
+        let row = Along::new(&self.row(change, j), &change.transposed, j, j);
         let column = Along::new(&self.columns[j], &change.inverse, j, j);
         let log_density = |u: f64| row.at(u.exp(), 0.0) + column.at((-u).exp(), 0.0) + power * u;
         let scale = slice_sample(0.0, 2.0 / (1.0 + power.abs()).sqrt(), rng, log_density).exp();
@@ -86,7 +104,7 @@ impl Orbit {
     }
 
     fn reflect(&self, change: &mut BasisChange, j: usize, rng: &mut Stream) {
-        let lean = self.rows[j].linear.dot(&change.transposed.column(j))
+        let lean = self.row(change, j).linear.dot(&change.transposed.column(j))
             + self.columns[j].linear.dot(&change.inverse.column(j));
         if rng.random::<f64>() * (1.0 + (2.0 * lean).exp()) < 1.0 {
             change.transposed.column_mut(j).neg_mut();
@@ -103,11 +121,9 @@ impl Orbit {
         if others.is_empty() {
             return;
         }
-        let BasisChange {
-            transposed,
-            inverse,
-        } = change;
-        let (directions, own) = (transposed.select_columns(&others), &self.rows[j]);
+        let own = self.row(change, j);
+        let (transposed, inverse) = (&mut change.transposed, &mut change.inverse);
+        let directions = transposed.select_columns(&others);
         let mut density = Quadratic {
             square: directions.tr_mul(&(&own.square * &directions)),
             linear: directions.tr_mul(&(&own.linear - &own.square * transposed.column(j))),
@@ -131,17 +147,10 @@ impl Orbit {
     }
 
     fn rotate(&self, change: &mut BasisChange, (j, k): (usize, usize), rng: &mut Stream) {
-        let BasisChange {
-            transposed,
-            inverse,
-        } = change;
+        let (transposed, inverse) = (&mut change.transposed, &mut change.inverse);
         let along = |own: usize| {
-            Along::new(&self.rows[own], transposed, j, k).plus(Along::new(
-                &self.columns[own],
-                inverse,
-                j,
-                k,
-            ))
+            let row = Along::new(&self.rows[own], transposed, j, k);
+            row.plus(Along::new(&self.columns[own], inverse, j, k))
         };
         let (first, second) = (along(j), along(k));
         let log_density = |angle: f64| {

@@ -26,14 +26,14 @@ pub trait Gibbs: Sync {
     /// A dispersed start.
     fn start(&self, rng: &mut Stream) -> Self::State;
 
-    /// Leaves the posterior invariant, unless there is a `warmup`.
+    /// Leaves the posterior invariant, unless there is a `warmup`. Returns the new log density.
     fn sweep(
         &self,
         state: &mut Self::State,
         workspace: &mut Self::Workspace,
         warmup: Option<Warmup>,
         rng: &mut Stream,
-    ) -> Result<()>;
+    ) -> Result<f64>;
 
     /// All the free parameters, and any bulky unknowns.
     fn record(&self, state: &Self::State) -> Redrawn;
@@ -56,7 +56,7 @@ impl<G: Gibbs> Mover for Sweeps<'_, G> {
     ) -> Result<Option<Draw>> {
         let warmup = (chain.warmed < chain.warmup).then_some(Warmup(chain.warmed));
         let workspace = workspace.as_mut().map_err(|error| error.clone())?;
-        (self.0).sweep(&mut chain.state, workspace, warmup, &mut chain.rng)?;
+        let log_density = (self.0).sweep(&mut chain.state, workspace, warmup, &mut chain.rng)?;
         if warmup.is_some() {
             chain.warmed += 1;
             return Ok(None);
@@ -66,7 +66,7 @@ impl<G: Gibbs> Mover for Sweeps<'_, G> {
             parameters,
             bulk,
             diagnostics: Diagnostics {
-                log_density: f64::NAN,
+                log_density,
                 diverged: false,
             },
         }))

@@ -102,7 +102,7 @@ impl Method {
             // Two of these overshoot the mode, which offsets the drag of the imputed readings.
             Self::Hamiltonian(Latent::Dear) => (30, 2, 0.85, 0.8),
             // With many factors, a chain can linger in a minor mode for several hundred sweeps.
-            Self::Gibbs => (2000, 0, 0.0, 0.0),
+            Self::Gibbs => (600, 0, 0.0, 0.0),
         };
         Defaults {
             warmup,
@@ -202,6 +202,9 @@ fn choose<T: Target>(
     Ok(match sampler {
         Sampler::Hamiltonian => (hamiltonian, asked),
         _ if target.latent() != Latent::None && !shifts => (hamiltonian, CONDITIONAL.into()),
+        Sampler::Independence if shifts && pilot_efficiency(problem, proposal, rng)? < 0.2 => {
+            (hamiltonian, CONDITIONAL.into())
+        }
         Sampler::Independence => (metropolis(1), asked),
         Sampler::Auto => {
             // A proposal costs one factorisation, and a trajectory about ten. Where proposals cost

@@ -121,7 +121,7 @@ pub struct Draw {
 
 #[derive(Clone, Copy, Debug)]
 pub struct Diagnostics {
-    /// Up to a constant, and given any latent unknowns. It is NaN if the method works out none.
+    /// Up to a constant, and given any latent unknowns.
     pub log_density: f64,
     /// Whether a proposal diverged or could not be evaluated.
     pub diverged: bool,

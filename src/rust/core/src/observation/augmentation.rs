@@ -12,6 +12,10 @@ use crate::random::{Stream, stream};
 use crate::saved::{decode, encode};
 use crate::{Monitor, Result};
 
+/// With more of a variable's readings censored than this, the completions move the posterior too far
+/// for a step about one mode, which would hardly ever be accepted.
+const MOST_CENSORED: f64 = 0.25;
+
 /// Redraws the readings' latent numbers, and may move the noise variances in the coordinates.
 pub type RedrawErrors<'a> = &'a mut dyn FnMut(&mut Residuals, &mut [f64], &mut Stream);
 
@@ -80,7 +84,7 @@ pub fn sample_augmented<T: Augmentable>(
     let x: Vec<f64> = augmented.guesses.iter().map(|own| own.centre).collect();
     // A target with latent unknowns of its own has the saved model to itself.
     let shifts = if fresh {
-        may_over_relax(target, settings.sampler)
+        may_over_relax(target, settings.sampler) && errors.most_censored() <= MOST_CENSORED
     } else {
         !settings.saved.model.is_empty()
     };
@@ -180,7 +184,7 @@ impl<T: Augmentable> Target for Augmented<'_, T> {
 
     fn redraw(&self, workspace: &mut T::Workspace, now: Unknowns) -> Result<Redrawn> {
         let (own, readings) = now.latent.split_at_mut(self.own);
-        let coordinates: Vec<_> = (0..self.errors.degrees.len())
+        let coordinates: Vec<_> = (0..self.errors.degrees.len().max(self.errors.spreads.len()))
             .map(|v| self.target.noise_coordinate(v))
             .collect();
         let mut update = |residuals: &mut Residuals, x: &mut [f64], rng: &mut Stream| {

@@ -42,12 +42,8 @@ pub fn redraw(
     let density = |nu: f64, growth: f64| {
         let constant =
             libm::lgamma(0.5 * (nu + 1.0)) - libm::lgamma(0.5 * nu) - 0.5 * (nu.ln() + growth);
-        let of_noise = |own: &&mut Noise| match own.variance.ln() + growth {
-            logarithm if logarithm < own.least.ln() => f64::NEG_INFINITY,
-            logarithm => own.prior.of_logarithm(logarithm),
-        };
         count * constant - 0.5 * (nu + 1.0) * sum_of_logs(squares, (-growth).exp() / nu)
-            + noise.as_ref().map_or(0.0, of_noise)
+            + noise.as_ref().map_or(0.0, |own| own.log_density(growth))
     };
     let (before, mut growth) = (*degrees, 0.0);
     let following =

@@ -44,10 +44,10 @@ impl GradientShift {
         Anchor { x, first, mean }: &Anchor,
         monitor: &Monitor,
     ) -> Result<Option<Self>> {
-        let rows = if errors.are_student() {
-            (0..errors.values.len()).collect()
-        } else {
+        let rows = if errors.are_unweighted() {
             errors.censored.clone()
+        } else {
+            (0..errors.values.len()).collect()
         };
         if rows.len() * x.len() > MOST_SLOPES {
             return Ok(None);

@@ -21,6 +21,10 @@ pub struct AugmentedPredictor<'a, P> {
     pub latents: &'a DMatrix<f64>,
     /// Each quantity's variable.
     pub variables: &'a [usize],
+    /// Where noise differs by site: each quantity's row of `multiples`, which has the columns of
+    /// `latents`.
+    pub series: &'a [usize],
+    pub multiples: &'a DMatrix<f64>,
 }
 
 impl<P: Predictor> AugmentedPredictor<'_, P> {
@@ -73,11 +77,15 @@ impl<P: Predictor> Predictor for AugmentedPredictor<'_, P> {
 
     fn condition(&self, workspace: &mut P::Workspace, given: Given) -> Result<Conditional> {
         let (wanted, rng, parameters) = (given.wanted, given.rng, &given.parameters[1..]);
-        let latent = self.latents.column(given.parameters[0] as usize);
+        let column = given.parameters[0] as usize;
+        let latent = self.latents.column(column);
         self.load(workspace, latent.as_slice(), parameters, rng)?;
         let given = Given::new(parameters, wanted, rng, given.monitor);
         let mut result = self.predictor.condition(workspace, given)?;
-        let degrees = &latent.as_slice()[self.errors.bulk_size()..];
+        for (noise, &s) in result.noise.iter_mut().zip(self.series) {
+            *noise *= self.multiples[(s, column)];
+        }
+        let degrees = &latent.as_slice()[self.errors.bulk_size()..][..self.errors.degrees.len()];
         match wanted {
             Wanted::Moments if !degrees.is_empty() => {
                 result.scales = std::mem::take(&mut result.noise)

@@ -1,6 +1,6 @@
 //! The Matern correlation `2 (x / 2)^nu K_nu(x) / Gamma(nu)`, at `x` = distance over range.
 
-use crate::linalg::Matrix;
+use crate::linalg::{Matrix, exp, vectorised};
 
 /// The table's first `ln x`, its last, and its entries for each unit.
 const TABLE: (f64, f64, f64) = (-16.0, 6.0, 256.0);
@@ -140,6 +140,22 @@ impl Matern {
             smoothness,
             table: entries.column(0).zip(entries.column(1)).collect(),
         }
+    }
+
+    /// Sets `out` to `variance` times the correlations at `rate` times the `distances`.
+    pub fn fill(&self, out: &mut [f64], distances: &[f64], (rate, variance): (f64, f64)) {
+        let pairs = out.iter_mut().zip(distances);
+        if !self.table.is_empty() {
+            return pairs.for_each(|(own, distance)| *own = variance * self.at(distance * rate));
+        }
+        vectorised(
+            #[inline(always)]
+            || {
+                for (own, distance) in pairs {
+                    *own = variance * exp(-(distance * rate).min(150.0));
+                }
+            },
+        );
     }
 
     #[inline]

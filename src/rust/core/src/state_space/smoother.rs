@@ -17,6 +17,7 @@ use crate::{Monitor, Result};
 #[derive(Clone, Debug, Default)]
 pub struct Score {
     pub log_variance: f64,
+    pub log_initial_variance: f64,
     /// By the weight of each lag: `beta`, or an autoregression's coefficients.
     pub coefficients: [f64; MAX_ORDER],
 }
@@ -103,6 +104,9 @@ impl Solver {
             }
             smoother.state.remap(&smoother.before, layout, moments);
         }
+        if moments && times.start == 0 {
+            smoother.score_initial_state(layout, components);
+        }
         for time in (times.start..0).rev() {
             monitor.check()?;
             smoother
@@ -133,6 +137,21 @@ impl Smoother {
         for (Component { size, dynamics, .. }, starts) in components.iter().zip(&layout.slots) {
             self.before.extend(dynamics.undo_before(starts, *size));
             self.after.extend(dynamics.undo_after(starts, *size));
+        }
+    }
+
+    fn score_initial_state(&mut self, layout: &Layout, components: &[Component]) {
+        let State { mean, covariance } = &self.state;
+        for ((score, component), starts) in
+            self.scores.iter_mut().zip(components).zip(&layout.slots)
+        {
+            let coordinates = starts
+                .iter()
+                .flat_map(|&start| start..start + component.size);
+            for (i, prior) in coordinates.zip(&component.initial_means) {
+                let square = (mean[i] - prior).powi(2) + covariance[(i, i)];
+                score.log_initial_variance += 0.5 * (square / component.initial_variance - 1.0);
+            }
         }
     }
 

@@ -185,6 +185,9 @@ fn roles(
     for (factor, Factor { evolution, .. }) in factors.iter().enumerate() {
         roles
             .extend((*evolution != Evolution::Constant).then_some(Role::FactorVariance { factor }));
+        if *evolution != Evolution::White && (factor + variables) % 2 == 0 {
+            roles.push(Role::InitialVariance { factor });
+        }
         match *evolution {
             Evolution::Cycle { .. } => roles.push(Role::Period { factor }),
             Evolution::Autoregressive { order } => {
@@ -220,7 +223,10 @@ fn parameter(rng: &mut Stream, role: Role, seed: u64) -> Parameter {
         Prior::LogNormal { mean, sd: 0.3 }
     });
     let (prior, value) = match role {
-        Role::NoiseVariance { .. } | Role::FactorVariance { .. } | Role::SiteVariance { .. } => (
+        Role::NoiseVariance { .. }
+        | Role::FactorVariance { .. }
+        | Role::InitialVariance { .. }
+        | Role::SiteVariance { .. } => (
             if other {
                 Prior::HalfNormal { sd: 0.8 }
             } else {

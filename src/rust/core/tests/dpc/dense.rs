@@ -87,7 +87,10 @@ impl<'a> Dense<'a> {
                     DVector::from_fn(map.nrows(), |i, _| if i < initial { first } else { rest })
                 };
                 let variances = inputs(
-                    factor.initial_variance,
+                    match dense.value(Role::InitialVariance { factor: j }) {
+                        0.0 => factor.initial_variance,
+                        estimated => estimated,
+                    },
                     dense.value(Role::FactorVariance { factor: j }),
                 );
                 mean += map.tr_mul(&inputs(factor.initial_mean.unwrap_or(levels[j]), 0.0));

@@ -11,7 +11,7 @@ use nalgebra::{DMatrix, DVector};
 use rand::RngExt;
 use stfactor_core::density::{At, Density, Target};
 use stfactor_core::models::dpc::{Change, Model, Points, Quantity, Query, Region, Request, Role};
-use stfactor_core::observation::{Augmentable, Completed, DegreesOfFreedom, Errors};
+use stfactor_core::observation::{Augmentable, Completed, ErrorParameter, Errors};
 use stfactor_core::predict::{Conditional, Wanted, condition_on_each};
 use stfactor_core::random::Stream;
 use stfactor_core::state_space::Evolution;
@@ -266,15 +266,16 @@ fn gradients_of_weighted_readings_equal_finite_differences() {
     for seed in 0..100 {
         let mut case = Case::new(seed);
         let readings = &case.description.readings;
-        let freedom = DegreesOfFreedom {
+        let freedom = ErrorParameter {
             prior: None,
             value: 4.0,
         };
         let errors = Errors {
             values: readings.iter().map(|own| own.value).collect(),
             variables: readings.iter().map(|own| own.variable).collect(),
-            censored: Vec::new(),
+
             degrees: vec![freedom; case.description.variables],
+            ..Errors::default()
         };
         let model = Model::for_errors(case.description.clone(), Some(&errors)).unwrap();
         let mut random = |_| case.rng.random_range(0.05..2.0);

@@ -133,6 +133,19 @@ fn linked_random_walks_that_follow_each_other() {
 }
 
 #[test]
+fn anchors_with_linked_loadings() {
+    let options = coupled(
+        &[Block::Walk, Block::Lags(1)],
+        &[Block::Walk, Block::Lags(1)],
+    );
+    assert_invariant(Options {
+        anchored: true,
+        linked: true,
+        ..options
+    });
+}
+
+#[test]
 fn anchors_with_free_variances() {
     let options = coupled(
         &[Block::Walk, Block::Season, Block::Lags(1)],

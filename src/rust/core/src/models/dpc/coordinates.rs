@@ -51,6 +51,9 @@ impl Model {
         let (information, jitter) = match parameter.role {
             Role::NoiseVariance { variable } => (self.counts[variable] / 2.0, 0.5),
             Role::FactorVariance { factor } => (shocks(factor), 1.0),
+            Role::InitialVariance { factor } => {
+                (self.layout.segments[factor].len() as f64 / 4.0, 0.7)
+            }
             Role::Lag { factor, .. } => (shocks(factor), 0.4),
             Role::Period { factor } => (10.0 * shocks(factor), 0.05),
             Role::Loading { variable, factor } => (

@@ -252,6 +252,7 @@ impl Model {
             return;
         };
         gradient.factor_variances[j] += score.log_variance / values.factor_variances[j];
+        gradient.initial_variances[j] += score.log_initial_variance / values.initial_variances[j];
         add_scaled(&mut gradient.lags[j], 1.0, &score.coefficients);
         if let Evolution::Cycle { .. } = factor.evolution {
             let angle = TAU / values.periods[j];

@@ -65,7 +65,7 @@ impl Model {
                 continue;
             };
             component.variance = values.factor_variances[j];
-            component.initial_variance = factor.initial_variance;
+            component.initial_variance = values.initial_variances[j];
             component
                 .initial_means
                 .fill(self.initial_mean(j, values) - values.levels[j]);

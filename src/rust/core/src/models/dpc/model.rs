@@ -118,7 +118,7 @@ impl Model {
         });
         let layout = Layout::new(&components);
         Ok(Self {
-            readings: Readings::new(readings, errors.is_some_and(Errors::are_student))?,
+            readings: Readings::new(readings, errors.is_some_and(|e| !e.are_unweighted()))?,
             bases: Bases::new(&layout, &kernels)?,
             carriers: (0..variables)
                 .map(|i| {

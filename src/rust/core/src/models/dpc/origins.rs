@@ -59,7 +59,7 @@ impl Model {
     pub(super) fn start_at_origins(&self, values: &Values, components: &mut [Component]) {
         let mut origins = values.origins.iter();
         for (c, own) in self.trends().filter(|_| !values.origins.is_empty()) {
-            components[c].initial_variance = REMAINDER * own.initial_variance;
+            components[c].initial_variance = REMAINDER * values.initial_variances[own.segment];
             for (mean, origin) in components[c].initial_means.iter_mut().zip(&mut origins) {
                 *mean += origin;
             }
@@ -85,7 +85,7 @@ impl Model {
         values.origins.clear();
         for (_, component) in self.trends() {
             let j = component.segment;
-            let sd = (REMAINDER * (1.0 - REMAINDER) * component.initial_variance).sqrt();
+            let sd = (REMAINDER * (1.0 - REMAINDER) * values.initial_variances[j]).sqrt();
             for slot in 0..component.dynamics.slots() {
                 let scores = scores(component.size, &mut rng);
                 for (k, score) in self.layout.segments[j].clone().zip(&scores) {
@@ -111,9 +111,15 @@ impl Model {
         gradient.origins.resize(values.origins.len(), 0.0);
         let mut total = 0.0;
         for (_, component) in self.trends() {
-            for k in self.origins_of(component.segment) {
-                let scaled = values.origins[k] / ((1.0 - REMAINDER) * component.initial_variance);
-                total -= 0.5 * values.origins[k] * scaled;
+            let (j, variance) = (
+                component.segment,
+                values.initial_variances[component.segment],
+            );
+            for k in self.origins_of(j) {
+                let scaled = values.origins[k] / ((1.0 - REMAINDER) * variance);
+                total -= 0.5 * (values.origins[k] * scaled + variance.ln());
+                gradient.initial_variances[j] +=
+                    0.5 * (values.origins[k] * scaled - 1.0) / variance;
                 gradient.origins[k] -= scaled;
             }
         }

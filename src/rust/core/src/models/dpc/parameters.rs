@@ -30,6 +30,10 @@ pub enum Role {
     FactorVariance {
         factor: usize,
     },
+    /// Of the states before the first step. A factor without one has that of its description.
+    InitialVariance {
+        factor: usize,
+    },
     /// The weight of `x[t-1-lag]` in an autoregression. A factor's weights are all free or all
     /// fixed. If free, their priors and first guesses are of the partial autocorrelations.
     Lag {
@@ -82,6 +86,7 @@ pub struct Values {
     pub slopes: DMatrix<f64>,
     pub noise_variances: Vec<f64>,
     pub factor_variances: Vec<f64>,
+    pub initial_variances: Vec<f64>,
     pub lags: Vec<[f64; MAX_ORDER]>,
     pub periods: Vec<f64>,
     pub widths: Vec<f64>,
@@ -114,6 +119,7 @@ impl Values {
             slopes: DMatrix::zeros(model.design.nrows(), variables),
             noise_variances: vec![0.0; variables],
             factor_variances: vec![0.0; factors],
+            initial_variances: vec![0.0; factors],
             lags: vec![[0.0; MAX_ORDER]; factors],
             periods: vec![0.0; factors],
             widths: vec![0.0; widths.count()],
@@ -135,6 +141,7 @@ impl Values {
             &mut self.intercepts,
             &mut self.noise_variances,
             &mut self.factor_variances,
+            &mut self.initial_variances,
             &mut self.periods,
             &mut self.widths,
             &mut self.levels,
@@ -150,6 +157,7 @@ impl Values {
             Role::Slope { variable, column } => &mut self.slopes[(column, variable)],
             Role::NoiseVariance { variable } => &mut self.noise_variances[variable],
             Role::FactorVariance { factor } => &mut self.factor_variances[factor],
+            Role::InitialVariance { factor } => &mut self.initial_variances[factor],
             Role::Lag { factor, lag } => &mut self.lags[factor][lag],
             Role::Period { factor } => &mut self.periods[factor],
             Role::Width { index } => &mut self.widths[index],
@@ -169,6 +177,7 @@ impl Model {
         values.clear();
         for (j, factor) in self.factors.iter().enumerate() {
             values.loadings[(j, factor.anchor)] = 1.0;
+            values.initial_variances[j] = factor.initial_variance;
             match factor.evolution {
                 Evolution::Cycle { period } => values.periods[j] = period,
                 // The filter stays exact for a random walk whose shocks are lost in rounding.

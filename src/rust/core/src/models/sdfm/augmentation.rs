@@ -45,21 +45,25 @@ pub struct Augmented<'a> {
 }
 
 #[derive(Clone, Serialize, Deserialize)]
-pub struct CompletedState {
-    own: State,
-    latent: Vec<f64>,
+#[serde(
+    from = "crate::saved::AugmentedSweep",
+    into = "crate::saved::AugmentedSweep"
+)]
+pub struct AugmentedState {
+    pub(crate) own: State,
+    pub(crate) latent: Vec<f64>,
 }
 
 impl Gibbs for Augmented<'_> {
-    type State = CompletedState;
+    type State = AugmentedState;
     type Workspace = (Model, Workspace);
 
     fn workspace(&self) -> Result<Self::Workspace> {
         Ok((self.model.clone(), self.model.workspace()?))
     }
 
-    fn start(&self, rng: &mut Stream) -> CompletedState {
-        CompletedState {
+    fn start(&self, rng: &mut Stream) -> AugmentedState {
+        AugmentedState {
             own: self.model.start(rng),
             latent: self.errors.first_latent(),
         }
@@ -67,12 +71,13 @@ impl Gibbs for Augmented<'_> {
 
     fn sweep(
         &self,
-        CompletedState { own, latent }: &mut CompletedState,
+        AugmentedState { own, latent }: &mut AugmentedState,
         (model, workspace): &mut Self::Workspace,
         warmup: Option<Warmup>,
         rng: &mut Stream,
-    ) -> Result<()> {
+    ) -> Result<f64> {
         model.set_readings(&self.errors.complete(latent));
+        workspace.factorised = None;
         model.sweep_with((own, workspace), warmup, rng, |paths, values, rng| {
             (self.errors).redraw(
                 latent,
@@ -83,7 +88,7 @@ impl Gibbs for Augmented<'_> {
         })
     }
 
-    fn record(&self, state: &CompletedState) -> Redrawn {
+    fn record(&self, state: &AugmentedState) -> Redrawn {
         let mut draw = self.model.record(&state.own);
         let (degrees, bulk) = self.errors.record(&state.latent);
         draw.parameters.extend(degrees);

@@ -78,6 +78,16 @@ pub struct Description {
     pub parameters: Vec<Parameter>,
 }
 
+impl Factor {
+    /// The lag polynomial that takes its known past from it.
+    pub(super) fn polynomial(&self) -> Vec<f64> {
+        [1.0]
+            .into_iter()
+            .chain(self.lags.iter().map(|own| -own))
+            .collect()
+    }
+}
+
 impl Side {
     pub fn sites(&self) -> usize {
         self.positions.ncols()

@@ -1,107 +1,35 @@
-//! The factors' equations as regressions (equations 1 and 2): their shocks, weights and variances.
+//! The factors' equations as regressions (equations 1 and 2): their weights and variances.
 
 use nalgebra::{DMatrix, DVector};
 
 use super::Model;
 use super::model::gather;
-use super::states::States;
+use super::moments::Moments;
 use crate::density::Quadratic;
-use crate::linalg::{Matrix, add_scaled, column};
+use crate::linalg::column;
 use crate::mcmc::elliptical_slice;
 use crate::random::Stream;
 use crate::{Error, Result};
 
 impl Model {
-    /// Steps by regressors.
-    pub(super) fn design(&self, v: usize, paths: &[Matrix]) -> Matrix {
-        let regressors = &self.sides[v].regressors;
-        let mut design = Matrix::zeros(self.steps, regressors.len());
-        for (k, own) in regressors.iter().enumerate() {
-            let (path, first) = (&paths[own.side], self.layout.depth - own.lag);
-            for step in 0..self.steps {
-                let before = if own.differenced {
-                    path[(first + step - 1, own.factor)]
-                } else {
-                    0.0
-                };
-                design[(step, k)] = path[(first + step, own.factor)] - before;
-            }
-        }
-        design
-    }
-
-    /// Steps by factors: each less the known weights of its past. A sum of pairs stays as it is.
-    fn outcomes(&self, v: usize, path: &Matrix) -> Matrix {
-        let mut outcomes = path.filter(&[1.0], self.layout.depth);
-        for (j, factor) in self.sides[v].factors.iter().enumerate() {
-            for (back, weight) in factor.lags.iter().enumerate() {
-                for step in 0..self.steps {
-                    outcomes[(step, j)] -= weight * path[(self.layout.depth + step - 1 - back, j)];
-                }
-            }
-        }
-        outcomes
-    }
-
-    /// Steps by factors: the shocks that the paths would have under `weights`.
-    pub(super) fn shocks(&self, v: usize, paths: &[Matrix], weights: &DMatrix<f64>) -> Matrix {
-        let mut shocks = self.outcomes(v, &paths[v]);
-        let expected = self.design(v, paths).times(&Matrix::from_small(weights));
-        add_scaled(shocks.parts_mut().0, -1.0, expected.right(0, 0).0);
-        shocks
-    }
-
-    /// For a sum of pairs: the shocks of all members, and their values before the first step.
-    pub(super) fn seasonal_shocks(
-        &self,
-        (v, j): (usize, usize),
-        states: &States,
-        values: &[f64],
-    ) -> [DVector<f64>; 2] {
-        let (mut shocks, mut initial, size) = (Vec::new(), Vec::new(), self.layout.size());
-        for (i, equation) in self
-            .layout
-            .equations
-            .iter()
-            .enumerate()
-            .filter(|(_, e)| (e.side, e.factor) == (v, j))
-        {
-            initial.extend((0..self.layout.depth).map(|row| states.vector[row * size + i]));
-            shocks.extend((self.layout.depth..self.rows()).map(|row| {
-                let terms = equation.terms.iter();
-                terms
-                    .map(|term| {
-                        term.weight(values, false)
-                            * states.vector[(row - term.lag) * size + term.coordinate]
-                    })
-                    .sum::<f64>()
-            }));
-        }
-        [shocks.into(), initial.into()]
-    }
-
     pub(super) fn draw_factor_variances(
         &self,
         v: usize,
-        (states, paths): (&States, &[Matrix]),
+        moments: &Moments,
         values: &mut [f64],
         rng: &mut Stream,
     ) {
         let side = &self.sides[v];
-        if side
-            .factors
-            .iter()
-            .all(|factor| !self.is_free(factor.variance))
-        {
-            return;
-        }
-        let shocks = self.shocks(v, paths, &gather(&side.weights, values));
-        for (j, factor) in side.factors.iter().enumerate() {
-            let own = match factor.angles.len() {
-                0 => DVector::from_iterator(self.steps, shocks.column(j)),
-                _ => self.seasonal_shocks((v, j), states, values)[0].clone(),
+        for j in self.free_among(side.factors.iter().map(|own| &own.variance)) {
+            let (factor, k) = (&side.factors[j], moments.factors[v].start + j);
+            let (members, squares) = if factor.angles.is_empty() {
+                let shock = moments.outcomes[v].column(j)
+                    - &moments.designs[v] * side.weights.column(j).map(|p| values[p]);
+                (1, shock.dot(&(&moments.products * &shock)))
+            } else {
+                (2 * factor.angles.len(), moments.member_shocks[(k, k)])
             };
-            let (count, squares) = (own.len() as f64, own.norm_squared());
+            let count = (members * self.steps) as f64;
             self.draw_positive((factor.variance, 4.0 / count.sqrt()), values, rng, |u| {
                 -0.5 * (count * u + squares * (-u).exp())
             });
@@ -127,7 +55,7 @@ impl Model {
     pub(super) fn draw_weights(
         &self,
         v: usize,
-        paths: &[Matrix],
+        moments: &Moments,
         values: &mut [f64],
         rng: &mut Stream,
     ) -> Result<()> {
@@ -135,9 +63,14 @@ impl Model {
         if self.free_among(&side.weights).is_empty() {
             return Ok(());
         }
-        let (design, old) = (self.design(v, paths), gather(&side.weights, values));
-        let gram = design.cross(&design);
-        let pulls = design.cross(&self.outcomes(v, &paths[v])) - &gram * &old;
+        let (products, old) = (
+            moments.designs[v].transpose() * &moments.products,
+            gather(&side.weights, values),
+        );
+        let (gram, pulls) = (
+            &products * &moments.designs[v],
+            products * moments.shocks(v, &old),
+        );
         // A draw of `all` of a group's free weights, or of the predictor's, or without `rng` their
         // mean.
         let conditional = |group: &[usize], all: bool, mut rng: Option<&mut Stream>| {
@@ -167,11 +100,11 @@ impl Model {
             Ok(weights)
         };
         let mut weights = old.clone();
-        for group in (0..side.level())
-            .map(|j| (j, self.group(v, j)))
-            .filter(|(j, group)| group[0] == *j)
-            .map(|own| own.1)
-        {
+        for j in 0..side.level() {
+            let group = self.group(v, j);
+            if group[0] != j {
+                continue;
+            }
             let estimated = group
                 .iter()
                 .any(|&j| !self.free_weights((v, j), true).is_empty());

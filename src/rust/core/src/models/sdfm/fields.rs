@@ -18,14 +18,20 @@ const TRIES: usize = 2;
 /// factorised. Such values count as impossible.
 const LEAST_SHAPE: f64 = 1e-7;
 
-/// What a field's covariance gives the other draws of a sweep.
+const DEGENERATE: Error = Error::Degenerate("a field of loadings");
+
+/// What a field's covariance gives the other draws of a sweep. All is zero for a field that the
+/// model lacks.
 pub(super) struct Field {
-    /// Of its residuals over the sites. It is zero for a field that the model lacks.
+    /// The covariance's inverse and log determinant.
+    pub inverse: DMatrix<f64>,
+    pub log_determinant: f64,
+    /// Of the residuals, with the mean's free coefficients integrated out.
     pub precision: DMatrix<f64>,
-    /// The precision of the mean's free coefficients, and the matrix that takes the residuals to
-    /// their linear term.
-    coefficients: DMatrix<f64>,
-    projection: DMatrix<f64>,
+    /// The precision of those coefficients, and the matrix that takes the residuals to their linear
+    /// term.
+    pub coefficients: DMatrix<f64>,
+    pub projection: DMatrix<f64>,
 }
 
 impl Model {
@@ -37,40 +43,45 @@ impl Model {
         std::array::from_fn(|k| values[self.sides[v].shapes[(k, j)]])
     }
 
-    /// What the predictor's fields add to the means of side `v`.
-    pub(super) fn linked_means(&self, v: usize, values: &[f64]) -> DMatrix<f64> {
-        let side = &self.sides[v];
-        if v == RESPONSE && !self.links.is_empty() {
-            self.loadings(PREDICTOR, values).rows(0, side.sites()) * gather(&self.links, values)
-        } else {
-            DMatrix::zeros(side.sites(), side.fields())
-        }
+    /// Whether the predictor's fields enter the means of side `v`.
+    pub(super) fn is_linked(&self, v: usize) -> bool {
+        v == RESPONSE && !self.links.is_empty()
     }
 
-    /// The fields' means from their covariates, with free coefficients at their prior means.
-    pub(super) fn covariate_means(&self, v: usize, values: &[f64]) -> DMatrix<f64> {
-        let side = &self.sides[v];
-        &side.design * side.coefficients.map(|p| self.normal(p, values).0)
+    /// How many of a side's sites, from the first, have fields that enter the other side's means.
+    pub(super) fn linking_sites(&self, v: usize) -> usize {
+        usize::from(v == PREDICTOR && self.is_linked(RESPONSE)) * self.sides[RESPONSE].sites()
     }
 
-    /// Sites by fields: the loadings less both parts of their means.
+    pub(super) fn is_too_small(&self, p: usize, value: f64) -> bool {
+        self.is_free(p) && value < LEAST_SHAPE * self.parameters[p].scale
+    }
+
+    /// Sites by fields: the loadings less their means, with free coefficients at their prior means.
     pub(super) fn residuals(&self, v: usize, values: &[f64]) -> DMatrix<f64> {
-        gather(&self.sides[v].loadings, values)
-            - self.covariate_means(v, values)
-            - self.linked_means(v, values)
+        let side = &self.sides[v];
+        let mut residuals = gather(&side.loadings, values)
+            - &side.design * side.coefficients.map(|p| self.normal(p, values).0);
+        if self.is_linked(v) {
+            residuals -= self.loadings(PREDICTOR, values).rows(0, side.sites())
+                * gather(&self.links, values);
+        }
+        residuals
     }
 
-    /// Sets `matrix` to the covariance at the given `distances`, plus `extra` and `diagonal`.
-    pub(super) fn fill_covariance(
+    /// Sets `matrix` to a field's covariance over the sites, plus `extra` and `diagonal`.
+    fn fill_covariance(
         &self,
-        (distances, [variance, range, nugget]): (&DMatrix<f64>, [f64; 3]),
+        (v, [variance, range, nugget]): (usize, [f64; 3]),
         (extra, diagonal): (Option<&DMatrix<f64>>, &[f64]),
         matrix: &mut Banded,
     ) {
         matrix.fill(|s, row| {
-            for (entry, distance) in row.iter_mut().zip(&column(distances, s)[s..]) {
-                *entry = variance * self.matern.at(distance / range);
-            }
+            self.matern.fill(
+                row,
+                &column(&self.tables[v].distances, s)[s..],
+                (range.recip(), variance),
+            );
             if let Some(extra) = extra {
                 add_scaled(row, 1.0, &column(extra, s)[s..]);
             }
@@ -99,15 +110,8 @@ impl Model {
         (residuals, variances, extra): (&[f64], &[f64], &DMatrix<f64>),
         matrix: &mut Banded,
     ) -> f64 {
-        let too_small = |k: usize| {
-            let own = &self.parameters[self.sides[v].shapes[(k, j)]];
-            own.prior.is_some() && shape[k] < LEAST_SHAPE * own.scale
-        };
-        self.fill_covariance(
-            (&self.tables[v].distances, shape),
-            (Some(extra), variances),
-            matrix,
-        );
+        let too_small = |k: usize| self.is_too_small(self.sides[v].shapes[(k, j)], shape[k]);
+        self.fill_covariance((v, shape), (Some(extra), variances), matrix);
         match matrix.factorise() {
             Ok(log_determinant) if !too_small(0) && !too_small(2) => {
                 let mut white = matrix.vector();
@@ -119,44 +123,46 @@ impl Model {
         }
     }
 
-    /// The inverse of a field's covariance over the sites, given its mean.
+    /// The inverse and the log determinant of a field's covariance over the sites, given its mean.
     pub(super) fn inverse_covariance(
         &self,
         (v, j): (usize, usize),
         values: &[f64],
         matrix: &mut Banded,
-    ) -> Result<DMatrix<f64>> {
-        self.fill_covariance(
-            (&self.tables[v].distances, self.shape((v, j), values)),
-            (None, &[]),
-            matrix,
-        );
-        matrix
-            .factorise()
-            .map_err(|_| Error::Degenerate("a field of loadings"))?;
-        Ok(matrix.inverse())
+    ) -> Result<(DMatrix<f64>, f64)> {
+        if !self.has_field(v, j) {
+            return Ok((
+                DMatrix::zeros(self.sides[v].sites(), self.sides[v].sites()),
+                0.0,
+            ));
+        }
+        self.fill_covariance((v, self.shape((v, j), values)), (None, &[]), matrix);
+        let log_determinant = matrix.factorise().map_err(|_| DEGENERATE)?;
+        Ok((matrix.inverse(), log_determinant))
     }
 
-    fn field(&self, (v, j): (usize, usize), values: &[f64], matrix: &mut Banded) -> Result<Field> {
-        let side = &self.sides[v];
-        let free = self.free_among(side.coefficients.column(j));
-        let mut precision = if self.has_field(v, j) {
-            self.inverse_covariance((v, j), values, matrix)?
-        } else {
-            DMatrix::zeros(side.sites(), side.sites())
-        };
-        let design = side.design.select_columns(&free);
-        let projection = design.tr_mul(&precision);
+    /// From those, and the covariates in the same coordinates.
+    pub(super) fn field(
+        &self,
+        (v, j): (usize, usize),
+        (inverse, log_determinant): (DMatrix<f64>, f64),
+        design: &DMatrix<f64>,
+        values: &[f64],
+    ) -> Result<Field> {
+        let positions = self.sides[v].coefficients.column(j);
+        let free = self.free_among(positions);
+        let design = design.select_columns(&free);
+        let projection = design.tr_mul(&inverse);
         let mut coefficients = &projection * design;
         for (a, &k) in free.iter().enumerate() {
-            coefficients[(a, a)] += 1.0 / self.normal(side.coefficients[(k, j)], values).1;
+            coefficients[(a, a)] += 1.0 / self.normal(positions[k], values).1;
         }
-        let root = coefficients
-            .clone()
-            .cholesky()
-            .ok_or(Error::Degenerate("a field's mean"))?;
-        precision.gemm(-1.0, &projection.transpose(), &root.solve(&projection), 1.0);
+        let solved = (coefficients.clone().cholesky().ok_or(DEGENERATE)?).solve(&projection);
+        let mut precision = inverse.clone();
+        precision.gemm(-1.0, &projection.transpose(), &solved, 1.0);
         Ok(Field {
+            inverse,
+            log_determinant,
             precision,
             coefficients,
             projection,
@@ -175,13 +181,8 @@ impl Model {
         let (side, loadings) = (&self.sides[v], self.loadings(v, values));
         // Given the other fields, each site's readings estimate its value. Values that enter the
         // response's means stay as they are, and so count as exact.
-        let informing = if v == PREDICTOR && !self.links.is_empty() {
-            self.sides[RESPONSE].sites()
-        } else {
-            0
-        };
         let (mut steps, mut variances) = (vec![0.0; side.sites()], vec![0.0; side.sites()]);
-        for (s, own) in regressions.iter().enumerate().skip(informing) {
+        for (s, own) in regressions.iter().enumerate().skip(self.linking_sites(v)) {
             let information = own.square[(j, j)] * self.noise_precision(v, s, values);
             if self.is_free(side.loadings[(s, j)]) && information > 0.0 {
                 steps[s] = (own.linear[j] - own.square.column(j).tr_dot(&loadings.row(s)))
@@ -199,7 +200,8 @@ impl Model {
             (matrix, rng),
         );
 
-        let field = self.field((v, j), values, matrix)?;
+        let inverse = self.inverse_covariance((v, j), values, matrix)?;
+        let field = self.field((v, j), inverse, &side.design, values)?;
         let moving = |s: usize| variances[s] > 0.0;
         let mut linear = matrix.vector();
         matrix.fill(|s, row| {
@@ -213,9 +215,7 @@ impl Model {
                 linear[s] = steps[s] / variances[s] - dot(precision, residuals.as_slice());
             }
         });
-        matrix
-            .factorise()
-            .map_err(|_| Error::Degenerate("a field of loadings"))?;
+        matrix.factorise().map_err(|_| DEGENERATE)?;
         matrix.forward(&mut linear);
         add_scaled(
             &mut linear,
@@ -295,32 +295,5 @@ impl Model {
                 values[positions[k]] += step;
             }
         }
-    }
-
-    /// Draws the coefficients of the means. It comes last, as the other draws integrate them out.
-    pub(super) fn draw_coefficients(
-        &self,
-        v: usize,
-        fields: &[Field],
-        values: &mut [f64],
-        rng: &mut Stream,
-    ) -> Result<()> {
-        let (side, residuals) = (&self.sides[v], self.residuals(v, values));
-        for (j, field) in fields.iter().enumerate() {
-            let density = Quadratic {
-                square: field.coefficients.clone(),
-                linear: &field.projection * residuals.column(j),
-            };
-            let steps = density
-                .draw(rng)
-                .ok_or(Error::Degenerate("a field's mean"))?;
-            let free = column(&side.coefficients, j)
-                .iter()
-                .filter(|p| self.is_free(**p));
-            for (&p, step) in free.zip(&steps) {
-                values[p] = self.normal(p, values).0 + step;
-            }
-        }
-        Ok(())
     }
 }

@@ -2,8 +2,8 @@
 
 use nalgebra::DMatrix;
 
+use super::Model;
 use super::model::gather;
-use super::{Model, RESPONSE};
 use crate::Result;
 use crate::linalg::{Banded, Matrix, column, dot};
 use crate::random::Stream;
@@ -58,9 +58,10 @@ impl Model {
     ) -> Result<Kriged> {
         let side = &self.sides[v];
         let coefficients = gather(&side.coefficients, values);
+        let typical = side.coefficients.map(|p| self.normal(p, values).0);
         let mut means = (&places.design * &coefficients).transpose();
         means.row_mut(side.level()).add_scalar_mut(-side.centre);
-        if let Some(predictor) = predictor.filter(|_| v == RESPONSE && !self.links.is_empty()) {
+        if let Some(predictor) = predictor.filter(|_| self.is_linked(v)) {
             means += gather(&self.links, values).tr_mul(&predictor.means);
         }
         let known = self.loadings(v, values);
@@ -70,19 +71,16 @@ impl Model {
             }
         }
         let mut variances = DMatrix::zeros(means.nrows(), means.ncols());
-        let residuals = gather(&side.loadings, values)
-            - &side.design * coefficients
-            - self.linked_means(v, values);
+        let residuals = self.residuals(v, values) - &side.design * (coefficients - typical);
         for j in (0..side.fields()).filter(|j| self.has_field(v, *j) && !new.places.is_empty()) {
             let [variance, range, nugget] = self.shape((v, j), values);
-            let covariance = |distance: f64| variance * self.matern.at(distance / range);
+
             let cross = Matrix::from_rows(new.places.len(), side.sites(), |a, row| {
-                for (entry, distance) in row.iter_mut().zip(column(&new.distances, a)) {
-                    *entry = covariance(*distance);
-                }
+                self.matern
+                    .fill(row, column(&new.distances, a), (range.recip(), variance));
             });
-            let precision = self.inverse_covariance((v, j), values, matrix)?;
-            let kriging = Kriging::new(cross, &Matrix::from_small(&precision));
+            let (precision, _) = self.inverse_covariance((v, j), values, matrix)?;
+            let kriging = Kriging::new(cross, &Matrix::from_symmetric(&precision));
             for (a, &place) in new.places.iter().enumerate() {
                 means[(j, place)] += dot(kriging.weights.row(a), column(&residuals, j));
                 if rng.is_none() {
@@ -92,8 +90,9 @@ impl Model {
             }
             if let Some(rng) = &mut rng {
                 let apart = distances(&new.positions, &new.positions);
-                let prior =
-                    |a, b| covariance(apart[(a, b)]) + f64::from(a == b) * variance * nugget;
+                let prior = |a, b| {
+                    variance * (self.matern.at(apart[(a, b)] / range) + f64::from(a == b) * nugget)
+                };
                 for (&place, error) in new.places.iter().zip(&kriging.draw_errors(prior, rng)?) {
                     means[(j, place)] += error;
                 }

@@ -12,18 +12,24 @@ mod equations;
 mod fields;
 mod kriging;
 mod model;
+mod moments;
+mod moves;
+mod pinned;
 mod query;
 mod rescaling;
 mod shift;
 mod sites;
+mod span;
 mod states;
 mod sweep;
 
 pub use augmentation::Augmented;
+pub(crate) use augmentation::AugmentedState;
 pub use description::{Description, Factor, Regressor, Side};
 pub use kriging::Places;
 pub use model::Model;
 pub use query::{Quantity, Query, Request};
+pub(crate) use sweep::State;
 
 /// The sides' positions in a description.
 const RESPONSE: usize = 0;

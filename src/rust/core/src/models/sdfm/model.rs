@@ -23,6 +23,8 @@ pub struct Model {
     /// The description's, and then the one that stands for absent terms.
     pub(super) parameters: Vec<Parameter>,
     pub(super) layout: Layout,
+    /// How often each sweep moves the factors' basis.
+    pub(super) passes: usize,
 }
 
 /// One side's readings, by step and site. A gap is a weight of zero.
@@ -63,6 +65,20 @@ impl Table {
     }
 }
 
+/// As many moves of the basis as take about as long as the rest of a sweep, by estimates in
+/// microseconds.
+fn passes(sides: &[Side], layout: &Layout, steps: usize) -> usize {
+    let factors: usize = sides.iter().map(Side::level).sum();
+    let (size, terms) = (layout.size(), (layout.depth + 1) * (factors + 1));
+    let of_side = |side: &Side| {
+        let sites = side.sites();
+        side.fields() * sites * sites * (200 + sites) / 8000 + steps * side.level() * sites / 400
+    };
+    let rest =
+        sides.iter().map(of_side).sum::<usize>() + steps * size * size * (layout.depth + 1) / 400;
+    (rest / (factors * (10 + terms * terms / 100))).clamp(2, 12)
+}
+
 impl Model {
     pub fn new(description: Description) -> Result<Self> {
         description.check()?;
@@ -76,6 +92,7 @@ impl Model {
         } = description;
         let layout = Layout::new(&sides, parameters.len());
         let steps = steps.max(lead + layout.depth);
+        let passes = passes(&sides, &layout, steps);
         parameters.push(Parameter {
             prior: None,
             value: 0.0,
@@ -90,6 +107,7 @@ impl Model {
             lead,
             parameters,
             layout,
+            passes,
         })
     }
 
@@ -116,6 +134,13 @@ impl Model {
             .filter(|(_, p)| self.is_free(**p))
             .map(|(k, _)| k)
             .collect()
+    }
+
+    /// The sum of the parameters' own log priors, without the hierarchy's.
+    pub(super) fn log_prior(&self, values: &[f64]) -> f64 {
+        let own = self.parameters.iter().zip(values);
+        own.filter_map(|(parameter, value)| Some(parameter.prior?.log_density(*value).0))
+            .sum()
     }
 
     /// A coefficient's prior mean and variance. One that is held has its value, and no variance.

@@ -6,11 +6,11 @@
 use nalgebra::DVector;
 use rand::RngExt;
 
-use super::basis::AllowedMoves;
+use super::moves::AllowedMoves;
 use super::states::States;
 use super::{Model, RESPONSE};
-use crate::Result;
-use crate::linalg::Banded;
+
+use crate::linalg::{Banded, column};
 use crate::mcmc::{Walk, Warmup};
 use crate::random::Stream;
 
@@ -39,7 +39,10 @@ impl Model {
             }
             allowed.scalable[j]?;
             let mut powers = vec![(side.shapes[(0, j)], 2.0)];
-            powers.extend(allowed.like_loadings.column(j).iter().map(|&p| (p, 1.0)));
+            let loadings = column(&side.loadings, j)
+                .iter()
+                .chain(column(&allowed.like_loadings, j));
+            powers.extend(loadings.map(|&p| (p, 1.0)));
             powers.extend(allowed.like_factors.column(j).iter().map(|&p| (p, -1.0)));
             if v == RESPONSE {
                 let couplings = self.free_weights((v, j), false).into_iter();
@@ -54,17 +57,17 @@ impl Model {
         (0..side.level()).filter_map(of_factor).collect()
     }
 
-    /// Perhaps one Metropolis step of all `rescalings`. It leaves the first of `states` factorised.
+    /// Perhaps one Metropolis step of all `rescalings`. The first of `states` is factorised before
+    /// and after, at first with that `likelihood`.
     pub(super) fn rescale(
         &self,
         (rescalings, walk, warmup): (&[Rescaling], &mut Walk, Option<Warmup>),
-        values: &mut Vec<f64>,
+        (values, likelihood): (&mut Vec<f64>, f64),
         (states, matrices): (&mut [States; 2], &mut [Banded]),
         rng: &mut Stream,
-    ) -> Result<()> {
-        let likelihood = self.factorise(values, &mut states[0])?;
+    ) {
         if rescalings.is_empty() || !rng.random_bool(SHARE) {
-            return Ok(());
+            return;
         }
         let mut trial = values.clone();
         let gain = |steps: &DVector<f64>| {
@@ -84,7 +87,6 @@ impl Model {
             *values = trial;
             states.swap(0, 1);
         }
-        Ok(())
     }
 
     /// The part of the log prior density that the rescalings change.
@@ -94,10 +96,7 @@ impl Model {
         values: &[f64],
         matrices: &mut [Banded],
     ) -> f64 {
-        let own = self.parameters.iter().zip(values);
-        let mut total: f64 = own
-            .filter_map(|(parameter, value)| Some(parameter.prior?.log_density(*value).0))
-            .sum();
+        let mut total = self.log_prior(values);
         for (v, j) in rescalings.iter().filter_map(|rescaling| rescaling.field) {
             let (residuals, extra) = (
                 self.residuals(v, values),

@@ -1,133 +1,91 @@
-//! A move along the ridge between the factors and the sites' levels.
+//! A generalised Gibbs move between the factors and the sites' levels.
 //!
 //! Adding a constant to a factor, and taking its loadings times that constant out of the levels,
-//! leaves the likelihood as it is. The constants of all factors are jointly normal under the
-//! priors.
+//! leaves the likelihood as it is. The constants of all factors are jointly normal under the priors.
 
 use nalgebra::{DMatrix, DVector};
 
-use super::fields::Field;
 use super::model::gather;
-use super::{Model, PREDICTOR, RESPONSE};
+use super::moments::Moments;
+use super::span::Span;
+use super::{Model, PREDICTOR};
 use crate::density::Quadratic;
-use crate::linalg::Matrix;
 use crate::random::Stream;
 
 impl Model {
-    /// Each side and factor that can shift.
-    fn shiftable(&self) -> Vec<(usize, usize)> {
-        let mut factors = Vec::new();
-        for (v, side) in self.sides.iter().enumerate() {
-            if side
-                .loadings
-                .column(side.level())
-                .iter()
-                .all(|p| self.is_free(*p))
-            {
-                factors.extend(
-                    (0..side.level())
-                        .filter(|j| side.factors[*j].angles.is_empty())
-                        .map(|j| (v, j)),
-                );
-            }
-        }
-        factors
-    }
-
     pub(super) fn shift(
         &self,
-        fields: &[Vec<Field>],
-        paths: &mut [Matrix],
-        values: &mut [f64],
+        moments: &mut Moments,
+        spans: &mut [Span],
+        values: &[f64],
         rng: &mut Stream,
     ) {
-        let factors = self.shiftable();
-        if factors.is_empty() {
-            return;
-        }
-        let mut density = self.shifted_paths(&factors, paths, values);
+        let (mut density, mut shiftable) = (self.shifted_paths(moments, values), Vec::new());
         // How each side's levels change with each constant.
-        let slopes: Vec<DMatrix<f64>> = (self.sides.iter().enumerate())
-            .map(|(v, side)| {
-                DMatrix::from_fn(side.sites(), factors.len(), |s, a| {
-                    if factors[a].0 == v {
-                        -values[side.loadings[(s, factors[a].1)]]
-                    } else {
-                        0.0
-                    }
-                })
-            })
-            .collect();
+        let mut slopes = Vec::new();
+        for ((side, span), own) in self.sides.iter().zip(&*spans).zip(&moments.factors) {
+            let mut slope = DMatrix::zeros(span.loadings.nrows(), moments.constant);
+            (slope.columns_range_mut(own.clone()))
+                .copy_from(&-span.loadings.columns(0, side.level()));
+            slopes.push(slope);
+            if self.free_among(side.loadings.column(side.level())).len() == side.sites() {
+                let plain = own
+                    .clone()
+                    .zip(&side.factors)
+                    .filter(|own| own.1.angles.is_empty());
+                shiftable.extend(plain.map(|own| own.0));
+            }
+        }
         for (v, side) in self.sides.iter().enumerate() {
-            let (residuals, linked) = (
-                self.residuals(v, values),
-                v == RESPONSE && !self.links.is_empty(),
-            );
-            for j in (0..side.fields()).filter(|j| linked || *j == side.level()) {
+            let [fields, means] = self.parts_of_residuals(v, spans, values);
+            for j in (0..side.fields()).filter(|j| self.is_linked(v) || *j == side.level()) {
                 let mut slope = &slopes[v] * f64::from(j == side.level());
-                if linked {
+                if self.is_linked(v) {
                     let link = values[self.links[(self.sides[PREDICTOR].level(), j)]];
-                    slope -= slopes[PREDICTOR].rows(0, side.sites()) * link;
+                    let first = slope.nrows() - slopes[PREDICTOR].nrows();
+                    (slope.rows_range_mut(first..)).copy_from(&(-link * &slopes[PREDICTOR]));
                 }
-                let weighted = &fields[v][j].precision * &slope;
-                density.square += weighted.transpose() * slope;
-                density.linear -= weighted.tr_mul(&residuals.column(j));
+                let weighted = (&spans[v].fields[j].precision * &slope).transpose();
+                density.linear -= &weighted * (fields.column(j) - means.column(j));
+                density.square += weighted * slope;
             }
         }
         // The square depends on nothing that moves here, so skipping the move is always valid.
-        let Some(constants) = density.draw(rng) else {
+        let Some(drawn) = density.select(&shiftable).draw(rng) else {
             return;
         };
-        for (side, slope) in self.sides.iter().zip(slopes) {
-            for (&p, change) in side
-                .loadings
-                .column(side.level())
-                .iter()
-                .zip(&(slope * &constants))
-            {
-                values[p] += change;
-            }
+        let mut constants = DVector::zeros(moments.constant);
+        (shiftable.iter().zip(&drawn)).for_each(|(j, own)| constants[*j] = *own);
+        for ((side, span), slope) in self.sides.iter().zip(spans).zip(slopes) {
+            (span.loadings.column_mut(side.level())).gemv(1.0, &slope, &constants, 1.0);
         }
-        for (&(v, j), constant) in factors.iter().zip(&constants) {
-            (0..self.rows()).for_each(|row| paths[v][(row, j)] += constant);
-        }
+        moments.transform(|mut block| {
+            let (mut factors, ones) =
+                block.columns_range_pair_mut(..constants.len(), constants.len());
+            factors.ger(1.0, &ones, &constants, 1.0);
+        });
     }
 
-    /// The density of the constants under the factors' own prior.
-    fn shifted_paths(
-        &self,
-        factors: &[(usize, usize)],
-        paths: &[Matrix],
-        values: &[f64],
-    ) -> Quadratic {
-        let mut density = Quadratic::zeros(factors.len());
-        let steps = self.steps as f64;
+    /// The density of a constant for each factor, under the factors' own prior.
+    fn shifted_paths(&self, moments: &Moments, values: &[f64]) -> Quadratic {
+        let (count, steps) = (moments.constant, self.steps as f64);
+        let (mut density, starts) = (Quadratic::zeros(count), &moments.starts[0]);
         for (v, side) in self.sides.iter().enumerate() {
-            let shocks = self.shocks(v, paths, &gather(&side.weights, values));
-            for (j, factor) in side
-                .factors
-                .iter()
-                .enumerate()
-                .filter(|(_, f)| f.angles.is_empty())
-            {
-                let terms = &self.layout.equations[self.layout.members[v][j][0]].terms;
-                let slopes = DVector::from_fn(factors.len(), |a, _| {
-                    let coordinate = self.layout.members[factors[a].0][factors[a].1][0];
-                    let own = terms.iter().filter(|term| term.coordinate == coordinate);
-                    own.map(|term| term.weight(values, false)).sum()
-                });
-                density.observe(
-                    &slopes,
-                    -shocks.column(j).sum::<f64>() / steps,
-                    values[factor.variance] / steps,
-                );
-            }
-        }
-        for (a, &(v, j)) in factors.iter().enumerate() {
-            let factor = &self.sides[v].factors[j];
-            for value in paths[v].column(j).take(self.layout.depth) {
-                density.square[(a, a)] += 1.0 / factor.initial_variance;
-                density.linear[a] += (factor.initial_mean - value) / factor.initial_variance;
+            let shocks = moments.shocks(v, &gather(&side.weights, values));
+            let own = moments.factors[v].clone().zip(&side.factors);
+            for ((j, factor), shock) in own.zip(shocks.column_iter()) {
+                if factor.angles.is_empty() {
+                    let mean = shock.dot(&moments.products.column(count)) / steps;
+                    density.observe(
+                        &shock.rows(0, count).into(),
+                        -mean,
+                        values[factor.variance] / steps,
+                    );
+                    let (depth, sum) = (starts[(count, count)], starts[(j, count)]);
+                    density.square[(j, j)] += depth / factor.initial_variance;
+                    density.linear[j] +=
+                        (depth * factor.initial_mean - sum) / factor.initial_variance;
+                }
             }
         }
         density

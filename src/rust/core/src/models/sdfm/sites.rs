@@ -4,7 +4,7 @@ use nalgebra::{DMatrix, DVector};
 
 use super::fields::Field;
 use super::model::gather;
-use super::{Model, PREDICTOR, RESPONSE};
+use super::{Model, RESPONSE};
 use crate::density::Quadratic;
 use crate::linalg::Matrix;
 use crate::linalg::symmetric::{pack_products, packed, triangle};
@@ -48,11 +48,7 @@ impl Model {
         let (side, loadings) = (&self.sides[v], self.loadings(v, values));
         let mut residuals = self.residuals(v, values);
         // The response's fields inform the predictor's, where those enter their means.
-        let informed = if v == PREDICTOR && !self.links.is_empty() {
-            self.sides[RESPONSE].sites()
-        } else {
-            0
-        };
+        let informed = self.linking_sites(v);
         let (links, mut linked) = (
             gather(&self.links, values),
             self.residuals(RESPONSE, values),
@@ -103,13 +99,13 @@ impl Model {
     }
 
     /// Draws the sites' noise variances, whose logarithms are normal, and then that normal's own
-    /// parameters.
+    /// parameters. Returns the variances' log density under it.
     pub(super) fn draw_noise(
         &self,
         (v, regressions): (usize, &[Quadratic]),
         values: &mut [f64],
         rng: &mut Stream,
-    ) {
+    ) -> f64 {
         let (side, table, loadings) = (&self.sides[v], &self.tables[v], self.loadings(v, values));
         let [median, spread] = side.pooling;
         let (centre, sd) = (values[median].ln(), values[spread]);
@@ -148,8 +144,8 @@ impl Model {
             -0.5 * scatter(u) / (sd * sd)
         });
         let squares = scatter(values[median].ln());
-        self.draw_positive((spread, 3.0 / count.sqrt()), values, rng, |u| {
-            -count * u - 0.5 * squares * (-2.0 * u).exp()
-        });
+        let likelihood = |u: f64| -count * u - 0.5 * squares * (-2.0 * u).exp();
+        self.draw_positive((spread, 3.0 / count.sqrt()), values, rng, likelihood);
+        likelihood(values[spread].ln()) - logarithms.iter().sum::<f64>()
     }
 }

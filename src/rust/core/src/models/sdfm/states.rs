@@ -39,7 +39,7 @@ impl Model {
         self.layout.depth + self.steps
     }
 
-    fn factor_of(&self, equation: &Equation) -> &Factor {
+    pub(super) fn factor_of(&self, equation: &Equation) -> &Factor {
         &self.sides[equation.side].factors[equation.factor]
     }
 

@@ -4,38 +4,50 @@ use rand::RngExt;
 use rand_distr::StandardNormal;
 use serde::{Deserialize, Serialize};
 
-use super::basis::AllowedMoves;
 use super::fields::Field;
+use super::moments::Moments;
+use super::moves::AllowedMoves;
 use super::rescaling::Rescaling;
+use super::span::Span;
 use super::states::States;
 use super::{Model, RESPONSE};
 use crate::Result;
-use crate::density::Redrawn;
+use crate::density::{Quadratic, Redrawn};
 use crate::linalg::{Banded, Matrix};
 use crate::mcmc::{Gibbs, Walk, Warmup};
 use crate::random::Stream;
 
 #[derive(Clone, Serialize, Deserialize)]
+#[serde(from = "crate::saved::Sweep", into = "crate::saved::Sweep")]
 pub struct State {
-    pub(super) values: Vec<f64>,
-    rescaling: Walk,
+    pub(crate) values: Vec<f64>,
+    pub(crate) rescaling: Walk,
     /// By side and field.
-    shapes: Vec<Vec<Walk>>,
+    pub(crate) shapes: Vec<Vec<Walk>>,
 }
 
 pub struct Workspace {
     /// For the current parameters, and for a proposal.
     pub(super) states: [States; 2],
+    /// The values at which a sweep has left the first of those factorised, and their likelihood.
+    pub(super) factorised: Option<(Vec<f64>, f64)>,
     /// By side: room for a field's covariance, and the moves that are allowed.
     pub(super) matrices: Vec<Banded>,
-    allowed: Vec<AllowedMoves>,
+    allowed: Vec<Vec<AllowedMoves>>,
     rescalings: Vec<Rescaling>,
+}
+
+/// What the draws in space leave for the moves that follow, by side.
+pub(super) struct Space {
+    regressions: Vec<Vec<Quadratic>>,
+    fields: Vec<Vec<Field>>,
+    noise_density: f64,
 }
 
 impl Model {
     fn all_rescalings(&self) -> Vec<Rescaling> {
         (0..self.sides.len())
-            .flat_map(|v| self.rescalings(v, &self.allowed_moves(v)))
+            .flat_map(|v| self.rescalings(v, &self.allowed_moves(v)[0]))
             .collect()
     }
 
@@ -61,80 +73,102 @@ impl Model {
         paths: &[Matrix],
         warmup: Option<Warmup>,
         rng: &mut Stream,
-    ) -> Result<Vec<Vec<Field>>> {
+    ) -> Result<Space> {
         let State { values, shapes, .. } = state;
-        let regressions: Vec<_> = paths
-            .iter()
-            .enumerate()
-            .map(|(v, path)| self.regressions(v, path))
-            .collect();
-        let mut fields = Vec::new();
-        for (v, (walks, matrix)) in shapes.iter_mut().zip(matrices).enumerate() {
-            let draw = |(j, walk)| {
-                self.draw_field(
-                    ((v, j), &regressions[v]),
-                    (walk, warmup),
-                    values,
-                    (matrix, rng),
-                )
-            };
-            fields.push(
-                walks
-                    .iter_mut()
-                    .enumerate()
-                    .map(draw)
-                    .collect::<Result<Vec<_>>>()?,
-            );
+        let sides = 0..self.sides.len();
+        let regressions = Vec::from_iter(sides.clone().map(|v| self.regressions(v, &paths[v])));
+        let (mut fields, mut noise_density) = (Vec::new(), 0.0);
+        for (v, matrix) in matrices.iter_mut().enumerate() {
+            let mut own = Vec::new();
+            for (j, walk) in shapes[v].iter_mut().enumerate() {
+                let field = ((v, j), &regressions[v][..]);
+                own.push(self.draw_field(field, (walk, warmup), values, (matrix, rng))?);
+            }
+            fields.push(own);
         }
-        for (v, own) in regressions.iter().enumerate() {
-            self.draw_sites((v, own), &fields, values, rng);
-            self.draw_noise((v, own), values, rng);
+        for v in sides {
+            self.draw_sites((v, &regressions[v]), &fields, values, rng);
+            noise_density += self.draw_noise((v, &regressions[v]), values, rng);
         }
         self.draw_links(&fields[RESPONSE], values, rng);
-        Ok(fields)
+        Ok(Space {
+            regressions,
+            fields,
+            noise_density,
+        })
     }
 
-    /// `midway` gets paths and values that belong together. Nothing after it looks at the readings.
+    /// Moves the basis of the factors, in turn with all that their priors depend on. Roles pass
+    /// slowly from one factor to another, but on sufficient statistics a pass costs little. Returns
+    /// the fields' log density.
+    fn draw_basis(
+        &self,
+        (allowed, space): (&[Vec<AllowedMoves>], &Space),
+        mut moments: Moments,
+        values: &mut [f64],
+        rng: &mut Stream,
+    ) -> Result<f64> {
+        let (sides, mut spans, mut density) = (0..self.sides.len(), Vec::<Span>::new(), 0.0);
+        for v in sides.clone().rev() {
+            let pinned = &allowed[v][allowed[v].len() - 1].pinned;
+            spans.insert(
+                0,
+                self.span((v, pinned), (&space.fields[v], spans.first()), values)?,
+            );
+        }
+        for _ in 0..self.passes {
+            self.shift(&mut moments, &mut spans, values, rng);
+            // The response comes last, as its moves integrate its weights out.
+            for v in sides.clone().rev() {
+                self.draw_factor_variances(v, &moments, values, rng);
+                for moves in &allowed[v] {
+                    let side = (v, moves, &space.regressions[v][..]);
+                    self.change_basis(side, (&mut moments, &mut spans), values, rng);
+                    if !moves.pinned.is_empty() {
+                        self.draw_pinned((v, &moves.pinned, side.2), &mut spans, values, rng);
+                    }
+                }
+                self.draw_weights(v, &moments, values, rng)?;
+            }
+            density = 0.0;
+            for v in sides.clone() {
+                density += self.draw_means_and_variances(v, &mut spans, values, rng)?;
+            }
+        }
+        sides.for_each(|v| self.leave_span(v, &spans[v], values));
+        Ok(density)
+    }
+
+    /// `midway` gets paths and values that belong together. Returns the log posterior density.
     pub(super) fn sweep_with(
         &self,
         (state, workspace): (&mut State, &mut Workspace),
         warmup: Option<Warmup>,
         rng: &mut Stream,
         midway: impl FnOnce(&[Matrix], &[f64], &mut Stream),
-    ) -> Result<()> {
-        let Workspace {
-            states,
-            matrices,
-            allowed,
-            rescalings,
-        } = workspace;
+    ) -> Result<f64> {
+        let (states, matrices) = (&mut workspace.states, &mut workspace.matrices);
+        let likelihood = match workspace.factorised.take() {
+            Some((values, likelihood)) if values == state.values => likelihood,
+            _ => self.factorise(&state.values, &mut states[0])?,
+        };
+        let walk = (&workspace.rescalings[..], &mut state.rescaling, warmup);
         self.rescale(
-            (rescalings, &mut state.rescaling, warmup),
-            &mut state.values,
+            walk,
+            (&mut state.values, likelihood),
             (states, matrices),
             rng,
-        )?;
+        );
         let states = &mut states[0];
         states.solve(Some(rng));
-        let mut paths = self.paths(states);
-        let fields = self.draw_space((state, matrices), &paths, warmup, rng)?;
+        let paths = self.paths(states);
+        let space = self.draw_space((state, matrices), &paths, warmup, rng)?;
         midway(&paths, &state.values, rng);
-
-        let values = &mut state.values;
-        self.shift(&fields, &mut paths, values, rng);
-        // The hidden members of pairs are in `states` alone, which no change of basis updates. So
-        // the variances come first, and the response last, as it integrates its weights out.
-        for v in 0..self.sides.len() {
-            self.draw_factor_variances(v, (states, &paths), values, rng);
-        }
-        for (v, allowed) in allowed.iter().enumerate().rev() {
-            self.change_basis((v, allowed, &fields[v]), (states, &mut paths), values, rng);
-            self.draw_weights(v, &paths, values, rng)?;
-        }
-        for (v, own) in fields.iter().enumerate() {
-            self.draw_coefficients(v, own, values, rng)?;
-        }
-        Ok(())
+        let (values, moments) = (&mut state.values, Moments::new(self, (states, &paths)));
+        let fields = self.draw_basis((&workspace.allowed, &space), moments, values, rng)?;
+        let likelihood = self.factorise(values, states)?;
+        workspace.factorised = Some((values.clone(), likelihood));
+        Ok(likelihood + fields + space.noise_density + self.log_prior(values))
     }
 }
 
@@ -145,6 +179,7 @@ impl Gibbs for Model {
     fn workspace(&self) -> Result<Workspace> {
         Ok(Workspace {
             states: [self.states()?, self.states()?],
+            factorised: None,
             matrices: self
                 .sides
                 .iter()
@@ -157,7 +192,7 @@ impl Gibbs for Model {
         })
     }
 
-    /// Loadings start at random, so chains share nothing but the scale of the data.
+    /// Each chain starts at its own random distance from the first guesses.
     fn start(&self, rng: &mut Stream) -> State {
         let mut values: Vec<f64> = self
             .parameters
@@ -166,7 +201,7 @@ impl Gibbs for Model {
             .collect();
         for side in &self.sides {
             for &p in side.loadings.iter().filter(|p| self.is_free(**p)) {
-                values[p] += 0.2 * self.parameters[p].scale * rng.sample::<f64, _>(StandardNormal);
+                values[p] += 0.05 * self.parameters[p].scale * rng.sample::<f64, _>(StandardNormal);
             }
             let variances = side.factors.iter().map(|factor| &factor.variance);
             let positive = side
@@ -188,7 +223,7 @@ impl Gibbs for Model {
         workspace: &mut Workspace,
         warmup: Option<Warmup>,
         rng: &mut Stream,
-    ) -> Result<()> {
+    ) -> Result<f64> {
         self.sweep_with((state, workspace), warmup, rng, |_, _, _| {})
     }
 

@@ -19,9 +19,10 @@ pub struct Scores {
     pub noise: Vec<Lanes>,
     /// By variable, and then by component.
     pub loadings: Vec<Lanes>,
-    /// By component: its shocks' variance, its initial mean, and the weight of each lag.
+    /// By component: its shocks' variance, its initial mean and variance, and each lag's weight.
     pub shocks: Vec<Lanes>,
     pub starts: Vec<Lanes>,
+    pub initial_variances: Vec<Lanes>,
     pub lags: Vec<[Lanes; MAX_ORDER]>,
     /// By the variance of each regression coefficient.
     pub coefficients: Vec<Lanes>,
@@ -107,6 +108,7 @@ impl Sweep {
             starts: zeros(components),
             lags: vec![[Lanes::ZERO; MAX_ORDER]; components],
             coefficients: Vec::new(),
+            initial_variances: Vec::new(),
         };
         let mut message = Message {
             pull: zeros(size),
@@ -287,10 +289,13 @@ impl Sweep {
             pull, curvature, ..
         }: &Message,
     ) {
-        for (k, pull) in pull[..bank.dynamic()].iter().enumerate() {
-            self.scores.starts[bank.starts.partition_point(|start| *start <= k) - 1] += *pull;
-        }
         let score = |k: usize| (pull[k] * pull[k] - curvature[k * (bank.size() + 1)]) * 0.5;
+        self.scores.initial_variances = vec![Lanes::ZERO; bank.starts.len()];
+        for (k, pull) in pull[..bank.dynamic()].iter().enumerate() {
+            let c = bank.starts.partition_point(|start| *start <= k) - 1;
+            self.scores.starts[c] += *pull;
+            self.scores.initial_variances[c] += score(k);
+        }
         self.scores.coefficients = (bank.dynamic()..bank.size()).map(score).collect();
     }
 }

@@ -131,6 +131,8 @@ impl Rotated<'_> {
         for (c, j) in self.owners().enumerate() {
             let score = Score {
                 log_variance: total(scores.shocks[c]) * values.factor_variances[j],
+                log_initial_variance: total(scores.initial_variances[c])
+                    * values.initial_variances[j],
                 coefficients: scores.lags[c].map(total),
             };
             let start = total(scores.starts[c] * block.start);
