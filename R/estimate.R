@@ -64,8 +64,9 @@ add_ml_estimate <- function(fit, result, names) {
   )
   if (!is.null(result$heights)) {
     fit$ml[c("boundary", "heights")] <- result[c("boundary", "heights")]
-    fit$ml$draws <- matrix(
-      result$draws, ncol = length(names), byrow = TRUE, dimnames = list(NULL, names)
+    draws <- Filter(length, result[c("draws", "plausible")])
+    fit$ml[names(draws)] <- lapply(
+      draws, matrix, ncol = length(names), byrow = TRUE, dimnames = list(NULL, names)
     )
   }
   if (!fit$ml$converged) warn_no_maximum()

@@ -79,7 +79,7 @@ free_draws <- function(fit) {
 # By draws: all static parameters, any sampled site effects, and for a fit that is completed the
 # number of the draw's latent numbers. There are at most `most`, spread evenly over the chains.
 parameter_draws <- function(fit, most) {
-  draws <- if (most > 1) fit$ml$draws
+  draws <- if (most > 1) fit$ml$plausible %||% fit$ml$draws
   draws <- draws %||% free_draws(fit)
   rows <- fit$latent$rows %||% seq_len(nrow(draws))
   # On this route a prediction is a mixture over draws of the gaps, even with all else fixed.

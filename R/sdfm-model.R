@@ -23,6 +23,12 @@ sdfm_model <- function(data, blocks, options, priors, fixed, threads) {
     model$sides[[v]] <- list(blocks = blocks[[v]], factors = factors, sites = sites[[v]])
   }
   model$sides <- add_regressors(model$sides, options)
+  if (follows_changes(model$sides, data, options, priors, fixed)) {
+    changes <- data.frame(
+      side = 2, factor = seq_len(factor_counts(model)[2]), lag = 0, differenced = TRUE
+    )
+    model$sides[[1]]$regressors <- rbind(model$sides[[1]]$regressors, changes)
+  }
   check_sdfm_memory(model, data$grid$length, threads)
   model$anchors <- resolve_anchors(options$anchors, model, data)
   start_at_rough_factors(add_sdfm_parameters(model, data, options, priors, fixed), data)
@@ -88,6 +94,28 @@ add_regressors <- function(sides, options) {
     ))
   }
   sides
+}
+
+# No cycle fits every site, so the predictor's other factors carry what is left of it. Where those
+# are smooth, weights on their levels multiply that remainder, which no forecast continues. So the
+# response then follows their changes, as in a transfer function model. Any couplings that the user
+# names settle the matter.
+follows_changes <- function(sides, data, options, priors, fixed) {
+  if (length(sides) == 1 || options$lags == 0 || any(sides[[1]]$regressors$differenced)) {
+    return(FALSE)
+  }
+  named <- grep("^coupling(\\[|$)", c(names(priors), names(fixed)), value = TRUE)
+  if (length(named)) {
+    return(any(endsWith(named, ",change]")))
+  }
+  own <- data$readings$variable == 2
+  values <- transformed_values(data)[own]
+  cell <- data$readings$step[own] + (data$grid$length + 2) * data$readings$site[own]
+  before <- match(cell - 1, cell)
+  changes <- values - values[before]
+  products <- stats::na.omit(changes * changes[before])
+  any(sides[[2]]$factors$type %in% c("cyclic", "seasonal")) &&
+    sum(products) > 2 * sqrt(sum(products^2))
 }
 
 # A trend that followed the predictor would no longer be smooth, so it does only if nothing else

@@ -195,15 +195,20 @@ weight_parameters <- function(model, data, v, coupling) {
   smooth <- from$type %in% c("local_trend", "cyclic", "seasonal")
   scale <- to$shock / ifelse(smooth, from$size, from$shock)
   scale <- scale / sqrt(ifelse(coupled, stats::ave(+coupled, to$id, FUN = sum), 1))
+  # Beside weights on the predictor's changes, those on its levels stay near zero.
+  plain <- !own & !regressor$differenced
+  change <- regressor$differenced & any(plain)
+  lag <- ifelse(change, "change", regressor$lag)
   itself <- to$id == from$id
   labels <- paste0(
     ifelse(own, paste0(data$variables[v], ","), ""), to$name,
-    ifelse(itself, "", paste0(",", from$name)), ",", regressor$lag
+    ifelse(itself, "", paste0(",", from$name)), ",", lag
   )
   parameter_table(
-    shape, ifelse(own, "ar", "coupling"), labels, paste(v, regressor$lag), to$id, from$id,
-    scale = scale, value = 0.5 * (itself & regressor$lag == 1), family = "normal", b = scale,
-    detail = !itself, present = coupled | (own & to$group == from$group)
+    shape, ifelse(own, "ar", "coupling"), labels, paste(v, lag), to$id, from$id,
+    scale = scale, value = 0.5 * (itself & regressor$lag == 1), family = "normal",
+    b = scale * ifelse(plain & any(change), 0.01, 1), detail = !itself,
+    present = coupled | (own & to$group == from$group)
   )
 }
 
@@ -243,9 +248,10 @@ apply_sdfm_priors <- function(model, data, priors, fixed) {
       a = side$factors$initial_mean, b = side$factors$initial_sd
     )
   })
+  groups <- "^(initial_state|loading_|level_|noise_|coupling|mean|ar)"
   check_prior_names(
     priors, c(model$parameters$name, unlist(lapply(initial, `[[`, "name"))),
-    grep("^(initial_s|loading_|level_|noise_|coupling|mean|ar)", names(prior_families), value = TRUE)
+    grep(groups, names(prior_families), value = TRUE)
   )
   for (v in seq_along(initial)) {
     own <- apply_priors(initial[[v]], priors)

@@ -5,6 +5,8 @@
 \alias{log_posterior.stfactor_fit}
 \alias{nuts_params.stfactor_fit}
 \alias{as.mcmc.list.stfactor_fit}
+\alias{as.mcmc.stfactor_fit}
+\alias{as_draws_rvars.stfactor_fit}
 \title{Draws for coda and posterior}
 \usage{
 \method{as_draws}{stfactor_fit}(x, ..., diagnostics = FALSE)
@@ -14,6 +16,10 @@ log_posterior.stfactor_fit(object, ...)
 nuts_params.stfactor_fit(object, ...)
 
 \method{as.mcmc.list}{stfactor_fit}(x, ...)
+
+as.mcmc.stfactor_fit(x, ...)
+
+as_draws_rvars.stfactor_fit(x, ...)
 }
 \arguments{
 \item{x, object}{A fit by MCMC, from \code{\link[=fit_field]{fit_field()}}, \code{\link[=fit_dpc]{fit_dpc()}}, \code{\link[=fit_sdfm]{fit_sdfm()}} or \code{\link[=fit_receptor]{fit_receptor()}}.}
@@ -23,7 +29,9 @@ nuts_params.stfactor_fit(object, ...)
 \item{diagnostics}{\code{TRUE} or \code{FALSE}: whether to add the variables \code{lp__} and \code{divergent__}.}
 }
 \value{
-A \code{coda::mcmc.list}, or a \code{posterior::draws_array}.
+A \code{coda::mcmc.list}, or a \code{posterior::draws_array}. \code{coda::as.mcmc()} puts the chains end
+to end. \code{posterior::as_draws_rvars()} has an array for each group of parameters; a name with
+fewer labels than others of its group is filled up with the label \code{"-"}.
 }
 \description{
 The draws of the free static parameters, by chain, for the diagnostics and plots of those
@@ -33,8 +41,8 @@ packages. \code{posterior::as_draws_df()} and its relatives work too.
 \code{lp__} is the log posterior density, up to a constant, in the unbounded coordinates in which the
 sampler moves. Where it also draws gaps, site coefficients, censored readings or weights, this is
 the density given those. \code{divergent__} is 1 if a proposal of the draw's iteration diverged or
-could not be evaluated. The Gibbs sweeps of \code{\link[=fit_sdfm]{fit_sdfm()}} work out no density, so their \code{lp__} is
-\code{NA}. So are both for draws that were saved without them.
+could not be evaluated. For \code{\link[=fit_sdfm]{fit_sdfm()}}, \code{lp__} is the density of the parameters themselves.
+Both are \code{NA} for draws that were saved without them.
 
 \code{bayesplot::log_posterior()} and \code{bayesplot::nuts_params()} give the same numbers in the form
 that bayesplot takes, as in \code{mcmc_trace(as_draws(fit), np = nuts_params(fit))}.

@@ -55,9 +55,10 @@ A data frame with a row for each model:
 \itemize{
 \item \code{model}, the counts of a grid, and \code{parameters}, the number of free static parameters;
 \item \code{converged}, as \code{\link[=check_fit]{check_fit()}} judges it;
-\item \code{pmcc}, from \code{\link[=pmcc]{pmcc()}}, for which lower is better;
+\item \code{pmcc}, from \code{\link[=pmcc]{pmcc()}}, for which lower is better, or \code{NA} if the transforms differ;
 \item \code{elpd}, its difference from the highest, \code{elpd_diff}, and that difference's \code{se_diff};
-\item with \code{by}: \code{rmse} and \code{crps}, in standard deviations of each variable, and \code{coverage};
+\item with \code{by}: \code{rmse} and \code{crps}, in standard deviations of each variable, and \code{coverage}. They
+are on the transformed scale, or on the readings' own if the transforms differ;
 \item \code{chosen}, which is true in one row.
 }
 
@@ -70,7 +71,8 @@ row of \code{NA}.
 }
 \details{
 \code{elpd} sums the log density of each reading as predicted from all the others, as
-\link[=loo.stfactor_fit]{loo()} does. For MCMC fits it allows to second order for a reading's pull on
+\link[=loo.stfactor_fit]{loo()} does. It is on the readings' own scale, so the fits' transforms may
+differ. For MCMC fits it allows to second order for a reading's pull on
 the static parameters; for maximum likelihood it subtracts their number. The chosen model has the
 fewest parameters among those whose \code{elpd} is within two standard errors, or within 4, of the
 best. That suits a choice of factors.

@@ -16,7 +16,8 @@ fit_dpc(
   priors = model_priors(),
   fixed = NULL,
   method = c("mcmc", "ml"),
-  control = mcmc_control()
+  control = mcmc_control(),
+  noise = c("variable", "site")
 )
 }
 \arguments{
@@ -55,6 +56,10 @@ given values.}
 states integrated out; its predictions treat the estimates as known.}
 
 \item{control}{An object made by \code{\link[=mcmc_control]{mcmc_control()}}.}
+
+\item{noise}{String. \code{"variable"} gives each variable one noise variance. With \code{"site"}, each of
+its sites has a log-normal multiple of that, so intervals are wider where readings are noisier.
+A new site's intervals allow for any such multiple. This needs MCMC.}
 }
 \value{
 An object of class \code{stfactor_dpc} and \code{stfactor_fit}. It is plain R data, so it can be
@@ -77,6 +82,8 @@ and in \code{\link[=model_priors]{model_priors()}}:\tabular{ll}{
    \code{loading[so4,trend1]} \tab a variable's loading on a factor \cr
    \code{mean[so4]}, \code{mean[so4,elevation]} \tab an intercept, and a covariate's coefficient \cr
    \code{noise_var[so4]} \tab the variance of the noise \cr
+   \code{noise_spread[so4]} \tab with \code{noise = "site"}, the sd of the sites' log noise variances \cr
+   \code{initial_var[trend1]} \tab with many knots, the variance of their initial states \cr
    \code{factor_var[trend1]} \tab the variance of a knot's shock in one time step \cr
    \code{ar[ar1,2]} \tab an autoregression's weight of the second last step \cr
    \code{period[cycle1]}, \code{kernel_sd[white1]} \tab a period and a kernel's width, if estimated \cr
@@ -122,11 +129,13 @@ number of knots times factors, and memory with its square. A model that would ne
 
 For hundreds of knots there is a far cheaper algorithm with the same posterior. It needs all
 factors and variables to share their knots and one kernel of fixed width, a \code{site_mean} that
-depends on time alone, and normal, uncensored errors. It fills the gaps by data augmentation, so
+depends on time alone, and normal, uncensored errors that all sites share.
+It fills the gaps by data augmentation, so
 it slows as their share grows, and its predictions have Monte Carlo error even with all
 parameters fixed. It is used when it is cheaper, unless \code{rotate} in \code{\link[=mcmc_control]{mcmc_control()}} decides.
-With so many knots, give \code{initial_state} in \code{\link[=model_priors]{model_priors()}} a realistic spread, since one that
-is far too wide pulls the loadings to zero.
+
+A factor with free loadings and 50 knots or more has the variance of its initial states
+estimated, since a prior that is far too wide would pull those loadings to zero.
 
 The coefficients of \code{site_mean} are integrated out if they are few. If they are many, they are
 sampled in turn with the static parameters, which is slower for each draw, and the fit keeps up

@@ -56,40 +56,21 @@ contribution at any place and sampled time. It follows Jun and Park. Gaps of any
 filling, and species need no rescaling.
 }
 \section{The model}{
-A reading of species \code{j} at place \code{s} and time \code{t} is
-\deqn{y_j(s, t) = \sum_k P_{jk}\, g_k(s, t) + e_j(s, t).}{y[j](s, t) = sum over k of
-  P[j,k] g[k](s, t) + e[j](s, t).}
-Each source's profile, a column of \code{P}, is non-negative and sums to one. So its contribution \code{g}
-is the mass of these species that it brings, in the data's units. The noise \code{e} is independent,
-with the variance \code{noise_var} of its species, plus the square of the reading's own \code{uncertainty}
-if \code{\link[=monitor_data]{monitor_data()}} has one.
-
-The contributions are normal, and independent from one time to the next. Over space they have a
-multivariate Matern covariance, with one range and a smoothness for each source. Two sources'
-cross-covariance has the mean of their smoothnesses. Their correlation at one site is bounded,
-the more tightly the more their smoothnesses differ, which keeps the covariance valid. On the
-globe, distances are chords in km. With \code{spatial = FALSE} the sites are independent.
+A reading is the sum over the sources of its species' part in the source's \emph{profile}, times the
+source's \emph{contribution} at that place and time, plus noise. A profile is non-negative and sums to
+one, so a contribution is the mass of these species that the source brings, in the data's units.
+Contributions are normal, correlated between sites, and independent from one time to the next.
+\code{vignette("models")} has the equations and the default priors.
 
 \strong{Contributions can be negative}, because they are normal. That is common for a source that is
-usually weak and sometimes strong. They are never clipped, which would bias their sums.
+usually weak and sometimes strong. They are never clipped, which would bias their sums.\tabular{ll}{
+   Name in the draws, \code{fixed} and \code{\link[=model_priors]{model_priors()}} \tab Meaning \cr
+   \code{profile[ethane,refinery]} \tab a species' part in a profile \cr
+   \code{source_mean[refinery]}, \code{source_sd[refinery]} \tab the contributions' mean and sd \cr
+   \code{source_cor[refinery,gasoline]} \tab their correlation at one site \cr
+   \code{smoothness[refinery]}, \code{range} \tab their Matern correlation over space \cr
+   \code{noise_var[ethane]} \tab the noise variance, beyond the square of any stated \code{uncertainty} \cr
 }
-
-\section{Parameters and their default priors}{
-\code{s} is a species' standard deviation, and \code{r} its root mean square. Sums run over the species
-that a source emits.\tabular{lll}{
-   Name \tab Meaning \tab Default prior \cr
-   \code{profile[ethane,refinery]} \tab an entry of \code{P} \tab uniform over the profiles \cr
-   \code{source_mean[refinery]} \tab the mean of \code{g} \tab normal about 0 with sd \verb{2 sum(r)} \cr
-   \code{source_sd[refinery]} \tab its standard deviation \tab half-normal with sd \verb{2 sum(s)} \cr
-   \code{source_cor[refinery,gasoline]} \tab a correlation at one site \tab uniform over the valid ones \cr
-   \code{smoothness[refinery]} \tab from 0.005 to 20 \tab log-normal about 0.5, \code{sdlog} 1 \cr
-   \code{range} \tab from \code{D / 1000} to \verb{100 D} \tab log-normal about \code{D / 3}, \code{sdlog} 1 \cr
-   \code{noise_var[ethane]} \tab at least \verb{1e-6 s^2} \tab its root is half-normal with sd \verb{2 s} \cr
-}
-
-
-\code{D} is the largest distance between sites. \code{\link[=model_priors]{model_priors()}} takes these names, with or without
-brackets. A prior for \code{source_cor} multiplies the uniform one.
 }
 
 \section{Identification}{

@@ -81,85 +81,41 @@ time, whose loadings vary smoothly over space. The two need not share sites or p
 need no filling. Without a predictor it is the model of Lopes, Salazar and Gamerman (2008).
 }
 \section{The model}{
-A transformed reading of the response at site \code{s} and time step \code{t} is
-\deqn{y(s, t) = m(s) + \sum_j h_j(s)\, g_j(t) + u(s, t),}{y(s, t) = m(s) + sum over j of h[j](s)
-  g[j](t) + u(s, t),}
-and one of the predictor is the same with levels, loadings and factors \code{f} of its own.
+Each variable is a level for each site, plus a few factors over time with a loading for each site,
+plus noise. The levels and each factor's loadings are Gaussian random fields, which carries them to
+new places. The response's \code{\link[=autoregressive]{autoregressive()}} and \code{\link[=white_noise]{white_noise()}} factors also follow the
+predictor's factors, at lags from 0 to \code{lags}. If it has none of those, the changes of its random
+walks follow the predictor's changes. \code{vignette("models")} has the equations, the default priors
+and the differences from the paper.
 
-\strong{Space.} The level \code{m} and each factor's loadings \code{h[j]} are independent Gaussian random
-fields. Each has its own mean (see \code{loading_mean}), variance, range and nugget. The correlation
-at distance \code{d} is \code{exp(-d / range)}, or the Matern correlation in \code{d / range}. The nugget is the
-variance of what a station has to itself, as a multiple of the field's, so two stations at one
-place can differ. The noise \code{u} is independent, with a variance for each site. The logarithms of
-those variances are normal over the sites, which gives a new place its own.
-
-\strong{Time.} The factors evolve as their \link[=factors]{blocks} say. The response's \code{\link[=autoregressive]{autoregressive()}}
-and \code{\link[=white_noise]{white_noise()}} factors also follow all of the predictor's:
-\deqn{g(t) = \sum_{i=1}^p B_i\, g(t-i) + \sum_{l=0}^q C_l\, f(t-l) + \xi(t),}{g(t) = B[1] g(t-1)
-  + ... + B[p] g(t-p) + C[0] f(t) + ... + C[q] f(t-q) + xi(t),}
-where \code{p} is the block's \code{order} and \code{q} is \code{lags}. If the response has no such factors, the
-changes of its random walks follow the changes of \code{f}, at lags from 0 to \code{q - 1}, or at lag 0
-alone.
-}
-
-\section{Parameters and their default priors}{
-\code{s} is the standard deviation of the variable's transformed readings. \code{a} is a typical loading:
-\code{s} over the factor's typical size \code{z}. With \code{T} time steps, \code{z} is 1 for stationary factors,
-\code{T^(1/4)} for a random walk, \code{T} for a local trend, \verb{3 sqrt(T)} for a season and
-\verb{2 sqrt(T) / sin(2 pi / period)} for a cycle. With anchors, \code{z} is \code{s}.\tabular{lll}{
-   Name \tab Meaning \tab Default prior \cr
-   \code{loading[pm10,ar1,SITE]}, \code{level[pm10,SITE]} \tab \code{h[j](s)} and \code{m(s)} \tab their field \cr
-   \code{loading_mean[pm10,ar1]} \tab a field's intercept \tab normal with sd \verb{2 a} \cr
-   \code{loading_mean[pm10,ar1,x]} \tab a covariate's coefficient \tab normal with sd \code{a / sd(x)} \cr
-   \code{loading_link[ar1,trend1]} \tab that of a predictor's field \tab normal with half the ratio of \code{a} \cr
-   \code{loading_var[pm10,ar1]} \tab a field's variance \tab its root is half-normal with sd \code{a} \cr
-   \code{loading_range[pm10,ar1]} \tab its range \tab inverse gamma; see below \cr
-   \code{loading_nugget[pm10,ar1]} \tab its nugget \tab log-normal about 0.1, \code{sdlog} 1.5 \cr
-   \code{mean[pm10]} \tab the levels' intercept \tab normal about the mean reading, sd \verb{5 s} \cr
-   \code{mean[pm10,x]}, \code{level_var[pm10]}, ... \tab as for loadings \tab the same with \code{s} for \code{a} \cr
-   \code{noise_var[pm10,SITE]} \tab the variance of \code{u} \tab log-normal, with the next two \cr
-   \code{noise_median[pm10]} \tab their median \tab its root is half-normal with sd \verb{2 s} \cr
-   \code{noise_spread[pm10]} \tab the sd of their logarithms \tab log-normal about 0.5, \code{sdlog} 0.5 \cr
-   \code{ar[pm10,ar1,1]}, \code{ar[pm10,ar1,ar2,1]} \tab \code{B}, by outcome, regressor and lag \tab normal, sd 1 \cr
-   \code{coupling[ar1,trend1,0]} \tab \code{C}, likewise \tab normal; see below \cr
-   \code{factor_var[pm10,ar1]} \tab the variance of a shock \tab held at 1 \cr
+These names serve in the draws, in \code{fixed} and in \code{\link[=model_priors]{model_priors()}}.\tabular{ll}{
+   Name \tab Meaning \cr
+   \code{loading[pm10,ar1,SITE]}, \code{level[pm10,SITE]} \tab a site's loading and its level \cr
+   \code{loading_mean[pm10,ar1]}, \code{loading_mean[pm10,ar1,x]} \tab their field's intercept and slope \cr
+   \code{loading_link[ar1,trend1]} \tab its slope on one of the predictor's fields \cr
+   \code{loading_var[pm10,ar1]}, \code{loading_range[pm10,ar1]} \tab its variance and its range \cr
+   \code{loading_nugget[pm10,ar1]} \tab the variance that a site has to itself, over the field's \cr
+   \code{mean[pm10]}, \code{mean[pm10,x]}, \code{level_var[pm10]}, ... \tab the same for the levels \cr
+   \code{noise_var[pm10,SITE]} \tab a site's noise variance \cr
+   \code{noise_median[pm10]}, \code{noise_spread[pm10]} \tab their median, and the sd of their logarithms \cr
+   \code{ar[pm10,ar1,1]}, \code{ar[pm10,ar1,ar2,1]} \tab a weight of the past, by outcome, regressor and lag \cr
+   \code{coupling[ar1,trend1,0]} \tab a weight of the predictor's factor, likewise \cr
+   \code{factor_var[pm10,ar1]} \tab the variance of a shock, which is 1 unless there are \code{anchors} \cr
 }
 
 
-Normal priors are about zero unless the table says otherwise, and that of \code{ar} is cut off where
-the factors would not be stationary. A range has shape 2 and scale \verb{D / (6 sqrt(2 smoothness))},
-with \code{D} the largest distance between sites. A \code{coupling} has a variance of one over the number
-in its equation, divided by \code{z^2} if the predictor's factor is a local trend, a cycle or a
-season. With anchors, the priors of \code{coupling}
-and of the root of \code{factor_var} scale with the factors' units. Values before the first step
-(\code{initial_state[pm10,trend1]}) are normal with sd \verb{3 z}, or wider for a trend without \code{levels}.
-
-\code{\link[=model_priors]{model_priors()}} takes the names below the table's first row, with or without brackets. Its
-\code{loading} stands for \code{loading_mean}. A prior for \code{noise_var} multiplies the pooled one, and one
-for \code{factor_var} frees it. A prior for \code{ar} is of the weights themselves.
+A single site's loading takes no prior, so a prior for \code{loading} goes to \code{loading_mean}. One for
+\code{noise_var} multiplies the pooled one, and one for \code{factor_var} frees it.
 }
 
 \section{Identification}{
-By default the shocks have unit variance, and only the priors of the fields and the dynamics tell
-the factors apart. Signs, and the order of factors that are alike, are arbitrary, so each draw is
-matched to the others afterwards: the largest loadings come first, and are positive on average.
-Predictions and noise variances don't depend on any of this, and their chains agree soonest.
+The signs of the factors, and the order of those that are alike, are arbitrary. So the draws are
+relabelled: the largest loadings come first, and are positive on average. Predictions don't depend
+on that.
 
 \code{anchors} gives the paper's constraint instead. The first anchor site has a loading of one on the
 first factor and none on the others, the second has one on the second and none on later ones, and
-so on. The fields pass through those values, which makes them rougher. On real data it predicted
-no better, and its chains did not agree.
-}
-
-\section{Differences from the paper}{
-\itemize{
-\item The sites have levels, unless \code{levels = FALSE}. Without them, a change of units under a log
-would change the conclusions.
-\item The fields have nuggets, and the noise variances are pooled.
-\item Predictions condition on the predictor's readings exactly, noise and gaps included.
-\item Each sweep draws all factors at once from their banded precision. It then shifts, scales,
-shears and rotates them against their loadings, which the likelihood can't see.
-}
+so on. The fields pass through those values, which makes them rougher.
 }
 
 \section{Limits}{

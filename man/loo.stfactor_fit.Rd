@@ -4,7 +4,7 @@
 \alias{loo.stfactor_fit}
 \title{Leave-one-out cross-validation with the loo package}
 \usage{
-loo.stfactor_fit(x, ..., variables = NULL, ndraws = 1000)
+loo.stfactor_fit(x, ..., variables = NULL, ndraws = 1000, r_eff = 1)
 }
 \arguments{
 \item{x}{An MCMC fit from \code{\link[=fit_field]{fit_field()}}, \code{\link[=fit_dpc]{fit_dpc()}}, \code{\link[=fit_sdfm]{fit_sdfm()}} or \code{\link[=fit_receptor]{fit_receptor()}}.}
@@ -15,6 +15,9 @@ loo.stfactor_fit(x, ..., variables = NULL, ndraws = 1000)
 \code{\link[=fit_sdfm]{fit_sdfm()}}, so that fits with and without a predictor compare, and otherwise all.}
 
 \item{ndraws}{Whole number: how many evenly spaced posterior draws to use.}
+
+\item{r_eff}{Numbers: the draws' relative efficiency, for all readings or for each. It affects
+only the Monte Carlo errors and the smoothing of the weights. One treats them as independent.}
 }
 \value{
 An object of class \code{loo}, whose points are the counted rows of
@@ -35,9 +38,9 @@ fills single gaps. It says little about new sites, long gaps or forecasts; for t
 A censored reading counts by its probability of lying below its limit. A reading's Student weight
 is integrated out.
 
-Densities are those of the transformed readings, so compare only fits of the same readings under
-the same transforms. Standard errors treat the readings as independent, and Monte Carlo errors
-treat the draws so.
+Densities are on the readings' own scale, so fits of the same readings under different transforms
+can be compared. The square root has no finite slope at zero, so a reading of zero takes its mean
+slope up to half the least positive reading. Standard errors treat the readings as independent.
 }
 
 \examples{

@@ -46,9 +46,9 @@ independence sampler, and a model with hundreds of knots.}
 \code{\link[=resume]{resume()}}.}
 
 \item{sampler}{String, for \code{\link[=fit_dpc]{fit_dpc()}} and \code{\link[=fit_receptor]{fit_receptor()}}. \code{"auto"} chooses as described above;
-\code{"independence"} and \code{"hamiltonian"} force the choice. Sampled site means, hundreds of
-knots, and censoring or Student errors in a receptor model or with several modes always take
-the second.}
+\code{"independence"} and \code{"hamiltonian"} force the choice. Where the first could not follow the
+draws of latent unknowns, the fit warns and takes the second. That holds for sampled site
+means, hundreds of knots, and a variable of which over a quarter is censored.}
 
 \item{checkpoint_every}{\code{NULL}, or a number of seconds between checkpoints. \code{NULL} starts at 2
 and doubles up to 60, but stays above 100 times as long as a write takes.}
@@ -63,18 +63,11 @@ An object of class \code{stfactor_control}. With \code{method = "ml"}, only \cod
 \code{progress} matter.
 }
 \description{
-\code{\link[=fit_field]{fit_field()}} finds the posterior's mode, and then runs Hamiltonian Monte Carlo in turn with
-draws of the gaps. \code{\link[=fit_sdfm]{fit_sdfm()}} runs Gibbs sweeps from random starts.
-}
-\details{
-\code{\link[=fit_dpc]{fit_dpc()}} and \code{\link[=fit_receptor]{fit_receptor()}} first search for modes from 4 to 32 dispersed starts, and
-approximate the posterior around them. A pilot sample then shows how good the approximation is.
-If it is good, as it usually is for a large network, it serves as the proposal of an independence
-Metropolis sampler. Otherwise the chains run Hamiltonian Monte Carlo, and a chain that sticks
-under the first sampler changes to the second. Both sample the exact posterior. A model with many
-site coefficients always uses the second, in turn with draws of those coefficients, and one with
-hundreds of knots in turn with draws of the gaps. With censoring or Student errors, either takes
-turns with draws of the censored readings and the errors' weights.
+The defaults suit most fits. Each model chooses its own sampler of the exact posterior, and
+\link[=summary.stfactor_fit]{summary()} says which and why. \code{\link[=fit_dpc]{fit_dpc()}} and \code{\link[=fit_receptor]{fit_receptor()}} try a
+normal approximation as the proposal of an independence Metropolis sampler, and otherwise run
+Hamiltonian Monte Carlo. \code{\link[=fit_field]{fit_field()}} runs that too, and \code{\link[=fit_sdfm]{fit_sdfm()}} a Gibbs sampler. Gaps,
+censored readings and Student weights are drawn in turn with the parameters.
 }
 \section{Several machines}{
 With a \code{future::plan()} other than sequential, the search runs in this session and each chain

@@ -36,7 +36,7 @@ prior_dirichlet(concentration)
 \item{initial_state}{\code{NULL} or a normal prior: the independent prior of every knot's value
 before the first time step, \code{x[0]}, and also \code{x[-1]} and so on if the evolution needs them. It
 is part of the model, so it also counts in \code{method = "ml"} and in
-\link[=logLik.stfactor_fit]{logLik()}.}
+\link[=logLik.stfactor_fit]{logLik()}. Giving it stops \code{\link[=fit_dpc]{fit_dpc()}} from estimating \code{initial_var}.}
 
 \item{loading, mean}{\code{NULL} or a normal prior, for each free loading, and for each intercept and
 coefficient. In \code{prior_normal()}, \code{mean} is a number: the prior's mean.}
@@ -49,6 +49,8 @@ name such as \code{initial_state[trend1]}. These take precedence over their grou
 groups go here too:
 \itemize{
 \item In all models, \code{noise_df} takes a log-normal prior.
+\item In \code{\link[=fit_dpc]{fit_dpc()}}, \code{initial_var} takes an inverse gamma or half-normal prior, and
+\code{noise_spread} a log-normal one.
 \item In \code{\link[=fit_field]{fit_field()}}, each group takes the family of its default, and \code{field_cor} a normal prior.
 \item In \code{\link[=fit_sdfm]{fit_sdfm()}}, \code{loading_mean}, \code{loading_link} and \code{coupling} take a normal prior. Variances
 take an inverse gamma or half-normal one, and ranges and nuggets an inverse gamma or

@@ -24,6 +24,10 @@ pub fn run(fields: &Fields, request: &Fields, monitor: &Monitor) -> Result<Field
             Ok(estimate_results(maximum.estimate)
                 .with("boundary", Value::Numbers(boundary.collect()))
                 .with("heights", Value::Numbers(maximum.heights))
+                .with(
+                    "plausible",
+                    Value::Numbers(maximum.plausible.unwrap_or_default()),
+                )
                 .with("draws", Value::Numbers(maximum.draws)))
         }
         "log_likelihood" => (model.log_likelihood(request.numbers("at")?, monitor)).map(value),
