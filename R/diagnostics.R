@@ -12,6 +12,40 @@ chain_diagnostics <- function(fit, counted = is_free(fit$model$parameters)) {
   }))
 }
 
+# Adds draws while an R-hat is too high, or the effective draws fall short of `ess` for each chain,
+# up to three times the planned number. A run that was interrupted or has failed stays as it is.
+sample_until_mixed <- function(fit, ess = 0) {
+  planned <- fit$control$draws
+  while (nrow(fit$draws) == fit$control$draws && nrow(fit$draws) < 3 * planned) {
+    found <- chain_diagnostics(reported(fit), least_mixed(reported(fit)))
+    shortfall <- ess * fit$control$chains / min(found$ess_bulk, Inf, na.rm = TRUE)
+    if (shortfall <= 1 && !any(found$rhat > pass_marks(fit)$rhat, na.rm = TRUE)) break
+    more <- max(planned / 5, (shortfall - 1) * nrow(fit$draws))
+    fit <- resume(fit, min(ceiling(more), 3 * planned - nrow(fit$draws)))
+  }
+  if (nrow(fit$draws) > planned) {
+    tell("The chains were slow to agree, so they went on to {with_commas(nrow(fit$draws))} draws.")
+  }
+  fit
+}
+
+# Marks the parameters whose means or spreads differ most between parts of the chains. Thousands of
+# full diagnostics would take as long as the draws.
+least_mixed <- function(fit, count = 100) {
+  free <- is_free(fit$model$parameters)
+  if (sum(free) <= 4 * count) {
+    return(free)
+  }
+  scores <- scale(free_draws(fit))
+  worst <- lapply(list(scores, scale(abs(scores))), function(own) {
+    lapply(c(2, 10) * fit$control$chains, function(parts) {
+      means <- rowsum(own, ceiling(seq_len(nrow(own)) * parts / nrow(own)))
+      utils::head(order(-colSums(means^2)), count)
+    })
+  })
+  seq_along(free) %in% which(free)[unlist(worst)]
+}
+
 warn_if_unconverged <- function(table, fit) {
   least <- min(fit$control$chains, 4) * pass_marks(fit)$ess
   most <- pass_marks(fit)$rhat

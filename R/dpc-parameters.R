@@ -25,10 +25,10 @@ many_knots <- 50
 with_initial_variances <- function(parameters, model, initial, priors, fixed) {
   loaded <- parameters$index[parameters$role == "loading" & !parameters$name %in% names(fixed)]
   given <- initial$name %in% names(priors) | "initial_state" %in% names(priors)
-  own <- which(
-    factor_knots(model) >= many_knots & seq_along(given) %in% loaded & !given &
-      model$factors$type != "white_noise"
-  )
+  asked <- "initial_var" %in% names(priors) |
+    parameter_name("initial_var", model$factors$name) %in% c(names(priors), names(fixed))
+  needed <- factor_knots(model) >= many_knots & seq_along(given) %in% loaded & !given
+  own <- which((asked | needed) & model$factors$type != "white_noise")
   added <- parameter_rows(
     parameter_name("initial_var", model$factors$name[own]), "initial_var", index = own,
     scale = initial$b[own]^2, value = 0.1 * initial$b[own]^2, family = "half_normal",

@@ -109,21 +109,6 @@ fit_field <- function(data, factors = NULL, variables = NULL, mean = ~1, similar
   if (chooses_draws) sample_until_mixed(estimate(fit)) else estimate(fit)
 }
 
-# Adds a fifth of the planned draws at a time while the chains disagree, up to three times as many.
-# A run that was interrupted or has failed stays as it is.
-sample_until_mixed <- function(fit) {
-  planned <- fit$control$draws
-  most <- pass_marks(fit)$rhat
-  disagree <- function() any(chain_diagnostics(reported(fit))$rhat > most, na.rm = TRUE)
-  while (nrow(fit$draws) == fit$control$draws && nrow(fit$draws) < 3 * planned && disagree()) {
-    fit <- resume(fit, ceiling(planned / 5))
-  }
-  if (nrow(fit$draws) > planned) {
-    tell("The chains were slow to agree, so they went on to {nrow(fit$draws)} draws.")
-  }
-  fit
-}
-
 # As many as take a minute or so on two cores, by an estimate of an iteration's microseconds.
 default_field_draws <- function(fit) {
   sites <- length(fit$model$sites)

@@ -27,6 +27,7 @@
 #' | `noise_median[pm10]`, `noise_spread[pm10]` | their median, and the sd of their logarithms |
 #' | `ar[pm10,ar1,1]`, `ar[pm10,ar1,ar2,1]` | a weight of the past, by outcome, regressor and lag |
 #' | `coupling[ar1,trend1,0]` | a weight of the predictor's factor, likewise |
+#' | `coupling[ar1,trend1,change]` | a weight of its last change; see Cycles |
 #' | `factor_var[pm10,ar1]` | the variance of a shock, which is 1 unless there are `anchors` |
 #'
 #' A single site's loading takes no prior, so a prior for `loading` goes to `loading_mean`. One for
@@ -49,10 +50,14 @@
 #' With fewer factors than the data have patterns, chains can settle on different ones, or give them
 #' to different factors. [summary()][summary.stfactor_fit] then warns, and more factors often help.
 #'
-#' A seasonal factor peaks at the same time everywhere. Where sites differ in that, use two, as in
-#' `seasonal(c(24, 24))`. Otherwise other factors take up the difference, and forecast it badly. A
-#' season can also take up weather, which it then forecasts badly too, and without the predictor's
-#' help. To keep it steady, hold its `factor_var` at 1e-4.
+#' # Cycles
+#' A cycle is nearly steady, since one that could change freely would take up the weather and
+#' forecast it to repeat. A prior for its `factor_var` frees it. A seasonal factor peaks at the same
+#' time everywhere. Where sites differ in that, use two, as in `seasonal(c(24, 24))`.
+#'
+#' If the predictor has a cycle and moves smoothly from step to step, as hourly temperature does, the
+#' response also follows the *changes* of its factors, and the weights of their levels stay near
+#' zero. That forecasts far better. A prior for `coupling` turns it off.
 #'
 #' @inheritParams fit_dpc
 #' @param response,predictor Strings: the variable to predict, and `NULL` or the one that helps.
@@ -76,7 +81,9 @@
 #' @param anchors `FALSE`, `TRUE` to choose anchor sites, or a list named by variable with a site id
 #'   for each factor. Each chosen anchor is the site that explains most of what the earlier ones
 #'   leave unexplained at all others.
-#' @param control An object made by [mcmc_control()]. An iteration is one sweep.
+#' @param control An object made by [mcmc_control()]. An iteration is one sweep. If `draws` is left
+#'   out, a model with many factors keeps every second or third sweep, and the chains go on, for up
+#'   to three times as long, until every R-hat is at most 1.02 with 50 effective draws a chain.
 #' @return An object of class `stfactor_sdfm` and `stfactor_fit`. It is plain R data, so it can be
 #'   saved with [saveRDS()].
 #' @seealso [predict()][predict.stfactor_fit], [plot()][plot.stfactor_fit], [factor_paths()],
@@ -123,10 +130,12 @@ fit_sdfm <- function(data, response, factors, predictor = NULL, predictor_factor
     options, mget(c("response", "factors", "predictor", "predictor_factors", "priors", "fixed"))
   )
   # Many factors trade their roles slowly, so each kept draw then takes several sweeps.
-  if (isTRUE(attr(control, "default_draws")) && control$thin == 1) {
+  chooses_draws <- isTRUE(attr(control, "default_draws"))
+  if (chooses_draws && control$thin == 1) {
     control$thin <- as.integer(min(ceiling(sum(factor_counts(model)) / 5), 3))
   }
-  estimate(new_fit("stfactor_sdfm", data, model, "mcmc", control, arguments))
+  fit <- estimate(new_fit("stfactor_sdfm", data, model, "mcmc", control, arguments))
+  if (chooses_draws && is_sampled(fit)) sample_until_mixed(fit, ess = 50) else fit
 }
 
 # The blocks of the response, and of any predictor.

@@ -44,8 +44,9 @@
 #'   `x` lacks them, and any covariates of the sites.
 #' @param crs The coordinate reference system. `NA` means planar coordinates, with distances in
 #'   their own units. An EPSG code, or anything else that `sf::st_crs()` takes, gives distances in
-#'   km; 4326 (longitude and latitude) works without sf. `NULL` decides by the names in `coords`,
-#'   and says so.
+#'   km; 4326 (longitude and latitude) works without sf. If a map stretches lengths at the sites by
+#'   over 1%, as Web Mercator does, distances are measured on the globe. `NULL` decides by the names
+#'   in `coords`, and says so.
 #' @param step The time step: a number (of days for dates, of seconds for date-times), a
 #'   `difftime`, or a string such as `"week"`, `"3 days"` or `"month"`. `NULL` takes the longest
 #'   step that fits all times.

@@ -6,6 +6,7 @@ source("validation/networks.R")
 control <- mcmc_control(chains = 1, draws = 40, warmup = 20, seed = 1, threads = 1)
 models <- list(
   default = function(net) fit_dpc(net, control = control),
+  site_noise = function(net) fit_dpc(net, noise = "site", control = control),
   paper = function(net) {
     factors <- if (is.numeric(as.data.frame(net)$time)) {
       random_walk()
@@ -38,3 +39,7 @@ verdict(
 )
 miscoverage <- function(model) abs(of(model)$gaps.coverage - 0.95)
 verdict(all(miscoverage("default") < miscoverage("paper")), "its coverage of gaps is nearer 95%")
+verdict(
+  mean(miscoverage("site_noise")) < mean(miscoverage("default")),
+  "a noise variance for each site brings it nearer still"
+)

@@ -102,9 +102,11 @@ receptor_ranks <- function(seed) {
 
 study_calibration <- function() {
   designs <- list(
-    # Forced on heavier censoring, this kernel hardly moves.
-    "the tilted kernel" = function(seed) {
+    "over-relaxed steps" = function(seed) {
       dpc_ranks(seed, NULL, small_spec(), c(10, 30), -5, sampler = "independence", thin = 60)
+    },
+    "the same request under heavy censoring" = function(seed) {
+      dpc_ranks(seed, NULL, small_spec(), c(10, 30), sampler = "independence")
     },
     "integrated site means" = function(seed) dpc_ranks(seed, TRUE),
     "sampled site means" = function(seed) dpc_ranks(seed, FALSE),

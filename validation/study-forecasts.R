@@ -20,15 +20,8 @@ studies <- list(
     loading_mean = ~1
   )
 )
-# Two factors for each cycle let the sites peak at different hours, and small shocks keep them
-# steady.
-phased <- seasonal(c(24, 24, 12, 12))
-studies$mexico_steady <- studies$mexico
-studies$mexico_steady[c("factors", "predictor_factors")] <- list(
-  phased + autoregressive(5), phased + autoregressive(4)
-)
-shocks <- sprintf("factor_var[%s,season%d]", c("ozone", "temperature"), rep(1:4, each = 2))
-studies$mexico_steady$fixed <- setNames(rep(1e-4, 8), shocks)
+studies$mexico_stationary <- studies$mexico
+studies$mexico_stationary$predictor_factors <- cycles + autoregressive(4)
 
 # The errors of each method at one origin, and whether its 95% interval held the reading.
 forecast_errors <- function(study, origin) {
@@ -44,7 +37,7 @@ forecast_errors <- function(study, origin) {
     fit_sdfm(
       monitor_data(table[rows, ], "value", variable = "variable", crs = 4326), variables[1],
       study$factors, variables[2], study$predictor_factors,
-      loading_mean = study$loading_mean, fixed = study$fixed,
+      loading_mean = study$loading_mean,
       control = mcmc_control(2, 200, 500, seed = 1, threads = 1)
     )
   }
@@ -86,4 +79,5 @@ for (name in names(studies)) {
     "in %s, the conditional forecast beats the other two (at %d and %d of %d origins)",
     name, sum(each[, 1] < each[, 2]), sum(each[, 1] < each[, 3]), nrow(each)
   ))
+  if (study$season > 1) verdict(rmse[2] < rmse[3], "without help, it beats yesterday's reading")
 }

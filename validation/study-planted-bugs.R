@@ -1,44 +1,81 @@
-# Calibration must fail when the core is wrong. Each bug is planted in a copy of the package.
+# Checks must fail when the core is wrong. The bugs are planted in one copy of the package, where
+# the variable PLANTED_BUG turns on one of them: ON is then 1, and otherwise 0. The command line may
+# name `calibration` or `invariance`.
 source("validation/common.R")
 
 bugs <- list(
-  list(
-    name = "a Metropolis ratio without the proposal's density", design = "larger",
-    file = "mcmc/chain.rs", from = "point.value - proposal.log_density(&point.x)",
-    to = "point.value"
+  "a Metropolis ratio without the proposal's density" = c(
+    "mcmc/chain.rs", "point.value - proposal.log_density(&point.x)",
+    "point.value - (1.0 - ON) * proposal.log_density(&point.x)"
+  ),
+  "a Jacobian one power too high in the rescaling of trends" = c(
+    "models/sdfm/rescaling.rs", "for &(p, power) in &rescaling.powers {",
+    "gain += ON * step; for &(p, power) in &rescaling.powers {"
+  ),
+  "a Jacobian one power too high in the change of basis" = c(
+    "models/sdfm/moves.rs", "coordinates as f64 - moved as f64",
+    "coordinates as f64 - moved as f64 + ON"
+  ),
+  "a Jacobian one power too high in the change of basis around anchors" = c(
+    "models/sdfm/moves.rs", "let moved = rows.iter()",
+    "let coordinates = coordinates + ON as usize * pinned.len().min(1); let moved = rows.iter()"
+  ),
+  "no Jacobian in the draws of variances" = c(
+    "models/sdfm/model.rs", "prior.of_logarithm(u)", "prior.of_logarithm(u) - ON * u"
+  ),
+  "no Jacobian in the draws of the fields' shapes" = c(
+    "models/sdfm/fields.rs", ".of_logarithm(value.ln())",
+    ".of_logarithm(value.ln()) - ON * value.ln()"
   )
 )
 
-install_with_bug <- function(bug) {
-  copy <- file.path(tempdir(), "stfactor")
-  unlink(copy, recursive = TRUE)
-  files <- c("DESCRIPTION", "NAMESPACE", dir(c("R", "src"), full.names = TRUE, recursive = TRUE))
-  files <- files[!grepl("^src/rust/target/|[.](o|so)$", files)]
-  for (folder in unique(dirname(files))) {
-    dir.create(file.path(copy, folder), FALSE, recursive = TRUE)
-  }
-  file.copy(files, file.path(copy, files))
-  file <- file.path(copy, "src/rust/core/src", bug$file)
+copy <- file.path(tempdir(), "stfactor")
+stopifnot(system2("tools/copy-source.sh", copy) == 0)
+for (k in seq_along(bugs)) {
+  file <- file.path(copy, "src/rust/core/src", bugs[[k]][1])
   code <- readLines(file)
-  stopifnot(sum(grepl(bug$from, code, fixed = TRUE)) == 1)
-  writeLines(sub(bug$from, bug$to, code, fixed = TRUE), file)
-  library <- tempfile()
-  dir.create(library)
-  # In the usual build folder, cargo would later take the faulty core for the real one.
-  withr::local_envvar(CARGO_TARGET_DIR = file.path(tempdir(), "cargo"))
-  stopifnot(
-    system2("R", c("CMD", "INSTALL", "-l", library, copy), stdout = FALSE, stderr = FALSE) == 0
-  )
-  library
+  stopifnot(sum(grepl(bugs[[k]][2], code, fixed = TRUE)) == 1)
+  on <- sprintf(paste(
+    "({ static BUG: std::sync::LazyLock<bool> = std::sync::LazyLock::new(||",
+    "std::env::var(\"PLANTED_BUG\").is_ok_and(|k| k == \"%d\")); f64::from(*BUG) })"
+  ), k)
+  writeLines(sub(bugs[[k]][2], sub("ON", on, bugs[[k]][3]), code, fixed = TRUE), file)
 }
 
-for (bug in bugs) {
-  libraries <- paste(c(install_with_bug(bug), .libPaths()), collapse = .Platform$path.sep)
-  output <- withr::with_envvar(c(R_LIBS = libraries), {
-    arguments <- c("validation/study-calibration.R", bug$design)
-    suppressWarnings(system2("Rscript", arguments, stdout = TRUE))
-  })
-  verdict(
-    any(startsWith(output, "FAIL: calibration")), "with ", bug$name, ", the study says: ", output
-  )
+# In the usual build folder, cargo would later take the faulty core for the real one. A copy of that
+# folder spares building the other crates.
+built <- file.path(Sys.getenv("CARGO_TARGET_DIR"), "release")
+Sys.setenv(CARGO_TARGET_DIR = file.path(tempdir(), "cargo"))
+dir.create(Sys.getenv("CARGO_TARGET_DIR"))
+if (dir.exists(built)) system2("cp", c("-Rp", built, Sys.getenv("CARGO_TARGET_DIR")))
+
+output_with <- function(bug, command, ...) {
+  withr::local_envvar(PLANTED_BUG = bug)
+  suppressWarnings(system2(command, c(...), stdout = TRUE, stderr = FALSE))
 }
+
+study_calibration <- function() {
+  dir.create(library <- tempfile())
+  stopifnot(is.null(attr(output_with(0, "R", "CMD", "INSTALL", "-l", library, copy), "status")))
+  withr::local_envvar(R_LIBS = paste(c(library, .libPaths()), collapse = .Platform$path.sep))
+  output <- output_with(1, "Rscript", "validation/study-calibration.R", "larger")
+  verdict(any(startsWith(output, "FAIL")), "with ", names(bugs)[1], ", the study says: ", output)
+}
+
+study_invariance <- function() {
+  failures <- function(bug) {
+    output <- output_with(
+      bug, "R", "CMD", "cargo", "test", "--release", "--workspace", "--test", "sdfm",
+      "--manifest-path", file.path(copy, "src/rust/Cargo.toml")
+    )
+    stopifnot(any(startsWith(output, "test result")))
+    sum(endsWith(output, "... FAILED"))
+  }
+  verdict(failures(0) == 0, "without a bug, all invariance tests pass")
+  for (k in seq_along(bugs)[-1]) {
+    count <- failures(k)
+    verdict(count > 0, count, " of them fail with ", names(bugs)[k])
+  }
+}
+
+run_studies(list(calibration = study_calibration, invariance = study_invariance))

@@ -73,7 +73,7 @@ study_search <- function() {
     fit <- suppressWarnings(fit_sources(spec, readings, method = "ml", control = control))
     logLik(fit) - logLik(fit, at = spec$values[spec$values != 0])
   }))
-    verdict(mean(gains > 0) >= 0.95, sum(gains > 0), " of 60 searches end above the true values")
+  verdict(mean(gains > 0) >= 0.95, sum(gains > 0), " of 60 searches end above the true values")
 }
 
 study_valley <- function() {
@@ -125,10 +125,10 @@ receptor_ranks <- function(seed) {
 }
 
 study_calibration <- function() {
-  result <- uniformity(do.call(rbind, in_parallel(1:300, receptor_ranks)))
+  result <- uniformity(do.call(rbind, in_parallel(1000 + 1:3000, receptor_ranks)))
   verdict(
     result$p > 0.01,
-    sprintf("calibration, 300 data sets: adjusted p = %.2g (%s)", result$p, result$where)
+    sprintf("calibration, 3,000 data sets: adjusted p = %.2g (%s)", result$p, result$where)
   )
 }
 

@@ -168,3 +168,13 @@ test_that("a spike among given readings is discounted too", {
   given$so2[7] <- 1e6
   expect_lt(abs(ask(given)$mean - expected$mean), expected$sd)
 })
+
+test_that("the independence sampler gives way under heavy censoring, and says so", {
+  case <- small_case()
+  case$readings$limit <- ave(case$readings$value, case$readings$variable, FUN = median)
+  control <- mcmc_control(2, 20, seed = 1, sampler = "independence")
+  expect_warning(
+    fit <- fit_spec(case$spec, case$readings, small_priors(), control = control), "Hamiltonian"
+  )
+  expect_identical(fit$sampler$kernel, rep("alternating", 2))
+})

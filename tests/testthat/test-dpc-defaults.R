@@ -25,3 +25,21 @@ test_that("the default follows the network", {
     c("random_walk", "random_walk", "(Intercept)")
   )
 })
+
+test_that("many knots have the variance of their initial states estimated", {
+  net <- subset(example_data(c("so2", "so4")), time > "2018-09-01")
+  names_of <- function(knots, ...) {
+    model <- dpc_model(
+      net, random_walk(), ~1, NULL, knots, gaussian_kernel(), "gaussian", model_priors(...), NULL
+    )
+    model$parameters$name
+  }
+  expect_true("initial_var[trend1]" %in% names_of(70))
+  expect_false("initial_var[trend1]" %in% c(names_of(10), names_of(70, prior_normal(0, 1))))
+
+  case <- small_case()
+  spec <- case$spec
+  spec$factors$trend1$initial <- c(0.5, 0.3)
+  fit <- fit_spec(spec, case$readings, fixed = c(spec$values, "initial_var[trend1]" = 0.09))
+  expect_lt(abs(logLik(fit) - dense_log_likelihood(spec, case$readings)), 1e-8)
+})

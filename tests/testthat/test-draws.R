@@ -61,3 +61,23 @@ test_that("a fit that was saved without those has them for its later draws only"
   found <- posterior::as_draws(fit, diagnostics = TRUE)[, 1, "lp__"]
   expect_identical(which(!is.na(found)), 13:15)
 })
+
+test_that("coda's functions of one chain take a fit", {
+  sizes <- coda::effectiveSize(example_fit())
+  expect_named(sizes, free_names(example_fit()))
+  expect_ratio(median(sizes), median(coda::effectiveSize(coda::as.mcmc.list(example_fit()))), 0.3)
+})
+
+test_that("commas in a variable's name don't split it in random variables", {
+  table <- subset(simulated_network(), time > "2018-06-01")
+  names(table)[names(table) == "so4"] <- "1,3-butadiene"
+  fit <- fit_dpc(
+    example_data(c("so2", "1,3-butadiene"), table), random_walk(), knots = 4,
+    control = mcmc_control(2, 20, seed = 1)
+  )
+  found <- posterior::as_draws_rvars(fit)
+  expect_identical(dimnames(found$noise_var), list(c("so2", "1,3-butadiene")))
+  expect_equal(
+    c(mean(found$loading["1,3-butadiene", "trend1"])), coef(fit)[["loading[1,3-butadiene,trend1]"]]
+  )
+})

@@ -41,3 +41,25 @@ test_that("loo() gives what refitting without a reading gives", {
   expect_lt(abs(found[row] - log(density)), 0.15)
   expect_refusal(loo::loo(sources_example()), "posterior draws", "cross_validate")
 })
+
+test_that("fits under different transforms are scored on the readings' own scale", {
+  skip_if_not_installed("loo")
+  table <- subset(simulated_network(), time > "2018-01-01")
+  fits <- lapply(c(log = "log", sqrt = "sqrt"), function(transform) {
+    net <- monitor_data(table, "so2", crs = 4326, transform = transform)
+    fit_dpc(net, random_walk(), knots = 6, control = mcmc_control(2, 100, seed = 1))
+  })
+  points <- lapply(fits, function(fit) suppressWarnings(loo::loo(fit))$pointwise[, "elpd_loo"])
+  y <- fits$log$data$readings$value
+  expect_lt(mean(abs(points$log - left_out_scores(fits$log, 200) + log(y))), 0.01)
+  expect_lt(mean(abs(points$sqrt - left_out_scores(fits$sqrt, 200) + log(2 * sqrt(y)))), 0.01)
+  compared <- compare_fits(fits)
+  expect_lt(max(abs(compared$elpd - vapply(points, sum, 0))), 2)
+  expect_identical(compared$pmcc, c(NA_real_, NA_real_))
+
+  errors <- vapply(c(1, 0.25), FUN.VALUE = 0, function(r_eff) {
+    sum(suppressWarnings(loo::loo(fits$log, r_eff = r_eff))$pointwise[, "mcse_elpd_loo"])
+  })
+  expect_ratio(errors[2], 2 * errors[1], 0.1)
+  expect_refusal(loo::loo(fits$log, r_eff = 1:2), "`r_eff`")
+})

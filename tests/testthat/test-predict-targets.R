@@ -134,3 +134,19 @@ test_that("sources' contributions and further readings can be spatial", {
   expect_equal(forecast(as_points(given, 5070)), forecast(given))
   expect_equal(forecast(monitor_data(as_points(given, 3857), "so2")), forecast(given))
 })
+
+test_that("a raster's months name the steps of monthly data", {
+  skip_without("terra")
+  table <- subset(simulated_network(), as.integer(format(time, "%d")) <= 7)
+  table$time <- as.Date(format(table$time, "%Y-%m-01"))
+  fit <- fit_dpc(example_data("so2", table), random_walk(), knots = 4, method = "ml")
+  cells <- terra::rast(
+    terra::ext(c(range(table$lon), range(table$lat))), nrows = 2, ncols = 2, nlyrs = 2,
+    crs = "EPSG:4326"
+  )
+  months <- as.Date(c("2018-03-01", "2018-12-01"))
+  expected <- predict(fit, cells[[1]], time = months)
+  terra::time(cells, tstep = "yearmonths") <- months
+  expect_equal(terra::values(predict(fit, cells)), terra::values(expected))
+  expect_refusal(predict(example_fit(), cells), "yearmonths", "single steps")
+})

@@ -146,3 +146,11 @@ test_that("bad `newdata` is refused with its cause", {
   far <- transform(good, site = "far", lon = 40, lat = -80)
   expect_warning(predict(fit, far, ndraws = 1), "far outside", class = "stfactor_warning")
 })
+
+test_that("too many joint draws are refused before any summary is worked out", {
+  fit <- example_fit()
+  rows <- model.frame(fit)[1:300, ]
+  # The core can't take this model, so any work would end in another error.
+  fit$model$factors$type[] <- "none"
+  expect_refusal(predict(fit, rows, draws = TRUE, ndraws = 1e6), "fewer draws")
+})

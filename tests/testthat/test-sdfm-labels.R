@@ -53,3 +53,16 @@ test_that("factors that priors or fixed values tell apart keep their labels and 
   fit <- two_factor_fit(fixed = c("ar[x,ar1,1]" = 0.8))
   expect_lt(abs(coef(fit)[["ar[x,ar2,1]"]]), 0.2)
 })
+
+test_that("chains agree on the factors, with anchors and without", {
+  net <- subset(example_data(c("so4", "so2")), time > "2017-06-01")
+  for (anchors in c(FALSE, TRUE)) {
+    fit <- fit_sdfm(
+      net, "so4", random_walk() + autoregressive(3), "so2", anchors = anchors,
+      control = mcmc_control(2, 600, 200, seed = 1)
+    )
+    found <- chain_diagnostics(fit, least_mixed(fit, 10))
+    expect_lt(max(found$rhat, na.rm = TRUE), 1.1)
+    expect_gt(min(found$ess_bulk, na.rm = TRUE), 25)
+  }
+})

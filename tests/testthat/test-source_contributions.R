@@ -59,3 +59,24 @@ test_that("unknown sources and other families are refused", {
   expect_refusal(source_contributions(sources_example(), point), "ships", "dust")
   expect_refusal(source_contributions(example_fit()), "fit_receptor()")
 })
+
+test_that("contributions agree with an estimate that lies on many bounds", {
+  profiles <- matrix(rexp(48) * (runif(48) < 0.4), 12, dimnames = list(letters[1:12], LETTERS[1:4]))
+  profiles[1:4, ] <- diag(4)
+  profiles[rowSums(profiles) == 0, 1] <- 1
+  signal <- matrix(rlnorm(400, 0, 0.7), 100) %*% t(profiles)
+  errors <- `colnames<-`(0.1 * signal + 0.01, paste0(letters[1:12], "_unc"))
+  table <- data.frame(
+    site = 1, x = 0, y = 0, time = 1:100, signal + 0.9 * errors * rnorm(1200), errors
+  )
+  net <- monitor_data(
+    table, letters[1:12], coords = c("x", "y"), crs = NA, uncertainty = colnames(errors)
+  )
+  fit <- fit_receptor(
+    net, profiles > 0 | row(profiles) > 4, FALSE, method = "ml", control = mcmc_control(seed = 1)
+  )
+  found <- source_contributions(fit)
+  means <- coef(fit)[sprintf("source_mean[%s]", LETTERS[1:4])]
+  expect_ratio(tapply(found$mean, found$source, mean), means, 0.03)
+  expect_ratio(found$sd, source_contributions(fit, ndraws = 1)$sd, 1)
+})

@@ -101,7 +101,7 @@ impl Method {
             Self::OverRelaxed => (25, 1, 0.75, 0.8),
             // Two of these overshoot the mode, which offsets the drag of the imputed readings.
             Self::Hamiltonian(Latent::Dear) => (30, 2, 0.85, 0.8),
-            // With many factors, a chain can linger in a minor mode for several hundred sweeps.
+            // With many factors, a chain can linger in a minor mode for hundreds of sweeps.
             Self::Gibbs => (600, 0, 0.0, 0.0),
         };
         Defaults {
