@@ -57,7 +57,8 @@ rough_factors <- function(data, v, count) {
   table <- series_table(readings, (values - stats::ave(values, readings$site)) / spread, sites, 0)
   space <- profile_space(list(covariance = crossprod(table) / nrow(table), means = 0 * sites), count)
   # A site's gaps make its noise look small, too.
-  noise <- space$noise / (colMeans(table != 0) + 1e-9)^2
+  noise <- space$noise / (tabulate(match(readings$site, sites)) / nrow(table))^2
+  space$basis <- sweep(space$basis, 2, 1 - 2 * (colSums(space$basis^3) < 0), "*")
   weighted <- space$basis / noise
   scores <- table %*% weighted %*% solve(crossprod(weighted, space$basis) + diag(count))
   changes <- crossprod(diff(scores)) / (2 * nrow(scores)) + diag(1e-4, count)

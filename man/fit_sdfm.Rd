@@ -68,7 +68,9 @@ Student errors and censored readings need MCMC.}
 \item{fixed}{\code{NULL}, or a named numeric vector that holds any static parameters, even all, at the
 given values.}
 
-\item{control}{An object made by \code{\link[=mcmc_control]{mcmc_control()}}. An iteration is one sweep.}
+\item{control}{An object made by \code{\link[=mcmc_control]{mcmc_control()}}. An iteration is one sweep. If \code{draws} is left
+out, a model with many factors keeps every second or third sweep, and the chains go on, for up
+to three times as long, until every R-hat is at most 1.02 with 50 effective draws a chain.}
 }
 \value{
 An object of class \code{stfactor_sdfm} and \code{stfactor_fit}. It is plain R data, so it can be
@@ -100,6 +102,7 @@ These names serve in the draws, in \code{fixed} and in \code{\link[=model_priors
    \code{noise_median[pm10]}, \code{noise_spread[pm10]} \tab their median, and the sd of their logarithms \cr
    \code{ar[pm10,ar1,1]}, \code{ar[pm10,ar1,ar2,1]} \tab a weight of the past, by outcome, regressor and lag \cr
    \code{coupling[ar1,trend1,0]} \tab a weight of the predictor's factor, likewise \cr
+   \code{coupling[ar1,trend1,change]} \tab a weight of its last change; see Cycles \cr
    \code{factor_var[pm10,ar1]} \tab the variance of a shock, which is 1 unless there are \code{anchors} \cr
 }
 
@@ -125,11 +128,16 @@ learns about local events only through the factors.
 
 With fewer factors than the data have patterns, chains can settle on different ones, or give them
 to different factors. \link[=summary.stfactor_fit]{summary()} then warns, and more factors often help.
+}
 
-A seasonal factor peaks at the same time everywhere. Where sites differ in that, use two, as in
-\code{seasonal(c(24, 24))}. Otherwise other factors take up the difference, and forecast it badly. A
-season can also take up weather, which it then forecasts badly too, and without the predictor's
-help. To keep it steady, hold its \code{factor_var} at 1e-4.
+\section{Cycles}{
+A cycle is nearly steady, since one that could change freely would take up the weather and
+forecast it to repeat. A prior for its \code{factor_var} frees it. A seasonal factor peaks at the same
+time everywhere. Where sites differ in that, use two, as in \code{seasonal(c(24, 24))}.
+
+If the predictor has a cycle and moves smoothly from step to step, as hourly temperature does, the
+response also follows the \emph{changes} of its factors, and the weights of their levels stay near
+zero. That forecasts far better. A prior for \code{coupling} turns it off.
 }
 
 \examples{

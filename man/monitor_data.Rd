@@ -47,8 +47,9 @@ reading's variable. The model order is that of a factor's levels, or else of fir
 
 \item{crs}{The coordinate reference system. \code{NA} means planar coordinates, with distances in
 their own units. An EPSG code, or anything else that \code{sf::st_crs()} takes, gives distances in
-km; 4326 (longitude and latitude) works without sf. \code{NULL} decides by the names in \code{coords},
-and says so.}
+km; 4326 (longitude and latitude) works without sf. If a map stretches lengths at the sites by
+over 1\%, as Web Mercator does, distances are measured on the globe. \code{NULL} decides by the names
+in \code{coords}, and says so.}
 
 \item{step}{The time step: a number (of days for dates, of seconds for date-times), a
 \code{difftime}, or a string such as \code{"week"}, \code{"3 days"} or \code{"month"}. \code{NULL} takes the longest

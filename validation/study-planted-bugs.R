@@ -20,6 +20,10 @@ bugs <- list(
     "models/sdfm/moves.rs", "let moved = rows.iter()",
     "let coordinates = coordinates + ON as usize * pinned.len().min(1); let moved = rows.iter()"
   ),
+  "a Jacobian where the shocks are held, which need none" = c(
+    "models/sdfm/interweaving.rs", "likelihood(&scaled(u.exp()))",
+    "likelihood(&scaled(u.exp())) + ON * 0.5 * u"
+  ),
   "no Jacobian in the draws of variances" = c(
     "models/sdfm/model.rs", "prior.of_logarithm(u)", "prior.of_logarithm(u) - ON * u"
   ),

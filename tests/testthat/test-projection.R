@@ -29,6 +29,7 @@ test_that("the authority's order of the axes changes no place", {
   table <- subset(simulated_network(), time > "2018-10-01")
   true <- site_distances(example_data("so2", table))
   place <- data.frame(lon = mean(table$lon), lat = mean(table$lat), time = table$time[1])
+  place$elevation <- 300
   expected <- predict(example_fit(), place)$mean
   before <- sf::st_axis_order(TRUE)
   withr::defer(sf::st_axis_order(before))

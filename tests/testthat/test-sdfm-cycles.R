@@ -1,7 +1,7 @@
 # Ten days of hours at six sites. Each has a daily cycle with its own phase, and smooth weather.
 hourly_network <- function() {
   table <- merge(data.frame(site = 1:6, x = runif(6), y = runif(6)), data.frame(time = 1:240))
-  weather <- function() c(stats::filter(rnorm(240, sd = 0.1), c(1.5, -0.56), "recursive"))
+  weather <- function() c(stats::filter(rnorm(240, sd = 0.3), c(1.2, -0.4), "recursive"))
   cycle <- 3 * sinpi(table$time / 12 + table$x / 4) + sinpi(table$time / 4)
   table$heat <- cycle + weather()[table$time] + rnorm(1440, sd = 0.1)
   table$ozone <- 0.5 * table$heat + 2 * weather()[table$time] + rnorm(1440, sd = 0.3)

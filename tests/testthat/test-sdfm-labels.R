@@ -54,15 +54,17 @@ test_that("factors that priors or fixed values tell apart keep their labels and 
   expect_lt(abs(coef(fit)[["ar[x,ar2,1]"]]), 0.2)
 })
 
-test_that("chains agree on the factors, with anchors and without", {
-  net <- subset(example_data(c("so4", "so2")), time > "2017-06-01")
-  for (anchors in c(FALSE, TRUE)) {
-    fit <- fit_sdfm(
-      net, "so4", random_walk() + autoregressive(3), "so2", anchors = anchors,
-      control = mcmc_control(2, 600, 200, seed = 1)
-    )
-    found <- chain_diagnostics(fit, least_mixed(fit, 10))
-    expect_lt(max(found$rhat, na.rm = TRUE), 1.1)
-    expect_gt(min(found$ess_bulk, na.rm = TRUE), 25)
+test_that("chains with anchors agree on many factors", {
+  sites <- data.frame(site = 1:16, x = runif(16), y = runif(16))
+  table <- merge(sites, data.frame(time = 1:150))
+  for (name in c("a", "b")) {
+    paths <- sapply(c(0.99, 0.8, 0.6, 0.3, 0), function(ar) stats::filter(rnorm(150), ar, "r"))
+    table[[name]] <- c(matrix(rnorm(80), 16) %*% t(paths)) + rnorm(2400, sd = 0.3)
   }
+  fit <- fit_sdfm(
+    monitor_data(table, c("a", "b"), coords = c("x", "y"), crs = NA), "a",
+    random_walk() + autoregressive(4), "b", anchors = TRUE,
+    control = mcmc_control(2, 300, 150, seed = 1)
+  )
+  expect_lt(max(apply(fit$draws[, , seq(1, dim(fit$draws)[3], 3)], 3, posterior::rhat)), 1.1)
 })

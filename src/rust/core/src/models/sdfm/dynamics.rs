@@ -155,7 +155,7 @@ impl Model {
         matrices
     }
 
-    fn is_stationary(&self, v: usize, group: &[usize], weights: &DMatrix<f64>) -> bool {
+    pub(super) fn is_stationary(&self, v: usize, group: &[usize], weights: &DMatrix<f64>) -> bool {
         let (matrices, size) = (self.lag_matrices(v, group, (weights, 0.0)), group.len());
         let order = size * matrices.len();
         let mut power = DMatrix::from_fn(order, order, |a, b| {

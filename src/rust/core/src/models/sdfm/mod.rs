@@ -10,6 +10,7 @@ mod description;
 mod dynamics;
 mod equations;
 mod fields;
+mod interweaving;
 mod kriging;
 mod model;
 mod moments;

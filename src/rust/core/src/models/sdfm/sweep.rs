@@ -161,7 +161,8 @@ impl Model {
         );
         let states = &mut states[0];
         states.solve(Some(rng));
-        let paths = self.paths(states);
+        let mut paths = self.paths(states);
+        self.interweave(&mut paths, &mut state.values, rng);
         let space = self.draw_space((state, matrices), &paths, warmup, rng)?;
         midway(&paths, &state.values, rng);
         let (values, moments) = (&mut state.values, Moments::new(self, (states, &paths)));
