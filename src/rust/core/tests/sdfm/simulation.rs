@@ -110,7 +110,8 @@ fn draw_space(description: &Description, v: usize, values: &mut [f64], rng: &mut
             .column(j)
             .iter()
             .zip(&field)
-            .filter(|(p, _)| is_free(**p))
+            // Pinned loadings inform the links as readings do, so those are drawn too.
+            .filter(|(p, _)| is_free(**p) || (v == 0 && !description.links.is_empty()))
         {
             values[p] = *value;
         }
@@ -186,5 +187,10 @@ pub fn simulate(description: &mut Description, rng: &mut Stream) -> Vec<f64> {
         }
     }
     values.pop();
+    for (parameter, value) in description.parameters.iter_mut().zip(&values) {
+        if parameter.prior.is_none() {
+            parameter.value = *value;
+        }
+    }
     values
 }
