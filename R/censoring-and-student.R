@@ -29,8 +29,10 @@ is_student <- function(fit) {
   identical(fit$arguments$errors, "student")
 }
 
+# A model with `exact_errors` needs no latent numbers.
 is_completed <- function(fit) {
-  is_student(fit) || has_site_noise(fit) || any(is_censored(fit$data))
+  is.null(fit$model$exact_errors) &&
+    (is_student(fit) || has_site_noise(fit) || any(is_censored(fit$data)))
 }
 
 # `parameters` with the degrees of freedom, which come last.
@@ -67,7 +69,8 @@ errors_description <- function(fit) {
 }
 
 latent_count <- function(fit) {
-  sum(is_censored(fit$data)) + is_student(fit) * nobs(fit) + length(fit$model$noise_series)
+  is_completed(fit) *
+    (sum(is_censored(fit$data)) + is_student(fit) * nobs(fit) + length(fit$model$noise_series))
 }
 
 # The rows of `fit$latent$values` that hold the censored values, the weights and the sites' multiples.
@@ -80,8 +83,8 @@ latent_columns <- function(parameters) {
   parameters[nrow(parameters), ]
 }
 
-# The `values` and `weights` of the readings' `rows`, with a column for each of `parameters`.
-completed_readings <- function(fit, parameters, rows = seq_len(nobs(fit))) {
+#' @export
+completed_readings.stfactor_fit <- function(fit, parameters, rows = seq_len(nobs(fit))) {
   values <- matrix(transformed_values(fit$data)[rows], length(rows), ncol(parameters))
   if (!is_completed(fit)) {
     return(list(values = values, weights = 1))

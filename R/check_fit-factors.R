@@ -124,8 +124,8 @@ strongest_loadings <- function(loadings, noise, places) {
   matrix(scaled[which.max(rowMeans(scaled^2)), ], places, ncol(scaled), byrow = TRUE)
 }
 
-# Draws of each variable's mean noise variance.
-typical_noise <- function(fit, parameters) {
+#' @export
+typical_noise.stfactor_fit <- function(fit, parameters) {
   readings <- fit$data$readings
   rows <- noise_rows(fit)[match(seq_along(fit$data$variables), readings$variable)]
   parameters[rows, , drop = FALSE] + c(tapply(stated_variances(fit$data), readings$variable, mean))

@@ -17,7 +17,7 @@ chain_diagnostics <- function(fit, counted = is_free(fit$model$parameters)) {
 sample_until_mixed <- function(fit, ess = 0) {
   planned <- fit$control$draws
   while (nrow(fit$draws) == fit$control$draws && nrow(fit$draws) < 3 * planned) {
-    found <- chain_diagnostics(reported(fit), least_mixed(reported(fit)))
+    found <- chain_diagnostics(reported(fit), decisive(reported(fit)))
     shortfall <- ess * fit$control$chains / min(found$ess_bulk, Inf, na.rm = TRUE)
     if (shortfall <= 1 && !any(found$rhat > pass_marks(fit)$rhat, na.rm = TRUE)) break
     more <- max(planned / 5, (shortfall - 1) * nrow(fit$draws))

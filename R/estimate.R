@@ -45,7 +45,7 @@ estimation_request <- function(fit) {
   request$threads <- thread_count(control)
   # Predictions rest on the draws whose latent numbers are kept, which aim at 80 MB.
   kept <- max(
-    min(1e7 %/% max(latent_count(fit), 1), 512), 64, 2 * control$chains * is_completed(fit)
+    min(1e7 %/% max(bulk_size(fit), 1), 512), 64, 2 * control$chains * is_completed(fit)
   )
   c(request, list(bulk_draws = kept, patience = NA_real_, fault = getOption("stfactor.fault")))
 }

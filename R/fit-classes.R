@@ -3,7 +3,7 @@
 # The function that makes each class of fit.
 fit_makers <- c(
   stfactor_field = "fit_field", stfactor_dpc = "fit_dpc", stfactor_sdfm = "fit_sdfm",
-  stfactor_receptor = "fit_receptor"
+  stfactor_receptor = "fit_receptor", stfactor_apportionment = "fit_receptor"
 )
 
 # The verbs that not all fits have.
@@ -11,7 +11,7 @@ own_verbs <- list(
   stfactor_field = c("factor_paths", "factor_loadings", "trend_change", "variance_shares"),
   stfactor_dpc = c("factor_paths", "factor_loadings", "trend_change", "plot_knots"),
   stfactor_sdfm = c("factor_paths", "factor_loadings", "variance_shares"),
-  stfactor_receptor = c("source_profiles", "source_contributions")
+  stfactor_receptor = c("source_profiles", "source_contributions", "source_solutions")
 )
 
 shared_verbs <- c("summary", "plot", "predict", "check_fit", "cross_validate", "pmcc", "explore")
@@ -23,7 +23,7 @@ check_fit_class <- function(fit, verb = NULL, arg = "fit") {
   if (!missing(fit) && inherits(fit, "stfactor_fit") && !inherits(fit, classes)) {
     fail(
       "{.fn {verb}} is for a fit from {makers(classes)}, not from {makers(class(fit)[1])}.",
-      i = "This one has {quoted(paste0(c(own_verbs[[class(fit)[1]]], shared_verbs), '()'))}."
+      i = "This one has {quoted(paste0(c(unlist(own_verbs[class(fit)]), shared_verbs), '()'))}."
     )
   }
   check_format(check_class(fit, classes, makers(classes), arg))

@@ -6,6 +6,7 @@
 #   draws           iterations by chains by free parameters, for MCMC;
 #   latent          sampled site effects, censored values and weights: `values` by draws, and those
 #                   draws' `rows`;
+#   solutions, shown  groups of chains that disagree, if any, and the one from which the fit answers;
 #   sampler, run    what each chain did, and all that it needs to go on;
 #   ml              the estimate, its covariance and whether the search converged; and for a
 #                   receptor model the rows on a `boundary`, the `heights` that the starts reached,
@@ -67,24 +68,29 @@ check_has_draws <- function(fit) {
   }
 }
 
+# Marks the draws, chain after chain, from which the fit answers.
+is_shown <- function(fit) {
+  if (is.null(fit$shown)) TRUE else rep(seq_len(ncol(fit$draws)) %in% fit$shown, each = nrow(fit$draws))
+}
+
 # The free parameters' draws, chain after chain. A maximum-likelihood fit has one: its estimate.
-free_draws <- function(fit) {
+free_draws <- function(fit, rows = is_shown(fit)) {
   names <- free_names(fit)
   check_has_draws(fit)
   draws <- if (length(names) == 0) numeric() else fit$draws %||% fit$ml$estimate
   count <- if (is_sampled(fit)) nrow(fit$draws) * ncol(fit$draws) else 1
-  matrix(draws, count, length(names), dimnames = list(NULL, names))
+  matrix(draws, count, length(names), dimnames = list(NULL, names))[rows, , drop = FALSE]
 }
 
 # By draws: all static parameters, any sampled site effects, and for a fit that is completed the
 # number of the draw's latent numbers. There are at most `most`, spread evenly over the chains.
 parameter_draws <- function(fit, most) {
   draws <- if (most > 1) fit$ml$plausible %||% fit$ml$draws
-  draws <- draws %||% free_draws(fit)
+  draws <- draws %||% free_draws(fit, TRUE)
   rows <- fit$latent$rows %||% seq_len(nrow(draws))
   # On this route a prediction is a mixture over draws of the gaps, even with all else fixed.
   if (is_rotated(fit$model)) rows <- rep_len(rows, max(length(rows), 200))
-  chosen <- spaced(seq_along(rows), affordable_draws(fit, most))
+  chosen <- spaced(which(rep_len(is_shown(fit), nrow(draws))[rows]), affordable_draws(fit, most))
   effects <- seq_len(NROW(fit$latent$values) - latent_count(fit))
   rbind(
     with_fixed(fit, draws[rows[chosen], , drop = FALSE]),

@@ -65,17 +65,32 @@
 #' fit <- fit_receptor(monitor_data(samples, rownames(sources)), sources, method = "ml")
 #' summary(fit)
 #' @export
-fit_receptor <- function(data, sources, spatial = TRUE, ..., starts = 4, errors = "gaussian",
+fit_receptor <- function(data, sources, spatial = TRUE, ..., contributions = NULL, total = NULL,
+                         weak = NULL, known = NULL, starts = NULL, errors = NULL,
                          priors = model_priors(), fixed = NULL, method = c("mcmc", "ml"),
                          control = mcmc_control()) {
   check_no_dots(...)
   check_fit_arguments(data, priors, control)
+  check_given(sources)
   method <- check_choice(method, c("mcmc", "ml"))
+  kinds <- c("normal", "lognormal")
+  kind <- check_choice(contributions %||% kinds[1 + is_source_count(sources)], kinds)
+  if (kind == "lognormal") {
+    options <- c(mget(c("contributions", "total", "weak", "known", "priors", "fixed")), list(
+      spatial = check_flag(spatial), starts = starts %||% 20, method = method,
+      errors = check_choice(errors %||% "student", c("student", "gaussian"), "errors")
+    ))
+    return(fit_apportionment(data, sources, options, control))
+  }
+  unusable <- names(Filter(length, mget(c("total", "weak", "known"))))
+  if (length(unusable)) {
+    fail("Only {.code contributions = \"lognormal\"} can take {quoted(unusable)}.")
+  }
+  if (is_source_count(sources)) sources <- suggest_sources(data, sources)
   sources <- check_sources(sources, data)
-  unused <- setdiff(data$variables, rownames(sources))
-  if (length(unused)) tell("Leaving out {quoted(unused)}, with no row in {.arg sources}.")
-  data <- check_untransformed(select_variables(data, rownames(sources)))
-
+  data <- receptor_data(data, sources)
+  starts <- starts %||% 4
+  errors <- errors %||% "gaussian"
   errors <- check_errors(errors, data, method)
   check_receptor_memory(data, ncol(sources), check_flag(spatial), thread_count(control))
   model <- receptor_model(data, sources, spatial, errors, priors, fixed)
@@ -88,6 +103,12 @@ fit_receptor <- function(data, sources, spatial = TRUE, ..., starts = 4, errors 
   fit <- estimate(fit)
   if (!identical(nrow(fit$draws), 0L)) check_rank_at_estimate(fit)
   fit
+}
+
+receptor_data <- function(data, sources) {
+  unused <- setdiff(data$variables, rownames(sources))
+  if (length(unused)) tell("Leaving out {quoted(unused)}, with no row in {.arg sources}.")
+  check_untransformed(select_variables(data, rownames(sources)))
 }
 
 check_untransformed <- function(data) {

@@ -27,6 +27,16 @@ undescribed_rows <- function(fit) UseMethod("undescribed_rows")
 #' @export
 undescribed_rows.stfactor_fit <- function(fit) NULL
 
+# About how many bulky numbers a draw has, for the count of draws that keep theirs.
+bulk_size <- function(fit) UseMethod("bulk_size")
+#' @export
+bulk_size.stfactor_fit <- function(fit) latent_count(fit)
+
+# Marks the parameters whose diagnostics decide whether the chains go on.
+decisive <- function(fit) UseMethod("decisive")
+#' @export
+decisive.stfactor_fit <- function(fit) least_mixed(fit)
+
 # The fit with its factors labelled alike in all chains.
 relabel <- function(fit) UseMethod("relabel")
 #' @export
@@ -89,6 +99,15 @@ noise_rows.stfactor_fit <- function(fit) {
 noise_multiples <- function(fit, parameters, rows) UseMethod("noise_multiples")
 #' @export
 noise_multiples.stfactor_fit <- function(fit, parameters, rows) 1
+
+# Readings by draws: the whole noise variance, or its squared scale.
+noise_variances <- function(fit, parameters, rows) UseMethod("noise_variances")
+
+# Draws of each variable's mean noise variance.
+typical_noise <- function(fit, parameters) UseMethod("typical_noise")
+
+# The `values` and `weights` of the readings' `rows`, with a column for each of `parameters`.
+completed_readings <- function(fit, parameters, rows) UseMethod("completed_readings")
 
 # Each reading's distribution given all the others; see leave-one-out.R.
 left_out <- function(fit, parameters, f) UseMethod("left_out")

@@ -35,8 +35,8 @@ judged_draws <- function(fit, ndraws) {
   parameter_draws(fit, if (fit$method == "ml") 1 else ndraws)
 }
 
-# Readings by draws.
-noise_variances <- function(fit, parameters, rows = seq_len(nobs(fit))) {
+#' @export
+noise_variances.stfactor_fit <- function(fit, parameters, rows = seq_len(nobs(fit))) {
   noise <- parameters[noise_rows(fit)[rows], , drop = FALSE]
   noise * noise_multiples(fit, parameters, rows) + stated_variances(fit$data)[rows]
 }

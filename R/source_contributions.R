@@ -52,3 +52,9 @@ sampled_grid <- function(data) {
   table[[data$columns$time]] <- grid_times(data$grid, rep_len(steps, nrow(table)))
   table
 }
+
+# The site and time of each sample that has readings.
+sample_frame <- function(data) {
+  samples <- which(!duplicated(complex(real = data$readings$step, imaginary = data$readings$site)))
+  take_rows(reading_frame(data)[c(names(data$sites)[1:3], data$columns$time)], samples)
+}

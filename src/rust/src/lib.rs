@@ -4,6 +4,7 @@
 //! never jump over Rust frames, and no worker touches R. Failures travel as values, never through
 //! extendr's own errors, which pass their text to C as a format string.
 
+mod apportionment;
 mod dpc;
 mod field_model;
 mod fields;
@@ -55,6 +56,7 @@ fn job_start(model: Robj, request: Robj) -> Robj {
     guarded(|| {
         let (model, request) = (Fields::new(&model)?, Fields::new(&request)?);
         let run = match model.text("family")? {
+            "apportionment" => apportionment::run,
             "dpc" => dpc::run,
             "field" => field_model::run,
             "receptor" => receptor::run,

@@ -80,14 +80,7 @@ fn answer(
         "summary" => {
             let score = request.number("score")?;
             let summaries = summarise(&given, (&transforms, spikes), score, threads, monitor)?;
-            let each = |f: fn(&Summary) -> f64| summaries.iter().map(f).collect();
-            Fields::of_numbers([
-                ("mean", each(|s| s.mean)),
-                ("sd", each(|s| s.sd)),
-                ("median", each(|s| s.median)),
-                ("lower", each(|s| s.lower)),
-                ("upper", each(|s| s.upper)),
-            ])
+            summary_results(&summaries)
         }
         _ => {
             let pairs = (given.into_iter()).flat_map(|one| one.values.into_iter().zip(&transforms));
@@ -95,4 +88,15 @@ fn answer(
             Fields::of_numbers([("values", values.collect())])
         }
     })
+}
+
+pub fn summary_results(summaries: &[Summary]) -> Fields {
+    let each = |f: fn(&Summary) -> f64| summaries.iter().map(f).collect();
+    Fields::of_numbers([
+        ("mean", each(|s| s.mean)),
+        ("sd", each(|s| s.sd)),
+        ("median", each(|s| s.median)),
+        ("lower", each(|s| s.lower)),
+        ("upper", each(|s| s.upper)),
+    ])
 }

@@ -9,7 +9,7 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 use crate::density::{self, Latent};
-use crate::models::sdfm;
+use crate::models::{apportionment, sdfm};
 use crate::random::Stream;
 use crate::{Error, Result, mcmc, optimise};
 
@@ -183,3 +183,10 @@ impl From<Method> for mcmc::Method {
         }
     }
 }
+
+saved!(Apportionment for apportionment::State {
+    unknowns: Vec<f64> = unknowns,
+    reference: Vec<f64> = reference,
+    values: Vec<f64> = values,
+    step: f64 = step,
+});

@@ -4,6 +4,7 @@ mod banded;
 mod conjugate;
 mod cosine;
 mod dense;
+mod elementary;
 mod lanes;
 mod matrix;
 mod mix;
@@ -17,6 +18,7 @@ pub use banded::Banded;
 pub use conjugate::{Tolerance, conjugate_gradients};
 pub use cosine::{Cosine, CosineScratch};
 pub use dense::{cholesky, symmetric_eigen};
+pub use elementary::{exp, ln, softplus};
 pub use lanes::{Lanes, WIDTH};
 pub use matrix::{Buffer, Matrix, padded};
 pub use mix::{MAX_SLOTS, Mix};
@@ -64,20 +66,4 @@ pub fn dot(a: &[f64], b: &[f64]) -> f64 {
     }
     let rest: f64 = a_rest.iter().zip(b_rest).map(|(x, y)| x * y).sum();
     (sums[0] + sums[2]) + (sums[1] + sums[3]) + rest
-}
-
-/// The exponential of a number within 700 of zero. Unlike the library's, a loop of it vectorises.
-#[inline(always)]
-pub fn exp(x: f64) -> f64 {
-    // Adding this rounds to a whole number, which then stands in the lowest bits.
-    const ROUNDER: f64 = 6_755_399_441_055_744.0;
-    let shifted = x * std::f64::consts::LOG2_E + ROUNDER;
-    let rest = x - (shifted - ROUNDER) * std::f64::consts::LN_2;
-    let mut sum = 1.0;
-    for k in [
-        12.0, 11.0, 10.0, 9.0, 8.0, 7.0, 6.0, 5.0, 4.0, 3.0, 2.0, 1.0,
-    ] {
-        sum = 1.0 + sum * (rest * (1.0 / k));
-    }
-    sum * f64::from_bits((shifted.to_bits() + 1023) << 52)
 }

@@ -21,10 +21,13 @@ pub trait Gibbs: Sync {
     type State: Clone + Send + Serialize + DeserializeOwned;
     type Workspace: Send;
 
+    /// Why the model has a sweep of its own, for users.
+    const REASON: &str;
+
     fn workspace(&self) -> Result<Self::Workspace>;
 
-    /// A dispersed start.
-    fn start(&self, rng: &mut Stream) -> Self::State;
+    /// A dispersed start for the chain of that number.
+    fn start(&self, chain: usize, rng: &mut Stream) -> Self::State;
 
     /// Leaves the posterior invariant, unless there is a `warmup`. Returns the new log density.
     fn sweep(
@@ -85,15 +88,16 @@ pub fn sample_by_sweeps<G: Gibbs>(
     settings: &Settings,
     monitor: &Monitor,
 ) -> Result<Run> {
-    let start = |mut rng| GibbsChain {
+    let start = |(chain, mut rng)| GibbsChain {
         warmup: settings.warmup.unwrap_or(Method::Gibbs.defaults().warmup),
         warmed: 0,
-        state: model.start(&mut rng),
+        state: model.start(chain, &mut rng),
         rng,
     };
     let starts = || {
         Ok(streams(settings.seed)
             .take(settings.chains)
+            .enumerate()
             .map(start)
             .collect())
     };
@@ -102,7 +106,7 @@ pub fn sample_by_sweeps<G: Gibbs>(
         chains: take_turns(&Sweeps(model), (&workers, monitor), settings, starts)?,
         model: Vec::new(),
         search: Vec::new(),
-        reason: "The loadings are too many to move by gradients.".into(),
+        reason: G::REASON.into(),
         modes: 0,
     })
 }

@@ -194,3 +194,39 @@ impl Hamiltonian {
         })
     }
 }
+
+/// One transition of `x` under a diagonal metric, by so many three-stage steps. It suits thousands
+/// of coordinates and hundreds of gradients: it works in place, and asks `density` for a value only
+/// at the two ends. A coordinate whose `sds` is zero stays. Returns the probability of acceptance.
+pub fn long_trajectory(
+    (x, sds): (&mut Vec<f64>, &[f64]),
+    (step, steps): (f64, usize),
+    rng: &mut Stream,
+    mut density: impl FnMut(&[f64], &mut [f64], bool) -> f64,
+) -> f64 {
+    let (mut end, mut gradient) = (x.clone(), vec![0.0; x.len()]);
+    let mut momentum = standard_normals(x.len(), rng);
+    let start = density(x, &mut gradient, true) - 0.5 * momentum.norm_squared();
+    let (step, last) = (
+        step * THREE_STAGE.len() as f64,
+        THREE_STAGE.len() * steps - 1,
+    );
+    let (mut due, mut value) = (0.0, f64::NAN);
+    for (stage, [before, drift, after]) in (0..=last).zip(THREE_STAGE.iter().cycle()) {
+        let (kick, drift) = ((due + before) * step, drift * step);
+        let moving = end.iter_mut().zip(momentum.as_mut_slice());
+        for ((x, momentum), (sd, slope)) in moving.zip(sds.iter().zip(&gradient)) {
+            *momentum += kick * sd * slope;
+            *x += drift * sd * *momentum;
+        }
+        (due, value) = (*after, density(&end, &mut gradient, stage == last));
+    }
+    for ((momentum, sd), slope) in momentum.iter_mut().zip(sds).zip(&gradient) {
+        *momentum += due * step * sd * slope;
+    }
+    let ratio = (value - 0.5 * momentum.norm_squared() - start).exp();
+    if rng.random::<f64>() < ratio {
+        *x = end;
+    }
+    if ratio.is_nan() { 0.0 } else { ratio.min(1.0) }
+}

@@ -21,7 +21,7 @@ pub(crate) use chain::Chain;
 pub(crate) use generalised_gibbs::{BasisChange, Orbit};
 pub(crate) use gibbs::Warmup;
 pub use gibbs::{Gibbs, sample_by_sweeps};
-pub(crate) use hmc::{Hamiltonian, Start};
+pub(crate) use hmc::{Hamiltonian, Start, long_trajectory};
 pub(crate) use metropolis::Proposal;
 pub use plan::{Method, Route, choose_route};
 pub(crate) use plan::{Plan, may_over_relax};

@@ -1,5 +1,6 @@
 //! The model families.
 
+pub mod apportionment;
 pub mod dpc;
 pub mod field;
 pub mod receptor;

@@ -58,13 +58,15 @@ impl Gibbs for Augmented<'_> {
     type State = AugmentedState;
     type Workspace = (Model, Workspace);
 
+    const REASON: &'static str = Model::REASON;
+
     fn workspace(&self) -> Result<Self::Workspace> {
         Ok((self.model.clone(), self.model.workspace()?))
     }
 
-    fn start(&self, rng: &mut Stream) -> AugmentedState {
+    fn start(&self, chain: usize, rng: &mut Stream) -> AugmentedState {
         AugmentedState {
-            own: self.model.start(rng),
+            own: self.model.start(chain, rng),
             latent: self.errors.first_latent(),
         }
     }

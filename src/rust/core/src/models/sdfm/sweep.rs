@@ -177,6 +177,8 @@ impl Gibbs for Model {
     type State = State;
     type Workspace = Workspace;
 
+    const REASON: &str = "The loadings are too many to move by gradients.";
+
     fn workspace(&self) -> Result<Workspace> {
         Ok(Workspace {
             states: [self.states()?, self.states()?],
@@ -194,7 +196,7 @@ impl Gibbs for Model {
     }
 
     /// Each chain starts at its own random distance from the first guesses.
-    fn start(&self, rng: &mut Stream) -> State {
+    fn start(&self, _: usize, rng: &mut Stream) -> State {
         let mut values: Vec<f64> = self
             .parameters
             .iter()

@@ -1,0 +1,384 @@
+//! Contributions and readings at any place and time. Given a draw of all cells, the fields are
+//! normal elsewhere. Sums of log-normal contributions are not, so all answers are simulated.
+
+use nalgebra::{DMatrix, DMatrixView, DVector};
+use rand::RngExt;
+use rand_distr::{StandardNormal, StudentT};
+use rayon::prelude::*;
+
+use super::Model;
+use super::fields::across;
+use crate::density::standard_normals;
+use crate::error::ensure;
+use crate::parallel::Workers;
+use crate::predict::{Conditional, Given, Predictor, Summary, Wanted};
+use crate::random::Stream;
+use crate::spatial::{distances, jittered_root};
+use crate::{Error, Result};
+
+#[derive(Clone, Copy, Debug)]
+pub enum Quantity {
+    Contribution(usize),
+    Signal(usize),
+    /// With the reading's multiple of its species' stated variance.
+    Response(usize, f64),
+}
+
+/// Places count the sites first, and then the new ones.
+#[derive(Clone, Copy, Debug)]
+pub struct Query {
+    pub time: f64,
+    pub place: usize,
+    pub quantity: Quantity,
+}
+
+/// Queries in order of time. A draw of its parameters ends with that draw's bulk.
+pub struct Request<'a> {
+    model: &'a Model,
+    queries: Vec<Query>,
+    /// The new places, and their distances from the sites.
+    positions: DMatrix<f64>,
+    distances: DMatrix<f64>,
+    /// How many values of each query stand for its moments. They come in antithetic pairs, and
+    /// their random numbers are the same for all queries.
+    repeats: usize,
+}
+
+/// A field of unit variance at the new places, given the sites.
+struct Extension {
+    /// Places by sites, and the share of each place's variance that they explain.
+    weights: DMatrix<f64>,
+    explained: DVector<f64>,
+    /// For joint draws: roots of the sites' covariance, and of that of the kriging errors.
+    site_root: DMatrix<f64>,
+    root: DMatrix<f64>,
+}
+
+/// One field at the time that the queries have reached.
+struct Course {
+    extension: Extension,
+    time_scale: f64,
+    /// Sites by sampled times.
+    known: DMatrix<f64>,
+    time: f64,
+    /// At the sites: a draw, or else the mean and what it leaves of the variance.
+    sites: DVector<f64>,
+    variance: f64,
+    errors: DVector<f64>,
+}
+
+impl Course {
+    /// With a stream it draws, given the last time that it drew.
+    fn advance(&mut self, (times, time): (&[f64], f64), rng: Option<&mut Stream>) {
+        let next = times.partition_point(|own| *own < time);
+        let (last, before) = match next.checked_sub(1) {
+            Some(t) if rng.is_none() || times[t] >= self.time => {
+                (times[t], self.known.column(t).into())
+            }
+            _ if rng.is_some() => (self.time, self.sites.clone()),
+            _ => (f64::NEG_INFINITY, 0.0 * &self.sites),
+        };
+        let (weight, variance) = across(time - last, self.time_scale);
+        (self.sites, self.variance) = (weight * before, variance);
+        if let Some(after) = times.get(next) {
+            let (weight, noise) = across(after - time, self.time_scale);
+            let total = weight * weight * variance + noise;
+            self.sites +=
+                (self.known.column(next) - weight * &self.sites) * (weight * variance / total);
+            self.variance *= noise / total;
+        }
+        if let Some(rng) = rng {
+            let (own, (weight, variance)) =
+                (&self.extension, across(time - self.time, self.time_scale));
+            self.sites +=
+                &own.site_root * standard_normals(self.sites.len(), rng) * self.variance.sqrt();
+            let shocks = standard_normals(own.root.ncols(), rng);
+            self.errors
+                .gemv(variance.sqrt(), &own.root, &shocks, weight);
+        }
+        self.time = time;
+    }
+
+    /// The mean and standard deviation at a place, or a draw there and zero.
+    fn at(&self, place: usize, joint: bool) -> (f64, f64) {
+        let (mean, explained) = match place.checked_sub(self.sites.len()) {
+            None => (self.sites[place], 1.0),
+            Some(new) => (
+                self.extension.weights.row(new).tr_dot(&self.sites) + self.errors[new],
+                self.extension.explained[new],
+            ),
+        };
+        (
+            mean,
+            f64::from(!joint) * (1.0 - explained * (1.0 - self.variance)).max(0.0).sqrt(),
+        )
+    }
+}
+
+impl<'a> Request<'a> {
+    pub fn new(
+        model: &'a Model,
+        queries: Vec<Query>,
+        positions: DMatrix<f64>,
+        repeats: usize,
+    ) -> Result<Self> {
+        let (sites, species, count) = model.shape();
+        let is_known = |query: &Query| match query.quantity {
+            Quantity::Contribution(k) => k < count,
+            Quantity::Signal(v) | Quantity::Response(v, _) => v < species,
+        } && query.place < sites + positions.ncols();
+        ensure(
+            queries.iter().all(is_known)
+                && queries.is_sorted_by_key(|query| query.time)
+                && positions.nrows() == model.description.positions.nrows(),
+            "queries are in order, and about known things",
+        )?;
+        Ok(Self {
+            distances: distances(&positions, &model.description.positions),
+            repeats: repeats.max(1),
+            model,
+            queries,
+            positions,
+        })
+    }
+
+    /// All covariances have `common` added, which stands for an unknown mean.
+    fn extend(
+        &self,
+        correlation: impl Fn(f64) -> f64,
+        common: f64,
+        joint: bool,
+    ) -> Result<Extension> {
+        let root = self
+            .model
+            .among_sites(&correlation)
+            .add_scalar(common)
+            .cholesky();
+        let root = root.ok_or(Error::Degenerate("the sites' contributions"))?;
+        let cross = self
+            .distances
+            .map(|distance| correlation(distance) + common);
+        let weights = &cross * root.inverse();
+        let mut errors = DMatrix::zeros(0, 0);
+        if joint && !cross.is_empty() {
+            errors = distances(&self.positions, &self.positions).map_with_location(|a, b, own| {
+                common + if a == b { 1.0 } else { correlation(own) }
+            });
+            errors = jittered_root(errors - &weights * cross.transpose(), |_| 1.0)?;
+        }
+        Ok(Extension {
+            explained: weights
+                .component_mul(&cross)
+                .column_sum()
+                .add_scalar(-common),
+            site_root: root.unpack(),
+            root: errors,
+            weights,
+        })
+    }
+
+    /// The fields, the mixing matrix, and for each source its level's mean and standard deviation at
+    /// each place.
+    fn unpack(&self, draw: &[f64], joint: bool, rng: &mut Stream) -> Result<Unpacked> {
+        let (model, own, (sites, _, count)) =
+            (self.model, &self.model.description, self.model.shape());
+        let size = own.parameters.len() + count * (own.cells() + sites + count);
+        ensure(draw.len() == size, "a draw has its contributions")?;
+        let (logs, rest) = draw[own.parameters.len()..].split_at(own.cells() * count);
+        let known = DMatrixView::from_slice(&rest[..sites * count], sites, count);
+        let demixing = DMatrix::from_column_slice(count, count, &rest[sites * count..]);
+        let fields = DMatrixView::from_slice(logs, own.cells(), count)
+            .map_with_location(|cell, k, log| log - known[(cell / own.times.len(), k)])
+            * demixing.transpose();
+        let of_levels = self.extend(|distance| model.level_correlation(distance), 1e4, joint)?;
+        let (mut courses, mut levels) = (Vec::new(), Vec::new());
+        for (k, source) in own.sources.iter().enumerate() {
+            let (sd, shape) = (draw[source.level_sd], source.space.map(|p| draw[p]));
+            let mut means = &of_levels.weights * known.column(k);
+            if joint {
+                means += &of_levels.root * standard_normals(means.len(), rng) * sd;
+            }
+            let sds = (of_levels.explained)
+                .map(|own| f64::from(!joint) * sd * (1.0 - own).max(0.0).sqrt());
+            let at_sites = known.column(k).into_iter().map(|level| (*level, 0.0));
+            levels.push(
+                at_sites
+                    .chain(means.iter().copied().zip(sds.iter().copied()))
+                    .collect(),
+            );
+            courses.push(Course {
+                extension: self.extend(
+                    |distance| model.correlation(distance, shape),
+                    0.0,
+                    joint,
+                )?,
+                time_scale: draw[source.time_scale],
+                known: DMatrix::from_row_slice(sites, own.times.len(), fields.column(k).as_slice()),
+                time: f64::NEG_INFINITY,
+                sites: DVector::zeros(sites),
+                variance: 1.0,
+                errors: DVector::zeros(self.positions.ncols()),
+            });
+        }
+        let mixing = demixing
+            .try_inverse()
+            .ok_or(Error::Degenerate("the sources"))?;
+        Ok((courses, mixing, levels))
+    }
+
+    fn error(&self, rng: &mut Stream) -> f64 {
+        match self.model.description.student {
+            true => rng.sample(StudentT::new(4.0).expect("four is positive")),
+            false => rng.sample(StandardNormal),
+        }
+    }
+
+    fn answer(&self, quantity: Quantity, (draw, amounts): (&[f64], &[f64]), error: f64) -> f64 {
+        let species = &self.model.description.species;
+        let signal = |v: usize| -> f64 {
+            amounts
+                .iter()
+                .enumerate()
+                .map(|(k, own)| own * draw[k * species.len() + v])
+                .sum()
+        };
+        match quantity {
+            Quantity::Contribution(k) => amounts[k],
+            Quantity::Signal(v) => signal(v),
+            Quantity::Response(v, multiple) => {
+                let signal = signal(v);
+                let square =
+                    |[floor, fraction]: [f64; 2]| floor.powi(2) + (fraction * signal).powi(2);
+                let variance = multiple * square(species[v].stated)
+                    + square(species[v].noise.map(|p| draw[p]));
+                signal + variance.sqrt() * error
+            }
+        }
+    }
+}
+
+type Unpacked = (Vec<Course>, DMatrix<f64>, Vec<Vec<(f64, f64)>>);
+
+impl Predictor for Request<'_> {
+    type Workspace = ();
+
+    fn workspace(&self) {}
+
+    fn count(&self) -> usize {
+        self.queries.len()
+    }
+
+    fn condition(&self, _: &mut (), given: Given) -> Result<Conditional> {
+        let Given {
+            parameters,
+            wanted,
+            rng,
+            monitor,
+        } = given;
+        let (joint, count) = (wanted.is_drawn(), self.model.description.sources.len());
+        let repeats = if wanted == Wanted::Moments {
+            self.repeats
+        } else {
+            1
+        };
+        // For each repeat: the fields' scores, the levels' and the noise's.
+        let mut scores: Vec<(DVector<f64>, f64)> = Vec::new();
+        for _ in 0..repeats.div_ceil(2) {
+            let (own, error) = (standard_normals(2 * count, rng), self.error(rng));
+            scores.extend([(-&own, -error), (own, error)]);
+        }
+        let (mut courses, mixing, levels) = self.unpack(parameters, joint, rng)?;
+        let mut values = Vec::with_capacity(self.count() * repeats);
+        let (mut amounts, mut fields) = (vec![0.0; count * repeats], vec![(0.0, 0.0); count]);
+        for point in self
+            .queries
+            .chunk_by(|a, b| (a.time, a.place) == (b.time, b.place))
+        {
+            let Query { time, place, .. } = point[0];
+            for (course, field) in courses.iter_mut().zip(&mut fields) {
+                if course.time != time {
+                    monitor.check()?;
+                    course.advance(
+                        (&self.model.description.times, time),
+                        joint.then_some(&mut *rng),
+                    );
+                }
+                *field = course.at(place, joint);
+            }
+            for (amounts, (scores, _)) in amounts.chunks_mut(count).zip(&scores) {
+                for (k, amount) in amounts.iter_mut().enumerate() {
+                    let spread = |sd: f64, score: usize| match wanted {
+                        Wanted::Means => 0.5 * sd * sd,
+                        _ => sd * scores[score],
+                    };
+                    let terms = (fields.iter().enumerate()).map(|(j, (mean, sd))| {
+                        mixing[(k, j)] * mean + spread(mixing[(k, j)] * sd, j)
+                    });
+                    let (level, sd) = levels[k][place];
+                    *amount = (terms.sum::<f64>() + level + spread(sd, count + k)).exp();
+                }
+            }
+            for query in point {
+                for (amounts, (_, error)) in amounts.chunks(count).zip(&scores) {
+                    let error = match wanted {
+                        Wanted::Moments => *error,
+                        Wanted::Draw => self.error(rng),
+                        Wanted::Means | Wanted::Field => 0.0,
+                    };
+                    values.push(self.answer(query.quantity, (parameters, amounts), error));
+                }
+            }
+        }
+        Ok(Conditional {
+            variances: vec![
+                0.0;
+                if wanted == Wanted::Field || repeats == 1 {
+                    self.count()
+                } else {
+                    0
+                }
+            ],
+            values,
+            ..Conditional::default()
+        })
+    }
+}
+
+/// Summarises what was `given` for each of `count` queries. The interval has the probability that
+/// a standard normal has within `score` of zero.
+pub fn summarise(
+    given: &[Conditional],
+    count: usize,
+    score: f64,
+    threads: usize,
+) -> Result<Vec<Summary>> {
+    let (repeats, tail) = (
+        given[0].values.len() / count,
+        0.5 * libm::erfc(score / 2.0_f64.sqrt()),
+    );
+    let of_query = |index: usize| {
+        let mut sample = Vec::from_iter(
+            given
+                .iter()
+                .flat_map(|own| &own.values[index * repeats..][..repeats])
+                .copied(),
+        );
+        let size = sample.len() as f64;
+        let mean = sample.iter().sum::<f64>() / size;
+        let sd = (sample.iter().map(|own| (own - mean).powi(2)).sum::<f64>() / size).sqrt();
+        let mut quantile = |share: f64| {
+            let rank = (share * (size - 1.0)).round() as usize;
+            *sample.select_nth_unstable_by(rank, f64::total_cmp).1
+        };
+        Summary {
+            mean,
+            sd,
+            median: quantile(0.5),
+            lower: quantile(tail),
+            upper: quantile(1.0 - tail),
+        }
+    };
+    Ok(Workers::<()>::new(threads)?
+        .pool
+        .install(|| (0..count).into_par_iter().map(of_query).collect()))
+}
