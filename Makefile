@@ -96,7 +96,7 @@ validate: install
 
 bench: install
 	@tools/setup.sh bench
-	for part in $(or $(BENCH),field run rate peers held-out coupled receptor scaling national runs data); do \
+	for part in $(or $(BENCH),field run rate peers held-out coupled receptor apportionment scaling national runs data); do \
 	  OPENBLAS_NUM_THREADS=1 Rscript bench/$$part.R || exit 1; \
 	done
 

@@ -7,6 +7,9 @@ compare_factors <- function(fit, ..., by = NULL, folds = 5, span = NULL, variabl
   grid <- count_grid(fit, list(...))
   labels <- do.call(paste, c(Map(paste, names(grid), "=", grid), sep = ", "))
   progress <- if (fit$control$progress) "Fitting the models"
+  if (is.null(by) && identical(fit$arguments$contributions, "lognormal")) {
+    return(compare_sources(fit, cbind(model = labels, grid), variables, ndraws, progress))
+  }
   recipe <- fit_recipe(fit, fit$control)
   recipe$arguments[names(fit$chosen)] <- fit$chosen
   outcomes <- run_tasks(as_records(grid), fit_with_counts, recipe, progress = progress)
@@ -45,7 +48,8 @@ count_grid <- function(fit, counts) {
 fit_with_counts <- function(counts, recipe) {
   arguments <- recipe$arguments
   if (!is.null(counts$sources)) {
-    return(update(recipe, sources = suggest_sources(recipe$data, counts$sources)))
+    kind <- arguments$contributions %||% "normal"
+    return(update(recipe, sources = counts$sources, contributions = kind))
   }
   # The predictor's blocks must not follow the response's.
   if (!is.null(arguments$predictor)) {

@@ -13,13 +13,19 @@
 #' To choose a model for new sites, long gaps or forecasts, give `by`. All models are then
 #' [cross-validated][cross_validate] on the same folds, and the lowest `crps` is chosen.
 #'
+#' For a receptor model with log-normal contributions and no `by`, `compare_factors()` holds out a
+#' tenth of the readings at random, and fits each count with short chains. Its table has their mean
+#' absolute `error` in units of their uncertainties, with `error_diff` from the least and its
+#' `se_diff`. It chooses the fewest sources within two standard errors of the best. Only that model
+#' is fitted to all readings, so the other `fits` are `NULL`.
+#'
 #' @param ... For `compare_fits()`: fits, or one list of them. Names label the rows.
 #'
 #'   For `compare_factors()`: vectors of counts, whose combinations are all fitted. They are named
 #'   by type of block: `random_walk`, `local_trend`, `constant_field`, `white_noise` or
 #'   `autoregressive`. The count goes to the model's last block of that type; zero removes it, and a
 #'   type that the model lacks is added. For the predictor's blocks in [fit_sdfm()], start the name
-#'   with `predictor_`. For [fit_receptor()], `sources` counts those of [suggest_sources()].
+#'   with `predictor_`. For [fit_receptor()], they are named `sources`.
 #' @param fit A fit, which gives everything but the counts.
 #' @param by `NULL`, or a string: `"site"`, `"block"` or `"future"`.
 #' @inheritParams cross_validate

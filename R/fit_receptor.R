@@ -1,18 +1,48 @@
-#' Fit a spatial multivariate receptor model
+#' Find the sources of pollution
 #'
 #' From many chemical species at one or more sites, estimates each source's fingerprint, and its
-#' contribution at any place and sampled time. It follows Jun and Park. Gaps of any pattern need no
-#' filling, and species need no rescaling.
+#' contribution at any place and time. A number of sources is all that it needs. Gaps of any pattern
+#' need no filling, and species need no rescaling.
 #'
 #' # The model
 #' A reading is the sum over the sources of its species' part in the source's *profile*, times the
 #' source's *contribution* at that place and time, plus noise. A profile is non-negative and sums to
 #' one, so a contribution is the mass of these species that the source brings, in the data's units.
-#' Contributions are normal, correlated between sites, and independent from one time to the next.
-#' `vignette("models")` has the equations and the default priors.
+#' `vignette("models")` has the equations and the default priors of two kinds of contributions.
 #'
-#' **Contributions can be negative**, because they are normal. That is common for a source that is
-#' usually weak and sometimes strong. They are never clipped, which would bias their sums.
+#' # Log-normal contributions
+#' These are the default for a count of sources. They are positive, and correlated between sources,
+#' between nearby times and between nearby sites. The intervals include the *rotational ambiguity*:
+#' all the ways in which sources could trade species and fit the readings as well. Sources are named
+#' by their two best markers, and the largest comes first. If chains find different sets of sources,
+#' the fit warns; see [source_solutions()].
+#'
+#' The noise follows the stated `uncertainty` of [monitor_data()], plus an `error_fraction` of the
+#' signal for what the sources can't explain. Without uncertainties, an `error_floor` is estimated
+#' too. Errors are Student with four degrees of freedom, so that spikes count little. Readings below
+#' their `limit` are censored. So are, with a message, those that PMF's files give as half a limit
+#' with 5/6 of it as their uncertainty, and zeros in data without uncertainties.
+#'
+#' | Name in the draws | Meaning |
+#' |---|---|
+#' | `profile[ethane,refinery]` | a species' part in a profile |
+#' | `source_mean[refinery]` | the mean contribution to the samples |
+#' | `source_log_sd[refinery]`, `source_cor[refinery,gasoline]` | the spread and correlation of logs |
+#' | `time_scale[refinery]` | the time steps over which a correlation falls to 0.37 |
+#' | `range[refinery]`, `nugget[refinery]`, `smoothness` | the Matern correlation over space |
+#' | `level_sd[refinery]` | how much the sites' mean log contributions differ |
+#' | `error_floor[ethane]`, `error_fraction[ethane]` | the noise beyond any stated uncertainty |
+#'
+#' Those from `time_scale` on can be `fixed`, and all but `smoothness` can take `priors`.
+#'
+#' With `method = "ml"`, the fit is a positive matrix factorisation from many random starts, and
+#' prints Q as EPA PMF does. It takes seconds, but gives no intervals and ignores time and space.
+#'
+#' # Normal contributions
+#' These are the default for a pattern of zeros, and follow Jun and Park. They are correlated
+#' between sites, and independent from one time to the next. **They can be negative**, which is
+#' common for a source that is usually weak and sometimes strong. They are never clipped, which would
+#' bias their sums. The three parts below are about them alone.
 #'
 #' | Name in the draws, `fixed` and [model_priors()] | Meaning |
 #' |---|---|
@@ -22,13 +52,13 @@
 #' | `smoothness[refinery]`, `range` | their Matern correlation over space |
 #' | `noise_var[ethane]` | the noise variance, beyond the square of any stated `uncertainty` |
 #'
-#' # Identification
+#' ## Identification
 #' With `q` sources, each needs at least `q - 1` zeros, in species that tell all the other sources
 #' apart. This is checked before fitting, and again at the estimate, where another source may turn
 #' out to emit almost none of those species. Fixed entries of a profile count as zeros do, so known
 #' profiles need none. [suggest_sources()] proposes a pattern.
 #'
-#' # Maximum likelihood
+#' ## Maximum likelihood
 #' The likelihood can have several maxima. A quick search without space tries dozens of starts, and
 #' the full search climbs from `starts` points around the best of them, with exact gradients. Real
 #' estimates often lie on a bound: a profile entry of zero, no noise, the least smoothness.
@@ -37,33 +67,48 @@
 #' contributions average over draws from the normal approximation, so their intervals include the
 #' uncertainty of the estimates.
 #'
-#' # Limits
+#' ## Limits
 #' Time grows with the cube of sites times sources, and with the number of different gap patterns; a
 #' few dozen sites are practical. Stated uncertainties make every time a pattern of its own. Times
 #' without readings learn nothing from their neighbours.
 #'
 #' @inheritParams fit_dpc
 #' @param data An object made by [monitor_data()], without transforms.
-#' @param sources A logical matrix with a row for each species and a column for each source, both
-#'   named. `FALSE` pins a zero: that source does not emit that species. Variables of `data` that
-#'   have no row are left out, with a message.
-#' @param spatial `TRUE` or `FALSE`: whether contributions are correlated between sites. A single
-#'   site needs `FALSE`.
+#' @param sources A whole number of sources. Or a logical matrix with a row for each species and a
+#'   column for each source, both named. `FALSE` pins a zero: that source does not emit that species.
+#'   Variables of `data` that have no row are left out, with a message.
+#' @param spatial `TRUE` or `FALSE`: whether contributions are correlated between sites. With normal
+#'   contributions, a single site needs `FALSE`.
 #' @param ... Must be empty.
-#' @param starts Whole number: the starting points of the search for `method = "ml"`.
-#' @param method String. `"mcmc"` samples the posterior, and `"ml"` maximises the likelihood. Both
-#'   integrate the contributions out.
+#' @param contributions `NULL`, or a string: `"lognormal"` or `"normal"`. `NULL` takes the first for
+#'   a number of sources, and the second for a matrix. `total`, `weak` and `known` need the first.
+#' @param total `NULL`, or a string: a variable such as PM2.5, whose mass the contributions then
+#'   apportion. It counts as `weak`, and is one in every profile.
+#' @param weak `NULL`, or character: species whose uncertainties are tripled. See
+#'   [species_quality()].
+#' @param known `NULL`, or a data frame of what is known of some profiles, with the columns `source`,
+#'   `variable`, `mean` and `sd` as from [source_profiles()]. Only the ratios within a source matter,
+#'   and species that it leaves out stay free. These sources keep their names.
+#' @param starts `NULL`, or a whole number: the starting points of the search. `NULL` takes 20 for
+#'   log-normal contributions, and 4 for normal ones.
+#' @param errors `NULL`, or a string: `"student"` or `"gaussian"`. `NULL` takes the first for
+#'   log-normal contributions, and the second for normal ones.
+#' @param method String. `"mcmc"` samples the posterior, and `"ml"` maximises the likelihood.
 #' @return An object of class `stfactor_receptor` and `stfactor_fit`. It is plain R data, so it can
 #'   be saved with [saveRDS()].
 #' @seealso [source_profiles()], [source_contributions()], [predict()][predict.stfactor_fit],
 #'   [plot()][plot.stfactor_fit], [read_pmf()] and `vignette("sources")`.
 #' @references Jun, M. and Park, E. S. Multivariate receptor models for spatially correlated
 #'   multipollutant data. *Technometrics*.
+#'
+#'   Paatero, P. and Tapper, U. (1994). Positive matrix factorization. *Environmetrics* 5, 111-126.
 #' @examples
 #' samples <- simulated_sources()
-#' sources <- attr(samples, "truth") > 0
-#' fit <- fit_receptor(monitor_data(samples, rownames(sources)), sources, method = "ml")
-#' summary(fit)
+#' net <- monitor_data(samples, rownames(attr(samples, "truth")))
+#' fit_receptor(net, 4, method = "ml")
+#'
+#' # Normal contributions, with known zeros.
+#' summary(fit_receptor(net, attr(samples, "truth") > 0, method = "ml"))
 #' @export
 fit_receptor <- function(data, sources, spatial = TRUE, ..., contributions = NULL, total = NULL,
                          weak = NULL, known = NULL, starts = NULL, errors = NULL,
@@ -76,8 +121,8 @@ fit_receptor <- function(data, sources, spatial = TRUE, ..., contributions = NUL
   kinds <- c("normal", "lognormal")
   kind <- check_choice(contributions %||% kinds[1 + is_source_count(sources)], kinds)
   if (kind == "lognormal") {
-    options <- c(mget(c("contributions", "total", "weak", "known", "priors", "fixed")), list(
-      spatial = check_flag(spatial), starts = starts %||% 20, method = method,
+    options <- c(mget(c("total", "weak", "known", "priors", "fixed")), list(
+      contributions = kind, spatial = check_flag(spatial), starts = starts %||% 20, method = method,
       errors = check_choice(errors %||% "student", c("student", "gaussian"), "errors")
     ))
     return(fit_apportionment(data, sources, options, control))

@@ -9,7 +9,9 @@
 #'   generic gives the argument its name.
 #' @param scale String. `"transformed"` is the scale on which the model is fitted. `"original"`
 #'   undoes the transform of the fitted values; [predict()][predict.stfactor_fit] gives means in
-#'   those units.
+#'   those units. `"uncertainty"` gives the scaled residuals of EPA PMF: each is divided by its
+#'   reading's uncertainty, or by the fit's noise where none is stated. A censored reading then
+#'   stands as half its limit, with an uncertainty of 5/6 of that limit.
 #' @return `fitted()` and `residuals()` return a numeric vector with a value for each reading.
 #'   `model.frame()` returns the readings in the same order, as a data frame in long form.
 #' @examples
@@ -31,9 +33,13 @@ fitted.stfactor_fit <- function(object, scale = c("transformed", "original"), nd
 
 #' @rdname fitted.stfactor_fit
 #' @export
-residuals.stfactor_fit <- function(object, scale = c("transformed", "original"), ndraws = 200,
-                                   ...) {
-  scale <- check_choice(scale, c("transformed", "original"))
+residuals.stfactor_fit <- function(object, scale = c("transformed", "original", "uncertainty"),
+                                   ndraws = 200, ...) {
+  if (identical(scale, c("transformed", "original"))) scale <- scale[1]
+  scale <- check_choice(scale, c("transformed", "original", "uncertainty"))
+  if (scale == "uncertainty") {
+    return(scaled_residuals(object, fitted(object, ndraws = ndraws, ...)))
+  }
   value <- if (scale == "original") object$data$readings$value else transformed_values(object$data)
   censored <- which(is_censored(object$data))
   if (length(censored)) {

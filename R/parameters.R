@@ -74,14 +74,16 @@ check_parameter_values <- function(values, parameters, arg) {
   }
   role <- parameters$role[match(names(values), parameters$name)]
   positive <- grepl("(_sd|range|_nugget|_median|_spread|smoothness)$", role) |
-    role %in% c("time_scale", "inertia", "harmonic", "similarity_slope")
+    role %in% c("time_scale", "inertia", "harmonic", "similarity_slope", "nugget")
   bad <- (role %in% c("period", "noise_df") & values <= 2) | (positive & values <= 0) |
-    (role == "profile" & values < 0) | (role == "source_cor" & abs(values) > 1) |
+    (role %in% c("profile", "error_floor", "error_fraction") & values < 0) |
+    (role == "source_cor" & abs(values) > 1) |
     (role == "field_cor" & abs(values) >= 1) | (role == "smoothness" & values > 100)
   if (any(bad)) {
     limits <- c(
       period = "above 2", noise_df = "above 2", profile = "0 or more", source_cor = "from -1 to 1",
-      smoothness = "above 0, and at most 100", field_cor = "between -1 and 1"
+      smoothness = "above 0, and at most 100", field_cor = "between -1 and 1",
+      error_floor = "0 or more", error_fraction = "0 or more"
     )
     limit <- c(stats::na.omit(limits[role[bad][1]]), "above 0")[1]
     fail(

@@ -48,6 +48,12 @@
 #' * `"sources"` (`time`): each source's mean over those times, as a percentage of its mean over the
 #'   map. The default is up to 200 evenly spaced times with readings.
 #'
+#' With log-normal contributions, there are three more.
+#' * `"seasons"` (`by`: `"season"`, `"month"`, `"weekday"`, `"hour"` or `"year"`): the spread of each
+#'   source's contributions in each such period.
+#' * `"fitted"` (`variables`): each species' readings against their fitted values.
+#' * `"solutions"`: the shares in each of the [source_solutions()].
+#'
 #' @param x,object A fit from [fit_field()], [fit_dpc()], [fit_sdfm()] or [fit_receptor()].
 #' @param type String: the plot. `NULL` takes the model's default.
 #' @param ... The arguments of that type.

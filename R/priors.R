@@ -76,6 +76,8 @@ prior_families <- list(
   profile = "dirichlet", source_mean = "normal", source_sd = c("normal", "log_normal"),
   source_cor = "normal", smoothness = c("log_normal", "inv_gamma"),
   range = c("log_normal", "inv_gamma"),
+  nugget = "log_normal", level_sd = "log_normal", error_floor = "log_normal",
+  error_fraction = "log_normal",
   field_sd = c("log_normal", "normal"), field_cor = "normal", time_scale = "log_normal",
   level_smoothness = "log_normal", inertia = "log_normal", harmonic = "log_normal",
   anisotropy = "normal", similarity_range = "log_normal", similarity_slope = "log_normal",

@@ -6,7 +6,7 @@ profile_plot <- function(fit, level = 0.95) {
   height <- function(part) pmax(log10(pmax(part, 0)), least)
   table[c("top", "bottom", "peak")] <- lapply(table[c("mean", "lower", "upper")], height)
   table$point <- least * (1 - pmin(pmax(table$share, 0), 1))
-  emitted <- table[table$upper > 0, ]
+  emitted <- table[table$mean > 0 | (table$upper > 0) %in% TRUE, ]
   labels <- c("Part of the source's mass (left)", "Share of the species (right)")
   powers <- seq(0, ceiling(least), by = -ceiling(-least / 4))
   ggplot2::ggplot(table, ggplot2::aes(.data$variable)) +
@@ -15,7 +15,8 @@ profile_plot <- function(fit, level = 0.95) {
       width = 0.7
     ) +
     ggplot2::geom_linerange(
-      ggplot2::aes(ymin = .data$bottom, ymax = .data$peak), emitted, colour = inks$line
+      ggplot2::aes(ymin = .data$bottom, ymax = .data$peak), emitted, colour = inks$line,
+      na.rm = TRUE
     ) +
     ggplot2::geom_point(ggplot2::aes(y = .data$point, colour = !!labels[2]), emitted, shape = 15) +
     ggplot2::scale_y_continuous(
@@ -37,8 +38,10 @@ contribution_plot <- function(fit, site = NULL, level = 0.95, ndraws = 200) {
   check_level(level)
   check_count(ndraws)
   data <- fit$data
-  grid <- sampled_grid(data)
-  if (!is.null(site)) {
+  grid <- asked_samples(fit)
+  if (!is.null(site) && !is.null(fit$ml$q)) {
+    grid <- grid[grid[[1]] == data$sites[[1]][match_site(data, site)], ]
+  } else if (!is.null(site)) {
     match_site(data, site)
     grid <- unique(grid[data$columns$time])
     grid[[names(data$sites)[1]]] <- site
@@ -51,14 +54,18 @@ contribution_plot <- function(fit, site = NULL, level = 0.95, ndraws = 200) {
   table <- data.frame(
     factor = points$table$source[first], time = grid_times(data$grid, points$step[first]),
     summarise_columns(
-      t(rowsum(draws, group, reorder = FALSE)) * length(first) / length(group), level
+      t(rowsum(draws, group, reorder = FALSE) / tabulate(match(group, group[first]))), level
     )
   )
-  path_plot(table, data, paste0(100 * level, "% interval")) +
+  path_plot(table, data, if (is.null(fit$ml$q)) paste0(100 * level, "% interval") else "Estimate") +
     ggplot2::geom_hline(yintercept = 0, colour = "grey40", linewidth = 0.3) +
     ggplot2::labs(
       y = with_units("Contribution", common_unit(data)),
-      title = if (is.null(site)) "Average over the sites" else paste("Site", as_text(site)),
+      title = if (!is.null(site)) {
+        paste("Site", as_text(site))
+      } else if (length(monitored_sites(data)) > 1) {
+        "Average over the sites"
+      },
       caption = if (any(table$mean < 0)) {
         "Contributions are normal in this model, so some are negative."
       }

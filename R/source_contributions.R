@@ -1,12 +1,14 @@
 #' How much each source contributes
 #'
-#' The mass of the model's species that each source brings to a place at a time, given all readings
-#' of that time. Intervals include the uncertainty of the static parameters, also for maximum
-#' likelihood.
+#' The mass that each source brings to a place at a time: of the model's species together, or of its
+#' `total`. Intervals include the uncertainty of the profiles.
 #'
-#' Contributions are normal in this model, so **they can be negative**, and they are never clipped.
-#' At a time without readings, or without `spatial` at a site without them, a contribution has its
-#' source's overall mean and spread.
+#' Log-normal contributions are positive, and learn from nearby sites and times. Their summaries are
+#' simulated, with the same random numbers for every row and call. With `method = "ml"` they have no
+#' intervals, and are known only where there are readings.
+#'
+#' Normal contributions **can be negative**, and they are never clipped. At a time without readings,
+#' or without `spatial` at a site without them, one has its source's overall mean and spread.
 #'
 #' @inheritParams source_profiles
 #' @inheritParams predict.stfactor_fit
@@ -30,7 +32,7 @@ source_contributions <- function(fit, newdata = NULL, level = 0.95, draws = FALS
   check_fit_class(fit, "source_contributions")
   check_flag(draws)
   sites <- take_rows(fit$data$sites[1:3], monitored_sites(fit$data))
-  answer_newdata(fit, newdata %||% if (is.null(time)) sampled_grid(fit$data) else sites, list(
+  answer_newdata(fit, newdata %||% if (is.null(time)) asked_samples(fit) else sites, list(
     quantity = "contribution", parts = source_parts(fit, sources), time = time, level = level,
     draws = draws, ndraws = ndraws
   ))
@@ -43,6 +45,15 @@ source_parts <- function(fit, chosen = NULL) {
 contribution_points <- function(fit, newdata) {
   rows <- seq_len(nrow(newdata))
   locate_newdata(fit, newdata, expanded = newdata_parts(newdata, source_parts(fit), rows))
+}
+
+# A factorisation knows only the samples themselves.
+asked_samples <- function(fit) {
+  if (is.null(fit$ml$q)) sampled_grid(fit$data) else sort_samples(sample_frame(fit$data))
+}
+
+sort_samples <- function(samples) {
+  take_rows(samples, order(samples[[1]], samples[[4]], method = "radix"))
 }
 
 # Every site at every time with readings.

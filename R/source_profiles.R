@@ -2,7 +2,7 @@
 #'
 #' A profile gives each species' part of the mass that a source brings. Trace species have small
 #' parts in every source, so `share` shows them better: how much of the species' mean concentration
-#' comes from that source.
+#' comes from that source. With a `total`, a profile has each species' mass per unit of that total.
 #'
 #' @param fit A fit from [fit_receptor()].
 #' @inheritParams predict.stfactor_fit

@@ -45,7 +45,7 @@ summary.stfactor_fit <- function(object, level = 0.95, ...) {
     if (!object$ml$converged) warn_no_maximum()
     footer <- if (has_quick_likelihood(object)) {
       paste("Log-likelihood:", format(round(c(logLik(object)), 3), nsmall = 3))
-    } else {
+    } else if (is.null(object$ml$q)) {
       "The log-likelihood is dear with so many gaps. compare_fits() needs none."
     }
     heights <- object$ml$heights
@@ -78,6 +78,10 @@ parameter_summary <- function(fit, level) {
     parameter = parameters$name, mean = value, sd = 0, median = value, lower = value,
     upper = value, fixed = !free
   )
+  if (!is.null(fit$ml$q)) {
+    table[free, c("sd", "lower", "upper")] <- NA_real_
+    return(cbind(table, boundary = free & value == 0))
+  }
   if (!is.null(fit$ml$simulated)) {
     columns <- c("sd", "lower", "upper")
     if (any(free)) table[free, columns] <- summarise_columns(fit$ml$simulated, level)[columns]

@@ -28,6 +28,8 @@ fits <- list(
   sdfm = fit_sdfm(net(), "so4", autoregressive(2), "so2", control = control()),
   receptor = fit_receptor(samples, sources, control = control()),
   "receptor-ml" = fit_receptor(samples, sources, method = "ml", control = control()),
+  apportionment = fit_receptor(samples, 3, control = control()),
+  "apportionment-ml" = fit_receptor(samples, 3, method = "ml", control = control()),
   field = fit_field(net(), mean = ~lat, similarity = ~lat, control = control()),
   "field-student" = fit_field(net(limit = c(so2 = 0.8)), errors = "student", control = control()),
   "field-ml" = fit_field(

@@ -93,5 +93,6 @@ interrupt_during <- function(session, call, ready = function() is.null(Sys.sleep
 saved_answers <- function(fit) {
   last <- max(model.frame(fit)$time)
   point <- data.frame(site = model.frame(fit)$site[1], time = last + c(0, 42))
+  if (!is.null(fit$ml$q)) point <- model.frame(fit)[1, c("site", "time")]
   list(coef = coef(fit), predicted = predict(fit, point, ndraws = 10)[c("mean", "sd", "upper")])
 }

@@ -44,3 +44,26 @@ test_that("numbered samples are matched with their uncertainties", {
   errors <- text_file(c("Sample,Fe,Zn", "2,0.07,0.3", "1,0.05,0.2"))
   expect_identical(quietly(read_pmf(values, errors))$fe_unc, c(0.05, 0.07))
 })
+
+test_that("uncertainties can be an equation", {
+  own <- pmf_file("Date,Ethane,Xylene", "6/13/2005,0.1,4", "6/14/2005,2,3")
+  expected <- list(ethane_unc = c(0.25, 0.25), xylene_unc = c(1, sqrt(0.72)))
+  for (other in list(
+    pmf_file("Ethane,Xylene", "0.3,1.2", "10,20"), pmf_file(",Xylene,Ethane", "MDL,1.2,0.3", "EF,.2,.1")
+  )) {
+    expect_message(found <- read_pmf(own, other), "detection limits")
+    expect_equal(as.list(found[7:8]), expected)
+  }
+  expect_refusal(read_pmf(own, pmf_file("Ethane,Xylene", "0.3,", "10,20")), "xylene")
+})
+
+test_that("samples with labels and no dates keep their order", {
+  own <- pmf_file("Sample ID,Fe,Zn", "well B,0.5,2", "well A,0.7,3", "creek,0.9,4")
+  other <- pmf_file("Sample ID,Fe,Zn", "well A,0.07,0.3", "creek,0.09,0.4", "well B,0.05,0.2")
+  expect_message(found <- read_pmf(own, other), "numbered")
+  expect_equal(as.list(found[c("time", "sample", "zn_unc")]), list(
+    time = 1:3, sample = c("well B", "well A", "creek"), zn_unc = 2:4 / 10
+  ))
+  bare <- quietly(read_pmf(pmf_file("Fe,Zn", "1,2", "3,4", "5,6"), pmf_file("Zn,Fe", "1,2", "3,4", "5,6")))
+  expect_equal(bare$fe_unc, c(2, 4, 6))
+})

@@ -18,11 +18,11 @@ for (file in saved_files("*.rds")) {
     } else {
       expect_equal(found, saved$answers, tolerance = 1e-6)
     }
-    expect_output(suppressWarnings(print(summary(fit))), "noise")
+    expect_output(suppressWarnings(print(summary(fit))), "[Nn]oise")
     if (fit$method == "mcmc") {
       longer <- resume(fit, 3)
       expect_identical(dim(longer$draws), dim(fit$draws) + c(3L, 0L, 0L))
-      noise <- grep("noise_var", dimnames(fit$draws)[[3]])
+      noise <- grep("noise_var|error_fraction", dimnames(fit$draws)[[3]])
       expect_identical(longer$draws[1:12, , noise], fit$draws[, , noise])
     }
   })

@@ -5,7 +5,7 @@
 
 use nalgebra::DMatrix;
 
-use super::fields::Field;
+use super::fields::{Field, combine};
 use super::{Entry, Model};
 use crate::Result;
 use crate::linalg::{Lanes, WIDTH, add_scaled, ln, softplus, vectorised};
@@ -26,15 +26,16 @@ pub struct Posterior<'a> {
     pub knees: Vec<f64>,
     /// As the last call left them.
     pub unknowns: Vec<f64>,
-    /// By run of cells and then by source: the contributions, and the likelihood's gradient by them.
+    /// The contributions, and the likelihood's gradient by them.
     amounts: Vec<Lanes>,
     pulls: Vec<Lanes>,
-    /// By source and then by run: the slopes of the softplus and of its logarithm, the log
-    /// contributions less their levels, the fields, and the fields' precision times them.
+    /// The slopes of the softplus and of its logarithm, the log contributions less their levels, the
+    /// fields, the fields' precision times them, and room for products.
     slopes: Vec<[Lanes; 2]>,
     centred: Vec<Lanes>,
     pub(super) demixed: Vec<Lanes>,
     weighted: Vec<Lanes>,
+    spare: Vec<Lanes>,
 }
 
 impl Entry {
@@ -95,6 +96,7 @@ impl Model {
             centred: zeros(),
             demixed: zeros(),
             weighted: zeros(),
+            spare: zeros(),
             model: self,
             values,
         })
@@ -139,7 +141,7 @@ impl Posterior<'_> {
         for (p, ..) in model.entries().filter(|own| own.2 != Entry::Zero) {
             let slope = softplus(x[p]).1;
             gradient[p] = gradient[p] * self.knees[p] * slope + 1.0 - slope;
-            jacobian += ln(slope);
+            jacobian += ln(slope * self.knees[p]);
         }
         (density, jacobian)
     }
@@ -160,7 +162,7 @@ impl Posterior<'_> {
             let level = self.unknowns[model.layout.levels.start + run / model.width];
             let logs = amount.map(ln);
             self.unknowns[run * WIDTH..][..WIDTH].copy_from_slice(&logs.0);
-            self.amounts[run % runs * count + run / runs] = amount;
+            self.amounts[run] = amount;
             (self.slopes[run], self.centred[run]) = ([slope, rate], logs - Lanes::all(level));
             if wanted {
                 jacobian += rate.map(ln);
@@ -174,33 +176,27 @@ impl Posterior<'_> {
     fn field_prior(&mut self, gradient: &mut [f64]) -> f64 {
         let (model, count, runs) = (self.model, self.fields.len(), self.model.runs());
         let demixing: DMatrix<f64> = model.table(&self.unknowns, &model.layout.demixing).into();
-        let (mut spread, length) = (vec![Lanes::ZERO; runs], model.width * WIDTH);
+        let length = model.width * WIDTH;
+        combine(&demixing, &self.centred, &mut self.demixed);
         for (k, field) in self.fields.iter().enumerate() {
-            let own = &mut self.demixed[k * runs..][..runs];
-            for (run, own) in own.iter_mut().enumerate() {
-                let mut sum = Lanes::ZERO;
-                for l in 0..count {
-                    sum += self.centred[l * runs + run] * demixing[(k, l)];
-                }
-                *own = sum;
-            }
-            field.apply_in_space(own, &mut spread);
+            combine(
+                &field.space,
+                &self.demixed[k * runs..][..runs],
+                &mut self.spare,
+            );
             let results = Lanes::flat_mut(&mut self.weighted[k * runs..]).chunks_mut(length);
-            for (series, result) in Lanes::flat(&spread).chunks(length).zip(results) {
+            for (series, result) in Lanes::flat(&self.spare[..runs]).chunks(length).zip(results) {
                 field.apply_in_time(series, result);
             }
         }
-        gradient[model.layout.levels.clone()].fill(0.0);
-        for own in 0..count * runs {
-            let (l, run, mut pull) = (own / runs, own % runs, Lanes::ZERO);
-            for k in 0..count {
-                pull += self.weighted[k * runs + run] * demixing[(k, l)];
-            }
-            gradient[model.layout.levels.start + own / model.width] += pull.sum();
-            let (by_log, [slope, rate]) = (
-                self.pulls[run * count + l] * self.amounts[run * count + l] - pull,
-                self.slopes[own],
-            );
+        combine(&demixing.transpose(), &self.weighted, &mut self.spare);
+        for (slope, own) in
+            (gradient[model.layout.levels.clone()].iter_mut()).zip(self.spare.chunks(model.width))
+        {
+            *slope = own.iter().fold(Lanes::ZERO, |sum, own| sum + *own).sum();
+        }
+        for (own, &[slope, rate]) in self.slopes.iter().enumerate() {
+            let by_log = self.pulls[own] * self.amounts[own] - self.spare[own];
             let result = (by_log - Lanes::all(1.0)) * rate + Lanes::all(1.0) - slope;
             gradient[own * WIDTH..][..WIDTH].copy_from_slice(&result.0);
         }

@@ -6,8 +6,8 @@ use nalgebra::{DMatrix, DVector};
 use rand::RngExt;
 
 use super::{Description, Entry, Model, Solution};
-use crate::linalg::Matrix;
 use crate::linalg::symmetric::{pack_products, packed, triangle};
+use crate::linalg::{Matrix, column};
 use crate::parallel::Workers;
 use crate::random::{Stream, streams};
 use crate::{Monitor, Result, Stage};
@@ -67,7 +67,7 @@ fn descend(
     for i in 0..unknown.rows {
         let (row, square) = (&mut unknown.row_mut(i)[..count], squares.row(i));
         for k in (0..3 * count).map(|k| k % count).filter(|k| open(i, *k)) {
-            let places = crate::linalg::column(&places, k);
+            let places = column(&places, k);
             let fitted: f64 = places
                 .iter()
                 .zip(&*row)

@@ -3,7 +3,7 @@
 use nalgebra::{DMatrix, DVector};
 
 use super::{Model, Source};
-use crate::linalg::{Lanes, WIDTH, dot};
+use crate::linalg::{Lanes, Left, Output, Right, Shape, WIDTH, dot};
 use crate::mcmc::slice_sample;
 use crate::random::Stream;
 use crate::{Error, Result};
@@ -37,25 +37,17 @@ impl Field {
             *result += weight * after;
         }
     }
+}
 
-    #[inline(always)]
-    pub fn apply_in_space(&self, field: &[Lanes], result: &mut [Lanes]) {
-        let (sites, width) = (self.space.nrows(), field.len() / self.space.nrows());
-        for (weights, result) in self
-            .space
-            .as_slice()
-            .chunks(sites)
-            .zip(result.chunks_mut(width))
-        {
-            for (t, result) in result.iter_mut().enumerate() {
-                let mut sum = Lanes::ZERO;
-                for (s, weight) in weights.iter().enumerate() {
-                    sum += field[s * width + t] * *weight;
-                }
-                *result = sum;
-            }
-        }
-    }
+/// Sets `result` to a square matrix times `rows`, which has as many rows of equal length.
+#[inline(always)]
+pub(super) fn combine(matrix: &DMatrix<f64>, rows: &[Lanes], result: &mut [Lanes]) {
+    let (size, length) = (matrix.nrows(), rows.len() / matrix.nrows() * WIDTH);
+    Output(Lanes::flat_mut(result), length).set(
+        Left::transposed(matrix.as_slice(), size),
+        Right(Lanes::flat(rows), length),
+        Shape::full(size, length, size),
+    );
 }
 
 /// An autoregression's weight across a gap, and the variance that it leaves.
@@ -145,8 +137,7 @@ impl Model {
     ) -> Result<()> {
         let (sites, length) = (self.description.sites(), self.width * WIDTH);
         let mut weighted = own.to_vec();
-        self.field(source, values)?
-            .apply_in_space(own, &mut weighted);
+        combine(&self.field(source, values)?.space, own, &mut weighted);
         let (own, weighted) = (Lanes::flat(own), Lanes::flat_mut(&mut weighted));
         let product = |a: usize, b: usize| -> f64 {
             (0..sites)

@@ -5,8 +5,10 @@ use std::f64::consts::{FRAC_1_SQRT_2, TAU};
 
 use super::Model;
 use super::model::Block;
-use crate::linalg::{Lanes, WIDTH, ln};
+use crate::linalg::{Lanes, Left, Matrix, Output, Right, Shape, WIDTH, ln};
 
+/// The runs of cells whose signals are worked out together, which fit the fastest cache.
+const CHUNK: usize = 4;
 /// Keeps the variance of a cell without a reading above zero.
 const LEAST_VARIANCE: f64 = 1e-14;
 
@@ -102,9 +104,8 @@ impl Model {
         species.iter().enumerate().map(of_species).collect()
     }
 
-    /// Sets `pulls` to the gradient by the `amounts`, and `gradient` for the profiles and the noise.
-    /// The amounts are the contributions themselves, by run of cells and then by source. The
-    /// log-likelihood is zero unless it is `wanted`.
+    /// Sets `pulls` to the gradient by the `amounts`, which are the contributions themselves, and
+    /// `gradient` for the profiles and the noise. The log-likelihood is zero unless it is `wanted`.
     #[inline(always)]
     pub(super) fn likelihood(
         &self,
@@ -112,47 +113,63 @@ impl Model {
         (gradient, pulls): (&mut [f64], &mut [Lanes]),
         wanted: bool,
     ) -> f64 {
-        let (_, species, count) = self.shape();
-        let profiles = self.table(unknowns, &self.layout.profiles).transpose();
-        let (noise, mut total) = (self.noise(unknowns), Lanes::ZERO);
-        // For each species: the sums for its entries, its floor and its fraction.
-        let mut sums = vec![Lanes::ZERO; species * (count + 2)];
-        let runs = amounts.chunks(count).zip(pulls.chunks_mut(count));
-        for ((amounts, pulls), blocks) in runs.zip(self.blocks.chunks(species)) {
-            pulls.fill(Lanes::ZERO);
-            let own = profiles
-                .as_slice()
-                .chunks(count)
-                .zip(sums.chunks_mut(count + 2));
-            for ((entries, sums), (block, noise)) in own.zip(blocks.iter().zip(&noise)) {
-                let mut signal = Lanes::ZERO;
-                for (amount, entry) in amounts.iter().zip(entries) {
-                    signal += *amount * *entry;
+        let ((_, species, count), stride) = (self.shape(), self.runs() * WIDTH);
+        let (profiles, noise) = (
+            &unknowns[self.layout.profiles.clone()],
+            self.noise(unknowns),
+        );
+        // By species: the signals of a chunk of cells, which give way to the gradient by them.
+        let mut signals = vec![Lanes::ZERO; species * CHUNK];
+        let mut by_cell = Matrix::zeros(CHUNK * WIDTH, count);
+        let mut by_entry = Matrix::zeros(species, count);
+        let (mut by_noise, mut total) = (vec![[Lanes::ZERO; 2]; species], Lanes::ZERO);
+        for (chunk, blocks) in self.blocks.chunks(species * CHUNK).enumerate() {
+            let (first, cells) = (chunk * CHUNK, blocks.len() / species * WIDTH);
+            let amounts = Lanes::flat(&amounts[first..]);
+            Output(Lanes::flat_mut(&mut signals), CHUNK * WIDTH).set(
+                Left::transposed(profiles, species),
+                Right(amounts, stride),
+                Shape::full(species, cells, count),
+            );
+            for (run, blocks) in blocks.chunks(species).enumerate() {
+                for (v, (block, sums)) in blocks.iter().zip(&mut by_noise).enumerate() {
+                    let signal = &mut signals[v * CHUNK + run];
+                    let (variance, slope) = noise[v].variances(block, *signal);
+                    let errors = (block.values - *signal, variance);
+                    let [density, direct, by_variance] = match self.description.student {
+                        true => student(block, errors, wanted),
+                        false => normal(block, errors, wanted),
+                    };
+                    let scaled = by_variance * *signal;
+                    total += density;
+                    *sums = [sums[0] + by_variance, sums[1] + scaled * *signal];
+                    *signal = direct + scaled * slope * 2.0;
                 }
-                let (variance, slope) = noise.variances(block, signal);
-                let errors = (block.values - signal, variance);
-                let [density, direct, by_variance] = match self.description.student {
-                    true => student(block, errors, wanted),
-                    false => normal(block, errors, wanted),
-                };
-                let scaled = by_variance * signal;
-                let pull = direct + scaled * slope * 2.0;
-                total += density;
-                sums[count] += by_variance;
-                sums[count + 1] += scaled * signal;
-                for (pulled, entry) in pulls.iter_mut().zip(entries) {
-                    *pulled += pull * *entry;
-                }
-                Lanes::add_scaled(sums, pull, amounts);
             }
-        }
-        for (v, sums) in sums.chunks(count + 2).enumerate() {
+            let slopes = Lanes::flat(&signals);
+            Output(Lanes::flat_mut(&mut pulls[first..]), stride).set(
+                Left::rows(profiles, species),
+                Right(slopes, CHUNK * WIDTH),
+                Shape::full(count, cells, species),
+            );
+            let (rows, width) = by_cell.parts_mut();
             for k in 0..count {
-                gradient[self.layout.profiles.start + k * species + v] = sums[k].sum();
+                let own = &amounts[k * stride..][..cells];
+                (rows.chunks_exact_mut(width).zip(own)).for_each(|(row, amount)| row[k] = *amount);
             }
-            for part in 0..2 {
+            by_entry.output(0).add(
+                Left::rows(slopes, CHUNK * WIDTH),
+                by_cell.right(0, 0),
+                Shape::full(species, count, cells),
+            );
+        }
+        for (v, sums) in by_noise.iter().enumerate() {
+            for k in 0..count {
+                gradient[self.layout.profiles.start + k * species + v] = by_entry[(v, k)];
+            }
+            for (part, sum) in sums.iter().enumerate() {
                 gradient[self.layout.noise.start + part * species + v] =
-                    2.0 * noise[v].own[part] * sums[count + part].sum();
+                    2.0 * noise[v].own[part] * sum.sum();
             }
         }
         total.sum()

@@ -9,7 +9,7 @@ use nalgebra::DMatrix;
 use super::density::{DEMIXING, Posterior, RATES};
 use super::fields::across;
 use super::{Entry, Model};
-use crate::linalg::{Lanes, WIDTH, exp};
+use crate::linalg::{Lanes, WIDTH, add_scaled, dot, exp};
 use crate::{Error, Result};
 
 impl Model {
@@ -33,13 +33,9 @@ impl Model {
                 let change = slope * signal * precision;
                 let weight = precision + change * change * 2.0;
                 for (k, amount) in amounts.iter().enumerate() {
-                    let own =
-                        &mut Lanes::of_block(0, |lane| weight.0[lane] * profiles[(v, k)].powi(2));
+                    let own = weight * profiles[(v, k)].powi(2);
                     let cells = &mut all[(k * self.runs() + run) * WIDTH..];
-                    cells
-                        .iter_mut()
-                        .zip(own.0)
-                        .for_each(|(sum, own)| *sum += own);
+                    add_scaled(cells, 1.0, &own.0);
                     all[layout.profiles.start + k * species + v] +=
                         (weight * *amount * *amount).sum();
                 }
@@ -64,7 +60,7 @@ impl Posterior<'_> {
             let time_scale = self.values[source.time_scale];
             let weights = Vec::from_iter(model.gaps().map(|(_, gap)| across(gap, time_scale).0));
             for (k, field) in self.fields.iter().enumerate() {
-                let beside = crate::linalg::dot(&field.beside[1..], &weights);
+                let beside = dot(&field.beside[1..], &weights);
                 let time = field.diagonal.iter().sum::<f64>() + 2.0 * beside;
                 overlaps[(k, j)] = time * field.space.dot(&space);
             }

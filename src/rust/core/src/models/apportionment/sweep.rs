@@ -133,8 +133,10 @@ impl Gibbs for Model {
             let (density, jacobian) = posterior.log_density(x, gradient, wanted);
             density + jacobian
         });
-        let density = posterior.log_density(&x, &mut vec![0.0; x.len()], true).0;
-        for (p, _) in sds.iter().enumerate().filter(|(_, sd)| **sd > 0.0) {
+        // In standardised coordinates, the density allows for a solution's volume as well as its height.
+        let (density, mut jacobian) = posterior.log_density(&x, &mut vec![0.0; x.len()], true);
+        for (p, sd) in sds.iter().enumerate().filter(|(_, sd)| **sd > 0.0) {
+            jacobian += sd.ln();
             state.unknowns[p] = posterior.unknowns[p];
         }
         if let Some(Warmup(done)) = warmup {
@@ -154,10 +156,7 @@ impl Gibbs for Model {
         for (source, (field, levels)) in self.description.sources.iter().zip(fields) {
             self.draw_shapes(source, (field, levels.into()), &mut state.values, rng)?;
         }
-        if std::env::var_os("TRACE").is_some() && rng.random::<f64>() < 0.01 {
-            eprintln!("{warmup:?} step {} p {probability}", state.step);
-        }
-        Ok(density + self.density_of_shapes(&values)?)
+        Ok(density + jacobian + self.density_of_shapes(&values)?)
     }
 
     fn record(&self, state: &State) -> Redrawn {
