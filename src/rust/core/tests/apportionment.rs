@@ -16,21 +16,29 @@ const SCALES: [f64; 3] = [2.0, 0.1, 30.0];
 fn description(student: bool) -> Description {
     let mut rng = stream(1, 0);
     let free = |value: f64| Parameter {
-        prior: Some(Prior::LogNormal { mean: value.ln(), sd: 0.7 }),
+        prior: Some(Prior::LogNormal {
+            mean: value.ln(),
+            sd: 0.7,
+        }),
         value,
         scale: 1.0,
     };
     let fields = [2.0, 0.8, 0.2, 0.3, 0.7, 2.0, 0.1, 0.5];
     let noise = SCALES.iter().flat_map(|scale| [0.2 * scale, 0.1]);
-    let all = (0..SITES * TIMES * 3).filter(|i| i % 7 != 0).map(|i| Reading {
-        step: i / 3 % TIMES,
-        site: i / 3 / TIMES,
-        variable: i % 3,
-        value: SCALES[i % 3] * rng.random_range(0.1..3.0),
-    });
+    let all = (0..SITES * TIMES * 3)
+        .filter(|i| i % 7 != 0)
+        .map(|i| Reading {
+            step: i / 3 % TIMES,
+            site: i / 3 / TIMES,
+            variable: i % 3,
+            value: SCALES[i % 3] * rng.random_range(0.1..3.0),
+        });
     let readings = Vec::from_iter(all);
     let known = Entry::Known { mean: 0.4, sd: 0.2 };
-    let entries = [[Entry::Total, Entry::Sparse, Entry::Zero], [Entry::Total, known, Entry::Sparse]];
+    let entries = [
+        [Entry::Total, Entry::Sparse, Entry::Zero],
+        [Entry::Total, known, Entry::Sparse],
+    ];
     Description {
         multiples: (0..readings.len()).map(|i| (i % 4) as f64).collect(),
         censored: (0..readings.len()).map(|i| i % 5 == 0).collect(),
@@ -53,7 +61,12 @@ fn description(student: bool) -> Description {
         })),
         total: Some(0),
         student,
-        parameters: [1.0; 11].into_iter().chain(fields).chain(noise).map(free).collect(),
+        parameters: [1.0; 11]
+            .into_iter()
+            .chain(fields)
+            .chain(noise)
+            .map(free)
+            .collect(),
         starts: Vec::new(),
         steps: 1,
     }
@@ -71,7 +84,8 @@ fn log_likelihood(own: &Description, model: &Model, unknowns: &[f64]) -> f64 {
     let of_reading = |(i, reading): (usize, &Reading)| {
         let (v, cell) = (reading.variable, reading.site * TIMES + reading.step);
         let part = |k: usize| {
-            unknowns[model.layout.profiles.start + 3 * k + v] * unknowns[model.position(cell, k)].exp()
+            unknowns[model.layout.profiles.start + 3 * k + v]
+                * unknowns[model.position(cell, k)].exp()
         };
         let (signal, noise) = (part(0) + part(1), &unknowns[model.layout.noise.clone()]);
         let sd = (own.multiples[i] * 0.1_f64.hypot(0.15 * signal).powi(2)
@@ -84,7 +98,11 @@ fn log_likelihood(own: &Description, model: &Model, unknowns: &[f64]) -> f64 {
         // The midpoint rule, in the angle whose tangent is the score.
         let width = (z.atan() + std::f64::consts::FRAC_PI_2) / 2e4;
         let angles = (0..20_000).map(|k| z.atan() - (f64::from(k) + 0.5) * width);
-        (width * angles.map(|a| density(a.tan()) / a.cos().powi(2)).sum::<f64>()).ln()
+        (width
+            * angles
+                .map(|a| density(a.tan()) / a.cos().powi(2))
+                .sum::<f64>())
+        .ln()
     };
     own.readings.iter().enumerate().map(of_reading).sum()
 }
@@ -98,7 +116,10 @@ fn log_prior(own: &Description, model: &Model, unknowns: &[f64]) -> f64 {
     });
     let space = |range: f64, share: f64| {
         DMatrix::from_fn(SITES, SITES, |a, b| {
-            let distance = own.positions.column(a).metric_distance(&own.positions.column(b));
+            let distance = own
+                .positions
+                .column(a)
+                .metric_distance(&own.positions.column(b));
             share * (-distance / range).exp() + (1.0 - share) * f64::from(a == b)
         })
     };
@@ -109,10 +130,15 @@ fn log_prior(own: &Description, model: &Model, unknowns: &[f64]) -> f64 {
             (-(own.times[a] - own.times[b]).abs() / value(source.time_scale)).exp()
         });
         let sites = space(value(source.space[0]), 1.0 / (1.0 + value(source.space[1])));
-        total += normal(&(&centred * demixing.row(k).transpose()), sites.kronecker(&time));
+        total += normal(
+            &(&centred * demixing.row(k).transpose()),
+            sites.kronecker(&time),
+        );
         let contrasts = DMatrix::from_row_slice(2, SITES, &[1.0, -1.0, 0.0, 1.0, 0.0, -1.0]);
-        let among = &contrasts * space(1.5, 0.5) * contrasts.transpose() * value(source.level_sd).powi(2);
-        total += normal(&(contrasts * levels.column(k)), among) + score(levels.column(k).mean(), 0.0, 0.05);
+        let among =
+            &contrasts * space(1.5, 0.5) * contrasts.transpose() * value(source.level_sd).powi(2);
+        total += normal(&(contrasts * levels.column(k)), among)
+            + score(levels.column(k).mean(), 0.0, 0.05);
         let (log, size) = (demixing[(k, k)].ln(), unknowns[layout.sizes.start + k]);
         total += score(log, 0.3, 0.5) - log + score(demixing[(k, 1 - k)], 0.0, 0.4);
         total += score(size, -0.35, [0.5, 2.0][k]);
@@ -127,29 +153,48 @@ fn log_prior(own: &Description, model: &Model, unknowns: &[f64]) -> f64 {
         }
     }
     let noise = unknowns[layout.noise.clone()].iter().enumerate();
-    total + noise.map(|(p, log)| score(*log, [0.2_f64, 0.1][p / 3].ln(), 0.7)).sum::<f64>()
+    total
+        + noise
+            .map(|(p, log)| score(*log, [0.2_f64, 0.1][p / 3].ln(), 0.7))
+            .sum::<f64>()
 }
 
 fn random_point(model: &Model, seed: u64) -> Vec<f64> {
     let mut rng = stream(seed, 1);
     let mut x = Vec::from_iter((0..model.layout.noise.end).map(|_| rng.random_range(-0.5..0.5)));
-    model.layout.profiles.clone().for_each(|p| x[p] = 5.0 * x[p] - 1.5);
-    [0, 3].iter().for_each(|p| x[model.layout.demixing.start + p] += 1.5);
+    model
+        .layout
+        .profiles
+        .clone()
+        .for_each(|p| x[p] = 5.0 * x[p] - 1.5);
+    [0, 3]
+        .iter()
+        .for_each(|p| x[model.layout.demixing.start + p] += 1.5);
     x
 }
 
 #[test]
 fn the_density_is_that_of_its_definition() {
     for student in [true, false] {
-        let (own, model) = (description(student), Model::new(description(student)).unwrap());
+        let (own, model) = (
+            description(student),
+            Model::new(description(student)).unwrap(),
+        );
         let values = Vec::from_iter(own.parameters.iter().map(|own| own.value));
         let mut posterior = model.posterior(&values).unwrap();
         let constants = [1, 2, 3].map(|seed| {
             let x = random_point(&model, seed);
             let found = posterior.log_density(&x, &mut x.clone(), true).0;
-            found - log_likelihood(&own, &model, &posterior.unknowns) - log_prior(&own, &model, &posterior.unknowns)
+            found
+                - log_likelihood(&own, &model, &posterior.unknowns)
+                - log_prior(&own, &model, &posterior.unknowns)
         });
-        assert!(constants.iter().all(|own| (own - constants[0]).abs() < 1e-5), "{constants:?}");
+        assert!(
+            constants
+                .iter()
+                .all(|own| (own - constants[0]).abs() < 1e-5),
+            "{constants:?}"
+        );
     }
 }
 
@@ -172,7 +217,10 @@ fn the_gradient_is_that_of_the_density() {
                 density + jacobian
             });
             let slope = (high - low) / 2e-5;
-            assert!((slope - gradient[p]).abs() < 1e-5 * (1.0 + slope.abs()), "{p}: {slope}");
+            assert!(
+                (slope - gradient[p]).abs() < 1e-5 * (1.0 + slope.abs()),
+                "{p}: {slope}"
+            );
         }
     }
 }
