@@ -1,6 +1,8 @@
 # Fits the log-normal receptor model: factorisations from many starts, short trial runs from those
 # that differ, and then the chains.
 
+most_trials <- 4
+
 fit_apportionment <- function(data, sources, options, control) {
   options$known <- check_known(options$known)
   arguments <- c(list(sources = sources), options)
@@ -38,7 +40,7 @@ fit_apportionment <- function(data, sources, options, control) {
   }
   fit$model$starts <- lapply(starts, `[`, c("profiles", "contributions"))
   fit <- estimate(fit)
-  warn_of_solutions(if (chooses_draws && !isTRUE(getOption("once"))) sample_until_mixed(fit) else fit)
+  warn_of_solutions(if (chooses_draws) sample_until_mixed(fit) else fit)
 }
 
 is_source_count <- function(sources) {
@@ -92,7 +94,7 @@ tried_starts <- function(fit, found) {
   chosen <- 1
   for (k in seq_along(found)[-1]) {
     fresh <- all(vapply(shares[chosen], likeness, 0, shares[[k]]) < 0.9)
-    if (fresh && length(chosen) < getOption("pilots", 4)) chosen <- c(chosen, k)
+    if (fresh && length(chosen) < most_trials) chosen <- c(chosen, k)
   }
   fit$model$starts <- found[chosen]
   fit$control[c("chains", "draws", "warmup", "thin")] <- list(max(length(chosen), 2), 20, 60, 1)
@@ -102,8 +104,7 @@ tried_starts <- function(fit, found) {
   if (length(failure)) fail("A trial run failed {failure[1]}.", i = failure_advice(failure[1]))
   heights <- vapply(chains, function(chain) mean(chain$log_density), 0)
   scatter <- stats::median(vapply(chains, function(chain) stats::sd(chain$log_density), 0))
-  if (isTRUE(getOption("once"))) print(round(rbind(chosen, q = sapply(found[chosen], function(x) x$q[2]), heights, scatter)))
-  kept <- utils::head(order(-heights), max(sum(heights > max(heights) - getOption("tol", 1) * scatter), 1))
+  kept <- utils::head(order(-heights), max(sum(heights > max(heights) - scatter), 1))
   lapply(chains[kept], function(chain) {
     values <- rowMeans(with_fixed(fit, matrix(chain$draws, chain$count, byrow = TRUE)))
     bulk <- rowMeans(matrix(chain$bulk, ncol = length(chain$bulk_numbers)))

@@ -5,6 +5,9 @@
 #   steps, sites         those that have readings. A cell is one of each, and steps run fastest;
 #   starts               the solutions from which chains start.
 
+# Of the integrator, in each iteration of Hamiltonian Monte Carlo.
+trajectory_steps <- 40
+
 apportionment_model <- function(data, sources, options) {
   sites <- monitored_sites(data)
   xy <- site_coordinates(data, sites)
@@ -185,7 +188,7 @@ core_model.stfactor_apportionment <- function(fit) {
     )),
     sources = Map(c, sources, entries), student = model$student,
     parameters = core_parameters(model$parameters), starts = model$starts,
-    steps = getOption("steps", 40)
+    steps = trajectory_steps
   )
 }
 

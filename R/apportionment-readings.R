@@ -19,7 +19,7 @@ censor_substitutes <- function(data) {
     found <- readings$value > 0 & abs(readings$uncertainty / readings$value - 5 / 3) < 0.002
     what <- "have an uncertainty of 5/3 of their value as below a limit of twice that value"
   }
-  found <- found & !is_censored(data) & !isTRUE(getOption("keepsub"))
+  found <- found & !is_censored(data)
   found <- found & stats::ave(!found & !is_censored(data), readings$variable, FUN = any)
   if (any(found)) {
     tell("Taking readings that {what}: {with_commas(sum(found))} in all.")
