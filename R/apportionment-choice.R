@@ -16,7 +16,9 @@ compare_sources <- function(fit, table, variables, ndraws, progress) {
   errors <- lapply(outcomes, `[[`, "value")
   fitted <- lengths(errors) > 0
   for (k in which(!fitted)) {
-    (if (any(fitted)) caution else fail)("Can't fit {quoted(table$model[k])}: {outcomes[[k]]$error}")
+    (if (any(fitted)) caution else fail)(
+      "Can't fit {quoted(table$model[k])}: {outcomes[[k]]$error}"
+    )
   }
   errors <- do.call(cbind, replace(errors, !fitted, NA_real_))
   gaps <- errors - errors[, which.min(colMeans(errors))]

@@ -23,7 +23,8 @@ fit_apportionment <- function(data, sources, options, control) {
   if (chooses_draws) control$draws <- 250L
   control$warmup <- control$warmup %||% 80L
   fit <- new_fit(
-    c("stfactor_apportionment", "stfactor_receptor"), data, model, options$method, control, arguments
+    c("stfactor_apportionment", "stfactor_receptor"), data, model, options$method, control,
+    arguments
   )
   found <- factorisations(fit, check_count(options$starts, most = 1000, arg = "starts"))
   starts <- if (fit$method == "ml") found[1] else tried_starts(fit, found)
@@ -110,7 +111,9 @@ tried_starts <- function(fit, found) {
     bulk <- rowMeans(matrix(chain$bulk, ncol = length(chain$bulk_numbers)))
     list(
       profiles = receptor_profiles(fit$model, values),
-      contributions = matrix(exp(bulk[contribution_rows(fit$model)]), ncol = ncol(fit$model$sources))
+      contributions = matrix(
+        exp(bulk[contribution_rows(fit$model)]), ncol = ncol(fit$model$sources)
+      )
     )
   })
 }
@@ -180,7 +183,7 @@ expected_q <- function(fit) {
 format_factorisation <- function(fit) {
   q <- with_commas(round(c(fit$ml$q, expected_q(fit))))
   sprintf(
-    "Q:         %s true, %s robust, %s expected; %d of %d starts came within 0.1%%", q[1], q[2], q[3],
-    sum(fit$ml$starts <= 1.001 * fit$ml$starts[1]), length(fit$ml$starts)
+    "Q:         %s true, %s robust, %s expected; %d of %d starts came within 0.1%%",
+    q[1], q[2], q[3], sum(fit$ml$starts <= 1.001 * fit$ml$starts[1]), length(fit$ml$starts)
   )
 }

@@ -118,7 +118,9 @@ derived_parameters <- function(model) {
   species <- rownames(model$sources)[row(model$sources)]
   pairs <- which(lower.tri(diag(length(names))), arr.ind = TRUE)
   rows <- function(role, ..., value = 0, family = "pooled") {
-    parameter_rows(parameter_name(role, ...), role, scale = 1, value = value, family = family, b = 1)
+    parameter_rows(
+      parameter_name(role, ...), role, scale = 1, value = value, family = family, b = 1
+    )
   }
   is_total <- species %in% model$total
   rbind(
@@ -202,7 +204,7 @@ format.stfactor_apportionment <- function(x, ...) {
   model <- x$model
   species <- rownames(model$sources)
   c(
-    paste(if (model$spatial) "Spatial receptor" else "Receptor", "model, with non-negative sources"),
+    paste(if (model$spatial) "Spatial receptor" else "Receptor", "model of non-negative sources"),
     format(x$data), paste0("Sources:   ", paste(colnames(model$sources), collapse = ", ")),
     if (length(model$total)) paste0("Total:     ", model$total),
     paste0("Noise:     ", if (any(model$species$stated)) {
@@ -211,7 +213,7 @@ format.stfactor_apportionment <- function(x, ...) {
       "a floor and a fraction for each species"
     }, if (any(model$species$weak)) paste0("; weak: ", listing(species[model$species$weak], 9))),
     if (x$method == "ml") format_factorisation(x) else format_errors(x),
-    paste0("Method:    ", if (x$method == "ml") "positive matrix factorisation" else format_method(x)),
+    paste("Method:   ", switch(x$method, ml = "positive matrix factorisation", format_method(x))),
     format_solutions(x)
   )
 }

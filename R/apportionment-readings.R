@@ -39,11 +39,14 @@ species_table <- function(data, weak) {
     scale <- mean(pmin(sizes, stats::quantile(sizes[sizes > 0], 0.99)))
     stated <- readings$uncertainty[rows] * !is_censored(data)[rows]
     noise <- usual_noise
-    if (any(stated > 0)) noise <- error_equation(sizes[stated > 0] / scale, stated[stated > 0] / scale)
-    data.frame(scale, floor = scale * noise[[1]], fraction = noise[[2]], stated = any(stated > 0))
+    has <- stated > 0
+    if (any(has)) noise <- error_equation(sizes[has] / scale, stated[has] / scale)
+    data.frame(scale, floor = scale * noise[[1]], fraction = noise[[2]], stated = any(has))
   }))
   if (anyNA(table$scale)) {
-    fail("Every reading of {quoted(data$variables[is.na(table$scale)])} is zero.", i = "Leave it out.")
+    fail(
+      "Every reading of {quoted(data$variables[is.na(table$scale)])} is zero.", i = "Leave it out."
+    )
   }
   cbind(table, weak = data$variables %in% weak, row.names = NULL)
 }

@@ -73,7 +73,8 @@ latent_count <- function(fit) {
     (sum(is_censored(fit$data)) + is_student(fit) * nobs(fit) + length(fit$model$noise_series))
 }
 
-# The rows of `fit$latent$values` that hold the censored values, the weights and the sites' multiples.
+# The rows of `fit$latent$values` that hold the censored values, the weights and the sites'
+# multiples.
 latent_rows <- function(fit) {
   nrow(fit$latent$values) - latent_count(fit) + seq_len(latent_count(fit))
 }

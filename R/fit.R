@@ -6,7 +6,7 @@
 #   draws           iterations by chains by free parameters, for MCMC;
 #   latent          sampled site effects, censored values and weights: `values` by draws, and those
 #                   draws' `rows`;
-#   solutions, shown  groups of chains that disagree, if any, and the one from which the fit answers;
+#   solutions       groups of chains that disagree, if any. The fit answers from the one `shown`;
 #   sampler, run    what each chain did, and all that it needs to go on;
 #   ml              the estimate, its covariance and whether the search converged; and for a
 #                   receptor model the rows on a `boundary`, the `heights` that the starts reached,
@@ -70,7 +70,10 @@ check_has_draws <- function(fit) {
 
 # Marks the draws, chain after chain, from which the fit answers.
 is_shown <- function(fit) {
-  if (is.null(fit$shown)) TRUE else rep(seq_len(ncol(fit$draws)) %in% fit$shown, each = nrow(fit$draws))
+  if (is.null(fit$shown)) {
+    return(TRUE)
+  }
+  rep(seq_len(ncol(fit$draws)) %in% fit$shown, each = nrow(fit$draws))
 }
 
 # The free parameters' draws, chain after chain. A maximum-likelihood fit has one: its estimate.

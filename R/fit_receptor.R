@@ -27,7 +27,7 @@
 #' |---|---|
 #' | `profile[ethane,refinery]` | a species' part in a profile |
 #' | `source_mean[refinery]` | the mean contribution to the samples |
-#' | `source_log_sd[refinery]`, `source_cor[refinery,gasoline]` | the spread and correlation of logs |
+#' | `source_log_sd[refinery]`, `source_cor[refinery,gasoline]` | logs' spread and correlation |
 #' | `time_scale[refinery]` | the time steps over which a correlation falls to 0.37 |
 #' | `range[refinery]`, `nugget[refinery]`, `smoothness` | the Matern correlation over space |
 #' | `level_sd[refinery]` | how much the sites' mean log contributions differ |
@@ -41,8 +41,8 @@
 #' # Normal contributions
 #' These are the default for a pattern of zeros, and follow Jun and Park. They are correlated
 #' between sites, and independent from one time to the next. **They can be negative**, which is
-#' common for a source that is usually weak and sometimes strong. They are never clipped, which would
-#' bias their sums. The three parts below are about them alone.
+#' common for a source that is usually weak and sometimes strong. They are never clipped, which
+#' would bias their sums. The three parts below are about them alone.
 #'
 #' | Name in the draws, `fixed` and [model_priors()] | Meaning |
 #' |---|---|
@@ -75,8 +75,8 @@
 #' @inheritParams fit_dpc
 #' @param data An object made by [monitor_data()], without transforms.
 #' @param sources A whole number of sources. Or a logical matrix with a row for each species and a
-#'   column for each source, both named. `FALSE` pins a zero: that source does not emit that species.
-#'   Variables of `data` that have no row are left out, with a message.
+#'   column for each source, both named. `FALSE` pins a zero: that source does not emit that
+#'   species. Variables of `data` that have no row are left out, with a message.
 #' @param spatial `TRUE` or `FALSE`: whether contributions are correlated between sites. With normal
 #'   contributions, a single site needs `FALSE`.
 #' @param ... Must be empty.
@@ -86,9 +86,9 @@
 #'   apportion. It counts as `weak`, and is one in every profile.
 #' @param weak `NULL`, or character: species whose uncertainties are tripled. See
 #'   [species_quality()].
-#' @param known `NULL`, or a data frame of what is known of some profiles, with the columns `source`,
-#'   `variable`, `mean` and `sd` as from [source_profiles()]. Only the ratios within a source matter,
-#'   and species that it leaves out stay free. These sources keep their names.
+#' @param known `NULL`, or a data frame of what is known of some profiles, with the columns
+#'   `source`, `variable`, `mean` and `sd` as from [source_profiles()]. Only the ratios within a
+#'   source matter, and species that it leaves out stay free. These sources keep their names.
 #' @param starts `NULL`, or a whole number: the starting points of the search. `NULL` takes 20 for
 #'   log-normal contributions, and 4 for normal ones.
 #' @param errors `NULL`, or a string: `"student"` or `"gaussian"`. `NULL` takes the first for

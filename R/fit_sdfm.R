@@ -6,9 +6,9 @@
 #' need no filling. Without a predictor it is the model of Lopes, Salazar and Gamerman (2008).
 #'
 #' # The model
-#' Each variable is a level for each site, plus a few factors over time with a loading for each site,
-#' plus noise. The levels and each factor's loadings are Gaussian random fields, which carries them to
-#' new places. The response's [autoregressive()] and [white_noise()] factors also follow the
+#' Each variable is a level for each site, plus a few factors over time with a loading for each
+#' site, plus noise. The levels and each factor's loadings are Gaussian random fields, which carries
+#' them to new places. The response's [autoregressive()] and [white_noise()] factors also follow the
 #' predictor's factors, at lags from 0 to `lags`. If it has none of those, the changes of its random
 #' walks follow the predictor's changes. `vignette("models")` has the equations, the default priors
 #' and the differences from the paper.
@@ -35,8 +35,8 @@
 #'
 #' # Identification
 #' The signs of the factors, and the order of those that are alike, are arbitrary. So the draws are
-#' relabelled: the largest loadings come first, and are positive on average. Predictions don't depend
-#' on that.
+#' relabelled: the largest loadings come first, and are positive on average. Predictions don't
+#' depend on that.
 #'
 #' `anchors` gives the paper's constraint instead. The first anchor site has a loading of one on the
 #' first factor and none on the others, the second has one on the second and none on later ones, and
@@ -55,8 +55,8 @@
 #' forecast it to repeat. A prior for its `factor_var` frees it. A seasonal factor peaks at the same
 #' time everywhere. Where sites differ in that, use two, as in `seasonal(c(24, 24))`.
 #'
-#' If the predictor has a cycle and moves smoothly from step to step, as hourly temperature does, the
-#' response also follows the *changes* of its factors, and the weights of their levels stay near
+#' If the predictor has a cycle and moves smoothly from step to step, as hourly temperature does,
+#' the response also follows the *changes* of its factors, and the weights of their levels stay near
 #' zero. That forecasts far better. A prior for `coupling` turns it off.
 #'
 #' @inheritParams fit_dpc

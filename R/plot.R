@@ -49,8 +49,8 @@
 #'   map. The default is up to 200 evenly spaced times with readings.
 #'
 #' With log-normal contributions, there are three more.
-#' * `"seasons"` (`by`: `"season"`, `"month"`, `"weekday"`, `"hour"` or `"year"`): the spread of each
-#'   source's contributions in each such period.
+#' * `"seasons"` (`by`: `"season"`, `"month"`, `"weekday"`, `"hour"` or `"year"`): the spread of
+#'   each source's contributions in each such period.
 #' * `"fitted"` (`variables`): each species' readings against their fitted values.
 #' * `"solutions"`: the shares in each of the [source_solutions()].
 #'

@@ -4,9 +4,9 @@
 #' Matrix Factorization program takes them: a column of dates, perhaps a column of site names, and a
 #' column for each species. Rows are matched by date and site, and columns by name.
 #'
-#' The uncertainties may also be given as an equation: under the species' names, one row of detection
-#' limits and one of error percentages. A reading at or below its limit then has 5/6 of that limit
-#' as its uncertainty, and any other `sqrt((fraction * reading)^2 + (limit / 2)^2)`.
+#' The uncertainties may also be given as an equation: under the species' names, one row of
+#' detection limits and one of error percentages. A reading at or below its limit then has 5/6 of
+#' that limit as its uncertainty, and any other `sqrt((fraction * reading)^2 + (limit / 2)^2)`.
 #'
 #' Samples with labels and no dates are numbered in the file's order, and keep their labels in the
 #' column `sample`. Files with neither are matched row by row.
@@ -68,12 +68,17 @@ read_pmf <- function(concentration, uncertainty = NULL, lon = NA, lat = NA, ...)
 # are not remarks. Rows that are not `dated` may have `labels`. The `header` has names that show
 # where a second file's own is.
 read_pmf_table <- function(file, arg, options, header = NULL) {
-  table <- read_table(file, c(date_names, site_names, label_names, header, pmf_species), arg, options)
+  table <- read_table(
+    file, c(date_names, site_names, label_names, header, pmf_species), arg, options
+  )
   time <- find_time_columns(table)
   label <- utils::head(find_columns(table, c(label_names, "id")), 1)
-  is_text <- function(column) !any(grepl("^[-+<]?[0-9.,]+([-/: eE].*)?$|^[0-9]{4}", table[[column]]))
+  is_text <- function(column) {
+    !any(grepl("^[-+<]?[0-9.,]+([-/: eE].*)?$|^[0-9]{4}", table[[column]]))
+  }
   if (length(time) && (!identical(time, label) || !is_text(label))) label <- NULL else time <- NULL
-  if (length(c(time, label)) == 0 && is_text(1) && !names(table)[1] %in% find_columns(table, site_names)) {
+  sites_first <- names(table)[1] %in% find_columns(table, site_names)
+  if (length(c(time, label)) == 0 && is_text(1) && !sites_first) {
     label <- names(table)[1]
   }
   site <- utils::head(setdiff(find_columns(table, site_names), label), 1)
@@ -113,9 +118,10 @@ equation_uncertainties <- function(own, other, file) {
     "Taking the rows of {.file {file}} as detection limits and error
      {if (percent) 'percentages' else 'fractions'}."
   )
-  values <- Map(own$values[own$species], given[1, ], given[2, ] / 100^percent, f = function(x, limit, share) {
+  equation <- function(x, limit, share) {
     ifelse(x <= limit, limit * 5 / 6, sqrt((share * x)^2 + (limit / 2)^2))
-  })
+  }
+  values <- Map(equation, own$values[own$species], given[1, ], given[2, ] / 100^percent)
   stats::setNames(values, paste0(own$species, "_unc"))
 }
 

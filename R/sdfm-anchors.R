@@ -55,7 +55,9 @@ rough_factors <- function(data, v, count) {
   values <- transformed_values(data)[own]
   spread <- variable_spreads(data)[v]
   table <- series_table(readings, (values - stats::ave(values, readings$site)) / spread, sites, 0)
-  space <- profile_space(list(covariance = crossprod(table) / nrow(table), means = 0 * sites), count)
+  space <- profile_space(
+    list(covariance = crossprod(table) / nrow(table), means = 0 * sites), count
+  )
   # A site's gaps make its noise look small, too.
   noise <- space$noise / (tabulate(match(readings$site, sites)) / nrow(table))^2
   space$basis <- sweep(space$basis, 2, 1 - 2 * (colSums(space$basis^3) < 0), "*")

@@ -1,8 +1,8 @@
 #' The different solutions that chains have found
 #'
-#' With too many or too few sources, chains can settle on different sets of them. An average of those
-#' would be no solution at all. So [fit_receptor()] warns, and its fit answers from the one with the
-#' highest posterior density alone. This function gives a fit for each, and
+#' With too many or too few sources, chains can settle on different sets of them. An average of
+#' those would be no solution at all. So [fit_receptor()] warns, and its fit answers from the one
+#' with the highest posterior density alone. This function gives a fit for each, and
 #' `plot(fit, "solutions")` sets their profiles side by side.
 #'
 #' Two chains have found the same solution unless, for some source, the cosine between their shares
@@ -26,7 +26,8 @@ source_solutions <- function(fit) {
   })
 }
 
-# The core has matched the sources. This groups the chains into `solutions`, of which one is `shown`.
+# The core has matched the sources. This groups the chains into `solutions`, of which one is
+# `shown`.
 #' @export
 relabel.stfactor_apportionment <- function(fit) {
   fit[c("solutions", "shown")] <- NULL
@@ -43,7 +44,8 @@ relabel.stfactor_apportionment <- function(fit) {
   means <- lapply(chains, function(own) by_source(rowMeans(shares[, own])))
   spreads <- lapply(chains, function(own) colSums(by_source(apply(shares[, own], 1, stats::var))))
   differ <- Vectorize(function(a, b) {
-    cosines <- colSums(means[[a]] * means[[b]]) / sqrt(colSums(means[[a]]^2) * colSums(means[[b]]^2))
+    lengths <- sqrt(colSums(means[[a]]^2) * colSums(means[[b]]^2))
+    cosines <- colSums(means[[a]] * means[[b]]) / lengths
     +any(cosines < 0.9 & colSums((means[[a]] - means[[b]])^2) > 2 * (spreads[[a]] + spreads[[b]]))
   })
   apart <- outer(seq_along(chains), seq_along(chains), differ)

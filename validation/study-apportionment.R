@@ -7,7 +7,9 @@ source("validation/calibration.R")
 small_design <- function() {
   case <- lognormal_sources(1, 2, 5, 3, 18)
   table <- case$table[format(case$table$time, "%d") %in% sprintf("%02d", c(2:6, 8, 11:15, 19)), ]
-  pattern <- array(c(row(case$profiles) != 3 - col(case$profiles)), c(5, 2), list(case$species, 1:2))
+  pattern <- array(
+    c(row(case$profiles) != 3 - col(case$profiles)), c(5, 2), list(case$species, 1:2)
+  )
   fit_receptor(
     lognormal_data(case, table[-c(3, 17), ]), pattern, contributions = "lognormal",
     control = mcmc_control(1, 2, 2, seed = 1)
@@ -51,7 +53,9 @@ apportionment_ranks <- function(seed, fit) {
   set.seed(seed)
   truth <- prior_sources(fit)
   readings <- fit$data$readings
-  species <- cbind(fit$model$species, truth$own[c("error_floor", "error_fraction")])[readings$variable, ]
+  species <- cbind(
+    fit$model$species, truth$own[c("error_floor", "error_fraction")]
+  )[readings$variable, ]
   profiles <- matrix(truth$values[1:10], 5)
   signal <- rowSums(truth$amounts[stfactor:::reading_cells(fit), ] * profiles[readings$variable, ])
   variances <- with(species, {
@@ -59,22 +63,33 @@ apportionment_ranks <- function(seed, fit) {
   })
   value <- signal + sqrt(variances) * rt(length(signal), 4)
   limit <- 0.1 * species$scale
-  fit$data$readings[c("value", "limit", "censored")] <- list(pmax(value, limit), limit, value < limit)
+  fit$data$readings[c("value", "limit", "censored")] <- list(
+    pmax(value, limit), limit, value < limit
+  )
   fit$model$starts <- stfactor:::factorisations(fit, 2)[1]
   fit$control <- mcmc_control(1, 99, 100, thin = 4, seed = seed, threads = 1)
   fit <- stfactor:::estimate(fit)
-  points <- data.frame(rbind(site_coordinates(fit$data, 1), 0.5), stfactor:::grid_times(fit$data$grid, 3))
-  hidden <- source_contributions(fit, setNames(points, c("x", "y", "time")), draws = TRUE, ndraws = 99)
+  points <- data.frame(
+    rbind(site_coordinates(fit$data, 1), 0.5), stfactor:::grid_times(fit$data$grid, 3)
+  )
+  hidden <- source_contributions(
+    fit, setNames(points, c("x", "y", "time")), draws = TRUE, ndraws = 99
+  )
   draws <- cbind(fit$draws[, 1, ], t(hidden$draws))
   colnames(draws)[ncol(draws) - 3:0] <- paste(rep(c("a gap", "a new place"), each = 2), 1:2)
-  colSums(sweep(draws, 2, c(truth$values[dimnames(fit$draws)[[3]]], t(truth$amounts[c(3, 39), ])), "<"))
+  colSums(
+    sweep(draws, 2, c(truth$values[dimnames(fit$draws)[[3]]], t(truth$amounts[c(3, 39), ])), "<")
+  )
 }
 
 study_calibration <- function() {
   design <- small_design()
-  result <- uniformity(do.call(rbind, in_parallel(1:200, function(seed) apportionment_ranks(seed, design))))
+  result <- uniformity(
+    do.call(rbind, in_parallel(1:200, function(seed) apportionment_ranks(seed, design)))
+  )
   verdict(
-    result$p > 0.01, sprintf("calibration, 200 data sets: adjusted p = %.2g (%s)", result$p, result$where)
+    result$p > 0.01,
+    sprintf("calibration, 200 data sets: adjusted p = %.2g (%s)", result$p, result$where)
   )
 }
 

@@ -40,7 +40,9 @@ test_that("a factorisation reports PMF's Q, and apportions a total", {
   expect_ratio(sum(found$mean), sum(table$mass), 0.02)
   expect_true(all(is.na(found$lower)))
   expect_identical(subset(source_profiles(fit), variable == "mass")$mean, rep(1, 3))
-  expect_refusal(predict(fit, data.frame(site = 1, time = as.Date("2021-01-01"))), "only the samples")
+  expect_refusal(
+    predict(fit, data.frame(site = 1, time = as.Date("2021-01-01"))), "only the samples"
+  )
   expect_refusal(logLik(fit), "no exact form")
 })
 

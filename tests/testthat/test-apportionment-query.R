@@ -11,7 +11,10 @@ dense_log_contributions <- function(fit, draw, points) {
   given <- function(covariance, known) {
     seen <- seq_along(known)
     gain <- solve(covariance[seen, seen], covariance[seen, -seen])
-    list(mean = c(known %*% gain), covariance = covariance[-seen, -seen] - covariance[-seen, seen] %*% gain)
+    list(
+      mean = c(known %*% gain),
+      covariance = covariance[-seen, -seen] - covariance[-seen, seen] %*% gain
+    )
   }
   all <- rbind(cells, points[c("step", "site")])
   parts <- lapply(1:3, function(k) {
@@ -29,7 +32,9 @@ dense_log_contributions <- function(fit, draw, points) {
 
 test_that("gaps, forecasts and new places have the distribution of dense algebra", {
   fit <- lognormal_example()
-  points <- data.frame(step = c(5, 10, 12, 50, -1, 5, 5, 11, 12), site = c(1, 2, 2, 3, 1, 5, 6, 5, 5))
+  points <- data.frame(
+    step = c(5, 10, 12, 50, -1, 5, 5, 11, 12), site = c(1, 2, 2, 3, 1, 5, 6, 5, 5)
+  )
   xy <- rbind(site_coordinates(fit$data), c(0.5, 0.5), c(0.6, 0.5))[points$site, ]
   table <- data.frame(x = xy[, 1], y = xy[, 2], time = grid_times(fit$data$grid, points$step))
   queries <- point_queries(fit, "contribution", contribution_points(fit, table))
@@ -37,7 +42,9 @@ test_that("gaps, forecasts and new places have the distribution of dense algebra
   parameters <- parameter_draws(fit, 1)
   expected <- dense_log_contributions(fit, parameters[, 1], points)
   variances <- pmax(diag(expected[[2]]), 0)
-  expect_ratio(average_queries(fit, queries, 1)[by_source], exp(expected[[1]] + variances / 2), 1e-4)
+  expect_ratio(
+    average_queries(fit, queries, 1)[by_source], exp(expected[[1]] + variances / 2), 1e-4
+  )
   upper <- summarise_queries(fit, queries, 2 * pnorm(1) - 1, 1)$upper[by_source]
   expect_lt(max(abs(log(upper) - expected[[1]] - sqrt(variances))), 0.1 * max(sqrt(variances)))
   draws <- log(draw_given(fit, queries, parameters[, rep(1, 4000)], seed = 1))[by_source, ]

@@ -49,7 +49,8 @@ test_that("uncertainties can be an equation", {
   own <- pmf_file("Date,Ethane,Xylene", "6/13/2005,0.1,4", "6/14/2005,2,3")
   expected <- list(ethane_unc = c(0.25, 0.25), xylene_unc = c(1, sqrt(0.72)))
   for (other in list(
-    pmf_file("Ethane,Xylene", "0.3,1.2", "10,20"), pmf_file(",Xylene,Ethane", "MDL,1.2,0.3", "EF,.2,.1")
+    pmf_file("Ethane,Xylene", "0.3,1.2", "10,20"),
+    pmf_file(",Xylene,Ethane", "MDL,1.2,0.3", "EF,.2,.1")
   )) {
     expect_message(found <- read_pmf(own, other), "detection limits")
     expect_equal(as.list(found[7:8]), expected)
@@ -64,6 +65,8 @@ test_that("samples with labels and no dates keep their order", {
   expect_equal(as.list(found[c("time", "sample", "zn_unc")]), list(
     time = 1:3, sample = c("well B", "well A", "creek"), zn_unc = 2:4 / 10
   ))
-  bare <- quietly(read_pmf(pmf_file("Fe,Zn", "1,2", "3,4", "5,6"), pmf_file("Zn,Fe", "1,2", "3,4", "5,6")))
+  bare <- quietly(
+    read_pmf(pmf_file("Fe,Zn", "1,2", "3,4", "5,6"), pmf_file("Zn,Fe", "1,2", "3,4", "5,6"))
+  )
   expect_equal(bare$fe_unc, c(2, 4, 6))
 })
