@@ -33,7 +33,7 @@ For \code{compare_factors()}: vectors of counts, whose combinations are all fitt
 by type of block: \code{random_walk}, \code{local_trend}, \code{constant_field}, \code{white_noise} or
 \code{autoregressive}. The count goes to the model's last block of that type; zero removes it, and a
 type that the model lacks is added. For the predictor's blocks in \code{\link[=fit_sdfm]{fit_sdfm()}}, start the name
-with \code{predictor_}. For \code{\link[=fit_receptor]{fit_receptor()}}, \code{sources} counts those of \code{\link[=suggest_sources]{suggest_sources()}}.}
+with \code{predictor_}. For \code{\link[=fit_receptor]{fit_receptor()}}, they are named \code{sources}.}
 
 \item{by}{\code{NULL}, or a string: \code{"site"}, \code{"block"} or \code{"future"}.}
 
@@ -79,6 +79,12 @@ best. That suits a choice of factors.
 
 To choose a model for new sites, long gaps or forecasts, give \code{by}. All models are then
 \link[=cross_validate]{cross-validated} on the same folds, and the lowest \code{crps} is chosen.
+
+For a receptor model with log-normal contributions and no \code{by}, \code{compare_factors()} holds out a
+tenth of the readings at random, and fits each count with short chains. Its table has their mean
+absolute \code{error} in units of their uncertainties, with \code{error_diff} from the least and its
+\code{se_diff}. It chooses the fewest sources within two standard errors of the best. Only that model
+is fitted to all readings, so the other \code{fits} are \code{NULL}.
 }
 \examples{
 net <- monitor_data(simulated_network(), c("so2", "so4"), transform = "log")

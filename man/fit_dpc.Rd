@@ -129,10 +129,10 @@ number of knots times factors, and memory with its square. A model that would ne
 
 For hundreds of knots there is a far cheaper algorithm with the same posterior. It needs all
 factors and variables to share their knots and one kernel of fixed width, a \code{site_mean} that
-depends on time alone, and normal, uncensored errors that all sites share.
-It fills the gaps by data augmentation, so
-it slows as their share grows, and its predictions have Monte Carlo error even with all
-parameters fixed. It is used when it is cheaper, unless \code{rotate} in \code{\link[=mcmc_control]{mcmc_control()}} decides.
+depends on time alone, and normal, uncensored errors that all sites share. It fills the gaps by
+data augmentation, so it slows as their share grows, and its predictions have Monte Carlo error
+even with all parameters fixed. It is used when it is cheaper, unless \code{rotate} in
+\code{\link[=mcmc_control]{mcmc_control()}} decides.
 
 A factor with free loadings and 50 knots or more has the variance of its initial states
 estimated, since a prior that is far too wide would pull those loadings to zero.

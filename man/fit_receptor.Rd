@@ -2,15 +2,19 @@
 % Please edit documentation in R/fit_receptor.R
 \name{fit_receptor}
 \alias{fit_receptor}
-\title{Fit a spatial multivariate receptor model}
+\title{Find the sources of pollution}
 \usage{
 fit_receptor(
   data,
   sources,
   spatial = TRUE,
   ...,
-  starts = 4,
-  errors = "gaussian",
+  contributions = NULL,
+  total = NULL,
+  weak = NULL,
+  known = NULL,
+  starts = NULL,
+  errors = NULL,
   priors = model_priors(),
   fixed = NULL,
   method = c("mcmc", "ml"),
@@ -20,29 +24,40 @@ fit_receptor(
 \arguments{
 \item{data}{An object made by \code{\link[=monitor_data]{monitor_data()}}, without transforms.}
 
-\item{sources}{A logical matrix with a row for each species and a column for each source, both
-named. \code{FALSE} pins a zero: that source does not emit that species. Variables of \code{data} that
-have no row are left out, with a message.}
+\item{sources}{A whole number of sources. Or a logical matrix with a row for each species and a
+column for each source, both named. \code{FALSE} pins a zero: that source does not emit that
+species. Variables of \code{data} that have no row are left out, with a message.}
 
-\item{spatial}{\code{TRUE} or \code{FALSE}: whether contributions are correlated between sites. A single
-site needs \code{FALSE}.}
+\item{spatial}{\code{TRUE} or \code{FALSE}: whether contributions are correlated between sites. With normal
+contributions, a single site needs \code{FALSE}.}
 
 \item{...}{Must be empty.}
 
-\item{starts}{Whole number: the starting points of the search for \code{method = "ml"}.}
+\item{contributions}{\code{NULL}, or a string: \code{"lognormal"} or \code{"normal"}. \code{NULL} takes the first for
+a number of sources, and the second for a matrix. \code{total}, \code{weak} and \code{known} need the first.}
 
-\item{errors}{String: \code{"gaussian"}, or \code{"student"} for readings with spikes. Each variable then
-has degrees of freedom such as \code{noise_df[so2]}, which lie above 2, and \code{noise_var} is the
-square of the errors' scale. See \code{\link[=outlying_readings]{outlying_readings()}} and \code{vignette("awkward-readings")}.
-Student errors and censored readings need MCMC.}
+\item{total}{\code{NULL}, or a string: a variable such as PM2.5, whose mass the contributions then
+apportion. It counts as \code{weak}, and is one in every profile.}
+
+\item{weak}{\code{NULL}, or character: species whose uncertainties are tripled. See
+\code{\link[=species_quality]{species_quality()}}.}
+
+\item{known}{\code{NULL}, or a data frame of what is known of some profiles, with the columns
+\code{source}, \code{variable}, \code{mean} and \code{sd} as from \code{\link[=source_profiles]{source_profiles()}}. Only the ratios within a
+source matter, and species that it leaves out stay free. These sources keep their names.}
+
+\item{starts}{\code{NULL}, or a whole number: the starting points of the search. \code{NULL} takes 20 for
+log-normal contributions, and 4 for normal ones.}
+
+\item{errors}{\code{NULL}, or a string: \code{"student"} or \code{"gaussian"}. \code{NULL} takes the first for
+log-normal contributions, and the second for normal ones.}
 
 \item{priors}{An object made by \code{\link[=model_priors]{model_priors()}}.}
 
 \item{fixed}{\code{NULL}, or a named numeric vector that holds any static parameters, even all, at the
 given values.}
 
-\item{method}{String. \code{"mcmc"} samples the posterior, and \code{"ml"} maximises the likelihood. Both
-integrate the contributions out.}
+\item{method}{String. \code{"mcmc"} samples the posterior, and \code{"ml"} maximises the likelihood.}
 
 \item{control}{An object made by \code{\link[=mcmc_control]{mcmc_control()}}.}
 }
@@ -52,18 +67,50 @@ be saved with \code{\link[=saveRDS]{saveRDS()}}.
 }
 \description{
 From many chemical species at one or more sites, estimates each source's fingerprint, and its
-contribution at any place and sampled time. It follows Jun and Park. Gaps of any pattern need no
-filling, and species need no rescaling.
+contribution at any place and time. A number of sources is all that it needs. Gaps of any pattern
+need no filling, and species need no rescaling.
 }
 \section{The model}{
 A reading is the sum over the sources of its species' part in the source's \emph{profile}, times the
 source's \emph{contribution} at that place and time, plus noise. A profile is non-negative and sums to
 one, so a contribution is the mass of these species that the source brings, in the data's units.
-Contributions are normal, correlated between sites, and independent from one time to the next.
-\code{vignette("models")} has the equations and the default priors.
+\code{vignette("models")} has the equations and the default priors of two kinds of contributions.
+}
 
-\strong{Contributions can be negative}, because they are normal. That is common for a source that is
-usually weak and sometimes strong. They are never clipped, which would bias their sums.\tabular{ll}{
+\section{Log-normal contributions}{
+These are the default for a count of sources. They are positive, and correlated between sources,
+between nearby times and between nearby sites. The intervals include the \emph{rotational ambiguity}:
+all the ways in which sources could trade species and fit the readings as well. Sources are named
+by their two best markers, and the largest comes first. If chains find different sets of sources,
+the fit warns; see \code{\link[=source_solutions]{source_solutions()}}.
+
+The noise follows the stated \code{uncertainty} of \code{\link[=monitor_data]{monitor_data()}}, plus an \code{error_fraction} of the
+signal for what the sources can't explain. Without uncertainties, an \code{error_floor} is estimated
+too. Errors are Student with four degrees of freedom, so that spikes count little. Readings below
+their \code{limit} are censored. So are, with a message, those that PMF's files give as half a limit
+with 5/6 of it as their uncertainty, and zeros in data without uncertainties.\tabular{ll}{
+   Name in the draws \tab Meaning \cr
+   \code{profile[ethane,refinery]} \tab a species' part in a profile \cr
+   \code{source_mean[refinery]} \tab the mean contribution to the samples \cr
+   \code{source_log_sd[refinery]}, \code{source_cor[refinery,gasoline]} \tab logs' spread and correlation \cr
+   \code{time_scale[refinery]} \tab the time steps over which a correlation falls to 0.37 \cr
+   \code{range[refinery]}, \code{nugget[refinery]}, \code{smoothness} \tab the Matern correlation over space \cr
+   \code{level_sd[refinery]} \tab how much the sites' mean log contributions differ \cr
+   \code{error_floor[ethane]}, \code{error_fraction[ethane]} \tab the noise beyond any stated uncertainty \cr
+}
+
+
+Those from \code{time_scale} on can be \code{fixed}, and all but \code{smoothness} can take \code{priors}.
+
+With \code{method = "ml"}, the fit is a positive matrix factorisation from many random starts, and
+prints Q as EPA PMF does. It takes seconds, but gives no intervals and ignores time and space.
+}
+
+\section{Normal contributions}{
+These are the default for a pattern of zeros, and follow Jun and Park. They are correlated
+between sites, and independent from one time to the next. \strong{They can be negative}, which is
+common for a source that is usually weak and sometimes strong. They are never clipped, which
+would bias their sums. The three parts below are about them alone.\tabular{ll}{
    Name in the draws, \code{fixed} and \code{\link[=model_priors]{model_priors()}} \tab Meaning \cr
    \code{profile[ethane,refinery]} \tab a species' part in a profile \cr
    \code{source_mean[refinery]}, \code{source_sd[refinery]} \tab the contributions' mean and sd \cr
@@ -71,16 +118,17 @@ usually weak and sometimes strong. They are never clipped, which would bias thei
    \code{smoothness[refinery]}, \code{range} \tab their Matern correlation over space \cr
    \code{noise_var[ethane]} \tab the noise variance, beyond the square of any stated \code{uncertainty} \cr
 }
-}
 
-\section{Identification}{
+\subsection{Identification}{
+
 With \code{q} sources, each needs at least \code{q - 1} zeros, in species that tell all the other sources
 apart. This is checked before fitting, and again at the estimate, where another source may turn
 out to emit almost none of those species. Fixed entries of a profile count as zeros do, so known
 profiles need none. \code{\link[=suggest_sources]{suggest_sources()}} proposes a pattern.
 }
 
-\section{Maximum likelihood}{
+\subsection{Maximum likelihood}{
+
 The likelihood can have several maxima. A quick search without space tries dozens of starts, and
 the full search climbs from \code{starts} points around the best of them, with exact gradients. Real
 estimates often lie on a bound: a profile entry of zero, no noise, the least smoothness.
@@ -90,21 +138,27 @@ contributions average over draws from the normal approximation, so their interva
 uncertainty of the estimates.
 }
 
-\section{Limits}{
+\subsection{Limits}{
+
 Time grows with the cube of sites times sources, and with the number of different gap patterns; a
 few dozen sites are practical. Stated uncertainties make every time a pattern of its own. Times
 without readings learn nothing from their neighbours.
 }
+}
 
 \examples{
 samples <- simulated_sources()
-sources <- attr(samples, "truth") > 0
-fit <- fit_receptor(monitor_data(samples, rownames(sources)), sources, method = "ml")
-summary(fit)
+net <- monitor_data(samples, rownames(attr(samples, "truth")))
+fit_receptor(net, 4, method = "ml")
+
+# Normal contributions, with known zeros.
+summary(fit_receptor(net, attr(samples, "truth") > 0, method = "ml"))
 }
 \references{
 Jun, M. and Park, E. S. Multivariate receptor models for spatially correlated
 multipollutant data. \emph{Technometrics}.
+
+Paatero, P. and Tapper, U. (1994). Positive matrix factorization. \emph{Environmetrics} 5, 111-126.
 }
 \seealso{
 \code{\link[=source_profiles]{source_profiles()}}, \code{\link[=source_contributions]{source_contributions()}}, \link[=predict.stfactor_fit]{predict()},

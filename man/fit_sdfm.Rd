@@ -83,9 +83,9 @@ time, whose loadings vary smoothly over space. The two need not share sites or p
 need no filling. Without a predictor it is the model of Lopes, Salazar and Gamerman (2008).
 }
 \section{The model}{
-Each variable is a level for each site, plus a few factors over time with a loading for each site,
-plus noise. The levels and each factor's loadings are Gaussian random fields, which carries them to
-new places. The response's \code{\link[=autoregressive]{autoregressive()}} and \code{\link[=white_noise]{white_noise()}} factors also follow the
+Each variable is a level for each site, plus a few factors over time with a loading for each
+site, plus noise. The levels and each factor's loadings are Gaussian random fields, which carries
+them to new places. The response's \code{\link[=autoregressive]{autoregressive()}} and \code{\link[=white_noise]{white_noise()}} factors also follow the
 predictor's factors, at lags from 0 to \code{lags}. If it has none of those, the changes of its random
 walks follow the predictor's changes. \code{vignette("models")} has the equations, the default priors
 and the differences from the paper.
@@ -113,8 +113,8 @@ A single site's loading takes no prior, so a prior for \code{loading} goes to \c
 
 \section{Identification}{
 The signs of the factors, and the order of those that are alike, are arbitrary. So the draws are
-relabelled: the largest loadings come first, and are positive on average. Predictions don't depend
-on that.
+relabelled: the largest loadings come first, and are positive on average. Predictions don't
+depend on that.
 
 \code{anchors} gives the paper's constraint instead. The first anchor site has a loading of one on the
 first factor and none on the others, the second has one on the second and none on later ones, and
@@ -135,8 +135,8 @@ A cycle is nearly steady, since one that could change freely would take up the w
 forecast it to repeat. A prior for its \code{factor_var} frees it. A seasonal factor peaks at the same
 time everywhere. Where sites differ in that, use two, as in \code{seasonal(c(24, 24))}.
 
-If the predictor has a cycle and moves smoothly from step to step, as hourly temperature does, the
-response also follows the \emph{changes} of its factors, and the weights of their levels stay near
+If the predictor has a cycle and moves smoothly from step to step, as hourly temperature does,
+the response also follows the \emph{changes} of its factors, and the weights of their levels stay near
 zero. That forecasts far better. A prior for \code{coupling} turns it off.
 }
 

@@ -8,7 +8,12 @@
 \usage{
 \method{fitted}{stfactor_fit}(object, scale = c("transformed", "original"), ndraws = 200, ...)
 
-\method{residuals}{stfactor_fit}(object, scale = c("transformed", "original"), ndraws = 200, ...)
+\method{residuals}{stfactor_fit}(
+  object,
+  scale = c("transformed", "original", "uncertainty"),
+  ndraws = 200,
+  ...
+)
 
 \method{model.frame}{stfactor_fit}(formula, ...)
 }
@@ -17,7 +22,9 @@
 
 \item{scale}{String. \code{"transformed"} is the scale on which the model is fitted. \code{"original"}
 undoes the transform of the fitted values; \link[=predict.stfactor_fit]{predict()} gives means in
-those units.}
+those units. \code{"uncertainty"} gives the scaled residuals of EPA PMF: each is divided by its
+reading's uncertainty, or by the fit's noise where none is stated. A censored reading then
+stands as half its limit, with an uncertainty of 5/6 of that limit.}
 
 \item{ndraws}{Whole number: how many posterior draws of the static parameters to use. The time
 taken is proportional to it.}

@@ -81,6 +81,14 @@ square is the share of that species that comes from the source.
 \item \code{"sources"} (\code{time}): each source's mean over those times, as a percentage of its mean over the
 map. The default is up to 200 evenly spaced times with readings.
 }
+
+With log-normal contributions, there are three more.
+\itemize{
+\item \code{"seasons"} (\code{by}: \code{"season"}, \code{"month"}, \code{"weekday"}, \code{"hour"} or \code{"year"}): the spread of
+each source's contributions in each such period.
+\item \code{"fitted"} (\code{variables}): each species' readings against their fitted values.
+\item \code{"solutions"}: the shares in each of the \code{\link[=source_solutions]{source_solutions()}}.
+}
 }
 
 \examples{

@@ -10,7 +10,8 @@ read_pmf(concentration, uncertainty = NULL, lon = NA, lat = NA, ...)
 \item{concentration}{String: the path of the concentrations. Its dates are in a column with a
 name such as \code{Date}, \code{Date/Time}, \verb{Sample Date} or \code{Sample}.}
 
-\item{uncertainty}{\code{NULL}, or a string: the path of the uncertainties, in the same layout.}
+\item{uncertainty}{\code{NULL}, or a string: the path of the uncertainties, in the same layout or as
+an equation.}
 
 \item{lon, lat}{Numbers: the position of a single site, which these files don't hold.}
 
@@ -33,7 +34,7 @@ file, which can be the same workbook. \code{NULL} takes the only sheet that has 
 A data frame for \code{\link[=monitor_data]{monitor_data()}}, sorted by site and time:
 \itemize{
 \item \code{site}: from a column such as \code{Site}, \code{ID}, \code{Station} or \code{Location}, or else \code{"site"};
-\item \code{time}: dates, or date-times if the file has times of day;
+\item \code{time}: dates, date-times if the file has times of day, or the samples' numbers;
 \item \code{lon} and \code{lat};
 \item a column for each species, named in lower case with \verb{_} for spaces;
 \item for each species, its uncertainty under the same name and \verb{_unc}.
@@ -47,6 +48,13 @@ Matrix Factorization program takes them: a column of dates, perhaps a column of 
 column for each species. Rows are matched by date and site, and columns by name.
 }
 \details{
+The uncertainties may also be given as an equation: under the species' names, one row of
+detection limits and one of error percentages. A reading at or below its limit then has 5/6 of
+that limit as its uncertainty, and any other \code{sqrt((fraction * reading)^2 + (limit / 2)^2)}.
+
+Samples with labels and no dates are numbered in the file's order, and keep their labels in the
+column \code{sample}. Files with neither are matched row by row.
+
 The files may be in any of the forms that \code{\link[=read_monitor_csv]{read_monitor_csv()}} takes. For two sheets of one
 workbook, give its path twice, and both names as \code{sheet}.
 }

@@ -41,14 +41,16 @@ and \code{upper}, in the data's units. With \code{draws = TRUE}, the column \cod
 column for each joint draw.
 }
 \description{
-The mass of the model's species that each source brings to a place at a time, given all readings
-of that time. Intervals include the uncertainty of the static parameters, also for maximum
-likelihood.
+The mass that each source brings to a place at a time: of the model's species together, or of its
+\code{total}. Intervals include the uncertainty of the profiles.
 }
 \details{
-Contributions are normal in this model, so \strong{they can be negative}, and they are never clipped.
-At a time without readings, or without \code{spatial} at a site without them, a contribution has its
-source's overall mean and spread.
+Log-normal contributions are positive, and learn from nearby sites and times. Their summaries are
+simulated, with the same random numbers for every row and call. With \code{method = "ml"} they have no
+intervals, and are known only where there are readings.
+
+Normal contributions \strong{can be negative}, and they are never clipped. At a time without readings,
+or without \code{spatial} at a site without them, one has its source's overall mean and spread.
 }
 \examples{
 samples <- simulated_sources()

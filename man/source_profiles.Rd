@@ -20,7 +20,7 @@ A share lies outside 0 to 1 if a source's mean is negative.
 \description{
 A profile gives each species' part of the mass that a source brings. Trace species have small
 parts in every source, so \code{share} shows them better: how much of the species' mean concentration
-comes from that source.
+comes from that source. With a \code{total}, a profile has each species' mass per unit of that total.
 }
 \examples{
 samples <- simulated_sources()
