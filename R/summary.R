@@ -124,7 +124,7 @@ format_groups <- function(x) {
   group <- factor(parameter_group(x$parameter), unique(parameter_group(x$parameter)))
   worst <- function(values, f, format) {
     tapply(
-      values, group,
+      values %||% rep(NA, nrow(x)), group,
       function(own) if (all(is.na(own))) "" else sprintf(format, f(own, na.rm = TRUE))
     )
   }

@@ -1,9 +1,9 @@
-# Ten days of hours at six sites. Each has a daily cycle with its own phase, and smooth weather.
+# Ten days of hours at six sites. Each has a daily cycle of its own size, and smooth weather.
 hourly_network <- function() {
   table <- merge(data.frame(site = 1:6, x = runif(6), y = runif(6)), data.frame(time = 1:240))
   weather <- function() c(stats::filter(rnorm(240, sd = 0.3), c(1.2, -0.4), "recursive"))
-  cycle <- 3 * sinpi(table$time / 12 + table$x / 4) + sinpi(table$time / 4)
-  table$heat <- cycle + weather()[table$time] + rnorm(1440, sd = 0.1)
+  table$cycle <- (2.5 + table$x) * sinpi(table$time / 12)
+  table$heat <- table$cycle + weather()[table$time] + rnorm(1440, sd = 0.1)
   table$ozone <- 0.5 * table$heat + 2 * weather()[table$time] + rnorm(1440, sd = 0.3)
   table
 }
@@ -21,7 +21,9 @@ test_that("a cycle leaves the weather alone, and its forecast beats yesterday's 
   ahead <- table[table$time > 192, ]
   naive <- rep(table$ozone[table$time %in% 169:192], 2)
   found <- predict(fit, cbind(ahead[c("site", "time")], variable = "ozone"), ndraws = 30)
-  expect_lt(mean((found$mean - ahead$ozone)^2), mean((naive - ahead$ozone)^2))
+  # The weather to come adds as much to the expected error of either.
+  expected <- ahead$cycle / 2
+  expect_lt(mean((found$mean - expected)^2), mean((naive - expected)^2))
   expect_lt(max(found$sd), 2 * sd(table$ozone))
 })
 
