@@ -63,7 +63,7 @@ held_out_errors <- function(count, recipe, hidden, ndraws) {
   own <- take_rows(fit$model$species, readings$variable)
   variances <- stated_variances(data)[hidden]
   unstated <- variances == 0
-  variances[unstated] <- (own$floor^2 + (own$fraction * readings$value)^2)[unstated]
+  variances[unstated] <- usual_variances(own, readings$value)[unstated]
   errors <- (predicted - readings$value) / sqrt(variances) / (1 + 2 * own$weak)
   ifelse(is_censored(data)[hidden], pmax(errors, 0), abs(errors))
 }

@@ -27,6 +27,9 @@ fit_apportionment <- function(data, sources, options, control) {
     arguments
   )
   found <- factorisations(fit, check_count(options$starts, most = 1000, arg = "starts"))
+  if (fit$method == "mcmc") {
+    fit$model$variances <- model$variances <- reweighted_variances(fit, signals_of(fit, found[[1]]))
+  }
   starts <- if (fit$method == "ml") found[1] else tried_starts(fit, found)
   if (counted) {
     given <- length(unique(options$known$source))
@@ -130,6 +133,14 @@ reading_cells <- function(fit) {
     length(fit$model$steps) * (match(readings$site, fit$model$sites) - 1)
 }
 
+# A solution's fitted value for each reading.
+signals_of <- function(fit, solution) {
+  rowSums(
+    solution$contributions[reading_cells(fit), , drop = FALSE] *
+      solution$profiles[fit$data$readings$variable, , drop = FALSE]
+  )
+}
+
 # The first `given` sources stay where they are.
 largest_first <- function(solution, given) {
   means <- colMeans(solution$contributions)
@@ -141,10 +152,7 @@ largest_first <- function(solution, given) {
 # Each source's two best markers: species that come mostly from it, and that the fit follows well.
 marker_names <- function(fit, solution) {
   readings <- fit$data$readings
-  fitted <- rowSums(
-    solution$contributions[reading_cells(fit), , drop = FALSE] *
-      solution$profiles[readings$variable, , drop = FALSE]
-  )
+  fitted <- signals_of(fit, solution)
   followed <- vapply(split(seq_along(fitted), readings$variable), function(rows) {
     max(suppressWarnings(stats::cor(fitted[rows], readings$value[rows], method = "spearman")), 0.1,
         na.rm = TRUE)

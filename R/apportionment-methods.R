@@ -19,9 +19,13 @@ likelihood_model.stfactor_apportionment <- function(fit) {
 #' @export
 bulk_size.stfactor_apportionment <- function(fit) length(contribution_rows(fit$model)) / 2
 
+# The fields behind the sources can trade places without changing any result, so chains need not
+# agree on which has which shape.
 #' @export
 pass_marks.stfactor_apportionment <- function(fit) {
-  replace(NextMethod(), c("rhat", "ess"), c(1.05, 25))
+  replace(
+    NextMethod(), c("rhat", "ess", "unlabelled"), list(1.05, 25, c("time_scale", "range", "nugget"))
+  )
 }
 
 #' @export

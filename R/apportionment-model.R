@@ -1,6 +1,6 @@
 # The log-normal receptor model's description: built from the user's arguments, kept in the fit, and
 # turned into the lists that the core reads. Besides what a normal receptor model has, it holds
-#   species, multiples   from apportionment-readings.R;
+#   species, variances   from apportionment-readings.R;
 #   entries              species by sources: the `kind` of each one's prior, with a `mean` and `sd`;
 #   steps, sites         those that have readings. A cell is one of each, and steps run fastest;
 #   starts               the solutions from which chains start.
@@ -15,7 +15,7 @@ apportionment_model <- function(data, sources, options) {
   apart <- apart[which(apart > 1e-9)]
   species <- species_table(data, c(options$weak, options$total))
   list(
-    sources = sources, species = species, multiples = noise_multiples_of(data, species),
+    sources = sources, species = species, variances = reading_variances(data, species),
     entries = profile_priors(sources, species, options), total = options$total, sites = sites,
     steps = sort(unique(data$readings$step)), spatial = options$spatial && length(apart) > 0,
     distance = if (length(apart)) stats::median(apart) else 1, exact_errors = TRUE,
@@ -153,15 +153,22 @@ dependence_parameters <- function(model) {
   )
 }
 
-# Beside stated uncertainties, a fraction stands for what the sources can't explain.
+# Beside stated uncertainties, an excess stands for what the sources can't explain.
 error_parameters <- function(model) {
   own <- model$species
   names <- rownames(model$sources)
-  floors <- usual_noise[["floor"]] * own$scale
+  fraction <- usual_noise[["fraction"]]
+  floors <- log_normal_rows("error_floor", names, usual_noise[["floor"]] * own$scale, 1.5)
+  floors[own$stated, ] <- log_normal_rows("error_excess", names, 0.3, 1)[own$stated, ]
   rbind(
-    log_normal_rows("error_floor", names, floors, 1.5, !own$stated, floors * !own$stated),
-    log_normal_rows("error_fraction", names, ifelse(own$stated, 0.03, usual_noise[["fraction"]]), 1)
+    floors,
+    log_normal_rows("error_fraction", names, fraction, 1, !own$stated, fraction * !own$stated)
   )
+}
+
+# Each species has one or the other.
+floor_rows <- function(model) {
+  which(model$parameters$role %in% c("error_floor", "error_excess"))
 }
 
 role_rows <- function(model, role) {
@@ -180,12 +187,12 @@ core_model.stfactor_apportionment <- function(fit) {
   list(
     family = "apportionment", step = match(readings$step, model$steps),
     site = match(readings$site, model$sites), variable = readings$variable, value = readings$value,
-    multiple = model$multiples, censored = is_censored(fit$data), times = model$steps,
+    variance = model$variances, censored = is_censored(fit$data), times = model$steps,
     positions = place_positions(fit, site_coordinates(fit$data, model$sites)),
     spatial = model$spatial, smoothness = model$parameters$value[role_rows(model, "smoothness")],
     level_range = model$distance, total = match(model$total, fit$data$variables),
     species = as_records(cbind(
-      model$species, floor_row = role_rows(model, "error_floor"),
+      model$species, floor_row = floor_rows(model),
       fraction_row = role_rows(model, "error_fraction")
     )),
     sources = Map(c, sources, entries), student = model$student,
@@ -207,7 +214,7 @@ format.stfactor_apportionment <- function(x, ...) {
     paste(if (model$spatial) "Spatial receptor" else "Receptor", "model of non-negative sources"),
     format(x$data), paste0("Sources:   ", paste(colnames(model$sources), collapse = ", ")),
     if (length(model$total)) paste0("Total:     ", model$total),
-    paste0("Noise:     ", if (any(model$species$stated)) {
+    paste0("Noise:     ", if (any(stated_variances(x$data) > 0)) {
       "stated uncertainties"
     } else {
       "a floor and a fraction for each species"

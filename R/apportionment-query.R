@@ -1,6 +1,6 @@
 # Queries of a log-normal receptor model. Besides what all queries have, they hold
 #   index      for each query, its species or source;
-#   multiple   for each query, that of its species' stated variance which its reading has;
+#   variance   for each query, its reading's entry of the model's `variances`, or zero for a new one;
 #   xy         the places that are not sites. Locations count the sites first, and then those.
 
 # About how many simulated values stand behind a summary.
@@ -16,11 +16,10 @@ point_queries.stfactor_apportionment <- function(fit, quantity, points) {
   new <- which(is.na(location))
   first <- new[!duplicated(points$site[new])]
   location[new] <- length(model$sites) + match(points$site[new], points$site[first])
-  typical <- tapply(model$multiples, fit$data$readings$variable, stats::median)
   list(
     quantity = quantity, step = points$step, index = points$variable, location = location,
     xy = points$xy[points$place[first], , drop = FALSE],
-    multiple = points$multiple %||% unname(c(typical))[points$variable],
+    variance = points$variance %||% numeric(length(location)),
     transform = rep("identity", length(location))
   )
 }
@@ -37,7 +36,7 @@ check_factorised <- function(fit, location, step) {
 
 #' @export
 reading_points.stfactor_apportionment <- function(fit) {
-  c(NextMethod(), list(multiple = fit$model$multiples))
+  replace(NextMethod(), "variance", list(fit$model$variances))
 }
 
 #' @export
@@ -54,7 +53,7 @@ ask_core.stfactor_apportionment <- function(fit, queries, rows, request) {
     request$transform <- rep(1, length(rows))
     run_on_fit(fit, description, c(request, list(
       step = queries$step[rows], place = match(place, c(seq_len(sites), used)),
-      index = queries$index[rows], multiple = queries$multiple[rows], repeats = repeats,
+      index = queries$index[rows], variance = queries$variance[rows], repeats = repeats,
       positions = place_positions(fit, queries$xy[used - sites, , drop = FALSE])
     )))
   }
@@ -100,10 +99,9 @@ signal_draws <- function(fit, parameters, rows) {
 noise_variances.stfactor_apportionment <- function(fit, parameters, rows = seq_len(nobs(fit))) {
   model <- fit$model
   variable <- fit$data$readings$variable[rows]
-  own <- function(role) parameters[role_rows(model, role)[variable], , drop = FALSE]^2
-  stated <- function(part) model$multiples[rows] * model$species[[part]][variable]^2
-  own("error_floor") + stated("floor") +
-    (own("error_fraction") + stated("fraction")) * signal_draws(fit, parameters, rows)^2
+  own <- function(rows) parameters[rows[variable], , drop = FALSE]^2
+  model$variances[rows] * (model$species$stated[variable] + own(floor_rows(model))) +
+    own(role_rows(model, "error_fraction")) * signal_draws(fit, parameters, rows)^2
 }
 
 #' @export

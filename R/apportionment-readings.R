@@ -31,7 +31,7 @@ censor_substitutes <- function(data) {
 }
 
 # For each species: its typical reading, the `floor` and `fraction` that describe its stated
-# uncertainties, and whether it is `weak`.
+# uncertainties, and whether it is `weak`. A weak one without any counts as stating the usual ones.
 species_table <- function(data, weak) {
   readings <- data$readings
   table <- do.call(rbind, lapply(split(seq_len(nrow(readings)), readings$variable), function(rows) {
@@ -48,7 +48,9 @@ species_table <- function(data, weak) {
       "Every reading of {quoted(data$variables[is.na(table$scale)])} is zero.", i = "Leave it out."
     )
   }
-  cbind(table, weak = data$variables %in% weak, row.names = NULL)
+  table$weak <- data$variables %in% weak
+  table$stated <- table$stated | table$weak
+  `rownames<-`(table, NULL)
 }
 
 # The floor and fraction for which `floor^2 + (fraction * values)^2` is nearest to `stated^2`, in
@@ -62,15 +64,30 @@ error_equation <- function(values, stated) {
   exp(stats::optim(start, loss)$par)
 }
 
-# Each reading's variance as a multiple of its species' equation. An uncertainty that was worked out
-# from the reading gives low readings too much weight, so the model takes the equation at the
-# signal. An uncertainty of 5/6 of a limit allows for a substitution, and stands for half the limit.
-noise_multiples_of <- function(data, species) {
+# The square of each reading's uncertainty, or one if its species has none. An uncertainty of 5/6 of
+# a limit allows for a substitution, and stands for half the limit. A weak species' is tripled.
+reading_variances <- function(data, species) {
   readings <- data$readings
   own <- take_rows(species, readings$variable)
   stated <- stated_variances(data)
   substituted <- is_censored(data) & abs(sqrt(stated) / readings$value - 5 / 6) < 0.002
   stated[substituted] <- ((0.25 + own$fraction^2) * readings$value^2)[substituted]
-  multiples <- stated / (own$floor^2 + (own$fraction * readings$value)^2)
-  ifelse(own$weak, 9 * ifelse(own$stated, multiples, 1), multiples)
+  stated[stated == 0] <- usual_variances(own, readings$value)[stated == 0]
+  ifelse(own$stated, stated * 9^own$weak, 1)
+}
+
+usual_variances <- function(species, values) {
+  species$floor^2 + (species$fraction * values)^2
+}
+
+# An uncertainty that was worked out from its reading gives low readings too much weight, and biases
+# the profiles. So it is worked out again from the `fitted` value, as in feasible generalised least
+# squares. That value counts only up to three uncertainties away, which leaves outliers as stated.
+reweighted_variances <- function(fit, fitted) {
+  values <- fit$data$readings$value
+  own <- take_rows(fit$model$species, fit$data$readings$variable)
+  reach <- 3 * sqrt(fit$model$variances)
+  near <- pmin(pmax(fitted, values - reach), values + reach)
+  ifelse(own$stated, usual_variances(own, near) / usual_variances(own, values), 1) *
+    fit$model$variances
 }

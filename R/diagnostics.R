@@ -47,6 +47,7 @@ least_mixed <- function(fit, count = 100) {
 }
 
 warn_if_unconverged <- function(table, fit) {
+  table <- table[!parameter_group(table$parameter) %in% pass_marks(fit)$unlabelled, ]
   least <- min(fit$control$chains, 4) * pass_marks(fit)$ess
   most <- pass_marks(fit)$rhat
   apart <- table$parameter[is.na(table$rhat) | table$rhat > most]

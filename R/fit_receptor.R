@@ -17,11 +17,11 @@
 #' by their two best markers, and the largest comes first. If chains find different sets of sources,
 #' the fit warns; see [source_solutions()].
 #'
-#' The noise follows the stated `uncertainty` of [monitor_data()], plus an `error_fraction` of the
-#' signal for what the sources can't explain. Without uncertainties, an `error_floor` is estimated
-#' too. Errors are Student with four degrees of freedom, so that spikes count little. Readings below
-#' their `limit` are censored. So are, with a message, those that PMF's files give as half a limit
-#' with 5/6 of it as their uncertainty, and zeros in data without uncertainties.
+#' The noise follows the stated `uncertainty` of [monitor_data()], with an `error_excess` for what
+#' the sources can't explain. Without uncertainties, a floor and a fraction of the signal are
+#' estimated. Errors are Student with four degrees of freedom, so that spikes count little. Readings
+#' below their `limit` are censored. So are, with a message, those that PMF's files give as half a
+#' limit with 5/6 of it as their uncertainty, and zeros in data without uncertainties.
 #'
 #' | Name in the draws | Meaning |
 #' |---|---|
@@ -31,9 +31,12 @@
 #' | `time_scale[refinery]` | the time steps over which a correlation falls to 0.37 |
 #' | `range[refinery]`, `nugget[refinery]`, `smoothness` | the Matern correlation over space |
 #' | `level_sd[refinery]` | how much the sites' mean log contributions differ |
-#' | `error_floor[ethane]`, `error_fraction[ethane]` | the noise beyond any stated uncertainty |
+#' | `error_floor[ethane]`, `error_fraction[ethane]` | the noise, if none is stated |
+#' | `error_excess[ethane]` | further noise, in units of the stated uncertainty |
 #'
 #' Those from `time_scale` on can be `fixed`, and all but `smoothness` can take `priors`.
+#' The `time_scale`, `range` and `nugget` belong to an independent field that feeds mostly that
+#' source. Fields can trade places without changing a result, so their R-hat raises no warning.
 #'
 #' With `method = "ml"`, the fit is a positive matrix factorisation from many random starts, and
 #' prints Q as EPA PMF does. It takes seconds, but gives no intervals and ignores time and space.

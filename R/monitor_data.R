@@ -116,7 +116,10 @@ monitor_data <- function(x, values, time = "time", site = "site", coords = c("lo
   rows <- which(used)
   placed <- place_sites(x, rows, args[["sites"]], columns, geometry)
   geometry <- with_distortion(geometry, cbind(placed$sites[[2]], placed$sites[[3]]))
-  timed <- place_times(x[[columns$time]][rows], columns$time, rows, step, date_order, snap)
+  timed <- place_times(
+    x[[columns$time]][rows], columns$time, rows, step, date_order, snap,
+    irregular = nrow(placed$sites) == 1
+  )
   position <- cumsum(used)
   readings$step <- timed$index[position[readings$row]]
   readings$site <- placed$index[position[readings$row]]
@@ -137,10 +140,10 @@ monitor_data <- function(x, values, time = "time", site = "site", coords = c("lo
   data
 }
 
-place_times <- function(times, column, rows, step, date_order, snap) {
+place_times <- function(times, column, rows, step, date_order, snap, irregular) {
   times <- check_times(times, column, rows, check_date_order(date_order))
   if (check_flag(snap)) times <- snap_times(times, step)
-  infer_time_grid(times, step, column, rows)
+  infer_time_grid(times, step, column, rows, irregular)
 }
 
 # The columns that the arguments name, by role.

@@ -14,14 +14,17 @@ check_not_coded <- function(distinct, column) {
   }
 }
 
-# One Wednesday among Tuesdays would turn a weekly grid into a daily one.
-check_stray_times <- function(ordinals, grid, rows_of, distinct) {
+# One Wednesday among Tuesdays would turn a weekly grid into a daily one. Where times may be
+# `irregular`, as a lone site's make-up samples are, more than a few strays are no slips.
+check_stray_times <- function(ordinals, grid, rows_of, distinct, irregular) {
   if (length(ordinals) < 10) {
     return(invisible())
   }
   usual <- most_common(diff(ordinals))
   stray <- ordinals %% usual != most_common(ordinals %% usual)
-  if (any(stray) && mean(stray) <= 0.1) {
+  if (irregular && sum(stray) > 3) {
+    tell("The times are irregular, so the grid has steps of {format_step(grid)}.")
+  } else if (any(stray) && mean(stray) <= 0.1) {
     fail(
       "Nearly all times are in steps of {format_step(replace(grid, 'step', usual))}, but not those
        in {row_listing(rows_of(stray))}: {listing(distinct[stray], 3)}.",

@@ -45,7 +45,7 @@ time_kind <- function(times) {
 }
 
 # The grid that `times` lie on, and each time's position on it.
-infer_time_grid <- function(times, step, column, rows) {
+infer_time_grid <- function(times, step, column, rows, irregular = FALSE) {
   found <- distinct_values(times)
   distinct <- sort(found$values)
   if (is.null(step)) check_not_coded(distinct, column)
@@ -55,7 +55,9 @@ infer_time_grid <- function(times, step, column, rows) {
   grid$origin <- ordinals[1]
   grid$step <- if (is.null(step)) common_divisor(diff(ordinals)) else step_in_unit(step, grid$unit)
   own <- match(found$values, distinct)[found$index]
-  if (is.null(step)) check_stray_times(ordinals, grid, function(bad) rows[bad[own]], distinct)
+  if (is.null(step)) {
+    check_stray_times(ordinals, grid, function(bad) rows[bad[own]], distinct, irregular)
+  }
   index <- grid_index(grid, distinct, column, function(bad) rows[bad[own]], snap_advice)
   grid$length <- max(index)
   check_grid_length(index, distinct, function(bad) rows[bad[own]])

@@ -53,16 +53,11 @@ apportionment_ranks <- function(seed, fit) {
   set.seed(seed)
   truth <- prior_sources(fit)
   readings <- fit$data$readings
-  species <- cbind(
-    fit$model$species, truth$own[c("error_floor", "error_fraction")]
-  )[readings$variable, ]
   profiles <- matrix(truth$values[1:10], 5)
   signal <- rowSums(truth$amounts[stfactor:::reading_cells(fit), ] * profiles[readings$variable, ])
-  variances <- with(species, {
-    fit$model$multiples * (floor^2 + (fraction * signal)^2) + (error_fraction * signal)^2
-  })
+  variances <- fit$model$variances * (1 + truth$own$error_excess[readings$variable]^2)
   value <- signal + sqrt(variances) * rt(length(signal), 4)
-  limit <- 0.1 * species$scale
+  limit <- 0.1 * fit$model$species$scale[readings$variable]
   fit$data$readings[c("value", "limit", "censored")] <- list(
     pmax(value, limit), limit, value < limit
   )

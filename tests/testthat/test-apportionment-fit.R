@@ -106,3 +106,21 @@ test_that("held-out readings choose the number of sources", {
   expect_identical(found$chosen, c(FALSE, TRUE, FALSE))
   expect_identical(ncol(attr(found, "fits")[[2]]$model$sources), 3L)
 })
+
+test_that("a lone site's make-up samples need no step", {
+  table <- data.frame(site = 1, lon = 0, lat = 0, time = c(3 * 1:100, 3 * 1:5 + 1), so4 = 1)
+  expect_message(net <- monitor_data(table, "so4", crs = NA), "irregular")
+  expect_identical(net$grid$step, 1)
+  expect_refusal(monitor_data(table[1:101, ], "so4", crs = NA), "Nearly all times")
+})
+
+test_that("uncertainties that come from the readings bias no fit, and misfit counts as excess", {
+  case <- lognormal_sources(7, days = 400)
+  case$table$s09 <- case$table$s09 + 3 * case$table$s09_unc * rt(400, 4)
+  fit <- fit_receptor(lognormal_data(case), 3, control = brief_chains(30))
+  signal <- c(t(case$amounts %*% t(case$profiles)))
+  expect_ratio(mean((fitted(fit) / signal)[fit$data$readings$variable < 9]), 1, 0.01)
+  excess <- coef(fit)[sprintf("error_excess[%s]", case$species)]
+  expect_ratio(excess[[9]], 3, 0.2)
+  expect_lt(max(excess[-9]), 0.5)
+})

@@ -22,7 +22,7 @@ for (file in saved_files("*.rds")) {
     if (fit$method == "mcmc") {
       longer <- resume(fit, 3)
       expect_identical(dim(longer$draws), dim(fit$draws) + c(3L, 0L, 0L))
-      noise <- grep("noise_var|error_fraction", dimnames(fit$draws)[[3]])
+      noise <- grep("noise_var|error_", dimnames(fit$draws)[[3]])
       expect_identical(longer$draws[1:12, , noise], fit$draws[, , noise])
     }
   })

@@ -85,7 +85,9 @@ fn description(model: &Fields) -> Result<Description> {
     let species = |fields: &Fields| {
         Ok(Species {
             scale: fields.number("scale")?,
-            stated: [fields.number("floor")?, fields.number("fraction")?],
+            stated: fields
+                .flag("stated")?
+                .then_some([fields.number("floor")?, fields.number("fraction")?]),
             noise: [fields.index("floor_row")?, fields.index("fraction_row")?],
         })
     };
@@ -97,7 +99,7 @@ fn description(model: &Fields) -> Result<Description> {
     };
     Ok(Description {
         readings: readings(model)?,
-        multiples: model.numbers("multiple")?.to_vec(),
+        variances: model.numbers("variance")?.to_vec(),
         censored: model.flags("censored")?,
         times: model.numbers("times")?.to_vec(),
         positions: model.matrix("positions")?.clone(),
@@ -118,12 +120,12 @@ fn queries(request: &Fields) -> Result<Vec<Query>> {
     let quantity: fn(usize, f64) -> Quantity = match request.text("quantity")? {
         "contribution" => |source, _| Quantity::Contribution(source),
         "signal" => |species, _| Quantity::Signal(species),
-        "response" => Quantity::Response,
+        "response" => |species, own| Quantity::Response(species, (own > 0.0).then_some(own)),
         _ => return Err(invalid("quantity")),
     };
     let rows = request.rows(
-        (["place", "index"], "multiple"),
-        |[place, index], multiple| (place, quantity(index, multiple)),
+        (["place", "index"], "variance"),
+        |[place, index], variance| (place, quantity(index, variance)),
     )?;
     let timed = rows.into_iter().zip(request.numbers("step")?);
     Ok(timed

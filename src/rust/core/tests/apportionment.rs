@@ -24,7 +24,7 @@ fn description(student: bool) -> Description {
         scale: 1.0,
     };
     let fields = [2.0, 0.8, 0.2, 0.3, 0.7, 2.0, 0.1, 0.5];
-    let noise = SCALES.iter().flat_map(|scale| [0.2 * scale, 0.1]);
+    let noise = [0.2, 0.1].repeat(3);
     let all = (0..SITES * TIMES * 3)
         .filter(|i| i % 7 != 0)
         .map(|i| Reading {
@@ -40,7 +40,7 @@ fn description(student: bool) -> Description {
         [Entry::Total, known, Entry::Sparse],
     ];
     Description {
-        multiples: (0..readings.len()).map(|i| (i % 4) as f64).collect(),
+        variances: (readings.iter().map(|own| (0.2 * own.value).powi(2))).collect(),
         censored: (0..readings.len()).map(|i| i % 5 == 0).collect(),
         readings,
         times: (0..TIMES).map(|t| (t + t / 3) as f64).collect(),
@@ -50,7 +50,7 @@ fn description(student: bool) -> Description {
         level_range: 1.5,
         species: Vec::from_iter(SCALES.iter().enumerate().map(|(v, &scale)| Species {
             scale,
-            stated: [0.1 * scale, 0.15],
+            stated: (v > 0).then_some([0.1 * scale, 0.15]),
             noise: [19 + 2 * v, 20 + 2 * v],
         })),
         sources: Vec::from_iter((0..2).map(|k| Source {
@@ -88,9 +88,8 @@ fn log_likelihood(own: &Description, model: &Model, unknowns: &[f64]) -> f64 {
                 * unknowns[model.position(cell, k)].exp()
         };
         let (signal, noise) = (part(0) + part(1), &unknowns[model.layout.noise.clone()]);
-        let sd = (own.multiples[i] * 0.1_f64.hypot(0.15 * signal).powi(2)
-            + noise[v].exp().hypot(noise[3 + v].exp() * signal).powi(2))
-        .sqrt();
+        let sd = (0.2 * reading.value / SCALES[v] * noise[v].exp().hypot(f64::from(v > 0)))
+            .hypot(noise[3 + v].exp() * signal);
         let z = (reading.value / SCALES[v] - signal) / sd;
         if !own.censored[i] {
             return (density(z) / sd).ln();

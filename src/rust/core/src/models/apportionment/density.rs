@@ -261,9 +261,9 @@ impl Posterior<'_> {
                 pull.as_slice(),
             );
         }
-        for (p, row, unit) in model.noises() {
+        for (p, row) in model.noises() {
             if let Some(prior) = model.description.parameters[row].prior {
-                let value = unit * unknowns[p].exp();
+                let value = unknowns[p].exp();
                 let (density, slope) = prior.log_density(value);
                 others += density + unknowns[p];
                 gradient[p] += slope * value + 1.0;

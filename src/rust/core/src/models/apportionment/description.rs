@@ -21,15 +21,23 @@ pub enum Entry {
     },
 }
 
-/// A reading's noise has the squared scale `floor^2 + (fraction * signal)^2`, plus its own multiple
-/// of the same with the `stated` floor and fraction.
+/// A reading's noise has the squared scale `floor^2 + (fraction * signal)^2`. Where uncertainties are
+/// stated, the floor is in units of the reading's own, which adds its square too.
 #[derive(Clone, Copy, Debug)]
 pub struct Species {
     /// A typical reading.
     pub scale: f64,
-    pub stated: [f64; 2],
+    /// The floor and fraction that describe the stated uncertainties, if there are any.
+    pub stated: Option<[f64; 2]>,
     /// The rows of the parameters that hold the floor and the fraction.
     pub noise: [usize; 2],
+}
+
+impl Species {
+    /// A reading's squared scale over its entry of `variances`, at a signal of zero.
+    pub(super) fn inflation(&self, floor: f64) -> f64 {
+        f64::from(self.stated.is_some()) + floor * floor
+    }
 }
 
 /// Rows of the parameters, and a prior for each species.
@@ -55,7 +63,8 @@ pub struct Solution {
 pub struct Description {
     /// A reading's step is its place among the `times`, and a censored one's value is its limit.
     pub readings: Vec<Reading>,
-    pub multiples: Vec<f64>,
+    /// The squares of the stated uncertainties, or one for a species without them.
+    pub variances: Vec<f64>,
     pub censored: Vec<bool>,
     pub times: Vec<f64>,
     /// A column for each site. Without `spatial`, sites are independent.
@@ -97,7 +106,7 @@ impl Description {
         };
         ensure(
             self.readings.iter().all(known)
-                && [self.multiples.len(), self.censored.len()] == [self.readings.len(); 2]
+                && [self.variances.len(), self.censored.len()] == [self.readings.len(); 2]
                 && self.times.is_sorted_by(|a, b| a < b),
             "each reading has its cell",
         )?;

@@ -38,19 +38,18 @@ impl Table {
         let (mut values, mut weights) = (zeros(), zeros());
         for (i, reading) in description.readings.iter().enumerate() {
             let own = &description.species[reading.variable];
-            let square =
-                |[floor, fraction]: [f64; 2]| floor.hypot(fraction * reading.value).powi(2);
-            let estimated = square(own.noise.map(|p| description.parameters[p].value));
-            let (value, variance) = match description.censored[i] {
-                true => (reading.value / 2.0, (reading.value * 5.0 / 6.0).powi(2)),
-                false => (reading.value, description.multiples[i] * square(own.stated)),
+            let [floor, fraction] = own.noise.map(|p| description.parameters[p].value);
+            let (value, variance) = match (description.censored[i], own.stated) {
+                (true, _) => (reading.value / 2.0, (reading.value * 5.0 / 6.0).powi(2)),
+                (_, Some(_)) => (reading.value, description.variances[i]),
+                _ => (reading.value, floor.hypot(fraction * reading.value).powi(2)),
             };
             let cell = (
                 reading.site * description.times.len() + reading.step,
                 reading.variable,
             );
             values[cell] = value / own.scale;
-            weights[cell] = own.scale.powi(2) / if variance > 0.0 { variance } else { estimated };
+            weights[cell] = own.scale.powi(2) / variance;
         }
         Self { values, weights }
     }

@@ -12,20 +12,18 @@ const CHUNK: usize = 4;
 /// Keeps the variance of a cell without a reading above zero.
 const LEAST_VARIANCE: f64 = 1e-14;
 
-/// A species' stated and estimated variances, each as a constant and a multiple of the squared
-/// signal.
 pub(super) struct Noise {
-    pub stated: [f64; 2],
+    pub inflation: f64,
+    /// The squares of the floor and the fraction.
     pub own: [f64; 2],
 }
 
 impl Noise {
-    /// The variances, and their slopes by the squared signal.
     #[inline(always)]
-    pub fn variances(&self, block: &Block, signal: Lanes) -> (Lanes, Lanes) {
-        let slope = block.multiples * self.stated[1] + Lanes::all(self.own[1]);
-        let least = block.multiples * self.stated[0] + Lanes::all(self.own[0] + LEAST_VARIANCE);
-        (least + slope * signal * signal, slope)
+    pub fn variances(&self, block: &Block, signal: Lanes) -> Lanes {
+        block.variances * self.inflation
+            + signal * signal * self.own[1]
+            + Lanes::all(LEAST_VARIANCE)
     }
 }
 
@@ -98,7 +96,7 @@ impl Model {
             &self.description.species,
         );
         let of_species = |(v, own): (usize, &super::Species)| Noise {
-            stated: [(own.stated[0] / own.scale).powi(2), own.stated[1].powi(2)],
+            inflation: own.inflation(logs[v].exp()),
             own: [v, species.len() + v].map(|p| (2.0 * logs[p]).exp()),
         };
         species.iter().enumerate().map(of_species).collect()
@@ -134,16 +132,18 @@ impl Model {
             for (run, blocks) in blocks.chunks(species).enumerate() {
                 for (v, (block, sums)) in blocks.iter().zip(&mut by_noise).enumerate() {
                     let signal = &mut signals[v * CHUNK + run];
-                    let (variance, slope) = noise[v].variances(block, *signal);
-                    let errors = (block.values - *signal, variance);
+                    let errors = (block.values - *signal, noise[v].variances(block, *signal));
                     let [density, direct, by_variance] = match self.description.student {
                         true => student(block, errors, wanted),
                         false => normal(block, errors, wanted),
                     };
                     let scaled = by_variance * *signal;
                     total += density;
-                    *sums = [sums[0] + by_variance, sums[1] + scaled * *signal];
-                    *signal = direct + scaled * slope * 2.0;
+                    *sums = [
+                        sums[0] + by_variance * block.variances,
+                        sums[1] + scaled * *signal,
+                    ];
+                    *signal = direct + scaled * (2.0 * noise[v].own[1]);
                 }
             }
             let slopes = Lanes::flat(&signals);

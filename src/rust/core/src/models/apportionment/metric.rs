@@ -28,9 +28,9 @@ impl Model {
             for (v, (block, noise)) in blocks.iter().zip(&noise).enumerate() {
                 let mut signal = Lanes::ZERO;
                 (0..count).for_each(|k| signal += amounts[k] * profiles[(v, k)]);
-                let (variance, slope) = noise.variances(block, signal);
+                let variance = noise.variances(block, signal);
                 let precision = (block.measured + block.censored) * variance.map(f64::recip);
-                let change = slope * signal * precision;
+                let change = signal * precision * noise.own[1];
                 let weight = precision + change * change * 2.0;
                 for (k, amount) in amounts.iter().enumerate() {
                     let own = weight * profiles[(v, k)].powi(2);
@@ -39,7 +39,8 @@ impl Model {
                     all[layout.profiles.start + k * species + v] +=
                         (weight * *amount * *amount).sum();
                 }
-                for (part, share) in [precision, precision * signal * signal].iter().enumerate() {
+                let shares = [block.variances, signal * signal].map(|own| own * precision);
+                for (part, share) in shares.iter().enumerate() {
                     all[layout.noise.start + part * species + v] +=
                         2.0 * noise.own[part].powi(2) * (*share * *share).sum();
                 }
@@ -114,7 +115,7 @@ impl Posterior<'_> {
             sizes[k] += on_size;
         }
         (layout.sizes.clone().zip(sizes)).for_each(|(p, own)| sds[p] = own.powf(-0.5));
-        for (p, row, _) in model.noises() {
+        for (p, row) in model.noises() {
             // Where the readings hardly bound it from below, it still meets a wall above.
             let free = model.description.parameters[row].prior.is_some();
             sds[p] = f64::from(free) * (information[p] + 16.0).powf(-0.5);

@@ -13,7 +13,7 @@ use crate::spatial::{Matern, distances};
 #[derive(Clone, Copy, Default)]
 pub(super) struct Block {
     pub values: Lanes,
-    pub multiples: Lanes,
+    pub variances: Lanes,
     /// One or zero.
     pub measured: Lanes,
     pub censored: Lanes,
@@ -64,8 +64,9 @@ impl Model {
                 &mut blocks[run * species + reading.variable],
                 description.censored[i],
             );
-            block.values.0[lane] = reading.value / description.species[reading.variable].scale;
-            block.multiples.0[lane] = description.multiples[i];
+            let scale = description.species[reading.variable].scale;
+            block.values.0[lane] = reading.value / scale;
+            block.variances.0[lane] = description.variances[i] / (scale * scale);
             (block.measured.0[lane], block.censored.0[lane]) =
                 ((!censored).into(), censored.into());
             block.any_censored |= censored;
@@ -131,13 +132,14 @@ impl Model {
         (self.layout.profiles.clone().zip(all)).map(|(p, (k, entry))| (p, k, entry))
     }
 
-    /// The position of each floor and fraction among the unknowns, its row of the parameters, and
-    /// what turns it into that parameter's units.
-    pub(super) fn noises(&self) -> impl Iterator<Item = (usize, usize, f64)> {
-        let all = (0..2).flat_map(|part| {
-            (self.description.species.iter())
-                .map(move |own| (own.noise[part], [own.scale, 1.0][part]))
-        });
-        (self.layout.noise.clone().zip(all)).map(|(p, (row, unit))| (p, row, unit))
+    /// The position of each floor and fraction among the unknowns, and its row of the parameters.
+    pub(super) fn noises(&self) -> impl Iterator<Item = (usize, usize)> {
+        let rows = |part: usize| {
+            self.description
+                .species
+                .iter()
+                .map(move |own| own.noise[part])
+        };
+        self.layout.noise.clone().zip((0..2).flat_map(rows))
     }
 }

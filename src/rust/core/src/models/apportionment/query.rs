@@ -20,8 +20,8 @@ use crate::{Error, Result};
 pub enum Quantity {
     Contribution(usize),
     Signal(usize),
-    /// With the reading's multiple of its species' stated variance.
-    Response(usize, f64),
+    /// With the reading's entry of the description's `variances`, unless it is a new one.
+    Response(usize, Option<f64>),
 }
 
 /// Places count the sites first, and then the new ones.
@@ -245,12 +245,12 @@ impl<'a> Request<'a> {
         match quantity {
             Quantity::Contribution(k) => amounts[k],
             Quantity::Signal(v) => signal(v),
-            Quantity::Response(v, multiple) => {
-                let signal = signal(v);
-                let square =
-                    |[floor, fraction]: [f64; 2]| floor.powi(2) + (fraction * signal).powi(2);
-                let variance = multiple * square(species[v].stated)
-                    + square(species[v].noise.map(|p| draw[p]));
+            Quantity::Response(v, stated) => {
+                let (signal, own) = (signal(v), &species[v]);
+                let usual = own.stated.map_or(1.0, |[a, b]| a.hypot(b * signal).powi(2));
+                let [floor, fraction] = own.noise.map(|p| draw[p]);
+                let variance =
+                    stated.unwrap_or(usual) * own.inflation(floor) + (fraction * signal).powi(2);
                 signal + variance.sqrt() * error
             }
         }

@@ -96,7 +96,7 @@ impl Model {
                 .for_each(|(to, from)| values[to] = state.values[from]);
         }
         self.noises()
-            .for_each(|(p, row, unit)| values[row] = unit * unknowns[p].exp());
+            .for_each(|(p, row)| values[row] = unknowns[p].exp());
 
         let mut bulk = Vec::new();
         for table in [logs, self.table(unknowns, &layout.levels).into()] {

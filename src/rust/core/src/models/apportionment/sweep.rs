@@ -58,8 +58,8 @@ impl Model {
             }
             unknowns[layout.sizes.start + k] = (found / known).ln();
         }
-        for (p, row, unit) in self.noises() {
-            unknowns[p] = (own.parameters[row].value / unit).max(1e-100).ln();
+        for (p, row) in self.noises() {
+            unknowns[p] = own.parameters[row].value.max(1e-100).ln();
         }
         unknowns
     }
