@@ -2,6 +2,7 @@
 # that differ, and then the chains.
 
 most_trials <- 4
+most_restarts <- 2
 
 fit_apportionment <- function(data, sources, options, control) {
   options$known <- check_known(options$known)
@@ -21,6 +22,7 @@ fit_apportionment <- function(data, sources, options, control) {
   model <- with_apportionment_parameters(model, data, options$priors, options$fixed)
   chooses_draws <- isTRUE(attr(control, "default_draws"))
   if (chooses_draws) control$draws <- 250L
+  chooses_warmup <- is.null(control$warmup)
   control$warmup <- control$warmup %||% 80L
   fit <- new_fit(
     c("stfactor_apportionment", "stfactor_receptor"), data, model, options$method, control,
@@ -28,23 +30,64 @@ fit_apportionment <- function(data, sources, options, control) {
   )
   found <- factorisations(fit, check_count(options$starts, most = 1000, arg = "starts"))
   if (fit$method == "mcmc") {
-    fit$model$variances <- model$variances <- reweighted_variances(fit, signals_of(fit, found[[1]]))
+    fit$model$variances <- reweighted_variances(fit, signals_of(fit, found[[1]]))
   }
   starts <- if (fit$method == "ml") found[1] else tried_starts(fit, found)
+  if (fit$method == "ml") {
+    return(with_factorisation(started_at(fit, starts, counted), found))
+  }
+  fit <- estimate(started_at(fit, starts, counted))
+  for (round in seq_len(most_restarts * chooses_warmup)) {
+    if (is_settled(fit)) break
+    fit <- estimate(started_at(fit, last_solutions(fit), counted))
+  }
+  warn_of_solutions(if (chooses_draws) sample_until_mixed(fit) else fit)
+}
+
+# The fit without draws, and with these `starts`. The first gives `counted` sources their order and
+# names.
+started_at <- function(fit, starts, counted) {
+  fit[c("draws", "sampler", "latent", "run", "solutions", "shown")] <- NULL
+  model <- fit$model
   if (counted) {
-    given <- length(unique(options$known$source))
+    given <- length(unique(fit$arguments$known$source))
     starts[[1]] <- largest_first(starts[[1]], given)
-    free <- seq_len(ncol(sources)) > given
+    free <- seq_len(ncol(model$sources)) > given
     colnames(model$sources)[free] <- marker_names(fit, starts[[1]])[free]
     colnames(model$sources) <- make.unique(colnames(model$sources))
-    fit$model <- with_apportionment_parameters(model, data, options$priors, options$fixed)
+    model <- with_apportionment_parameters(model, fit$data, fit$arguments$priors, fit$arguments$fixed)
   }
-  if (fit$method == "ml") {
-    return(with_factorisation(fit, starts[[1]], found))
+  fit$model <- replace(model, "starts", list(starts))
+  fit
+}
+
+# A chain can take hundreds of iterations to leave the solution that it started in. Its draws are
+# then only a warm-up, and its sources need new labels. Short or interrupted runs don't show that.
+is_settled <- function(fit) {
+  if (nrow(fit$draws) < max(fit$control$draws, 100)) {
+    return(TRUE)
   }
-  fit$model$starts <- lapply(starts, `[`, c("profiles", "contributions"))
-  fit <- estimate(fit)
-  warn_of_solutions(if (chooses_draws) sample_until_mixed(fit) else fit)
+  apart <- chain_diagnostics(fit, fit$model$parameters$role == "source_mean")$rhat
+  is.null(fit$solutions) && all(apart < 1.1, na.rm = TRUE)
+}
+
+# Where each chain ended, with the one that is most like the others first.
+last_solutions <- function(fit) {
+  rows <- fit$latent$rows
+  last <- which(!duplicated((rows - 1) %/% nrow(fit$draws), fromLast = TRUE))
+  values <- with_fixed(fit, free_draws(fit)[rows[last], , drop = FALSE])
+  ends <- lapply(seq_along(last), function(k) {
+    as_solution(fit$model, values[, k], fit$latent$values[, last[k]])
+  })
+  shares <- lapply(ends, solution_shares)
+  ends[order(-vapply(shares, function(own) sum(vapply(shares, likeness, 0, own)), 0))]
+}
+
+as_solution <- function(model, values, bulk) {
+  list(
+    profiles = receptor_profiles(model, values),
+    contributions = matrix(exp(bulk[contribution_rows(model)]), ncol = ncol(model$sources))
+  )
 }
 
 is_source_count <- function(sources) {
@@ -111,13 +154,7 @@ tried_starts <- function(fit, found) {
   kept <- utils::head(order(-heights), max(sum(heights > max(heights) - scatter), 1))
   lapply(chains[kept], function(chain) {
     values <- rowMeans(with_fixed(fit, matrix(chain$draws, chain$count, byrow = TRUE)))
-    bulk <- rowMeans(matrix(chain$bulk, ncol = length(chain$bulk_numbers)))
-    list(
-      profiles = receptor_profiles(fit$model, values),
-      contributions = matrix(
-        exp(bulk[contribution_rows(fit$model)]), ncol = ncol(fit$model$sources)
-      )
-    )
+    as_solution(fit$model, values, rowMeans(matrix(chain$bulk, ncol = length(chain$bulk_numbers))))
   })
 }
 
@@ -162,7 +199,9 @@ marker_names <- function(fit, solution) {
 }
 
 # The fit by `method = "ml"`. Only the profiles and the contributions are estimated.
-with_factorisation <- function(fit, best, found) {
+with_factorisation <- function(fit, found) {
+  best <- fit$model$starts[[1]]
+  fit$model$starts <- list()
   model <- fit$model
   rows <- c(model$tables$profiles, model$tables$means)
   means <- colMeans(best$contributions[unique(reading_cells(fit)), , drop = FALSE])

@@ -125,7 +125,8 @@ fit_sdfm <- function(data, response, factors, predictor = NULL, predictor_factor
   data <- without_uncertainty(select_variables(data, c(response, predictor)), "fit_sdfm")
   options$errors <- check_errors(errors, data, "mcmc")
   if (!is.null(predictor)) check_overlap(data, options$lags)
-  model <- sdfm_model(data, blocks, options, priors, fixed, thread_count(control))
+  pilot <- if (isTRUE(anchors)) pilot_factors(data, blocks, options, control) else rough_factors
+  model <- sdfm_model(data, blocks, options, priors, fixed, thread_count(control), pilot)
   arguments <- c(
     options, mget(c("response", "factors", "predictor", "predictor_factors", "priors", "fixed"))
   )
@@ -134,7 +135,11 @@ fit_sdfm <- function(data, response, factors, predictor = NULL, predictor_factor
   if (chooses_draws && control$thin == 1) {
     control$thin <- as.integer(min(ceiling(sum(factor_counts(model)) / 5), 3))
   }
-  fit <- estimate(new_fit("stfactor_sdfm", data, model, "mcmc", control, arguments))
+  fit <- new_fit("stfactor_sdfm", data, model, "mcmc", control, arguments)
+  if (chooses_draws && isFALSE(anchors) && is_sampled(fit)) {
+    fit$model$parameters$value <- unname(pilot_draws(fit)[, pilot_length])
+  }
+  fit <- estimate(fit)
   if (chooses_draws && is_sampled(fit)) sample_until_mixed(fit, ess = 50) else fit
 }
 

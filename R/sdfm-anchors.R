@@ -1,7 +1,7 @@
 # The anchor sites of the paper's constraint, under which the loadings are unit lower-triangular.
 
 # For each side, the site of each factor's anchor as a row of the site table; `NULL` for none.
-resolve_anchors <- function(anchors, model, data) {
+resolve_anchors <- function(anchors, model, data, pilot) {
   if (isFALSE(anchors)) {
     return(NULL)
   }
@@ -9,7 +9,7 @@ resolve_anchors <- function(anchors, model, data) {
   Map(seq_along(model$sides), factor_counts(model), f = function(v, count) {
     given <- anchors[[data$variables[v]]]
     if (is.null(given)) {
-      return(choose_anchors(rough_factors(data, v, count)))
+      return(choose_anchors(pilot(data, v, count)))
     }
     given_anchors(given, data, v, count)
   })
@@ -78,12 +78,12 @@ choose_anchors <- function(rough) {
 # The model with its loadings started at the rough factors. From random loadings, a chain can spend
 # a thousand sweeps in a minor mode. With anchors, they are rotated to meet those, and the shocks
 # take their sizes.
-start_at_rough_factors <- function(model, data) {
+start_at_rough_factors <- function(model, data, pilot) {
   for (v in seq_along(model$sides)) {
     side <- model$sides[[v]]
     count <- nrow(side$factors)
     if (length(unique(data$readings$site[data$readings$variable == v])) < count) next
-    rough <- rough_factors(data, v, count)
+    rough <- pilot(data, v, count)
     loadings <- rough$loadings
     sizes <- side$spread / side$factors$loading
     anchors <- match(model$anchors[[v]], rough$sites)

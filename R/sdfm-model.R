@@ -9,7 +9,8 @@
 #                     one.
 # A side's fields are the loadings of each factor, and then the sites' levels.
 
-sdfm_model <- function(data, blocks, options, priors, fixed, threads) {
+# `pilot` is a function that gives a side's factors as `rough_factors()` does.
+sdfm_model <- function(data, blocks, options, priors, fixed, threads, pilot = rough_factors) {
   model <- c(options[c("lags", "smoothness", "levels")], loading_design(options$loading_mean, data))
   sites <- lapply(seq_along(blocks), function(v) {
     sort(unique(data$readings$site[data$readings$variable == v]))
@@ -30,8 +31,8 @@ sdfm_model <- function(data, blocks, options, priors, fixed, threads) {
     model$sides[[1]]$regressors <- rbind(model$sides[[1]]$regressors, changes)
   }
   check_sdfm_memory(model, data$grid$length, threads)
-  model$anchors <- resolve_anchors(options$anchors, model, data)
-  start_at_rough_factors(add_sdfm_parameters(model, data, options, priors, fixed), data)
+  model$anchors <- resolve_anchors(options$anchors, model, data, pilot)
+  start_at_rough_factors(add_sdfm_parameters(model, data, options, priors, fixed), data, pilot)
 }
 
 factor_counts <- function(model) {

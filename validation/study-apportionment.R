@@ -62,7 +62,7 @@ apportionment_ranks <- function(seed, fit) {
     pmax(value, limit), limit, value < limit
   )
   fit$model$starts <- stfactor:::factorisations(fit, 2)[1]
-  fit$control <- mcmc_control(1, 99, 100, thin = 4, seed = seed, threads = 1)
+  fit$control <- mcmc_control(1, 99, 200, thin = 10, seed = seed, threads = 1)
   fit <- stfactor:::estimate(fit)
   points <- data.frame(
     rbind(site_coordinates(fit$data, 1), 0.5), stfactor:::grid_times(fit$data$grid, 3)
