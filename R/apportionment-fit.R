@@ -73,6 +73,7 @@ is_settled <- function(fit) {
 
 # Where each chain ended, with the one that is most like the others first.
 last_solutions <- function(fit) {
+  fit$shown <- NULL
   rows <- fit$latent$rows
   last <- which(!duplicated((rows - 1) %/% nrow(fit$draws), fromLast = TRUE))
   values <- with_fixed(fit, free_draws(fit)[rows[last], , drop = FALSE])

@@ -49,20 +49,29 @@ prior_sources <- function(fit) {
   list(values = setNames(values, model$parameters$name), amounts = amounts, own = own)
 }
 
+# A truth and its readings. Where a source's marker is mostly below its limit, the two sources can
+# trade places, and one chain finds only one of those modes. Such data are drawn again. Since that
+# choice depends on the readings alone, the ranks stay uniform.
+marked_data <- function(fit) {
+  readings <- fit$data$readings
+  limit <- 0.1 * fit$model$species$scale[readings$variable]
+  repeat {
+    truth <- prior_sources(fit)
+    profiles <- matrix(truth$values[1:10], 5)[readings$variable, ]
+    signal <- rowSums(truth$amounts[stfactor:::reading_cells(fit), ] * profiles)
+    variances <- fit$model$variances * (1 + truth$own$error_excess[readings$variable]^2)
+    value <- signal + sqrt(variances) * rt(length(signal), 4)
+    if (all(tapply(value > limit, readings$variable, mean)[1:2] > 0.5)) break
+  }
+  c(truth, list(readings = list(pmax(value, limit), limit, value < limit)))
+}
+
 apportionment_ranks <- function(seed, fit) {
   set.seed(seed)
-  truth <- prior_sources(fit)
-  readings <- fit$data$readings
-  profiles <- matrix(truth$values[1:10], 5)
-  signal <- rowSums(truth$amounts[stfactor:::reading_cells(fit), ] * profiles[readings$variable, ])
-  variances <- fit$model$variances * (1 + truth$own$error_excess[readings$variable]^2)
-  value <- signal + sqrt(variances) * rt(length(signal), 4)
-  limit <- 0.1 * fit$model$species$scale[readings$variable]
-  fit$data$readings[c("value", "limit", "censored")] <- list(
-    pmax(value, limit), limit, value < limit
-  )
+  truth <- marked_data(fit)
+  fit$data$readings[c("value", "limit", "censored")] <- truth$readings
   fit$model$starts <- stfactor:::factorisations(fit, 2)[1]
-  fit$control <- mcmc_control(1, 99, 200, thin = 10, seed = seed, threads = 1)
+  fit$control <- mcmc_control(1, 99, 100, thin = 4, seed = seed, threads = 1)
   fit <- stfactor:::estimate(fit)
   points <- data.frame(
     rbind(site_coordinates(fit$data, 1), 0.5), stfactor:::grid_times(fit$data$grid, 3)
@@ -80,11 +89,11 @@ apportionment_ranks <- function(seed, fit) {
 study_calibration <- function() {
   design <- small_design()
   result <- uniformity(
-    do.call(rbind, in_parallel(1:200, function(seed) apportionment_ranks(seed, design)))
+    do.call(rbind, in_parallel(1:400, function(seed) apportionment_ranks(seed, design)))
   )
   verdict(
     result$p > 0.01,
-    sprintf("calibration, 200 data sets: adjusted p = %.2g (%s)", result$p, result$where)
+    sprintf("calibration, 400 data sets: adjusted p = %.2g (%s)", result$p, result$where)
   )
 }
 
