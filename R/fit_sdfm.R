@@ -79,8 +79,8 @@
 #'   factor of the same name.
 #' @param levels `TRUE` or `FALSE`: whether the sites have levels `m`.
 #' @param anchors `FALSE`, `TRUE` to choose anchor sites, or a list named by variable with a site id
-#'   for each factor. Each chosen anchor is the site that explains most of what the earlier ones
-#'   leave unexplained at all others.
+#'   for each factor. Each chosen anchor is the site that, in a short pilot run, sees most
+#'   clearly what the earlier ones leave of the factors.
 #' @param control An object made by [mcmc_control()]. An iteration is one sweep. If `draws` is left
 #'   out, a model with many factors keeps every second or third sweep, and the chains go on, for up
 #'   to three times as long, until every R-hat is at most 1.02 with 50 effective draws a chain.

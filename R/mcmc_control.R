@@ -19,10 +19,12 @@
 #'
 #' @param chains Whole number: how many chains.
 #' @param draws Whole number: the draws to keep from each chain. If it is left out, [fit_field()]
-#'   chooses how many. It and [fit_sdfm()] then go on while their chains disagree, and say so.
+#'   and log-normal sources in [fit_receptor()] choose how many. They and [fit_sdfm()] then go on
+#'   while their chains disagree, and say so.
 #' @param warmup Whole number: the iterations that each chain discards. `NULL` takes 15 for the
 #'   independence sampler and 250 for Hamiltonian Monte Carlo, which tunes itself during them; or
-#'   25 to 100 where they take turns with other draws; and 600 for Gibbs sweeps.
+#'   25 to 100 where they take turns with other draws; 600 for [fit_sdfm()]; and 80 for log-normal
+#'   sources, whose chains start again from their ends if they disagree.
 #' @param thin Whole number: the iterations for each kept draw.
 #' @param seed Whole number. `NULL` takes one from R's generator, so [set.seed()] works. On one
 #'   machine, a seed gives the same draws on any number of threads.
