@@ -55,7 +55,9 @@ started_at <- function(fit, starts, counted) {
     free <- seq_len(ncol(model$sources)) > given
     colnames(model$sources)[free] <- marker_names(fit, starts[[1]])[free]
     colnames(model$sources) <- make.unique(colnames(model$sources))
-    model <- with_apportionment_parameters(model, fit$data, fit$arguments$priors, fit$arguments$fixed)
+    model <- with_apportionment_parameters(
+      model, fit$data, fit$arguments$priors, fit$arguments$fixed
+    )
   }
   fit$model <- replace(model, "starts", list(starts))
   fit

@@ -1,7 +1,7 @@
 # Queries of a log-normal receptor model. Besides what all queries have, they hold
 #   index      for each query, its species or source;
-#   variance   for each query, its reading's entry of the model's `variances`, or zero for a new one;
-#   xy         the places that are not sites. Locations count the sites first, and then those.
+#   variance   for each query, its reading's entry of the model's `variances`, or zero for a new
+#   one; xy         the places that are not sites. Locations count the sites first, and then those.
 
 # About how many simulated values stand behind a summary.
 values_per_summary <- 1000

@@ -50,12 +50,19 @@ marked_values <- function(x, column, flag) {
   list(value = value, marked = below | (marked %||% FALSE))
 }
 
-# Gives the readings their `limit` and `censored`, from their `marked` and the argument `limit`.
-censor_readings <- function(readings, x, limit, columns, variables, transform) {
+# Gives the readings their `limit` and `censored`, from their `marked` and the argument `limit`. If
+# it is `strict`, a reading of zero or less needs a limit where its variable has a column of them.
+censor_readings <- function(readings, x, limit, columns, variables, transform, strict = TRUE) {
   if (is.null(limit) && is.null(readings$marked)) {
     return(readings)
   }
   given <- given_limits(readings, x, limit, columns, variables)
+  # Agencies write zero where there is no limit. As an argument for untransformed readings, it is
+  # one.
+  own <- transform[readings$variable]
+  usable <- !strict | !lack_transform(readings$value, own)
+  none <- (given$limit == 0 & usable & (own != "identity" | !is.null(columns$limit))) %in% TRUE
+  given <- list(limit = replace(given$limit, none, NA), expected = given$expected & !none)
   marked <- readings$marked %||% logical(nrow(readings))
   readings$marked <- NULL
   readings$limit <- ifelse(marked & !is.na(readings$value), readings$value, given$limit)
@@ -70,13 +77,13 @@ censor_readings <- function(readings, x, limit, columns, variables, transform) {
     }
   }
   refuse_readings(
-    is.na(readings$limit) & (marked | (given$expected & readings$value <= 0)),
+    is.na(readings$limit) & (marked | (given$expected & strict & readings$value <= 0)),
     "is missing for a reading below it", "Give it with `limit`, or set the reading to `NA`."
   )
   least <- c(identity = -Inf, log = 0, sqrt = 0)[transform][readings$variable]
   refuse_readings(
     (readings$limit <= least | is.infinite(readings$limit)) %in% TRUE,
-    "is infinite, or too low for its transform,", "Use `NA` where no limit is known."
+    "is infinite, or too low for its transform,", "Give a positive limit, or use `nonpositive`."
   )
   readings$value[readings$censored] <- readings$limit[readings$censored]
   if (is.null(limit) && any(marked)) {

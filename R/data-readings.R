@@ -72,11 +72,41 @@ check_not_empty <- function(readings, variables) {
   }
 }
 
-check_readings <- function(readings, variables, transform) {
+lack_transform <- function(value, transform) {
+  (transform == "log" & value <= 0) | (transform == "sqrt" & value < 0)
+}
+
+# The readings, with those that have no transform refused, dropped or censored. A reading's `row`
+# leads through `source_rows` to the user's table.
+with_transformable <- function(readings, variables, transform, nonpositive, source_rows = NULL) {
+  bad <- if (nonpositive != "error") lack_transform(readings$value, transform[readings$variable])
+  if (any(bad)) {
+    counts <- stats::setNames(tabulate(readings$variable[bad], length(variables)), variables)
+    least <- tapply(replace(readings$value, readings$value <= 0, Inf), readings$variable, min)
+    if (any(is.infinite(least[as_text(unique(readings$variable[bad]))]))) {
+      fail("{quoted(variables[counts > 0])}: no reading of one of these is above zero.")
+    }
+    if (nonpositive == "drop") {
+      tell(
+        "Leaving out the readings that are too low for their transform: {count_listing(counts)}."
+      )
+      readings <- take_rows(readings, which(!bad))
+    } else {
+      tell(
+        "Taking the readings that are too low for their transform as below their variable's least
+         positive one: {count_listing(counts)}."
+      )
+      readings$value[bad] <- least[as_text(readings$variable[bad])]
+      readings$limit <- ifelse(bad, readings$value, readings$limit %||% NA_real_)
+      readings$censored <- bad | (readings$censored %||% FALSE)
+    }
+  }
+  rows <- if (is.null(source_rows)) readings$row else source_rows[readings$row]
   for (i in seq_along(variables)) {
     own <- readings$variable == i
-    check_values(readings$value[own], readings$row[own], variables[i], transform[[i]])
+    check_values(readings$value[own], rows[own], variables[i], transform[[i]])
   }
+  readings
 }
 
 # With `censoring`, a negative code would pass for a reading below the limit.
@@ -103,60 +133,21 @@ check_values <- function(value, rows, variable, transform) {
       i = "Use {.code NA} for a missing reading. The log of zero is infinite."
     )
   }
-  bad <- switch(transform, log = value <= 0, sqrt = value < 0, FALSE)
+  bad <- lack_transform(value, transform)
   if (any(bad)) {
     fault <- if (transform == "log") "zero or negative" else "negative"
     fail(
       "Can't take the {transform} of {sum(bad)} value{?s} of {.code {variable}} that
        {cli::qty(sum(bad))}{?is/are} {fault} ({row_listing(rows[bad])}).",
-      i = "Give their detection limit with {.arg limit}, set codes for missing readings to
-           {.code NA}, or choose another {.arg transform}: {.val sqrt} allows zeros."
+      i = "Give their detection limit with {.arg limit}, or use {.code nonpositive = \"censor\"} or
+           {.code \"drop\"}. Set codes for missing readings to {.code NA}.",
+      i = if (transform == "log" && all(value >= 0)) "{.val sqrt} allows zeros."
     )
   }
 }
 
 sort_readings <- function(readings) {
   take_rows(readings, order(readings$step, readings$site, readings$variable, method = "radix"))
-}
-
-# The sorted readings, one for each step, site and variable.
-merge_duplicates <- function(data, duplicates) {
-  readings <- sort_readings(data$readings)
-  cell <- (as.double(readings$step) * nrow(data$sites) + readings$site) * length(data$variables) +
-    readings$variable
-  if (!is.unsorted(cell, strictly = TRUE)) {
-    return(readings)
-  }
-  first <- c(TRUE, diff(cell) > 0)
-  group <- cumsum(first)
-  if (duplicates == "error") {
-    repeated <- unique(group[!first])
-    examples <- vapply(utils::head(repeated, 3), function(one) {
-      clash <- readings[group == one, ]
-      paste0(
-        data$variables[clash$variable[1]], " at ", data$sites[[1]][clash$site[1]], ", ",
-        as_text(grid_times(data$grid, clash$step[1])), " (", row_listing(clash$row), ")"
-      )
-    }, "")
-    fail(
-      "There are duplicate readings for {length(repeated)} combination{?s} of site, time and
-       variable.",
-      stats::setNames(sprintf("{examples[%d]}", seq_along(examples)), rep("x", length(examples))),
-      i = "Remove the extra rows, or average them with {.code duplicates = \"mean\"}."
-    )
-  }
-  merged <- take_rows(readings, which(first))
-  merged$value <- c(rowsum(readings$value, group)) / tabulate(group)
-  if (!is.null(merged$censored)) {
-    merged$censored <- c(rowsum(as.integer(readings$censored), group)) > 0
-    merged$limit <- ifelse(
-      merged$censored, merged$value, c(rowsum(readings$limit, group)) / tabulate(group)
-    )
-  }
-  if (!is.null(merged$uncertainty)) {
-    merged$uncertainty <- sqrt(c(rowsum(readings$uncertainty^2, group))) / tabulate(group)
-  }
-  merged
 }
 
 # The readings, or another `value` for each, on the model's scale.

@@ -106,16 +106,36 @@ one_place_each <- function(places, columns, geometry) {
   ids <- sort(unique(places[[1]]), method = "radix")
   first <- match(ids, places[[1]])
   own <- first[match(places[[1]], ids)]
-  moved <- xy[, 1] != xy[own, 1] | xy[, 2] != xy[own, 2]
-  if (any(moved)) {
-    fail(
-      "There is more than one pair of coordinates for {site_listing(places[[1]][moved])}.",
-      i = "Give a monitor that has moved a new id, or the same coordinates throughout."
-    )
-  }
+  check_unmoved(places[[1]], xy, own, geometry)
   warn_if_polar(xy[first, , drop = FALSE], columns, geometry)
   table <- data.frame(ids, xy[first, 1], xy[first, 2])
   stats::setNames(table, c(columns$site %||% "site", columns$coords))
+}
+
+# Coordinates that lie within 100 m of their site's `own` first pair differ only by rounding.
+# Without a CRS, a ten-thousandth of the network's width serves.
+check_unmoved <- function(ids, xy, own, geometry) {
+  moved <- which((xy[, 1] != xy[own, 1] | xy[, 2] != xy[own, 2]) & !duplicated(data.frame(ids, xy)))
+  apart <- vapply(
+    moved, function(k) distances(xy[k, , drop = FALSE], xy[own[k], , drop = FALSE], geometry), 0
+  )
+  reach <- if (is.na(geometry$crs)) 1e-4 * max(diff(apply(xy, 2, range))) else 0.1
+  far <- moved[apart > reach]
+  if (length(far)) {
+    place <- function(k) paste0("(", listing(xy[k, ]), ")")
+    fail(
+      "There is more than one pair of coordinates for {site_listing(ids[far])}.",
+      x = "{ids[far[1]]} is at {place(own[far[1]])} and at {place(far[1])}, which are
+           {as_text(signif(apart[apart > reach][1], 3))}{distance_unit(geometry)} apart.",
+      i = "Give a monitor that has moved a new id, or the same coordinates throughout. If ids are
+           unique only within an area, a reader's {.arg site} may be several columns."
+    )
+  }
+  if (length(moved)) {
+    tell(
+      "Taking the first of the coordinates of {site_listing(ids[moved])}, which differ a little."
+    )
+  }
 }
 
 # Swapped coordinates are often valid ones: those of the eastern United States lie in Antarctica.

@@ -99,7 +99,7 @@ format.monitor_data <- function(x, ...) {
     paste0("Sites:     ", with_commas(sites)),
     paste0(
       "Times:     ", span[1], " to ", span[2], ", ", with_commas(x$grid$length), " steps of ",
-      format_step(x$grid)
+      format_step(x$grid), if (identical(x$grid$stamps, "end")) ", stamped at their ends"
     ),
     paste0(
       "Readings:  ", with_commas(nrow(x$readings)), " (", round(100 * share), "% complete",

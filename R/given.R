@@ -60,7 +60,7 @@ given_values <- function(given, column) {
 place_given <- function(fit, readings, points) {
   data <- fit$data
   check_codes(readings, data$variables, data$transform)
-  check_readings(readings, data$variables, data$transform)
+  with_transformable(readings, data$variables, data$transform, "error")
   known <- nrow(data$sites)
   new <- which(!duplicated(points$site) & points$site > known)
   sites <- take_rows(data$sites, rep(NA_integer_, length(new)))

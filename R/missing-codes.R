@@ -13,7 +13,11 @@ codes_among <- function(value) {
   repeated <- if (length(negative) <= 4) {
     Filter(function(one) one == round(one) && sum(odd == one) >= 3, negative)
   }
-  codes <- union(intersect(odd, missing_codes), repeated)
+  # Runs of one digit, such as -777 or 8888, and their neighbours.
+  runs <- unique(odd[odd <= -111 | odd >= 7777])
+  runs <- runs[runs == round(runs)]
+  runs <- runs[grepl("^-?(\\d)\\1\\1+$|^-?99+[5-8]$", sprintf("%.0f", runs))]
+  codes <- unique(c(intersect(odd, missing_codes), repeated, runs))
   if (length(codes) == 0) {
     return(numeric())
   }

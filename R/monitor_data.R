@@ -9,6 +9,12 @@
 #'
 #' Columns that no argument names are kept as covariates, for the `mean` of a model.
 #'
+#' # Names
+#' A column may be named as its file spells it, although the readers give names in lower case. If
+#' the default `time`, `site` or `coords` is no column, usual names such as `date`, `station`,
+#' `longitude` and `latitude` serve. In a long table with columns such as `parameter` and `value`,
+#' `values` may also name the variables that are wanted.
+#'
 #' # Spatial objects
 #' `x` can be sf or sftime points, a stars cube of points by times (and perhaps by variables), or
 #' an `STFDF`, `STSDF` or `STIDF` of spacetime. `sites` can be sf points. Their CRS is kept, unless
@@ -37,7 +43,8 @@
 #'   any spelling that [read_monitor_csv()] knows (read as UTC).
 #' @param site String: the column of site ids. With `NULL`, each pair of coordinates is a site.
 #' @param coords Two strings: the columns of coordinates, longitude or easting first. A lone site
-#'   whose coordinates are both `NA` is put at zero.
+#'   whose coordinates are both `NA` is put at zero. Where a site's coordinates differ by up to
+#'   100 m, its first ones count.
 #' @param variable `NULL` for wide data. For long data, a string: the column that names each
 #'   reading's variable. The model order is that of a factor's levels, or else of first appearance.
 #' @param sites `NULL`, or a data frame with a row per site: the `site` column, the coordinates if
@@ -55,10 +62,10 @@
 #'   transformed scale, and [predict()][predict.stfactor_fit] answers in the original units.
 #' @param duplicates String: what to do with several readings of one site, time and variable.
 #'   `"error"` lists them. `"mean"` averages them before the transform, and takes covariates from
-#'   the first of their rows.
+#'   the first of their rows. That suits co-located instruments.
 #' @param limit `NULL`, or the detection limits in the readings' units. Numbers give one for each
 #'   variable, and character names a column for each of `values`. One serves all; if they are named,
-#'   those left out have no limit.
+#'   those left out have no limit. In a column, or under a transform, a limit of zero means none.
 #' @param uncertainty `NULL`, or character: for each of `values`, in that order or named by it, the
 #'   column with each reading's uncertainty. That is a standard deviation in the reading's units,
 #'   and only [fit_receptor()] uses it. The mean of duplicates gets the uncertainty of a mean.
@@ -68,9 +75,17 @@
 #' @param snap `TRUE` or `FALSE`: whether to move each time to the nearest `step`, for samples that
 #'   are not taken quite regularly. With steps of a day or more, date-times count as their dates.
 #'   With months, quarters or years, a time goes to the first day of its own. Together with
-#'   `duplicates = "mean"` this gives daily or monthly means.
+#'   `duplicates = "mean"` this gives means of readings and covariates, and warns of thin ones.
+#'   [aggregate()][aggregate.monitor_data] has more rules for that.
 #' @param units `NULL`, or character: the variables' units, for labels. One serves all variables, or
-#'   they are named by variable. `NULL` takes them from a column `unit` or `units`, if there is one.
+#'   they are named by variable. `NULL` takes them from a column such as `units` or `so2_units`,
+#'   and warns if a variable's differ.
+#' @param nonpositive String: what to do with readings that have no transform, which are negative
+#'   ones and, for the log, zeros. `"error"` lists them, and `"drop"` leaves them out. `"censor"`
+#'   takes them as below their variable's least positive reading.
+#' @param stamps `NULL`, `"start"` or `"end"`: which end of its period a date-time marks. That
+#'   decides the day of a reading at midnight. `NULL` follows the column `stamps` that readers add,
+#'   or text with hours from 1 to 24, and otherwise takes times as starts.
 #' @return An object of class `monitor_data`.
 #' @seealso [summary(), plot() and as.data.frame()][monitor_data-methods], and
 #'   [subset()][subset.monitor_data].
@@ -83,20 +98,24 @@
 monitor_data <- function(x, values, time = "time", site = "site", coords = c("lon", "lat"),
                          variable = NULL, sites = NULL, crs = NULL, step = NULL,
                          transform = "identity", duplicates = "error", limit = NULL,
-                         uncertainty = NULL, ..., date_order = NULL, snap = FALSE, units = NULL) {
+                         uncertainty = NULL, ..., date_order = NULL, snap = FALSE, units = NULL,
+                         nonpositive = c("error", "drop", "censor"), stamps = NULL) {
   check_no_dots(...)
   check_given(x)
   if (!is_spatial(x) || inherits(x, "sf")) check_given(values)
   duplicates <- check_choice(duplicates, c("error", "mean"))
+  nonpositive <- check_choice(nonpositive, c("error", "drop", "censor"))
   given <- c("values", "time", "site", "coords", "variable")[
     !c(missing(values), missing(time), missing(site), missing(coords), is.null(variable))
   ]
   args <- flatten_spatial(list(
     x = x, sites = sites, values = if (!missing(values)) values, time = time, site = site,
-    coords = coords, variable = variable, crs = crs
+    coords = coords, variable = variable, crs = crs, uncertainty = uncertainty, limit = limit
   ), given)
-  x <- check_table(args$x, "x")
-  if (nrow(x) == 0) fail("{.arg x} has no rows.")
+  args$x <- check_table(args$x, "x")
+  if (nrow(args$x) == 0) fail("{.arg x} has no rows.")
+  args <- resolve_names(args, given)
+  x <- args$x
   columns <- check_roles(
     x, args$values, args$time, args[["site"]], args$coords, args$variable, uncertainty, limit
   )
@@ -107,43 +126,55 @@ monitor_data <- function(x, values, time = "time", site = "site", coords = c("lo
   variables <- gathered$variables
   transform <- resolve_transform(transform, variables)
   check_not_empty(readings, variables)
-  check_codes(readings, variables, transform, censoring = !is.null(limit))
-  readings <- censor_readings(readings, x, limit, columns, variables, transform)
-  check_readings(readings, variables, transform)
+  check_codes(readings, variables, transform, censoring = !is.null(limit) || nonpositive != "error")
+  readings <- censor_readings(
+    readings, x, limit, columns, variables, transform, nonpositive == "error"
+  )
+  readings <- with_transformable(readings, variables, transform, nonpositive)
   units <- resolve_units(units, x, columns, readings, variables)
 
   used <- tabulate(readings$row, nrow(x)) > 0
   rows <- which(used)
   placed <- place_sites(x, rows, args[["sites"]], columns, geometry)
-  geometry <- with_distortion(geometry, cbind(placed$sites[[2]], placed$sites[[3]]))
-  timed <- place_times(
-    x[[columns$time]][rows], columns$time, rows, step, date_order, snap,
-    irregular = nrow(placed$sites) == 1
-  )
-  position <- cumsum(used)
-  readings$step <- timed$index[position[readings$row]]
-  readings$site <- placed$index[position[readings$row]]
-
+  # `row` points into the covariates, and `source_rows` leads from there to the user's table.
+  readings$row <- cumsum(used)[readings$row]
   covariates <- setdiff(names(x), c(unlist(columns), names(args[["sites"]])))
   data <- structure(
     list(
       readings = readings, variables = variables, transform = transform, units = units,
-      sites = placed$sites, covariates = take_rows(x[covariates], rows), grid = timed$grid,
-      geometry = geometry, columns = columns, source_rows = rows
+      sites = placed$sites, covariates = take_rows(x[covariates], rows), grid = NULL,
+      geometry = with_distortion(geometry, cbind(placed$sites[[2]], placed$sites[[3]])),
+      columns = columns, source_rows = rows
     ),
     class = "monitor_data"
   )
-  data$readings <- merge_duplicates(data, duplicates)
-  # `row` points into the covariates, and `source_rows` leads from there to the user's table.
-  data$readings$row <- position[data$readings$row]
+  data$readings[c("step", "site")] <- list(NA, placed$index[readings$row])
+  data <- place_times(data, x[[columns$time]][rows], step, date_order, check_flag(snap), stamps)
+  if (snap && duplicates == "mean") warn_of_thin_means(data, attr(data, "times"))
+  attr(data, "times") <- NULL
+  data <- merge_duplicates(data, duplicates, snap)
   check_detected(data)
   data
 }
 
-place_times <- function(times, column, rows, step, date_order, snap, irregular) {
-  times <- check_times(times, column, rows, check_date_order(date_order))
-  if (check_flag(snap)) times <- snap_times(times, step)
-  infer_time_grid(times, step, column, rows, irregular)
+# The data with their grid, and each reading's step. `given` has a time for each row of the
+# covariates, and the attribute `times` has those as they were before any snap.
+place_times <- function(data, given, step, date_order, snap, stamps) {
+  times <- check_times(given, data$columns$time, data$source_rows, check_date_order(date_order))
+  stamps <- resolve_stamps(stamps, data$covariates[["stamps"]], given)
+  if (is_stamp_column(data$covariates[["stamps"]])) data$covariates$stamps <- NULL
+  if (is_text(given) && time_kind(times) == "datetime") {
+    offsets <- local_offsets(times, clock_facts(as.character(given))$offset)
+    data$covariates[names(offsets)] <- offsets
+  }
+  moved <- if (snap) snap_times(times, step, stamps, data$covariates[["hours_from_utc"]]) else times
+  timed <- infer_time_grid(
+    moved, step, data$columns$time, data$source_rows, irregular = nrow(data$sites) == 1
+  )
+  data$grid <- timed$grid
+  if (timed$grid$kind == "datetime") data$grid$stamps <- stamps
+  data$readings$step <- timed$index[data$readings$row]
+  structure(data, times = times)
 }
 
 # The columns that the arguments name, by role.

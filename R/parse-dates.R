@@ -9,7 +9,9 @@ check_date_order <- function(date_order) {
 
 # Dates, or date-times in `tz` if any time of day is not midnight or if `timed`. Where several
 # orders of day and month fit, `prefer` gets their dates by order and may return one order's name.
-parse_times <- function(text, blame, order = NULL, tz = "UTC", timed = FALSE, prefer = NULL) {
+# `series` is for `instants()`.
+parse_times <- function(text, blame, order = NULL, tz = "UTC", timed = FALSE, prefer = NULL,
+                        series = NULL) {
   distinct <- unique(text)
   own <- match(text, distinct)
   blame_distinct <- function(bad, ...) blame(bad[own], ...)
@@ -21,7 +23,18 @@ parse_times <- function(text, blame, order = NULL, tz = "UTC", timed = FALSE, pr
   if (!timed && all(clock$seconds == 0)) {
     return(dates[own])
   }
-  instants(86400 * as.numeric(dates) + clock$seconds, clock$offset, tz, blame_distinct)[own]
+  instants(86400 * as.numeric(dates) + clock$seconds, clock$offset, tz, blame, own, series)
+}
+
+# Each time's `offset` from UTC in seconds, if it is written. Hours that run up to 24, and never
+# from 0, are `ending` their periods.
+clock_facts <- function(text) {
+  found <- distinct_values(text)
+  clock <- split_clock(tolower(found$values))
+  list(
+    offset = clock$offset[found$index],
+    ending = 86400 %in% clock$seconds && !0 %in% clock$seconds
+  )
 }
 
 # A matrix with a column for each group of `pattern`, and "" where it does not match.
@@ -56,11 +69,12 @@ split_clock <- function(text) {
   )
 }
 
-# `wall` counts seconds on the clock as written.
-instants <- function(wall, offset, tz, blame) {
+# The times at `own` among `wall`, which counts seconds on the clock as written. A time that the
+# clocks show twice is taken in the order of the rows, if its `series` has it twice.
+instants <- function(wall, offset, tz, blame, own = seq_along(wall), series = NULL) {
   local <- is.na(offset)
   if (tz == "UTC" || !any(local)) {
-    return(.POSIXct(wall - replace(offset, local, 0), tz))
+    return(.POSIXct(wall - replace(offset, local, 0), tz)[own])
   }
   offset_at <- function(instant) {
     parts <- calendar_parts(.POSIXct(instant, tz), tz)
@@ -76,10 +90,22 @@ instants <- function(wall, offset, tz, blame) {
     "zone without daylight saving, such as \"UTC\" or \"Etc/GMT-1\"."
   )
   skipped <- local & !early & !late
-  if (any(skipped)) blame(skipped, paste("has a time that the clocks skip in", tz), advice)
-  twice <- local & early & late & before != after
-  if (any(twice)) blame(twice, paste("has a time that the clocks show twice in", tz), advice)
-  .POSIXct(wall - ifelse(local, ifelse(early, before, after), offset), tz)
+  if (any(skipped)) blame(skipped[own], paste("has a time that the clocks skip in", tz), advice)
+  twice <- (local & early & late & before != after)[own]
+  second <- if (any(twice)) second_showings(wall[own], twice, series) else FALSE
+  if (anyNA(second)) {
+    blame(is.na(second), paste("has a time that the clocks show twice in", tz), advice)
+  }
+  first <- wall - ifelse(local, ifelse(early, before, after), offset)
+  .POSIXct(first[own] + second * (before - after)[own], tz)
+}
+
+# `NA` where a series does not have such a time exactly twice. Some files run backwards.
+second_showings <- function(wall, twice, series) {
+  key <- paste(series[twice], wall[twice])
+  later <- duplicated(key, fromLast = sum(sign(diff(wall))) < 0)
+  paired <- !is.null(series) & stats::ave(later, key, FUN = length) == 2
+  replace(twice, twice, ifelse(paired, later, NA))
 }
 
 parse_dates <- function(text, blame, order, prefer) {
@@ -131,14 +157,34 @@ choose_dates <- function(candidates, blame, prefer) {
   candidates[[chosen]]
 }
 
+# In English, German, French, Spanish, Italian, Portuguese, Dutch and Polish. A letter with an
+# accent matches in any case and encoding.
+month_spellings <- gsub("_", "[^ -~]{1,2}", fixed = TRUE, c(
+  "jan(uary|uar|uari|v|vier|eiro)?|j_n(ner)?|ene(ro)?|gen(naio)?|sty(cze_|cznia)?",
+  "feb(r|ruary|ruar|ruari|rero|braio)?|f(e|_)v(r|rier|ereiro)?|lut(y|ego)?",
+  "mar(ch|s|zo|_o|co|zec|ca)?|m(ae|_)rz?|mrz|mrt|maart",
+  "apr(il|ile)?|a[vb]r(il)?|kwi(ecie_|etnia)?",
+  "ma[yi]o?|mag(gio)?|mei|maja?",
+  "jun(e|i|io|ho)?|juin|giu(gno)?|cze(rwiec|rwca)?",
+  "jul(y|i|io|ho)?|juil(l|let)?|lug(lio)?|lip(iec|ca)?",
+  "aug(ust|ustus)?|ao(u|_)t|ago(sto)?|sie(rpie_|rpnia)?",
+  "sep(t|tember|tembre|tiembre)?|set(tembre|embro|iembre)?|wrz(esie_|e_nia)?",
+  "o[ck]t(ober|obre|ubre)?|ott(obre)?|out(ubro)?|pa_(dziernika?)?",
+  "nov(ember|embre|iembre|embro)?|lis(topada?)?",
+  "de[cz](ember|embro)?|d(e|_)c(embre)?|dic(iembre|embre)?|gru(dzie_|dnia)?"
+))
+
 # Fields joined by "-", with "m3" for March.
 tidy_date_text <- function(text) {
   text <- sub("^(mon|tue|wed|thu|fri|sat|sun)[a-z]*[., ]+", "", text)
-  text <- gsub("(?<=\\d)(st|nd|rd|th)\\b( of)?", "", text, perl = TRUE)
+  text <- sub(
+    "^[^\\d ]{2,}(tag|woch|di|d[^ -~]+|dag|manche|es|ado|ingo)[., ]+", "", text, perl = TRUE
+  )
+  text <- gsub("(?<=\\d)(st|nd|rd|th|er)\\b( of)?| del?(?= )", "", text, perl = TRUE)
+  named <- grepl("[^-\\d/., ]", text, perl = TRUE)
   for (month in 1:12) {
-    names <- tolower(c(month.name[month], if (month == 9) "sept", month.abb[month]))
-    pattern <- paste0("(?<![a-z])(", paste(names, collapse = "|"), ")(?![a-z])")
-    text <- sub(pattern, paste0("-m", month, "-"), text, perl = TRUE)
+    pattern <- sprintf("(?<![a-z])(%s)(?=[-\\d/., \u2013]|$)", month_spellings[month])
+    text[named] <- sub(pattern, paste0("-m", month, "-"), text[named], perl = TRUE)
   }
   gsub("^-|-$", "", gsub("[-/., \u2013]+", "-", text))
 }

@@ -4,6 +4,9 @@ missing_words <- c(
   "", "na", "n/a", "#n/a", "n.a.", "nan", "null", "-", "--", "---", ".", "\u2013", "\u2014"
 )
 
+# Among numbers, these stand for none too.
+gap_words <- c("none", "no data", "nodata", "missing", "invalid", "invld", "calib", "<samp")
+
 fail_at_cells <- function(table, column, bad, fault, advice, text = table[[column]]) {
   source <- attr(table, "source")
   fail(
@@ -76,16 +79,23 @@ decimal_mark <- function(table, column, distinct) {
 }
 
 # For each cell, its `plain` spelling and its `value`, whether it is `below` that value, and
-# whether it is `bad`: neither missing nor a number.
+# whether it is `bad`: neither missing nor a number. `worded` counts the words for gaps.
 parse_numbers <- function(table, column) {
   text <- text_cells(table, column)
   distinct <- unique(text[!is.na(text)])
+  gaps <- distinct[tolower(distinct) %in% gap_words]
+  worded <- sum(text %in% gaps)
+  if (worded > 0) text[text %in% gaps] <- NA
+  distinct <- setdiff(distinct, gaps)
   plain <- plain_numbers(distinct, decimal_mark(table, column, distinct))
   own <- match(text, distinct)
   value <- as.numeric(sub("<", "", plain, fixed = TRUE))[own]
   plain <- ifelse(grepl("^<=? *[[:alpha:]. ]*$", distinct), distinct, plain)
   below <- startsWith(as.character(plain), "<")[own] %in% TRUE
-  list(plain = plain[own], value = value, below = below, bad = !is.na(text) & is.na(value) & !below)
+  list(
+    plain = plain[own], value = value, below = below, bad = !is.na(text) & is.na(value) & !below,
+    worded = worded
+  )
 }
 
 fail_at_text <- function(table, column, bad) {
@@ -111,13 +121,25 @@ read_columns <- function(table, columns, measured = NULL) {
     if (!column %in% measured && holds_text(table, column, cells)) {
       return(list(cells = text_cells(table, column)))
     }
+    declared <- cells$value %in% as.numeric(source$layout$Missing)
+    cells$value[declared] <- cells$plain[declared] <- NA
     codes <- if (is.null(source$na)) codes_among(cells$value) else plain_numbers(source$na, ".")
+    if (column %in% source$flags && is.null(source$na)) codes <- NULL
     coded <- !is.na(cells$value) & cells$value %in% suppressWarnings(as.numeric(codes))
     list(
       cells = replace(if (any(cells$below)) cells$plain else cells$value, coded, NA),
-      coded = cells$value[coded], below = sum(cells$below)
+      coded = cells$value[coded], below = sum(cells$below), marked = cells$worded + sum(declared)
     )
   })
+  tell_of_cells(found, source)
+  lapply(found, `[[`, "cells")
+}
+
+tell_of_cells <- function(found, source) {
+  marked <- unlist(lapply(found, `[[`, "marked"))
+  if (any(marked > 0)) {
+    tell("{.file {source$file}} marks readings as missing: {count_listing(marked)}.")
+  }
   coded <- Filter(length, lapply(found, `[[`, "coded"))
   if (length(coded) && is.null(source$na)) {
     caution(
@@ -134,7 +156,6 @@ read_columns <- function(table, columns, measured = NULL) {
        {count_listing(below)}. Those columns stay text, which {.fn monitor_data} takes as censored."
     )
   }
-  lapply(found, `[[`, "cells")
 }
 
 # Words, and codes that would lose digits as numbers. A few words among numbers get a warning.
@@ -150,21 +171,7 @@ holds_text <- function(table, column, cells) {
     )
   }
   plain <- stats::na.omit(unique(cells$plain))
-  any(cells$bad) || (any(grepl("^0\\d|^\\d{16}", plain)) && all(grepl("^\\d+$", plain)))
-}
-
-# The columns `<name>_flag` and `<name>_below`, from lists that are named by variable.
-flag_columns <- function(flags, below, file) {
-  counts <- vapply(below, sum, 0)
-  if (any(counts > 0)) {
-    tell(
-      "{.file {file}} flags readings as below the detection limit: {count_listing(counts)}.",
-      i = "Their value is the limit, and the columns that end in {.code _below} mark them for
-           {.fn monitor_data}."
-    )
-  }
-  c(
-    stats::setNames(flags, sprintf("%s_flag", names(flags))),
-    stats::setNames(below, sprintf("%s_below", names(below)))
-  )
+  # "None" throughout is a kind of event, unless the column is a measurement's.
+  label <- cells$worded > 0 && length(plain) == 0 && grepl("type|event|flag|comment|remark", column)
+  any(cells$bad) || label || (any(grepl("^0\\d|^\\d{16}", plain)) && all(grepl("^\\d+$", plain)))
 }

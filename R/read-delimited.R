@@ -2,20 +2,24 @@
 #   columns     the cells, as text;
 #   lines       the line on which each row starts;
 #   counts      how many cells each row had;
-#   separator   what stands between cells.
+#   separator   what stands between cells;
+#   titles      the cells of each row above the header.
 
 separators <- c(",", ";", "\t", "|")
 
-delimited_sheet <- function(file, keys, encoding) {
-  lines <- read_text_lines(file, encoding)
-  top <- gsub("\"", "", utils::head(lines, header_depth), fixed = TRUE)
-  rows <- unlist(lapply(separators, strsplit, x = top, fixed = TRUE), recursive = FALSE)
-  header <- find_header(rows, keys)
+delimited_sheet <- function(lines, keys, file, tried = separators) {
+  top <- utils::head(lines, header_depth)
+  inside <- gregexpr("\"[^\"]*\"", top)
+  regmatches(top, inside) <- lapply(regmatches(top, inside), chartr, old = ",;|", new = "   ")
+  top <- gsub("\"", "", top, fixed = TRUE)
+  rows <- lapply(tried, strsplit, x = top, fixed = TRUE)
+  header <- find_header(unlist(rows, recursive = FALSE), keys)
   if (is.null(header)) {
     return(NULL)
   }
-  separator <- separators[(header - 1) %/% length(top) + 1]
-  numbers <- seq((header - 1) %% length(top) + 1, length(lines))
+  chosen <- (header - 1) %/% length(top) + 1
+  separator <- tried[chosen]
+  numbers <- seq(widest_header(rows[[chosen]], (header - 1) %% length(top) + 1), length(lines))
   records <- join_records(lines[numbers], numbers, separator, file)
   counts <- count_cells(records$text, separator)
   # Rows of one length leave the parser nothing to guess or skip.
@@ -33,8 +37,32 @@ delimited_sheet <- function(file, keys, encoding) {
   }
   list(
     columns = lapply(columns, by_distinct, function(text) gsub("\"\"", "\"", text, fixed = TRUE)),
-    lines = records$lines, counts = counts, separator = separator
+    lines = records$lines, counts = counts, separator = separator,
+    titles = lapply(lines[seq_len(numbers[1] - 1)], split_title, separator)
   )
+}
+
+split_title <- function(line, separator) {
+  suppressWarnings(scan(
+    text = line, what = "", sep = separator, quote = "\"", na.strings = character(), quiet = TRUE,
+    encoding = "UTF-8"
+  ))
+}
+
+# Runs of spaces separate cells, outside quotes, if that gives a header with numbers below it.
+spaced_sheet <- function(lines, keys, file) {
+  as_tabs <- function(text) {
+    gsub("\"[^\"]*\"(*SKIP)(*FAIL)|\\h+", "\t", sub("^#? *", "", trimws(text)), perl = TRUE)
+  }
+  top <- strsplit(gsub("\"", "", as_tabs(utils::head(lines, header_depth))), "\t", fixed = TRUE)
+  numeric <- vapply(top, function(cells) any(grepl("^[-+]?[\\d.,]+$", cells, perl = TRUE)), NA)
+  usual <- most_common(lengths(top)[numeric])
+  top[lengths(top) != c(usual, 0)[1]] <- list(character())
+  header <- find_header(top, keys)
+  if (!is.null(header)) {
+    below <- seq_along(lines) >= header
+    delimited_sheet(ifelse(below, as_tabs(lines), gsub("\t", " ", lines)), keys, file, "\t")
+  }
 }
 
 any_cell <- function(separator) {

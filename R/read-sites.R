@@ -3,10 +3,62 @@
 # Names of columns, in order of preference.
 site_names <- c(
   "site", "site id", "site code", "station", "station id", "station code", "monitor", "monitor id",
-  "aqs site id", "site name", "station name", "location", "id", "code"
+  "aqs site id", "site name", "station name", "location", "id", "code", "location id",
+  "location name", "estacion", "estaci\u00f3n", "stazione", "code site"
+)
+# Areas within which alone an id may be unique.
+area_names <- c(
+  "country", "country code", "state", "state code", "province", "county", "county code", "city",
+  "network"
 )
 lon_names <- c("lon", "longitude", "long", "lng", "site longitude", "station longitude")
 lat_names <- c("lat", "latitude", "site latitude", "station latitude")
+
+# The columns that make up a site's id, or none.
+find_site_columns <- function(table, time, coords) {
+  found <- utils::head(find_columns(table, site_names), 1)
+  if (length(found) == 0 || (length(coords) == 0 && are_sample_ids(table, found, time))) {
+    return(character())
+  }
+  first <- match(table[[found]], table[[found]])
+  varies <- function(column) table[[column]] != table[[column]][first]
+  moved <- if (length(coords)) varies(coords[1]) | varies(coords[2]) else TRUE
+  c(Filter(function(area) any(varies(area) & moved), find_columns(table, area_names)), found)
+}
+
+# A column `ID` may number the samples of one site.
+are_sample_ids <- function(table, column, time) {
+  identical(column, find_columns(table, "id")) && length(time) > 0 && nrow(table) > 1 &&
+    !anyDuplicated(table[[column]]) && !anyDuplicated(table[time])
+}
+
+# Parts with a fixed number of `digits` need nothing between them.
+site_cells <- function(table, columns, places, digits = NULL) {
+  source <- attr(table, "source")
+  if (length(columns)) {
+    parts <- lapply(columns, filled_cells, table = table)
+    if (length(digits) == length(parts)) {
+      return(do.call(paste0, unname(Map(padded_codes, parts, as.numeric(digits)))))
+    }
+    if (length(parts) == 1) parts[[1]] else do.call(paste, c(parts, sep = "-"))
+  } else if (!all(is.na(places$lon))) {
+    paste(as_text(places$lon), as_text(places$lat))
+  } else if (isTRUE(source$several)) {
+    tell("No column names the sites, so each file is a site of its own, under the file's name.")
+    sub("([.][[:alpha:]]\\w*){1,2}$", "", basename(source$file))
+  } else {
+    "site"
+  }
+}
+
+# Codes of a fixed length, with the zeros that a spreadsheet drops.
+padded_codes <- function(text, digits) {
+  by_distinct(text, function(text) {
+    text <- whole_text(text)
+    short <- which(grepl("^\\d+$", text) & nchar(text) < digits)
+    replace(text, short, paste0(strrep("0", digits - nchar(text[short])), text[short]))
+  })
+}
 
 # The columns of longitude and latitude, or none.
 find_coordinates <- function(table) {

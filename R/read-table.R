@@ -32,32 +32,66 @@ second_file <- function(options) {
 }
 
 # The rows below the header, which is the row with the most of `keys`. Names are in lower case, with
-# `_` for spaces. The attribute `source` has the options, and what messages need.
-read_table <- function(file, keys, arg, options) {
+# `_` for spaces. The attribute `source` has the options, and what messages need. With `agencies`,
+# it has any `layout` that the file follows too, and the table has a row for each site and time.
+read_table <- function(file, keys, arg, options, agencies = FALSE) {
+  sheet <- file_sheet(file, keys, arg, options)
+  sheet$columns <- lapply(unname(sheet$columns), trim_cells)
+  sheet$titles <- Filter(function(cells) any(nzchar(cells)), lapply(sheet$titles, trim_cells))
+  header <- plain_header(vapply(sheet$columns, `[`, "", 1))
+  layout <- if (agencies) find_layout(header, sheet$titles)
+  if (length(layout)) tell("Recognised the layout: {layout$Name}.")
+  blocks <- if (length(layout$Above)) site_blocks(sheet, layout)
+  rows <- data_rows(sheet, file, blocks$rows)
+  grid <- take_grid(list(header = header, columns = sheet$columns, lines = sheet$lines), TRUE, rows)
+  if (agencies) {
+    grid <- reshape_grid(add_cells(grid, "site", blocks$sites[rows]), sheet$titles, layout)
+  }
+  used <- nzchar(grid$header) | vapply(grid$columns, function(cells) any(nzchar(cells)), NA)
+  owners <- column_owners(grid$header, layout)
+  names <- column_names(grid$header, owners, options$earlier)
+  header <- ifelse(nzchar(grid$header) & owners == seq_along(owners), grid$header, names)
+  table <- list2DF(stats::setNames(grid$columns, names)[used])
+  split_unit_flags(structure(table, source = c(options, list(
+    file = file, lines = grid$lines, separator = sheet$separator, layout = layout,
+    titles = sheet$titles, epoch = sheet$epoch, measured = grid$measured,
+    header = stats::setNames(header, names)[used]
+  ))))
+}
+
+file_sheet <- function(file, keys, arg, options) {
   if (!utils::file_test("-f", check_string(file, arg))) fail("Can't find the file {.file {file}}.")
   format <- workbook_format(file)
-  sheet <- if (is.null(format)) {
-    delimited_sheet(file, keys, options$encoding)
-  } else {
+  sheet <- if (!is.null(format)) {
     workbook_sheet(file, keys, options, format)
+  } else if (is_parquet(file)) {
+    parquet_sheet(file)
+  } else {
+    text_sheet(read_text_lines(file, options$encoding), keys, file)
   }
   if (is.null(sheet)) {
     fail(
       "Can't find a header in {.file {file}}: no row has a column such as {quoted(keys, 3)}.",
-      i = "Columns must be separated by commas, semicolons, tabs or bars."
+      i = "Columns must be separated by commas, semicolons, tabs, bars or spaces."
     )
   }
-  sheet$columns <- lapply(unname(sheet$columns), trim_cells)
-  rows <- data_rows(sheet, file)
-  header <- vapply(sheet$columns, `[`, "", 1)
-  columns <- lapply(sheet$columns, `[`, rows)
-  used <- nzchar(header) | vapply(columns, function(cells) any(nzchar(cells)), NA)
-  names <- column_names(header)[used]
-  table <- take_rows(stats::setNames(columns[used], names), seq_along(rows))
-  structure(table, source = c(options, list(
-    file = file, lines = sheet$lines[rows], separator = sheet$separator,
-    header = stats::setNames(ifelse(nzchar(header[used]), header[used], names), names)
-  )))
+  sheet
+}
+
+text_sheet <- function(lines, keys, file) {
+  start <- paste(utils::head(lines, 3), collapse = " ")
+  if (grepl("^\\s*\\d+[ ,\t]+1001\\b", start, perl = TRUE)) {
+    ames_sheet(lines, file)
+  } else if (grepl("^\\s*(\\[\\s*)?[{]\\s*\"", start, perl = TRUE)) {
+    json_sheet(lines, file)
+  } else {
+    delimited_sheet(lines, keys, file) %||% spaced_sheet(lines, keys, file)
+  }
+}
+
+# Without a second language after "//", and without tags for subscripts.
+plain_header <- function(header) {
+  gsub("(?<=[^:]) *//.*|</?su[bp]>", "", header, perl = TRUE)
 }
 
 # Ids that look alike must match, so spaces and accents get one spelling. Also undoes ="007", which
@@ -74,7 +108,7 @@ unit_suffix <- "[\\h\\v]+[(\\[][^()]*[])]$"
 
 # A name without its case, punctuation or units.
 name_key <- function(names) {
-  bare <- sub(unit_suffix, "", tolower(trimws(names)), perl = TRUE)
+  bare <- sub(unit_suffix, "", tolower(trimws(plain_header(names))), perl = TRUE)
   gsub("[^\\p{L}\\p{N}]", "", bare, perl = TRUE)
 }
 
@@ -97,27 +131,64 @@ find_header <- function(rows, keys) {
   if (any(hits > 0)) order(-hits, numbers, -filled, duplicated(rows), -seq_along(rows))[1]
 }
 
-column_names <- function(header) {
-  tidy <- function(names) gsub("[\\h\\v]+", "_", tolower(names), perl = TRUE)
-  is_shared <- function(names) names %in% names[duplicated(names)]
-  names <- tidy(sub(unit_suffix, "", header, perl = TRUE))
-  names <- ifelse(is_shared(names), tidy(header), names)
+# A row with a key is only a title if a wider row of words stands between it and the data.
+widest_header <- function(rows, header) {
+  filled <- vapply(rows, function(cells) sum(nzchar(trimws(cells))), 0)
+  numbers <- vapply(
+    rows, function(cells) sum(grepl("^ *[-+<]?\\d[-\\d/.:, ]*$", cells, perl = TRUE)), 0
+  )
+  later <- seq_along(rows) > header
+  data <- which(later & numbers > 0 & filled > filled[header])[1]
+  wider <- which(later & seq_along(rows) < data & numbers == 0 & filled >= filled[data])
+  if (length(wider) && !any(numbers[seq(header + 1, wider[1])] > 1)) max(wider) else header
+}
+
+tidy_names <- function(header, bare = TRUE) {
+  if (bare) header <- sub(unit_suffix, "", header, perl = TRUE)
+  gsub("[\\h\\v]+", "_", tolower(header), perl = TRUE)
+}
+
+# A column that follows another of the `owners` is named after it. Names that differ only in case
+# keep the order that they have among the `earlier` names of other files.
+column_names <- function(header, owners, earlier = NULL) {
+  own <- owners == seq_along(owners)
+  is_shared <- function(names) names %in% names[own][duplicated(names[own])]
+  names <- tidy_names(header)
+  names <- ifelse(is_shared(names), tidy_names(header, FALSE), names)
   names[!nzchar(names)] <- paste0("column", which(!nzchar(names)))
-  changed <- is_shared(names) | (nzchar(header) & names != tidy(header))
-  names <- make.unique(names, "_")
+  before <- case_rivals(as.character(earlier), header)
+  absent <- setdiff(before, header)
+  ranks <- order(order(c(match(absent, before), match(header[own], before))))
+  all <- c(tidy_names(absent), names[own])
+  all <- make.unique(all[order(ranks)], "_")[ranks]
+  changed <- own & is_shared(names)
+  names[own] <- utils::tail(all, sum(own))
+  changed <- changed | (own & nzchar(header) & names != tidy_names(header, FALSE))
   if (any(changed)) {
     tell("Reading {listing(paste0('`', header, '` as `', names, '`')[changed], 12)}.")
   }
-  names
+  parts <- ifelse(startsWith(name_key(header), "unit"), "_units", "_flag")
+  make.unique(ifelse(own, names, paste0(names[owners], parts)), "_")
+}
+
+# Those of the `earlier` names that stay apart from some other spelling: they share a file with it,
+# or they are cobalt and carbon monoxide.
+case_rivals <- function(earlier, header) {
+  bare <- function(names) sub(unit_suffix, "", names, perl = TRUE)
+  clashes <- function(names) tolower(unique(bare(names)))[duplicated(tolower(unique(bare(names))))]
+  cobalt <- all(c("Co", "CO") %in% bare(c(earlier, header)))
+  earlier[tolower(bare(earlier)) %in% c(clashes(header), "co"[cobalt])]
 }
 
 # The sheet's rows of data: not empty ones, repeats of the header, a row of units or notes.
-data_rows <- function(sheet, file) {
+data_rows <- function(sheet, file, skipped = NULL) {
   across <- function(combine, f) Reduce(combine, lapply(sheet$columns, f))
   width <- max(which(nzchar(vapply(sheet$columns, `[`, "", 1))))
   filled <- across(`+`, nzchar)
   rows <- which(filled > 0 & !across(`&`, function(cells) cells == cells[1]))
-  notes <- rows[are_notes(sheet, rows, pmin(sheet$counts, ifelse(filled == 1, 1, Inf)) < width)]
+  rows <- rows[!rows %in% skipped]
+  short <- pmin(sheet$counts, ifelse(filled == 1, 1, Inf)) < width
+  notes <- rows[are_notes(sheet, rows, short)]
   rows <- rows[!rows %in% notes]
   if (length(rows) == 0) fail("{.file {file}} has no rows below its header.")
   if (length(notes)) {
@@ -142,7 +213,7 @@ are_notes <- function(sheet, rows, short) {
   remark <- short[rows] & !first %in% first[!short[rows]]
   remark[remark] <- grepl("[[:alpha:]]{2}.*[ :]|^[-*=_(`]", first[remark])
   total <- by_distinct(first, function(text) {
-    grepl("^((grand )?totals?|sum|mean|average):?$", text, ignore.case = TRUE)
+    grepl("^((grand )?totals?|sum|mean|average|end|from|to):?$", text, ignore.case = TRUE)
   })
   comment <- short[rows] & startsWith(first, "#")
   ending <- rev(cumsum(rev(!(remark | total | comment)))) == 0

@@ -3,14 +3,16 @@
 # Names of columns, in order of preference.
 date_names <- c(
   "date", "datetime", "timestamp", "sample date", "date local", "dateon", "start date", "datum",
-  "fecha", "data", "time", "sample"
+  "fecha", "data", "time", "sample", "datetime local", "local", "datetime utc", "date utc", "utc",
+  "date gmt", "from date", "datetime begin", "start time", "start", "begin", "date debut",
+  "date de d\u00e9but", "zeit", "datum zeit"
 )
 time_parts <- list(
   year = c("year", "yr", "jahr", "anno", "ano", "a\u00f1o", "ann\u00e9e"),
   quarter = "quarter", month = c("month", "monat", "mese", "mes", "mois"),
   week = c("week", "woche", "semana", "semaine"),
   doy = c("doy", "day of year", "julian day"), day = c("day", "tag", "giorno", "dia", "jour"),
-  clock = c("time", "time local", "start time", "uhrzeit"),
+  clock = c("time", "time local", "time gmt", "start time", "uhrzeit"),
   hour = c("hour", "hr", "stunde", "hora", "ora", "heure"), minute = "minute", half = "am pm"
 )
 calendar_names <- c("year", "month", "week", "day")
@@ -19,10 +21,9 @@ calendar_names <- c("year", "month", "week", "day")
 find_time_columns <- function(table) {
   one <- function(names) utils::head(find_columns(table, names), 1)
   part <- lapply(time_parts, one)
-  date <- utils::head(
-    Filter(function(own) !holds_clocks(table[[own]]), find_columns(table, date_names)), 1
-  )
-  if (length(part$year) && !length(one(setdiff(date_names, c("data", "time", "sample"))))) {
+  dates <- Filter(function(own) !holds_codes(table, own), find_columns(table, date_names))
+  date <- utils::head(Filter(function(own) !holds_clocks(table[[own]]), dates), 1)
+  if (length(part$year) && !any(dates %in% find_columns(table, date_names[1:9]))) {
     finer <- utils::head(c(part$doy, part$week, part$quarter), 1)
     if (length(part$month)) finer <- c(part$month, part$day)
     if (length(finer) || !length(date)) date <- c(part$year, finer)
@@ -48,6 +49,16 @@ clock_columns <- function(table, part) {
   }
 }
 
+# Some names of dates also head ids of samples, or a geodetic datum.
+holds_codes <- function(table, column) {
+  column %in% find_columns(table, c("datum", "sample", "data", "local")) &&
+    !any(
+      grepl(
+        "^[m\\d]\\d*(\\b|t)", tidy_date_text(tolower(utils::head(table[[column]]))), perl = TRUE
+      )
+    )
+}
+
 holds_clocks <- function(text) {
   any(grepl("^\\d\\d?(:\\d\\d| ?[ap]m$)", unique(text), ignore.case = TRUE))
 }
@@ -63,21 +74,28 @@ without_midnight <- function(text) {
 
 # Whole numbers, dates or date-times. Several `columns` are the parts of a time, known by their
 # names.
-time_cells <- function(table, columns, prefer = NULL) {
+time_cells <- function(table, columns, prefer = NULL, text = time_text(table, columns),
+                       series = NULL) {
+  source <- attr(table, "source")
+  blame <- function(...) fail_at_cells(table, columns, ..., text = text)
+  counted_times(text, source$date_order) %||%
+    parse_times(text, blame, source$date_order, source$tz, prefer = prefer, series = series)
+}
+
+time_text <- function(table, columns) {
   source <- attr(table, "source")
   parts <- lapply(columns, function(column) by_distinct(filled_cells(table, column), whole_text))
   names(parts) <- time_roles(source$header[columns])
   serial <- all(grepl("^[2-7]\\d{4}([.,]\\d+)?$", unique(parts[[1]])))
-  if (serial && grepl("dat|fecha", columns[1])) {
+  if (serial && grepl("dat|fecha|^start|^local$|^utc$", columns[1])) {
     tell("Taking the numbers in {quoted(source$header[columns[1]])} as a spreadsheet's dates.")
-    seconds <- round(86400 * (as.numeric(chartr(",", ".", parts[[1]])) - 25569))
+    epoch <- as.numeric(source$epoch %||% as.Date("1899-12-30"))
+    seconds <- round(86400 * (as.numeric(chartr(",", ".", parts[[1]])) + epoch))
     parts[[1]] <- format(.POSIXct(seconds, "UTC"), "%Y-%m-%d %H:%M:%S")
   }
   text <- if (length(parts) > 1) join_time_parts(parts) else parts[[1]]
   if (identical(names(parts), "week")) text <- sub("^(\\d{4})-?(\\d\\d)$", "\\1-W\\2", text)
-  blame <- function(...) fail_at_cells(table, columns, ..., text = text)
-  counted_times(text, source$date_order) %||%
-    parse_times(text, blame, source$date_order, source$tz, prefer = prefer)
+  text
 }
 
 # Without a year, the first column has the dates, and a second of any name has the time of day.

@@ -37,7 +37,15 @@ workbook_sheet <- function(file, keys, options, format) {
       i = "Choose one with {.arg sheet}."
     )
   }
-  if (length(sheets)) sheets[[1]]
+  if (length(sheets)) c(sheets[[1]], list(epoch = workbook_epoch(copy, format)))
+}
+
+# The day from which its date numbers count, where that is not the usual one.
+workbook_epoch <- function(file, format) {
+  if (format == "xlsx") {
+    settings <- readBin(withr::local_connection(unz(file, "xl/workbook.xml", "rb")), "raw", 1e5)
+    if (length(grepRaw("date1904=.(1|true)", settings))) as.Date("1904-01-01")
+  }
 }
 
 from_header <- function(columns, keys) {
@@ -45,14 +53,17 @@ from_header <- function(columns, keys) {
   top <- lapply(seq_len(min(count, header_depth)), function(row) vapply(columns, `[`, "", row))
   header <- find_header(top, keys)
   if (!is.null(header)) {
+    header <- widest_header(top, header)
     list(
       columns = lapply(columns, `[`, header:count), lines = header:count,
-      counts = rep(length(columns), count - header + 1), separator = ","
+      counts = rep(length(columns), count - header + 1), separator = ",",
+      titles = top[seq_len(header - 1)]
     )
   }
 }
 
-# Numbers keep all their digits. A time without a date is stored as one on the calendar's first day.
+# Numbers keep all their digits. A time without a date is stored as one on the calendar's first day,
+# which is in 1899 or 1904.
 typed_cell_text <- function(cells, decimal) {
   kind <- vapply(cells, function(cell) class(cell)[1], "")
   text <- character(length(cells))
@@ -64,7 +75,8 @@ typed_cell_text <- function(cells, decimal) {
   exact <- ifelse(as.numeric(short) == numbers, short, sprintf("%.17g", numbers))
   text[kind == "numeric"] <- chartr(".", decimal, exact)
   times <- format(.POSIXct(round(as.double(of("POSIXct"))), "UTC"), "%Y-%m-%d %H:%M:%S")
-  times <- sub("^1900-01-01 00:00:00", "24:00:00", sub("^1899-12-3. ", "", times))
+  times <- sub("^(1899-12-3.|1904-01-01) ", "", times)
+  times <- sub("^(1900-01-01|1904-01-02) 00:00:00", "24:00:00", times)
   text[kind == "POSIXct"] <- sub(" 00:00:00", "", times, fixed = TRUE)
   replace(text, is.na(text), "")
 }

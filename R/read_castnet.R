@@ -15,17 +15,22 @@
 #'
 #' Each flag column, such as `TSO4_F`, is kept as `so4_flag`. The flags `U`, `!`, `#` and `$` mean
 #' that the value is the detection limit, and `so4_below` marks them; `<` is about missing hours.
-#' The flags `I`, `M` and `N`, and the `QA_CODE` 1X, mean that a reading is invalid. `so2` is below
-#' its limit if `wso2` is, and `tno3` if both its parts are; either is invalid if a part is.
+#' The flags `I`, `M` and `N`, and the `QA_CODE` 1X, mean that a reading is invalid. `so2` and
+#' `tno3` are below their limits if both their parts are, and `so2` also if such a `wso2` is most of
+#' it. Either is invalid if a part is.
 #'
-#' @param file String: the path of the export, with the columns `SITE_ID`, `YEAR` or `DATEON`, and
-#'   concentrations such as `SO4_CONC` or `TSO4`.
+#' The column `TYPE` tells a week's samples apart. Its continuous sample (C) or composite (A or B)
+#' is kept. Its day and night samples (D and N) are then left out, as are those from another height
+#' (H).
+#'
+#' @param file Character: the paths of one or more exports, with the columns `SITE_ID`, `YEAR` or
+#'   `DATEON`, and concentrations such as `SO4_CONC` or `TSO4`.
 #' @param sites String: the path of CASTNET's site table, with the columns `SITE_ID`, `LATITUDE`
 #'   and `LONGITUDE`.
 #' @inheritDotParams read_monitor_csv date_order na decimal encoding sheet
 #' @param keep_invalid `TRUE` or `FALSE`: whether to keep the readings that the raw layout flags as
 #'   invalid. Otherwise they become `NA`, with a message that counts them.
-#' @return A data frame for [monitor_data()], with a row for each of the export's, sorted by site
+#' @return A data frame for [monitor_data()], with a row for each sample, sorted by site
 #'   and time:
 #'   * `site`;
 #'   * `time`: the date on which the week starts, or the year;
@@ -48,10 +53,15 @@
 #' read_castnet(file, sites)
 #' @export
 read_castnet <- function(file, sites, ..., keep_invalid = FALSE) {
-  check_given(file)
+  check_names(file)
   check_given(sites)
   check_flag(keep_invalid)
   options <- file_options(...)
+  results <- telling_once(lapply(file, read_castnet_file, sites, options, keep_invalid))
+  sort_by_site(as.data.frame(data.table::rbindlist(results, fill = TRUE)))
+}
+
+read_castnet_file <- function(file, sites, options, keep_invalid) {
   table <- read_castnet_table(file, "file", options)
   species <- castnet_species_columns(table)
   raw <- !any(grepl("_conc$", species))
@@ -67,7 +77,22 @@ read_castnet <- function(file, sites, ..., keep_invalid = FALSE) {
   if (raw) values <- apply_castnet_flags(values, names(species), table, flags, keep_invalid)
   result <- add_columns(result, values)
   result$units <- result[["units"]] %||% "ug/m3"
-  sort_by_site(result)
+  if (raw && "type" %in% names(table)) whole_samples(result, table$type, file) else result
+}
+
+# A week's continuous sample or composite stands for its day and night samples. Samples from another
+# height never count.
+whole_samples <- function(result, types, file) {
+  rank <- match(types, c("C", "A", "B", "D", "N", "H"), nomatch = 1)
+  rank[rank == 5] <- 4
+  kept <- rank == stats::ave(rank, paste(result$site, result$time), FUN = min) & rank < 6
+  if (!all(kept)) {
+    tell(
+      "Leaving out {with_commas(sum(!kept))} of the rows of {.file {file}}, of the types
+       {listing(sort(unique(types[!kept])))}: parts of a composite, or from another height."
+    )
+  }
+  take_rows(result, which(kept))
 }
 
 # Columns go by CASTNET's own names, however the file spells them.
@@ -160,17 +185,13 @@ apply_castnet_flags <- function(values, species, table, flags, keep_invalid) {
     (own | (table[["qa_code"]] %||% "") == "1X") & !is.na(values[[name]]) & !keep_invalid
   })
   values[species] <- Map(replace, values[species], invalid, NA)
-  if (any(unlist(invalid))) {
-    tell(
-      "Leaving out the readings that {.file {file}} flags as invalid:
-       {count_listing(vapply(invalid, sum, 0))}.",
-      i = "{.code keep_invalid = TRUE} keeps them."
-    )
-  }
-  parts$so2 <- "wso2"
+  tell_of_invalid(vapply(invalid, sum, 0), file)
   undetected <- function(name) marked(name, c("U", "!", "#", "$"))
   below <- lapply(stats::setNames(nm = species), function(name) {
     in_parts <- Reduce(`&`, lapply(parts[[name]] %||% name, undetected))
+    if (name == "so2" && is.numeric(values$wso2)) {
+      in_parts <- in_parts | (undetected("wso2") & values$wso2 > values$so2 / 2) %in% TRUE
+    }
     (undetected(name) | in_parts) & !is.na(values[[name]])
   })
   c(values, if (length(flags)) flag_columns(flags, below, file))

@@ -9,7 +9,8 @@
 #' that limit as its uncertainty, and any other `sqrt((fraction * reading)^2 + (limit / 2)^2)`.
 #'
 #' Samples with labels and no dates are numbered in the file's order, and keep their labels in the
-#' column `sample`. Files with neither are matched row by row.
+#' column `sample`. So do those with dates, if no `ID` and no date repeats. Files with neither are
+#' matched row by row.
 #'
 #' The files may be in any of the forms that [read_monitor_csv()] takes. For two sheets of one
 #' workbook, give its path twice, and both names as `sheet`.
@@ -44,8 +45,8 @@ read_pmf <- function(concentration, uncertainty = NULL, lon = NA, lat = NA, ...)
   result <- data.frame(own$keys, lon = position(lon, "lon"), lat = position(lat, "lat"))
   if (!own$dated) {
     tell("{.file {concentration}} has no dates, so its samples are numbered in their order.")
-    result$sample <- own$labels
   }
+  result$sample <- own$labels
   if (length(unique(result$site)) > 1 && !all(is.na(c(lon, lat)))) {
     fail(
       "{.file {concentration}} has several sites, so one {.arg lon} and {.arg lat} can't serve.",
@@ -61,27 +62,35 @@ read_pmf <- function(concentration, uncertainty = NULL, lon = NA, lat = NA, ...)
     fail("The result would have two columns {quoted(taken[duplicated(taken)])}.", i = "Rename one.")
   }
   result[names(own$values)] <- own$values
-  sort_by_site(result)
+  with_spellings(sort_by_site(result), c(own$header, stats::setNames(
+    paste0(own$header, "_unc"), paste0(own$species, "_unc")
+  )))
 }
 
 # `keys` has each row's site and time, `values` its cells by column, and `species` names those that
 # are not remarks. Rows that are not `dated` may have `labels`. The `header` has names that show
 # where a second file's own is.
 read_pmf_table <- function(file, arg, options, header = NULL) {
+  options$earlier <- header
   table <- read_table(
     file, c(date_names, site_names, label_names, header, pmf_species), arg, options
   )
   time <- find_time_columns(table)
   label <- utils::head(find_columns(table, c(label_names, "id")), 1)
-  is_text <- function(column) {
+  are_labels <- function(column) {
     !any(grepl("^[-+<]?[0-9.,]+([-/: eE].*)?$|^[0-9]{4}", table[[column]]))
   }
-  if (length(time) && (!identical(time, label) || !is_text(label))) label <- NULL else time <- NULL
+  dated <- length(time) && (!identical(time, label) || !are_labels(label))
+  if (dated) label <- NULL else time <- NULL
   sites_first <- names(table)[1] %in% find_columns(table, site_names)
-  if (length(c(time, label)) == 0 && is_text(1) && !sites_first) {
+  if (length(c(time, label)) == 0 && are_labels(1) && !sites_first) {
     label <- names(table)[1]
   }
   site <- utils::head(setdiff(find_columns(table, site_names), label), 1)
+  if (length(site) && are_sample_ids(table, site, time)) {
+    label <- site
+    site <- character()
+  }
   columns <- setdiff(names(table), c(time, site, label))
   species <- Filter(function(column) {
     cells <- stats::na.omit(text_cells(table, column))
@@ -94,7 +103,7 @@ read_pmf_table <- function(file, arg, options, header = NULL) {
     keys = data.frame(site = sites, time = if (length(time)) time_cells(table, time) else numbers),
     dated = length(time) > 0, labels = if (length(label)) text_cells(table, label),
     values = read_columns(table, columns, species), species = species,
-    header = unname(attr(table, "source")$header[species])
+    header = attr(table, "source")$header[species]
   )
 }
 
@@ -138,7 +147,7 @@ match_uncertainties <- function(own, other, file) {
   label <- function(table) {
     keys <- table$keys
     time <- if (is.object(keys$time)) format(keys$time, "%Y-%m-%d %H:%M:%S") else as_text(keys$time)
-    make.unique(paste(keys$site, table$labels %||% time), " #")
+    make.unique(paste(keys$site, if (table$dated) time else table$labels %||% time), " #")
   }
   samples <- unshared(label(own), label(other))
   if (length(samples)) {

@@ -1,6 +1,6 @@
 # Pilot runs of the coupled model. From a rough start, one chain in several gives a factor a minor
-# role and keeps it for thousands of sweeps. So four short chains run first, and the one that is most
-# like the others is taken.
+# role and keeps it for thousands of sweeps. So four short chains run first, and the one that is
+# most like the others is taken.
 
 pilot_length <- 40
 
@@ -40,7 +40,8 @@ pilot_factors <- function(data, blocks, options, control) {
     list(
       sites = sites, noise = rowMeans(draws[noise, , drop = FALSE]) / counts[sites],
       loadings = sweep(
-        space$vectors[, seq_len(count), drop = FALSE], 2, sqrt(abs(space$values[seq_len(count)])), "*"
+        space$vectors[, seq_len(count), drop = FALSE], 2, sqrt(abs(space$values[seq_len(count)])),
+        "*"
       )
     )
   }

@@ -14,5 +14,5 @@
 #' @keywords internal
 #' @useDynLib stfactor, .registration = TRUE
 #' @importFrom rlang %||% .data
-#' @importFrom stats coef fitted logLik model.frame nobs predict residuals simulate vcov
+#' @importFrom stats aggregate coef fitted logLik model.frame nobs predict residuals simulate vcov
 "_PACKAGE"

@@ -42,7 +42,7 @@ each_in_a_process(names(sizes), function(name) {
     mean((ends[[1]] <= truth & truth <= ends[[2]])[truth > 0])
   }
   cat(sprintf(
-    "%s: error %.3f; %.1f s, and %.0f s with intervals, which cover %.0f%% and %.0f%% of profiles\n",
+    "%s: error %.3f; %.1f s, and %.0f s with intervals; coverage %.0f%%, of profiles %.0f%%\n",
     name, scaled_error(by_true_source(found, "mean", fit, case), case), quick, whole,
     100 * covered(found, case$amounts), 100 * covered(profiles, case$profiles)
   ))

@@ -63,3 +63,14 @@ test_that("what can't be read is named with its line", {
   expect_refusal(read(sites = weekly), "`longitude`")
   expect_refusal(read_castnet(text_file(weekly)), "`sites` is missing")
 })
+
+test_that("a composite stands for its parts, and a small part below its limit censors no total", {
+  found <- quietly(read(c(
+    "SITE_ID,TYPE,DATEON,TSO4,WSO2,WSO2_F,TOTAL_SO2",
+    paste0("007,", c("N", "A", "H", "D"), ",02/13/2018,", 1:4, ",0.03,U,0.9"),
+    "007,C,02/20/2018,5,0.03,U,0.04"
+  )))
+  expect_identical(
+    found[c("so4", "so2_below")], data.frame(so4 = c(2, 5), so2_below = c(FALSE, TRUE))
+  )
+})

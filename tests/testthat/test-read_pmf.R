@@ -70,3 +70,10 @@ test_that("samples with labels and no dates keep their order", {
   )
   expect_equal(bare$fe_unc, c(2, 4, 6))
 })
+
+test_that("ids that never repeat label the samples of one site", {
+  lines <- c("ID,Date,Zn", "F7,2022-07-19,1", "F8,2022-07-22,2")
+  found <- read_pmf(text_file(lines), text_file(lines))
+  expect_identical(found[c("site", "sample")], data.frame(site = "site", sample = c("F7", "F8")))
+  expect_identical(read_pmf(text_file(sub("22,2", "19,2", lines)))$site, c("F7", "F8"))
+})

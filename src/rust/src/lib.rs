@@ -10,6 +10,7 @@ mod field_model;
 mod fields;
 mod files;
 mod job;
+mod parquet;
 mod prediction;
 mod receptor;
 mod sdfm;
@@ -108,6 +109,17 @@ fn write_file(request: Robj) -> Robj {
     })
 }
 
+/// The columns of the Parquet file with the `bytes` of `request`, as a list of text.
+#[extendr]
+fn read_parquet(request: Robj) -> Robj {
+    guarded(|| {
+        let (names, columns) = parquet::read(Fields::new(&request)?.bytes("bytes")?)
+            .map_err(|error| Failure(error.to_string()))?;
+        let list = List::from_names_and_values(names, columns.into_iter().map(Robj::from));
+        Ok(list.expect("each column has a name").into())
+    })
+}
+
 extendr_module! {
     mod stfactor;
     fn job_start;
@@ -115,4 +127,5 @@ extendr_module! {
     fn job_stop;
     fn job_cancel;
     fn write_file;
+    fn read_parquet;
 }
