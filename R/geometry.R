@@ -72,7 +72,10 @@ check_coordinates <- function(table, geometry, where) {
   xy <- cbind(as.double(table[[1]]), as.double(table[[2]]))
   bad <- !is.finite(xy[, 1]) | !is.finite(xy[, 2])
   if (any(bad)) {
-    fail("{quoted(names(table))}: coordinates are missing or infinite for {where(bad)}.")
+    fail(
+      "{quoted(names(table))}: coordinates are missing or infinite for {where(bad)}.",
+      i = if (all(bad)) "A table of the sites and their positions can be given as {.arg sites}."
+    )
   }
   bad <- geometry$lonlat & (xy[, 1] < -180 | xy[, 1] > 360 | abs(xy[, 2]) > 90)
   if (any(bad)) {
