@@ -36,6 +36,9 @@ text_cells <- function(table, column) {
 # `<` in front is kept.
 plain_numbers <- function(text, decimal) {
   grouping <- paste0("[", if (decimal == ".") "," else ".", " '\u2019\u00a0\u2009\u202f]")
+  # Digits and signs of full width become plain ones.
+  wide <- which(grepl("[\uff01-\uff5e]", text, perl = TRUE))
+  text[wide] <- utf8::utf8_normalize(text[wide], map_compat = TRUE)
   text <- sub("^<=? *", "<", gsub("[\u2212\u2013]", "-", text, perl = TRUE))
   pattern <- sprintf(
     "^<?[-+]?(?=[%s]?\\d)(\\d*|[1-9]\\d{0,2}(%s\\d{3})+)([%s]\\d*)?([eE][-+]?\\d+)?$",

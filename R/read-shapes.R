@@ -113,19 +113,19 @@ stack_times <- function(grid) {
   }
   unit <- "hour"
   numbers <- numbered("h|hr|hour|hora|ora|heure|")
-  found <- numbers[!is.na(numbers)]
+  found <- sort(numbers)
   dated <- has_any(grid, c(date_names, time_parts$day)) &&
     !has_any(grid, c(time_parts$hour, "datetime"))
   if (!dated || !(identical(found, as.numeric(1:24)) || identical(found, as.numeric(0:23)))) {
     unit <- "day"
     numbers <- numbered("d|day|dia|")
-    found <- numbers[!is.na(numbers)]
+    found <- sort(numbers)
     monthly <- has_any(grid, time_parts$month) && !dated
     if (!monthly || length(found) < 28 || any(found != seq_along(found))) {
       return(grid)
     }
   }
-  values <- which(!is.na(numbers))
+  values <- match(found, numbers)
   flags <- match(found, numbered("v|f|flag"))
   if (anyNA(flags)) flags <- NULL
   across <- function(columns) c(do.call(rbind, grid$columns[columns]))

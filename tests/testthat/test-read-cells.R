@@ -5,8 +5,8 @@ column <- function(cells, ..., separator = ",", other = "1") {
 
 test_that("numbers come in any usual spelling", {
   expect_identical(
-    column(c("1,234.5", "\u22122", "+.5", "1E-3", "7.", "1 000", "n/a", "-")),
-    c(1234.5, -2, 0.5, 0.001, 7, 1000, NA, NA)
+    column(c("1,234.5", "\u22122", "+.5", "1E-3", "7.", "1 000", "n/a", "-", "\uff13")),
+    c(1234.5, -2, 0.5, 0.001, 7, 1000, NA, NA, 3)
   )
   expect_identical(column(c("1.234,5", "0,478"), separator = ";"), c(1234.5, 0.478))
 })

@@ -105,6 +105,8 @@ test_that("hours across become rows, in each province's standard time", {
     )
   )
   expect_identical(clock(read(header, east)$time[1]), "19 01:00")
+  reversed <- vapply(strsplit(c(header, east), ","), function(cells) row(NULL, rev(cells)), "")
+  expect_identical(read(reversed)$value, c(NA, 2:24) + 0)
 })
 
 test_that("days across keep their flags, and a short month its length", {
