@@ -41,25 +41,37 @@ fit_apportionment <- function(data, sources, options, control) {
     if (is_settled(fit)) break
     fit <- estimate(started_at(fit, last_solutions(fit), counted))
   }
-  warn_of_solutions(if (chooses_draws) sample_until_mixed(fit) else fit)
+  if (chooses_draws) fit <- sample_until_mixed(fit)
+  if (counted && length(fit$latent)) {
+    values <- rowMeans(parameter_draws(fit, 100))
+    fit <- named_after(
+      fit, as_solution(fit$model, values, values[-seq_along(fit$model$parameters$name)])
+    )
+  }
+  warn_of_solutions(fit)
 }
 
 # The fit without draws, and with these `starts`. The first gives `counted` sources their order and
 # names.
 started_at <- function(fit, starts, counted) {
   fit[c("draws", "sampler", "latent", "run", "solutions", "shown")] <- NULL
-  model <- fit$model
   if (counted) {
-    given <- length(unique(fit$arguments$known$source))
-    starts[[1]] <- largest_first(starts[[1]], given)
-    free <- seq_len(ncol(model$sources)) > given
-    colnames(model$sources)[free] <- marker_names(fit, starts[[1]])[free]
-    colnames(model$sources) <- make.unique(colnames(model$sources))
-    model <- with_apportionment_parameters(
-      model, fit$data, fit$arguments$priors, fit$arguments$fixed
-    )
+    starts[[1]] <- largest_first(starts[[1]], length(unique(fit$arguments$known$source)))
+    fit <- named_after(fit, starts[[1]])
   }
-  fit$model <- replace(model, "starts", list(starts))
+  fit$model$starts <- starts
+  fit
+}
+
+# The fit with its sources named by their markers in a `solution`, unless they are known.
+named_after <- function(fit, solution) {
+  model <- fit$model
+  given <- fit$arguments
+  free <- seq_len(ncol(model$sources)) > length(unique(given$known$source))
+  colnames(model$sources)[free] <- marker_names(fit, solution)[free]
+  colnames(model$sources) <- make.unique(colnames(model$sources))
+  fit$model <- with_apportionment_parameters(model, fit$data, given$priors, given$fixed)
+  if (length(fit$draws)) dimnames(fit$draws)[[3]] <- free_names(fit)
   fit
 }
 

@@ -23,9 +23,7 @@ bulk_size.stfactor_apportionment <- function(fit) length(contribution_rows(fit$m
 # agree on which has which shape.
 #' @export
 pass_marks.stfactor_apportionment <- function(fit) {
-  replace(
-    NextMethod(), c("rhat", "ess", "unlabelled"), list(1.05, 25, c("time_scale", "range", "nugget"))
-  )
+  replace(NextMethod(), c("rhat", "ess", "unlabelled"), list(1.05, 25, c("range", "nugget")))
 }
 
 #' @export

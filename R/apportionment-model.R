@@ -145,7 +145,7 @@ dependence_parameters <- function(model) {
   names <- colnames(model$sources)
   gap <- if (length(model$steps) > 1) stats::median(diff(model$steps)) else 1
   rbind(
-    log_normal_rows("time_scale", names, gap, 1),
+    replace(log_normal_rows("time_scale", "", gap, 1), "name", "time_scale"),
     log_normal_rows("range", names, 2 * model$distance, 1, model$spatial),
     log_normal_rows("nugget", names, 0.1, 1, model$spatial),
     log_normal_rows("level_sd", names, 0.3, 0.7, length(model$sites) > 1),
@@ -179,7 +179,7 @@ role_rows <- function(model, role) {
 core_model.stfactor_apportionment <- function(fit) {
   model <- fit$model
   readings <- fit$data$readings
-  roles <- c("time_scale", "range", "nugget", "level_sd")
+  roles <- c("range", "nugget", "level_sd")
   sources <- as_records(data.frame(sapply(roles, role_rows, model = model, simplify = FALSE)))
   entries <- lapply(split(model$entries, c(col(model$sources))), function(own) {
     list(entries = as_records(own))
@@ -190,6 +190,7 @@ core_model.stfactor_apportionment <- function(fit) {
     variance = model$variances, censored = is_censored(fit$data), times = model$steps,
     positions = place_positions(fit, site_coordinates(fit$data, model$sites)),
     spatial = model$spatial, smoothness = model$parameters$value[role_rows(model, "smoothness")],
+    time_scale = role_rows(model, "time_scale"),
     level_range = model$distance, total = match(model$total, fit$data$variables),
     species = as_records(cbind(
       model$species, floor_row = floor_rows(model),

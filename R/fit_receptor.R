@@ -14,7 +14,7 @@
 #' These are the default for a count of sources. They are positive, and correlated between sources,
 #' between nearby times and between nearby sites. The intervals include the *rotational ambiguity*:
 #' all the ways in which sources could trade species and fit the readings as well. Sources are named
-#' by their two best markers, and the largest comes first. If chains find different sets of sources,
+#' by their two best markers, and large ones come first. If chains find different sets of sources,
 #' the fit warns; see [source_solutions()].
 #'
 #' The noise follows the stated `uncertainty` of [monitor_data()], with an `error_excess` for what
@@ -28,14 +28,14 @@
 #' | `profile[ethane,refinery]` | a species' part in a profile |
 #' | `source_mean[refinery]` | the mean contribution to the samples |
 #' | `source_log_sd[refinery]`, `source_cor[refinery,gasoline]` | logs' spread and correlation |
-#' | `time_scale[refinery]` | the time steps over which a correlation falls to 0.37 |
+#' | `time_scale` | the time steps over which a correlation falls to 0.37 |
 #' | `range[refinery]`, `nugget[refinery]`, `smoothness` | the Matern correlation over space |
 #' | `level_sd[refinery]` | how much the sites' mean log contributions differ |
 #' | `error_floor[ethane]`, `error_fraction[ethane]` | the noise, if none is stated |
 #' | `error_excess[ethane]` | further noise, in units of the stated uncertainty |
 #'
 #' Those from `time_scale` on can be `fixed`, and all but `smoothness` can take `priors`.
-#' The `time_scale`, `range` and `nugget` belong to an independent field that feeds mostly that
+#' A `range` and a `nugget` belong to an independent field that feeds mostly that
 #' source. Fields can trade places without changing a result, so their R-hat raises no warning.
 #'
 #' With `method = "ml"`, the fit is a positive matrix factorisation from many random starts, and

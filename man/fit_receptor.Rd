@@ -81,26 +81,29 @@ one, so a contribution is the mass of these species that the source brings, in t
 These are the default for a count of sources. They are positive, and correlated between sources,
 between nearby times and between nearby sites. The intervals include the \emph{rotational ambiguity}:
 all the ways in which sources could trade species and fit the readings as well. Sources are named
-by their two best markers, and the largest comes first. If chains find different sets of sources,
+by their two best markers, and large ones come first. If chains find different sets of sources,
 the fit warns; see \code{\link[=source_solutions]{source_solutions()}}.
 
-The noise follows the stated \code{uncertainty} of \code{\link[=monitor_data]{monitor_data()}}, plus an \code{error_fraction} of the
-signal for what the sources can't explain. Without uncertainties, an \code{error_floor} is estimated
-too. Errors are Student with four degrees of freedom, so that spikes count little. Readings below
-their \code{limit} are censored. So are, with a message, those that PMF's files give as half a limit
-with 5/6 of it as their uncertainty, and zeros in data without uncertainties.\tabular{ll}{
+The noise follows the stated \code{uncertainty} of \code{\link[=monitor_data]{monitor_data()}}, with an \code{error_excess} for what
+the sources can't explain. Without uncertainties, a floor and a fraction of the signal are
+estimated. Errors are Student with four degrees of freedom, so that spikes count little. Readings
+below their \code{limit} are censored. So are, with a message, those that PMF's files give as half a
+limit with 5/6 of it as their uncertainty, and zeros in data without uncertainties.\tabular{ll}{
    Name in the draws \tab Meaning \cr
    \code{profile[ethane,refinery]} \tab a species' part in a profile \cr
    \code{source_mean[refinery]} \tab the mean contribution to the samples \cr
    \code{source_log_sd[refinery]}, \code{source_cor[refinery,gasoline]} \tab logs' spread and correlation \cr
-   \code{time_scale[refinery]} \tab the time steps over which a correlation falls to 0.37 \cr
+   \code{time_scale} \tab the time steps over which a correlation falls to 0.37 \cr
    \code{range[refinery]}, \code{nugget[refinery]}, \code{smoothness} \tab the Matern correlation over space \cr
    \code{level_sd[refinery]} \tab how much the sites' mean log contributions differ \cr
-   \code{error_floor[ethane]}, \code{error_fraction[ethane]} \tab the noise beyond any stated uncertainty \cr
+   \code{error_floor[ethane]}, \code{error_fraction[ethane]} \tab the noise, if none is stated \cr
+   \code{error_excess[ethane]} \tab further noise, in units of the stated uncertainty \cr
 }
 
 
 Those from \code{time_scale} on can be \code{fixed}, and all but \code{smoothness} can take \code{priors}.
+A \code{range} and a \code{nugget} belong to an independent field that feeds mostly that
+source. Fields can trade places without changing a result, so their R-hat raises no warning.
 
 With \code{method = "ml"}, the fit is a positive matrix factorisation from many random starts, and
 prints Q as EPA PMF does. It takes seconds, but gives no intervals and ignores time and space.

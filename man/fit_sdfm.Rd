@@ -55,8 +55,8 @@ factor of the same name.}
 \item{levels}{\code{TRUE} or \code{FALSE}: whether the sites have levels \code{m}.}
 
 \item{anchors}{\code{FALSE}, \code{TRUE} to choose anchor sites, or a list named by variable with a site id
-for each factor. Each chosen anchor is the site that explains most of what the earlier ones
-leave unexplained at all others.}
+for each factor. Each chosen anchor is the site that, in a short pilot run, sees most
+clearly what the earlier ones leave of the factors.}
 
 \item{errors}{String: \code{"gaussian"}, or \code{"student"} for readings with spikes. Each variable then
 has degrees of freedom such as \code{noise_df[so2]}, which lie above 2, and \code{noise_var} is the

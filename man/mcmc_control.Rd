@@ -23,11 +23,13 @@ mcmc_control(
 \item{chains}{Whole number: how many chains.}
 
 \item{draws}{Whole number: the draws to keep from each chain. If it is left out, \code{\link[=fit_field]{fit_field()}}
-chooses how many. It and \code{\link[=fit_sdfm]{fit_sdfm()}} then go on while their chains disagree, and say so.}
+and log-normal sources in \code{\link[=fit_receptor]{fit_receptor()}} choose how many. They and \code{\link[=fit_sdfm]{fit_sdfm()}} then go on
+while their chains disagree, and say so.}
 
 \item{warmup}{Whole number: the iterations that each chain discards. \code{NULL} takes 15 for the
 independence sampler and 250 for Hamiltonian Monte Carlo, which tunes itself during them; or
-25 to 100 where they take turns with other draws; and 600 for Gibbs sweeps.}
+25 to 100 where they take turns with other draws; 600 for \code{\link[=fit_sdfm]{fit_sdfm()}}; and 80 for log-normal
+sources, whose chains start again from their ends if they disagree.}
 
 \item{thin}{Whole number: the iterations for each kept draw.}
 

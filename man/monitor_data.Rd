@@ -21,7 +21,9 @@ monitor_data(
   ...,
   date_order = NULL,
   snap = FALSE,
-  units = NULL
+  units = NULL,
+  nonpositive = c("error", "drop", "censor"),
+  stamps = NULL
 )
 }
 \arguments{
@@ -37,7 +39,8 @@ any spelling that \code{\link[=read_monitor_csv]{read_monitor_csv()}} knows (rea
 \item{site}{String: the column of site ids. With \code{NULL}, each pair of coordinates is a site.}
 
 \item{coords}{Two strings: the columns of coordinates, longitude or easting first. A lone site
-whose coordinates are both \code{NA} is put at zero.}
+whose coordinates are both \code{NA} is put at zero. Where a site's coordinates differ by up to
+100 m, its first ones count.}
 
 \item{variable}{\code{NULL} for wide data. For long data, a string: the column that names each
 reading's variable. The model order is that of a factor's levels, or else of first appearance.}
@@ -61,11 +64,11 @@ transformed scale, and \link[=predict.stfactor_fit]{predict()} answers in the or
 
 \item{duplicates}{String: what to do with several readings of one site, time and variable.
 \code{"error"} lists them. \code{"mean"} averages them before the transform, and takes covariates from
-the first of their rows.}
+the first of their rows. That suits co-located instruments.}
 
 \item{limit}{\code{NULL}, or the detection limits in the readings' units. Numbers give one for each
 variable, and character names a column for each of \code{values}. One serves all; if they are named,
-those left out have no limit.}
+those left out have no limit. In a column, or under a transform, a limit of zero means none.}
 
 \item{uncertainty}{\code{NULL}, or character: for each of \code{values}, in that order or named by it, the
 column with each reading's uncertainty. That is a standard deviation in the reading's units,
@@ -79,10 +82,20 @@ no date settles it.}
 \item{snap}{\code{TRUE} or \code{FALSE}: whether to move each time to the nearest \code{step}, for samples that
 are not taken quite regularly. With steps of a day or more, date-times count as their dates.
 With months, quarters or years, a time goes to the first day of its own. Together with
-\code{duplicates = "mean"} this gives daily or monthly means.}
+\code{duplicates = "mean"} this gives means of readings and covariates, and warns of thin ones.
+\link[=aggregate.monitor_data]{aggregate()} has more rules for that.}
 
 \item{units}{\code{NULL}, or character: the variables' units, for labels. One serves all variables, or
-they are named by variable. \code{NULL} takes them from a column \code{unit} or \code{units}, if there is one.}
+they are named by variable. \code{NULL} takes them from a column such as \code{units} or \code{so2_units},
+and warns if a variable's differ.}
+
+\item{nonpositive}{String: what to do with readings that have no transform, which are negative
+ones and, for the log, zeros. \code{"error"} lists them, and \code{"drop"} leaves them out. \code{"censor"}
+takes them as below their variable's least positive reading.}
+
+\item{stamps}{\code{NULL}, \code{"start"} or \code{"end"}: which end of its period a date-time marks. That
+decides the day of a reading at midnight. \code{NULL} follows the column \code{stamps} that readers add,
+or text with hours from 1 to 24, and otherwise takes times as starts.}
 }
 \value{
 An object of class \code{monitor_data}.
@@ -98,6 +111,13 @@ without readings is left out of the fit with a message, and can still be predict
 
 Columns that no argument names are kept as covariates, for the \code{mean} of a model.
 }
+\section{Names}{
+A column may be named as its file spells it, although the readers give names in lower case. If
+the default \code{time}, \code{site} or \code{coords} is no column, usual names such as \code{date}, \code{station},
+\code{longitude} and \code{latitude} serve. In a long table with columns such as \code{parameter} and \code{value},
+\code{values} may also name the variables that are wanted.
+}
+
 \section{Spatial objects}{
 \code{x} can be sf or sftime points, a stars cube of points by times (and perhaps by variables), or
 an \code{STFDF}, \code{STSDF} or \code{STIDF} of spacetime. \code{sites} can be sf points. Their CRS is kept, unless

@@ -2,9 +2,9 @@
 % Please edit documentation in R/read_aqs.R
 \name{read_aqs}
 \alias{read_aqs}
-\title{Read daily files from EPA AirData}
+\title{Read files from EPA AirData and AQS}
 \usage{
-read_aqs(file, ...)
+read_aqs(file, ..., events = c("include", "exclude"), keep_invalid = FALSE)
 }
 \arguments{
 \item{file}{Character: the paths of one or more files, of any years, regions and pollutants.}
@@ -21,26 +21,45 @@ it, no other number is taken for a code.}
     \item{\code{sheet}}{\code{NULL}, or the name or number of a workbook's sheet. A second one is for the second
 file, which can be the same workbook. \code{NULL} takes the only sheet that has such a table.}
   }}
+
+\item{events}{\code{"include"} or \code{"exclude"}: whether readings count that were affected by an
+exceptional event, such as a wildfire. The daily tool's files don't mark them.}
+
+\item{keep_invalid}{\code{TRUE} or \code{FALSE}: whether to keep the daily means that the API marks as
+invalid. Otherwise they become \code{NA}, with a message that counts them.}
 }
 \value{
 A data frame for \code{\link[=monitor_data]{monitor_data()}}, with the rows of the files in their order:
 \itemize{
 \item \code{site}: the nine-digit id, with any leading zero that a spreadsheet has dropped;
 \item \code{time}, \code{lon} and \code{lat};
-\item a column for each pollutant: \code{pm25}, \code{pm10}, \code{ozone}, \code{no2}, \code{so2}, \code{co} or \code{pb};
-\item the other columns, such as \code{poc}, \code{units}, \code{site_name} and \code{state_code}, under the same
-lower-case names for both headers.
+\item a column for each of \code{pm25}, \code{pm10}, \code{ozone}, \code{no2}, \code{so2}, \code{co} and \code{pb} that is there;
+\item except from the daily tool, \code{species}: a short name for each row's parameter, such as
+\code{sulfate}, which \code{values} in \code{\link[=monitor_data]{monitor_data()}} can name;
+\item the other columns, such as \code{poc}, \code{units}, \code{site_name} and \code{state_code}, in lower case.
 }
 }
 \description{
-Reads the files of the US EPA's "Download Daily Data" tool, which draws on its Air Quality System
-(AQS). Both of its headers are known: the older with \code{DAILY_AQI_VALUE}, and the newer with
-\verb{Daily AQI Value}. The files may be in any of the forms that \code{\link[=read_monitor_csv]{read_monitor_csv()}} takes.
+Reads the US EPA's Air Quality System (AQS) in these layouts, and in any of the forms that
+\code{\link[=read_monitor_csv]{read_monitor_csv()}} takes:
+\itemize{
+\item the files of AirData's "Download Daily Data" tool, with its older or newer header;
+\item AirData's pre-generated hourly, daily and speciation files;
+\item the API's \code{sampleData} and \code{dailyData}, as JSON or as a table.
+}
 }
 \details{
 A site can have several instruments, told apart by \code{poc}. Keep one, or average them with
-\code{duplicates = "mean"} in \code{\link[=monitor_data]{monitor_data()}}. Where an unedited file has no day past the 12th, its
-dates are read month first, as AirData writes them, with a message.
+\code{duplicates = "mean"} in \code{\link[=monitor_data]{monitor_data()}}. Where an unedited file of the daily tool has no day
+past the 12th, its dates are read month first, as AirData writes them, with a message.
+
+The other daily files repeat an instrument's day for each standard, averaging period and kind of
+event. One row is kept: the mean of the samples themselves rather than of running or block
+averages, under the latest standard. Ozone's pre-generated daily files have only means of
+8-hour averages, and their maximum is in \verb{1st_max_value}.
+
+Hourly times are instants, and \link[=aggregate.monitor_data]{aggregate()} takes each site's days in
+its own standard time.
 }
 \examples{
 # Two made-up rows in AirData's layout.

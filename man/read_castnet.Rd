@@ -7,8 +7,8 @@
 read_castnet(file, sites, ..., keep_invalid = FALSE)
 }
 \arguments{
-\item{file}{String: the path of the export, with the columns \code{SITE_ID}, \code{YEAR} or \code{DATEON}, and
-concentrations such as \code{SO4_CONC} or \code{TSO4}.}
+\item{file}{Character: the paths of one or more exports, with the columns \code{SITE_ID}, \code{YEAR} or
+\code{DATEON}, and concentrations such as \code{SO4_CONC} or \code{TSO4}.}
 
 \item{sites}{String: the path of CASTNET's site table, with the columns \code{SITE_ID}, \code{LATITUDE}
 and \code{LONGITUDE}.}
@@ -30,7 +30,7 @@ file, which can be the same workbook. \code{NULL} takes the only sheet that has 
 invalid. Otherwise they become \code{NA}, with a message that counts them.}
 }
 \value{
-A data frame for \code{\link[=monitor_data]{monitor_data()}}, with a row for each of the export's, sorted by site
+A data frame for \code{\link[=monitor_data]{monitor_data()}}, with a row for each sample, sorted by site
 and time:
 \itemize{
 \item \code{site};
@@ -59,8 +59,13 @@ its midpoint.
 
 Each flag column, such as \code{TSO4_F}, is kept as \code{so4_flag}. The flags \code{U}, \code{!}, \verb{#} and \code{$} mean
 that the value is the detection limit, and \code{so4_below} marks them; \code{<} is about missing hours.
-The flags \code{I}, \code{M} and \code{N}, and the \code{QA_CODE} 1X, mean that a reading is invalid. \code{so2} is below
-its limit if \code{wso2} is, and \code{tno3} if both its parts are; either is invalid if a part is.
+The flags \code{I}, \code{M} and \code{N}, and the \code{QA_CODE} 1X, mean that a reading is invalid. \code{so2} and
+\code{tno3} are below their limits if both their parts are, and \code{so2} also if such a \code{wso2} is most of
+it. Either is invalid if a part is.
+
+The column \code{TYPE} tells a week's samples apart. Its continuous sample (C) or composite (A or B)
+is kept. Its day and night samples (D and N) are then left out, as are those from another height
+(H).
 }
 
 \examples{

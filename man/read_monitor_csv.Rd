@@ -16,18 +16,19 @@ read_monitor_csv(
   na = NULL,
   decimal = NULL,
   encoding = NULL,
-  sheet = NULL
+  sheet = NULL,
+  keep_invalid = FALSE
 )
 }
 \arguments{
-\item{file}{String: the path of the file.}
+\item{file}{Character: the paths of one or more files, whose rows are put one below the other.}
 
 \item{time}{\code{NULL} to find the times by the usual names, or character: their column; or a date
 and a time of day; or columns called \code{year}, \code{quarter}, \code{month}, \code{week} (ISO), \code{doy}, \code{day},
 \code{hour}, \code{minute} and \code{AM/PM}, as far as there are any.}
 
-\item{site}{\code{NULL} to find the site ids by the usual names, or a string: their column. Without
-one, each pair of coordinates is a site.}
+\item{site}{\code{NULL} to find the site ids by the usual names, or character: the columns that
+together make an id. Without any, each pair of coordinates is a site, or else each file.}
 
 \item{coords}{\code{NULL} to find longitude and latitude by the usual names, or two strings: their
 columns. Projected coordinates keep their own names, for \code{coords} in \code{\link[=monitor_data]{monitor_data()}}.}
@@ -40,7 +41,8 @@ columns. Projected coordinates keep their own names, for \code{coords} in \code{
 \item{date_order}{\code{NULL}, \code{"mdy"}, \code{"dmy"} or \code{"ymd"}: how to read dates such as 03/04/2019.}
 
 \item{tz}{String: the time zone of the times of day, from \code{\link[=OlsonNames]{OlsonNames()}}. \code{"UTC"} takes them as
-written, which suits networks that stay on standard time. A column of zones is not used.}
+written, which suits networks that stay on standard time. An hour that the clocks repeat is
+taken in the order of the rows.}
 
 \item{na}{\code{NULL}, or a vector of further codes for missing values, such as \code{c(-999, "ND")}. With
 it, no other number is taken for a code.}
@@ -52,6 +54,8 @@ it, no other number is taken for a code.}
 
 \item{sheet}{\code{NULL}, or the name or number of a workbook's sheet. A second one is for the second
 file, which can be the same workbook. \code{NULL} takes the only sheet that has such a table.}
+
+\item{keep_invalid}{\code{TRUE} or \code{FALSE}: whether to keep the readings that are flagged as invalid.}
 }
 \value{
 A data frame for \code{\link[=monitor_data]{monitor_data()}}, in the file's order: \code{site} as typed, \code{time}, \code{lon}
@@ -60,14 +64,32 @@ spaces and without units in brackets. A site table, which has a row per site and
 gives no \code{time}.
 }
 \description{
-Reads a file as an agency exports it or a spreadsheet saves it, and finds its times, sites and
-coordinates. \code{\link[=read_castnet]{read_castnet()}}, \code{\link[=read_aqs]{read_aqs()}} and \code{\link[=read_pmf]{read_pmf()}} read their files in the same way.
+Reads files as an agency exports them or a spreadsheet saves them, and finds their times, sites
+and coordinates. \code{\link[=read_castnet]{read_castnet()}}, \code{\link[=read_aqs]{read_aqs()}} and \code{\link[=read_pmf]{read_pmf()}} read their files in the same
+way.
 }
+\section{Agencies}{
+A message names the layout if it is one of these. Any other table with a header reads too.\tabular{ll}{
+   Source \tab What is known of it \cr
+   US EPA AirData and AQS \tab Ids of three parts, and standard time. \code{\link[=read_aqs]{read_aqs()}} does more \cr
+   EEA, as CSV or Parquet \tab Validity, pollutant codes, and UTC+1. Give its metadata as \code{sites} \cr
+   UK-AIR \tab Sites side by side, status and units, and times that end the hour \cr
+   OpenAQ \tab Local offsets. Times end the hour, except in its oldest files \cr
+   India's CPCB \tab Stations in title rows \cr
+   NAPS, Ontario and Madrid \tab Hours or days across, flags, and each province's standard time \cr
+   EBAS, and other NASA Ames 1001 \tab Positions, units, codes for gaps, and flags \cr
+   AirNow's embassy files, IMPROVE \tab Flags, and codes for gaps \cr
+}
+}
+
 \section{Files}{
-A file is an Excel workbook (which needs the package readxl) or text, plain or compressed: in
-UTF-8, UTF-16, UTF-32 or a code page, with any line ends, and with commas, semicolons, tabs or
-bars. Title rows, empty rows and repeats of the header are skipped. So are a row of units and
-closing notes, with a message. Column names match in any case and spacing.
+A file is an Excel workbook (which needs the package readxl), Parquet, JSON records, or text.
+Text may be compressed: in UTF-8, UTF-16, UTF-32 or a code page, with any line ends, and with
+commas, semicolons, tabs, bars or spaces. Empty rows and repeats of the header are skipped. So
+are a row of units and closing notes, with a message. A block of three or more title rows may
+give the site and its position. Column names match in any case and spacing.
+
+A column for each hour of the day, or each day of the month, is stacked into one called \code{value}.
 
 What a file does not settle is an error that names the argument that does: 03/04/2019
 throughout needs \code{date_order}, and 1,234 throughout needs \code{decimal}.
@@ -76,18 +98,26 @@ throughout needs \code{date_order}, and 1,234 throughout needs \code{decimal}.
 \section{Times}{
 Dates can be written as 2019-03-04, 20190304, 3/4/2019, 04.03.19, 4-Mar-2019, March 4th 2019,
 2019-03, Mar 2019, the ISO week 2019-W10, the day of the year 2019063, or a spreadsheet's day
-number. A month or week stands for its first day, and years of two digits run from 1969 to 2068.
+number. Months may be named in English, German, French, Spanish, Italian, Portuguese, Dutch or
+Polish. A month or week stands for its first day, and years of two digits run from 1969 to 2068.
 A time of day can follow, with AM or PM or an offset from UTC. Hour 24 is the midnight that ends
 the day. Other whole numbers, such as years, stay numbers.
+
+If a column of time zones has several, times are aligned by the instant. Two columns of the
+result tell \code{\link[=monitor_data]{monitor_data()}} which day a time belongs to. \code{hours_from_utc} has the offsets of
+local clocks, for times that are given in UTC. \code{stamps} is \code{"end"} if times end their periods, as
+hours from 1 to 24 do.
 }
 
 \section{Values}{
-Empty cells, \code{NA}, \code{N/A}, \code{NaN}, \code{NULL} and dashes are missing. So are codes such as -9 or -999
+Empty cells, \code{NA}, \code{N/A}, \code{NaN}, \code{NULL} and dashes are missing, and among numbers so are \code{None}
+and \verb{No data}. So are codes such as -9 or -999
 that stand apart from a column's other values, with a warning that counts them. A column with
 readings such as \verb{<0.05} stays text. So do codes with leading zeros.
 
 A column such as \code{flagSO4} or \code{SO4_flag} becomes \code{so4_flag}, and \code{so4_below} says where it is
-\code{<}.
+\code{<}. Readings become \code{NA}, with a message that counts them, if a column such as \code{SO4_flag},
+\code{Status}, \code{QC} or \code{Validity} says that they are invalid.
 }
 
 \examples{

@@ -20,7 +20,8 @@ an equation.}
   \describe{
     \item{\code{date_order}}{\code{NULL}, \code{"mdy"}, \code{"dmy"} or \code{"ymd"}: how to read dates such as 03/04/2019.}
     \item{\code{tz}}{String: the time zone of the times of day, from \code{\link[=OlsonNames]{OlsonNames()}}. \code{"UTC"} takes them as
-written, which suits networks that stay on standard time. A column of zones is not used.}
+written, which suits networks that stay on standard time. An hour that the clocks repeat is
+taken in the order of the rows.}
     \item{\code{na}}{\code{NULL}, or a vector of further codes for missing values, such as \code{c(-999, "ND")}. With
 it, no other number is taken for a code.}
     \item{\code{decimal}}{\code{NULL}, \code{"."} or \code{","}: the decimal mark.}
@@ -53,7 +54,8 @@ detection limits and one of error percentages. A reading at or below its limit t
 that limit as its uncertainty, and any other \code{sqrt((fraction * reading)^2 + (limit / 2)^2)}.
 
 Samples with labels and no dates are numbered in the file's order, and keep their labels in the
-column \code{sample}. Files with neither are matched row by row.
+column \code{sample}. So do those with dates, if no \code{ID} and no date repeats. Files with neither are
+matched row by row.
 
 The files may be in any of the forms that \code{\link[=read_monitor_csv]{read_monitor_csv()}} takes. For two sheets of one
 workbook, give its path twice, and both names as \code{sheet}.

@@ -30,7 +30,7 @@ prior_sources <- function(fit) {
   draw <- function(covariance) c(rnorm(nrow(covariance)) %*% chol(covariance))
   fields <- sapply(1:2, function(k) {
     space <- (exp(-apart / own$range[k]) + diag(own$nugget[k], 4)) / (1 + own$nugget[k])
-    draw(kronecker(space, exp(-as.matrix(dist(model$steps)) / own$time_scale[k])))
+    draw(kronecker(space, exp(-as.matrix(dist(model$steps)) / own$time_scale)))
   })
   levels <- sapply(own$level_sd, function(sd) {
     level <- sd * draw((exp(-apart / model$distance) + diag(4)) / 2)

@@ -19,7 +19,7 @@ dense_log_contributions <- function(fit, draw, points) {
   all <- rbind(cells, points[c("step", "site")])
   parts <- lapply(1:3, function(k) {
     space <- (exp(-apart / values$range[k]) + diag(values$nugget[k], 6)) / (1 + values$nugget[k])
-    time <- exp(-abs(outer(all$step, all$step, "-")) / values$time_scale[k])
+    time <- exp(-abs(outer(all$step, all$step, "-")) / values$time_scale)
     field <- given(space[all$site, all$site] * time, fields[, k])
     among <- values$level_sd[k]^2 * ((exp(-apart / model$distance) + diag(6)) / 2 + 1e4)
     level <- given(among[c(1:4, points$site), c(1:4, points$site)], levels[, k])

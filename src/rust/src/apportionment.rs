@@ -75,7 +75,6 @@ fn source(fields: &Fields) -> Result<Source> {
     };
     Ok(Source {
         entries: fields.each("entries", entry)?,
-        time_scale: fields.index("time_scale")?,
         space: [fields.index("range")?, fields.index("nugget")?],
         level_sd: fields.index("level_sd")?,
     })
@@ -104,6 +103,7 @@ fn description(model: &Fields) -> Result<Description> {
         times: model.numbers("times")?.to_vec(),
         positions: model.matrix("positions")?.clone(),
         spatial: model.flag("spatial")?,
+        time_scale: model.index("time_scale")?,
         smoothness: model.number("smoothness")?,
         level_range: model.number("level_range")?,
         species: model.each("species", species)?,

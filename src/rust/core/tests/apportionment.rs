@@ -46,6 +46,7 @@ fn description(student: bool) -> Description {
         times: (0..TIMES).map(|t| (t + t / 3) as f64).collect(),
         positions: DMatrix::from_fn(2, SITES, |k, s| ((k + 2 * s) as f64).sin()),
         spatial: true,
+        time_scale: 11,
         smoothness: 0.5,
         level_range: 1.5,
         species: Vec::from_iter(SCALES.iter().enumerate().map(|(v, &scale)| Species {
@@ -55,7 +56,6 @@ fn description(student: bool) -> Description {
         })),
         sources: Vec::from_iter((0..2).map(|k| Source {
             entries: entries[k].to_vec(),
-            time_scale: 11 + 4 * k,
             space: [12 + 4 * k, 13 + 4 * k],
             level_sd: 14 + 4 * k,
         })),
@@ -126,7 +126,7 @@ fn log_prior(own: &Description, model: &Model, unknowns: &[f64]) -> f64 {
     let mut total = (SITES * TIMES) as f64 * demixing.determinant().ln();
     for (k, source) in own.sources.iter().enumerate() {
         let time = DMatrix::from_fn(TIMES, TIMES, |a, b| {
-            (-(own.times[a] - own.times[b]).abs() / value(source.time_scale)).exp()
+            (-(own.times[a] - own.times[b]).abs() / value(own.time_scale)).exp()
         });
         let sites = space(value(source.space[0]), 1.0 / (1.0 + value(source.space[1])));
         total += normal(

@@ -44,7 +44,6 @@ impl Species {
 #[derive(Clone, Debug)]
 pub struct Source {
     pub entries: Vec<Entry>,
-    pub time_scale: usize,
     /// The range, and the nugget's variance over the field's.
     pub space: [usize; 2],
     pub level_sd: usize,
@@ -70,6 +69,9 @@ pub struct Description {
     /// A column for each site. Without `spatial`, sites are independent.
     pub positions: DMatrix<f64>,
     pub spatial: bool,
+    /// The row of the parameters that all fields share. With one each, a seasonal pattern could go to
+    /// any of them, and the posterior would have a mode for every choice.
+    pub time_scale: usize,
     pub smoothness: f64,
     pub level_range: f64,
     pub species: Vec<Species>,
@@ -111,7 +113,7 @@ impl Description {
             "each reading has its cell",
         )?;
         let of_sources = (self.sources.iter())
-            .flat_map(|own| [own.time_scale, own.space[0], own.space[1], own.level_sd]);
+            .flat_map(|own| [self.time_scale, own.space[0], own.space[1], own.level_sd]);
         let mut rows = of_sources.chain(self.species.iter().flat_map(|own| own.noise));
         ensure(
             count > 0

@@ -106,7 +106,7 @@ impl Model {
         };
         field.diagonal[0] = 1.0;
         for (t, gap) in self.gaps() {
-            let (weight, variance) = across(gap, values[source.time_scale]);
+            let (weight, variance) = across(gap, values[self.description.time_scale]);
             field.diagonal[t - 1] += weight * weight / variance;
             (field.diagonal[t], field.beside[t]) = (1.0 / variance, -weight / variance);
             field.log_determinant -= self.description.sites() as f64 * variance.ln();
@@ -127,7 +127,50 @@ impl Model {
         }
     }
 
-    /// Draws a source's time scale, range, nugget and `level_sd`, given its field and `levels`.
+    /// Draws the time scale, given all the `fields`.
+    pub(super) fn draw_time_scale(
+        &self,
+        fields: &[Lanes],
+        values: &mut [f64],
+        rng: &mut Stream,
+    ) -> Result<()> {
+        let (sites, length) = (self.description.sites(), self.width * WIDTH);
+        // For each length of gap: its count, and the products of the values at its two ends.
+        let mut classes = std::collections::BTreeMap::<u64, [f64; 4]>::new();
+        for (source, own) in self
+            .description
+            .sources
+            .iter()
+            .zip(fields.chunks(self.runs()))
+        {
+            let mut weighted = own.to_vec();
+            combine(&self.field(source, values)?.space, own, &mut weighted);
+            let (own, weighted) = (Lanes::flat(own), Lanes::flat(&weighted));
+            let product = |a: usize, b: usize| -> f64 {
+                (0..sites)
+                    .map(|s| own[s * length + a] * weighted[s * length + b])
+                    .sum()
+            };
+            for (t, gap) in self.gaps() {
+                let terms = [1.0, product(t, t), product(t, t - 1), product(t - 1, t - 1)];
+                let sums = classes.entry(gap.to_bits()).or_default();
+                sums.iter_mut()
+                    .zip(terms)
+                    .for_each(|(sum, term)| *sum += term);
+            }
+        }
+        self.draw_positive(self.description.time_scale, values, rng, |time_scale| {
+            let of_class = |(gap, [count, after, both, before]): (&u64, &[f64; 4])| {
+                let (weight, variance) = across(f64::from_bits(*gap), time_scale);
+                let squares = after - 2.0 * weight * both + weight * weight * before;
+                -0.5 * (count * sites as f64 * variance.ln() + squares / variance)
+            };
+            classes.iter().map(of_class).sum()
+        });
+        Ok(())
+    }
+
+    /// Draws a source's range, nugget and `level_sd`, given its field and `levels`.
     pub(super) fn draw_shapes(
         &self,
         source: &Source,
@@ -136,33 +179,8 @@ impl Model {
         rng: &mut Stream,
     ) -> Result<()> {
         let (sites, length) = (self.description.sites(), self.width * WIDTH);
+        let (own, field) = (Lanes::flat(own), self.field(source, values)?);
         let mut weighted = own.to_vec();
-        combine(&self.field(source, values)?.space, own, &mut weighted);
-        let (own, weighted) = (Lanes::flat(own), Lanes::flat_mut(&mut weighted));
-        let product = |a: usize, b: usize| -> f64 {
-            (0..sites)
-                .map(|s| own[s * length + a] * weighted[s * length + b])
-                .sum()
-        };
-        // For each length of gap: its count, and the products of the values at its two ends.
-        let mut classes = std::collections::BTreeMap::<u64, [f64; 4]>::new();
-        for (t, gap) in self.gaps() {
-            let terms = [1.0, product(t, t), product(t, t - 1), product(t - 1, t - 1)];
-            let sums = classes.entry(gap.to_bits()).or_default();
-            sums.iter_mut()
-                .zip(terms)
-                .for_each(|(sum, term)| *sum += term);
-        }
-        self.draw_positive(source.time_scale, values, rng, |time_scale| {
-            let of_class = |(gap, [count, after, both, before]): (&u64, &[f64; 4])| {
-                let (weight, variance) = across(f64::from_bits(*gap), time_scale);
-                let squares = after - 2.0 * weight * both + weight * weight * before;
-                -0.5 * (count * sites as f64 * variance.ln() + squares / variance)
-            };
-            classes.iter().map(of_class).sum()
-        });
-
-        let field = self.field(source, values)?;
         for (series, result) in own.chunks(length).zip(weighted.chunks_mut(length)) {
             field.apply_in_time(series, result);
         }

@@ -58,7 +58,7 @@ impl Posterior<'_> {
         for (j, source) in model.description.sources.iter().enumerate() {
             let shape = source.space.map(|p| self.values[p]);
             let space = model.among_sites(|distance| model.correlation(distance, shape));
-            let time_scale = self.values[source.time_scale];
+            let time_scale = self.values[model.description.time_scale];
             let weights = Vec::from_iter(model.gaps().map(|(_, gap)| across(gap, time_scale).0));
             for (k, field) in self.fields.iter().enumerate() {
                 let beside = dot(&field.beside[1..], &weights);

@@ -212,7 +212,7 @@ impl<'a> Request<'a> {
                     0.0,
                     joint,
                 )?,
-                time_scale: draw[source.time_scale],
+                time_scale: draw[own.time_scale],
                 known: DMatrix::from_row_slice(sites, own.times.len(), fields.column(k).as_slice()),
                 time: f64::NEG_INFINITY,
                 sites: DVector::zeros(sites),

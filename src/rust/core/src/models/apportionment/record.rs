@@ -18,8 +18,7 @@ impl Model {
         let (own, sources) = (&self.description.parameters, &self.description.sources);
         let priors = |k: usize| {
             let [range, nugget] = sources[k].space;
-            [sources[k].time_scale, range, nugget, sources[k].level_sd]
-                .map(|p| (own[p].prior, own[p].value))
+            [range, nugget, sources[k].level_sd].map(|p| (own[p].prior, own[p].value))
         };
         sources[a].entries == sources[b].entries && priors(a) == priors(b)
     }
@@ -90,8 +89,7 @@ impl Model {
             .iter()
             .zip(order.iter().map(|k| &own.sources[*k]))
         {
-            let rows =
-                |own: &super::Source| [own.time_scale, own.space[0], own.space[1], own.level_sd];
+            let rows = |own: &super::Source| [own.space[0], own.space[1], own.level_sd];
             (rows(to).into_iter().zip(rows(from)))
                 .for_each(|(to, from)| values[to] = state.values[from]);
         }

@@ -66,19 +66,17 @@ impl Model {
 
     /// What the density given the fields' correlations lacks.
     fn density_of_shapes(&self, values: &[f64]) -> Result<f64> {
-        let mut total = 0.0;
+        let prior = |p: usize| {
+            let own = self.description.parameters[p].prior;
+            own.map_or(0.0, |own| own.of_logarithm(values[p].ln()))
+        };
+        let mut total = prior(self.description.time_scale);
         for source in &self.description.sources {
             total += 0.5 * self.field(source, values)?.log_determinant
-                - (self.description.sites() - 1) as f64 * values[source.level_sd].ln();
-            for p in [
-                source.time_scale,
-                source.space[0],
-                source.space[1],
-                source.level_sd,
-            ] {
-                let prior = self.description.parameters[p].prior;
-                total += prior.map_or(0.0, |prior| prior.of_logarithm(values[p].ln()));
-            }
+                - (self.description.sites() - 1) as f64 * values[source.level_sd].ln()
+                + prior(source.space[0])
+                + prior(source.space[1])
+                + prior(source.level_sd);
         }
         Ok(total)
     }
@@ -148,6 +146,7 @@ impl Gibbs for Model {
                 .for_each(|own| *own *= 1.0 - rate);
             add_scaled(&mut state.reference, rate, &state.unknowns);
         }
+        self.draw_time_scale(&posterior.demixed, &mut state.values, rng)?;
         let levels: DMatrix<f64> = self.table(&state.unknowns, &self.layout.levels).into();
         let fields = posterior
             .demixed
