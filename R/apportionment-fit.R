@@ -21,7 +21,8 @@ fit_apportionment <- function(data, sources, options, control) {
   check_apportionment_memory(model, thread_count(control))
   model <- with_apportionment_parameters(model, data, options$priors, options$fixed)
   chooses_draws <- isTRUE(attr(control, "default_draws"))
-  if (chooses_draws) control$draws <- 250L
+  cells <- length(model$sites) * length(model$steps)
+  if (chooses_draws) control$draws <- if (cells <= 1000) 500L else 250L
   chooses_warmup <- is.null(control$warmup)
   control$warmup <- control$warmup %||% 80L
   fit <- new_fit(

@@ -14,7 +14,7 @@
 #' These are the default for a count of sources. They are positive, and correlated between sources,
 #' between nearby times and between nearby sites. The intervals include the *rotational ambiguity*:
 #' all the ways in which sources could trade species and fit the readings as well. Sources are named
-#' by their two best markers, and large ones come first. If chains find different sets of sources,
+#' by their two best markers. If chains find different sets of sources,
 #' the fit warns; see [source_solutions()].
 #'
 #' The noise follows the stated `uncertainty` of [monitor_data()], with an `error_excess` for what

@@ -81,7 +81,7 @@ one, so a contribution is the mass of these species that the source brings, in t
 These are the default for a count of sources. They are positive, and correlated between sources,
 between nearby times and between nearby sites. The intervals include the \emph{rotational ambiguity}:
 all the ways in which sources could trade species and fit the readings as well. Sources are named
-by their two best markers, and large ones come first. If chains find different sets of sources,
+by their two best markers. If chains find different sets of sources,
 the fit warns; see \code{\link[=source_solutions]{source_solutions()}}.
 
 The noise follows the stated \code{uncertainty} of \code{\link[=monitor_data]{monitor_data()}}, with an \code{error_excess} for what
