@@ -37,6 +37,10 @@ fit_apportionment <- function(data, sources, options, control) {
   if (fit$method == "ml") {
     return(with_factorisation(started_at(fit, starts, counted), found))
   }
+  sample_sources(fit, starts, counted, chooses_warmup, chooses_draws)
+}
+
+sample_sources <- function(fit, starts, counted, chooses_warmup, chooses_draws) {
   fit <- estimate(started_at(fit, starts, counted))
   for (round in seq_len(most_restarts * chooses_warmup)) {
     if (is_settled(fit)) break

@@ -56,7 +56,7 @@ respelled <- function(x, wanted) {
 widened <- function(x, values) {
   keys <- name_key(names(x))
   value <- names(x)[stats::na.omit(match(name_key(value_names), keys))][1]
-  if (is.na(value) || anyNA(values) || all(values %in% names(x))) {
+  if (anyNA(c(value, values)) || all(values %in% names(x))) {
     return(x)
   }
   absent <- setdiff(values, names(x))

@@ -130,17 +130,22 @@ fit_sdfm <- function(data, response, factors, predictor = NULL, predictor_factor
   arguments <- c(
     options, mget(c("response", "factors", "predictor", "predictor_factors", "priors", "fixed"))
   )
-  # Many factors trade their roles slowly, so each kept draw then takes several sweeps.
-  chooses_draws <- isTRUE(attr(control, "default_draws"))
-  if (chooses_draws && control$thin == 1) {
-    control$thin <- as.integer(min(ceiling(sum(factor_counts(model)) / 5), 3))
-  }
   fit <- new_fit("stfactor_sdfm", data, model, "mcmc", control, arguments)
-  if (chooses_draws && isFALSE(anchors) && is_sampled(fit)) {
+  if (isTRUE(attr(control, "default_draws"))) sample_by_default(fit) else estimate(fit)
+}
+
+# Many factors trade their roles slowly, so each kept draw then takes several sweeps.
+sample_by_default <- function(fit) {
+  if (fit$control$thin == 1) {
+    fit$control$thin <- as.integer(min(ceiling(sum(factor_counts(fit$model)) / 5), 3))
+  }
+  if (!is_sampled(fit)) {
+    return(estimate(fit))
+  }
+  if (is.null(fit$model$anchors)) {
     fit$model$parameters$value <- unname(pilot_draws(fit)[, pilot_length])
   }
-  fit <- estimate(fit)
-  if (chooses_draws && is_sampled(fit)) sample_until_mixed(fit, ess = 50) else fit
+  sample_until_mixed(estimate(fit), ess = 50)
 }
 
 # The blocks of the response, and of any predictor.

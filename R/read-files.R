@@ -26,10 +26,10 @@ read_tables <- function(files, keys, options) {
 
 # Evaluates `code`, and holds back each message that it has already given.
 telling_once <- function(code) {
-  said <- new.env()
+  said <- character()
   withCallingHandlers(code, stfactor_message = function(message) {
-    if (conditionMessage(message) %in% said$all) invokeRestart("muffleMessage")
-    said$all <- c(said$all, conditionMessage(message))
+    if (conditionMessage(message) %in% said) invokeRestart("muffleMessage")
+    said <<- c(said, conditionMessage(message))
   })
 }
 

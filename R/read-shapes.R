@@ -44,14 +44,7 @@ title_cells <- function(titles, labels) {
 # A block of three or more title rows can name the site and its position. Where it names several,
 # each has the columns from its own to the next one's.
 with_title_sites <- function(grid, titles, layout) {
-  facts <- list(site = site_names, longitude = lon_names, latitude = lat_names)
-  facts <- facts[!vapply(facts, has_any, NA, grid = grid) & length(titles) >= 3]
-  cells <- lapply(facts, title_cells, titles = titles)
-  if (identical(layout$Above, "site") && "site" %in% names(facts) && !any(nzchar(cells$site))) {
-    above <- unlist(utils::tail(titles, 1))
-    if (length(above) && !nzchar(above[1])) cells$site <- above
-  }
-  cells <- Filter(function(own) any(nzchar(own)), cells)
+  cells <- title_facts(grid, titles, layout)
   starts <- which(nzchar(cells$site))
   spans <- findInterval(seq_along(grid$header), starts)
   if (length(starts) > 1 && any(grid$header[starts[-1]] %in% grid$header[spans == 1])) {
@@ -67,6 +60,17 @@ with_title_sites <- function(grid, titles, layout) {
     grid <- add_cells(grid, name, paste(parts, collapse = if (name == "site") ", " else ","))
   }
   grid
+}
+
+# The `title_cells()` of the site and its coordinates, where the grid has no such columns.
+title_facts <- function(grid, titles, layout) {
+  facts <- list(site = site_names, longitude = lon_names, latitude = lat_names)
+  facts <- facts[!vapply(facts, has_any, NA, grid = grid) & length(titles) >= 3]
+  cells <- lapply(facts, title_cells, titles = titles)
+  unnamed <- "site" %in% names(facts) & !any(nzchar(cells$site))
+  above <- unlist(utils::tail(titles, 1))
+  if (unnamed && identical(layout$Above, "site") && !nzchar(above[1])) cells$site <- above
+  Filter(function(own) any(nzchar(own)), cells)
 }
 
 # One below the other. A column that a grid lacks is empty there.
@@ -111,19 +115,15 @@ stack_times <- function(grid) {
   numbered <- function(prefix) {
     as.numeric(captures(paste0("^(?:", prefix, ")(\\d\\d?)(?:00|0000|h)?$"), keys))
   }
-  unit <- "hour"
-  numbers <- numbered("h|hr|hour|hora|ora|heure|")
+  dated <- has_any(grid, c(date_names, time_parts$day))
+  unit <- if (dated) "hour" else "day"
+  numbers <- numbered(if (dated) "h|hr|hour|hora|ora|heure|" else "d|day|dia|")
   found <- sort(numbers)
-  dated <- has_any(grid, c(date_names, time_parts$day)) &&
-    !has_any(grid, c(time_parts$hour, "datetime"))
-  if (!dated || !(identical(found, as.numeric(1:24)) || identical(found, as.numeric(0:23)))) {
-    unit <- "day"
-    numbers <- numbered("d|day|dia|")
-    found <- sort(numbers)
-    monthly <- has_any(grid, time_parts$month) && !dated
-    if (!monthly || length(found) < 28 || any(found != seq_along(found))) {
-      return(grid)
-    }
+  runs <- if (dated) list(1:24, 0:23) else lapply(28:31, seq_len)
+  timed <- has_any(grid, c(time_parts$hour, "datetime"))
+  open <- if (dated) !timed else has_any(grid, time_parts$month)
+  if (!open || !any(vapply(runs, identical, NA, as.integer(found)))) {
+    return(grid)
   }
   values <- match(found, numbers)
   flags <- match(found, numbered("v|f|flag"))

@@ -75,22 +75,10 @@ read_pmf_table <- function(file, arg, options, header = NULL) {
   table <- read_table(
     file, c(date_names, site_names, label_names, header, pmf_species), arg, options
   )
-  time <- find_time_columns(table)
-  label <- utils::head(find_columns(table, c(label_names, "id")), 1)
-  are_labels <- function(column) {
-    !any(grepl("^[-+<]?[0-9.,]+([-/: eE].*)?$|^[0-9]{4}", table[[column]]))
-  }
-  dated <- length(time) && (!identical(time, label) || !are_labels(label))
-  if (dated) label <- NULL else time <- NULL
-  sites_first <- names(table)[1] %in% find_columns(table, site_names)
-  if (length(c(time, label)) == 0 && are_labels(1) && !sites_first) {
-    label <- names(table)[1]
-  }
-  site <- utils::head(setdiff(find_columns(table, site_names), label), 1)
-  if (length(site) && are_sample_ids(table, site, time)) {
-    label <- site
-    site <- character()
-  }
+  roles <- pmf_roles(table)
+  time <- roles$time
+  site <- roles$site
+  label <- roles$label
   columns <- setdiff(names(table), c(time, site, label))
   species <- Filter(function(column) {
     cells <- stats::na.omit(text_cells(table, column))
@@ -105,6 +93,25 @@ read_pmf_table <- function(file, arg, options, header = NULL) {
     values = read_columns(table, columns, species), species = species,
     header = attr(table, "source")$header[species]
   )
+}
+
+# The columns of the `time`, the `site` and each sample's `label`, as far as there are any.
+pmf_roles <- function(table) {
+  time <- find_time_columns(table)
+  label <- utils::head(find_columns(table, c(label_names, "id")), 1)
+  are_labels <- function(column) {
+    !any(grepl("^[-+<]?[0-9.,]+([-/: eE].*)?$|^[0-9]{4}", table[[column]]))
+  }
+  dated <- length(time) && (!identical(time, label) || !are_labels(label))
+  if (dated) label <- NULL else time <- NULL
+  sites <- find_columns(table, site_names)
+  unnamed <- length(c(time, label)) == 0 & !names(table)[1] %in% sites
+  if (unnamed && are_labels(1)) label <- names(table)[1]
+  site <- utils::head(setdiff(sites, label), 1)
+  if (length(site) && are_sample_ids(table, site, time)) {
+    return(list(time = time, label = site))
+  }
+  list(time = time, site = site, label = label)
 }
 
 label_names <- c("sample id", "sample", "sample name", "sample no", "filter id", "label")

@@ -20,7 +20,8 @@ small_design <- function() {
 # The last cell is at a new place.
 prior_sources <- function(fit) {
   model <- fit$model
-  values <- with(model$parameters, ifelse(family == "log_normal", rlnorm(name, a, b), value))
+  rows <- model$parameters
+  values <- ifelse(rows$family == "log_normal", rlnorm(nrow(rows), rows$a, rows$b), rows$value)
   own <- split(values, model$parameters$role)
   repeat {
     demixing <- replace(matrix(rnorm(4, 0, 0.4), 2), c(1, 4), rlnorm(2, 0.3, 0.5))
