@@ -62,7 +62,8 @@ marked_data <- function(fit) {
     signal <- rowSums(truth$amounts[stfactor:::reading_cells(fit), ] * profiles)
     variances <- fit$model$variances * (1 + truth$own$error_excess[readings$variable]^2)
     value <- signal + sqrt(variances) * rt(length(signal), 4)
-    if (all(tapply(value > limit, readings$variable, mean)[1:2] > 0.5)) break
+    detected <- tapply(value > limit, readings$variable, mean)[1:2]
+    if (all(is.finite(value)) && all(detected > 0.5)) break
   }
   c(truth, list(readings = list(pmax(value, limit), limit, value < limit)))
 }
