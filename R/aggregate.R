@@ -11,6 +11,7 @@
 #' A period is left out, with a message, unless it has the share `completeness` of the readings that
 #' are due in it. Those follow from the variable's most common time between readings, so a day needs
 #' 18 hourly readings by default, and a month needs 8 samples if they are taken every third day.
+#' Among daily samples, a site may keep a schedule of its own.
 #'
 #' # The daily 8-hour maximum
 #' `"max8h"` follows Directive 2008/50/EC of the European Union. Each hour ends a running mean over
@@ -82,7 +83,7 @@ resolve_statistics <- function(statistic, variables) {
 }
 
 # The readings with the instant at which each `start`s, the `shift` from that to the local clock,
-# and its variable's usual `gap`, all in seconds. A censored one's value is half its limit.
+# and its usual `gap`, all in seconds. A censored one's value is half its limit.
 timed_readings <- function(data, by) {
   grid <- data$grid
   if (grid$kind == "number") fail("The data's times are plain numbers, which have no {by}s.")
@@ -97,12 +98,25 @@ timed_readings <- function(data, by) {
   }
   gaps[longer] <- grid$step * unit_seconds[[grid$unit]]
   if (is.null(grid$stamps) && by != "hour" && grid$unit == "second") warn_of_last_midnight(wall)
-  readings$gap <- unname(gaps)[readings$variable]
+  readings$gap <- scheduled_gaps(readings, instants, unname(gaps)[readings$variable])
   readings$start <- instants - readings$gap * identical(grid$stamps, "end")
   readings$shift <- wall - instants
   readings$value <- readings$value / (1 + is_censored(data))
   readings$real <- TRUE
   readings
+}
+
+# Among samples of a day or longer, a site can keep a schedule of its own, such as every sixth day.
+# It shows in ten gaps or more, of which most are alike.
+scheduled_gaps <- function(readings, instants, usual) {
+  slow <- which(usual >= 86400)
+  for (rows in split(slow, list(readings$site[slow], readings$variable[slow]), TRUE)) {
+    gaps <- diff(instants[rows])
+    if (length(gaps) >= 10 && mean(gaps == most_common(gaps)) > 0.5) {
+      usual[rows] <- most_common(gaps)
+    }
+  }
+  usual
 }
 
 # The `running` readings give way to a row for each hour, with the mean of the eight that end in it
@@ -158,7 +172,7 @@ tell_of_thin_periods <- function(data, periods, complete, real, by, completeness
     counts <- stats::setNames(
       tabulate(periods$variable[thin], length(data$variables)), data$variables
     )
-    shown <- utils::head(thin, 4)
+    shown <- utils::head(thin[!duplicated(periods[thin, c("period", "site")])], 4)
     tell(
       "Leaving out each {by} with under {share} of its readings: {count_listing(counts)}.",
       i = "Such as {listing(paste(period_times(periods$period[shown], by, data$grid), 'at',

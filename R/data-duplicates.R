@@ -50,10 +50,10 @@ telling_column <- function(data, readings, group) {
     Position(function(kind) grepl(kind[1], key), duplicate_kinds, nomatch = Inf)
   })
   # An instrument's own columns, such as its kind of sample, differ with it.
-  instrument <- which(kinds == 5)[1]
-  if (isTRUE(shares[names[instrument]] == 1)) kinds[kinds == 4] <- Inf
+  instruments <- names[kinds == 5 & shares[names] == 1]
+  if (length(instruments)) kinds[kinds %in% c(3, 4, if ("poc" %in% instruments) 1)] <- Inf
   texts <- vapply(data$covariates[names], function(column) !is.numeric(column), NA)
-  best <- order(kinds, !texts)[1]
+  best <- order(kinds, names != "poc", !texts)[1]
   if (isTRUE(is.finite(kinds[best]) || texts[best])) {
     list(column = names[best], kind = names(duplicate_kinds)[kinds[best]][is.finite(kinds[best])])
   }

@@ -10,10 +10,10 @@ variable_names <- c(
 )
 
 # What the key of a flag's column starts or ends with. The first kind says yes or no.
-validity_word <- "(is)?valid(ity|ite|ez|o|e)?(flag|indicator|code)?|g.{1,2}ltig"
+validity_word <- "(is)?valid(ity|ite|ez|o$|e$)?(flag|indicator|code)?|g.{1,2}ltig"
 flag_word <- paste0(
   "(is)?invalid|", validity_word,
-  "|(qaqc|qc|qa|quality|status|validation)(flag|name|code|status)?|flags?|qualifier|stato|estado"
+  "|(qaqc|qc|qa|quality|status|validation)(flag|name|code|status)?|flags??|qualifier|stato|estado"
 )
 invalid_word <- paste0(
   "^(i|nv|inv|invld|inv.{1,2}lid.*|(not?|non)[ _-]?v.{1,2}lid[aeo]?\\b.*|ung.{1,2}ltig|ongeldig|",

@@ -16,9 +16,11 @@ other_names <- function(items) {
   strsplit(as.character(items), "|", fixed = TRUE)
 }
 
-# Names by which a layout's header can be found.
+# Names by which a layout's header can be found, without those that title rows use too.
 layout_keys <- function() {
-  unlist(other_names(unlist(lapply(agency_layouts(), `[[`, "Marks"))))
+  marks <- unlist(other_names(unlist(lapply(agency_layouts(), `[[`, "Marks"))))
+  common <- c(value_names, variable_names, "status", "start", "validity", "dataset")
+  marks[!name_key(marks) %in% name_key(common)]
 }
 
 # `NULL` if no layout has that `header` and those `titles`.

@@ -4,7 +4,7 @@
 date_names <- c(
   "date", "datetime", "timestamp", "sample date", "date local", "dateon", "start date", "datum",
   "fecha", "data", "time", "sample", "datetime local", "local", "datetime utc", "date utc", "utc",
-  "date gmt", "from date", "datetime begin", "start time", "start", "begin", "date debut",
+  "date gmt", "from date", "datetime begin", "start time", "date debut",
   "date de d\u00e9but", "zeit", "datum zeit"
 )
 time_parts <- list(

@@ -48,6 +48,7 @@ to the day before.
 A period is left out, with a message, unless it has the share \code{completeness} of the readings that
 are due in it. Those follow from the variable's most common time between readings, so a day needs
 18 hourly readings by default, and a month needs 8 samples if they are taken every third day.
+Among daily samples, a site may keep a schedule of its own.
 }
 
 \section{The daily 8-hour maximum}{

@@ -68,6 +68,8 @@ test_that("weeks, months and years count the samples that are due", {
   expect_equal(quietly(periods(table[-(12:15), ], "month"))$value[1:2], c(5, 24.5))
   expect_identical(quietly(periods(table, "year", function(x) sum(x > 100)))$value, 21)
   expect_identical(unique(format(quietly(periods(table, "week"))$time, "%u")), "1")
+  sixth <- transform(table[2 * 1:60, ], site = "b")
+  expect_identical(sum(quietly(periods(rbind(table, sixth), "month"))$site == "b"), 12L)
   expect_refusal(periods(table), "3 days is longer")
   expect_refusal(periods(table, "month", range), "one finite number")
   expect_refusal(periods(table, "month", c(so2 = "max")), "`so2`")

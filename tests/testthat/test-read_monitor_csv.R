@@ -65,4 +65,5 @@ test_that("flags are carried, and say which readings are below the limit", {
     as.list(found[-(1:4)]),
     list(ca = c(0.01, 0.5, NA), ca_flag = c("<", NA, "<"), ca_below = c(TRUE, FALSE, FALSE))
   )
+  expect_identical(read(gsub("Ca", "SO4", lines))$so4_below, found$ca_below)
 })
