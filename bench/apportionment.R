@@ -1,5 +1,6 @@
 # The log-normal receptor model on simulated networks, in the error of its contributions and in the
-# time to an answer with intervals. If Python has the package esat, that runs beside it.
+# time to an answer with intervals. If Python has the package esat, that runs beside it at one
+# site. More sites would take it hours.
 source("validation/common.R")
 source("bench/common.R")
 
@@ -46,7 +47,7 @@ each_in_a_process(names(sizes), function(name) {
     name, scaled_error(by_true_source(found, "mean", fit, case), case), quick, whole,
     100 * covered(found, case$amounts), 100 * covered(profiles, case$profiles)
   ))
-  if (has_esat) {
+  if (has_esat && name == "one") {
     peer <- run_esat(case)
     cat(sprintf(
       "  ESAT: error %.3f; %.1f s, and %.0f s with its bootstrap, which is %.2f times as long\n",

@@ -1,4 +1,4 @@
-"""Fits ESAT's LS-NMF from 20 starts, and bootstraps the best 100 times for intervals.
+"""Fits ESAT's LS-NMF from 20 starts, and bootstraps the best 20 times, as by its defaults.
 
 Its arguments are a folder with values.csv and uncertainties.csv, and the number of sources. It
 writes profiles.csv and contributions.csv there, and prints the seconds of the two steps.
@@ -24,7 +24,7 @@ def main(folder: Path, sources: int) -> None:
     fitted = time.time()
     labels = [str(k) for k in range(values.shape[1])]
     Bootstrap(
-        sa=best, feature_labels=labels, model_selected=batch.best_model, bootstrap_n=100,
+        sa=best, feature_labels=labels, model_selected=batch.best_model, bootstrap_n=20,
         block_size=4, threshold=0.6, seed=1,
     ).run()
     np.savetxt(folder / "profiles.csv", best.H.T, delimiter=",")
