@@ -36,7 +36,7 @@ each_in_a_process(names(sizes), function(name) {
   net <- lognormal_data(case)
   quick <- seconds(fit_receptor(net, 6, method = "ml"))
   whole <- seconds(fit <- fit_receptor(net, 6, control = mcmc_control(seed = 1, threads = 2)))
-  found <- source_contributions(fit)
+  found <- source_contributions(fit, case$table[c("site", "time")])
   profiles <- source_profiles(fit)
   covered <- function(table, truth) {
     ends <- lapply(c("lower", "upper"), by_true_source, table = table, fit = fit, case = case)
