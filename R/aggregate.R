@@ -91,12 +91,11 @@ timed_readings <- function(data, by) {
   times <- grid_times(grid, readings$step)
   instants <- as.numeric(times) * if (grid$kind == "date") 86400 else 1
   wall <- wall_seconds(times, data$covariates[["hours_from_utc"]][readings$row])
-  gaps <- usual_gaps(readings, instants, grid$step * unit_seconds[[grid$unit]])
-  longer <- gaps > 1.1 * calendar_periods(0, by)$length
-  if (grid$step * unit_seconds[[grid$unit]] > 1.1 * calendar_periods(0, by)$length) {
-    fail("The data's step of {format_step(grid)} is longer than one {by}.")
-  }
-  gaps[longer] <- grid$step * unit_seconds[[grid$unit]]
+  step <- grid$step * unit_seconds[[grid$unit]]
+  longest <- 1.1 * calendar_periods(0, by)$length
+  if (step > longest) fail("The data's step of {format_step(grid)} is longer than one {by}.")
+  gaps <- usual_gaps(readings, instants, step)
+  gaps[gaps > longest] <- step
   if (is.null(grid$stamps) && by != "hour" && grid$unit == "second") warn_of_last_midnight(wall)
   readings$gap <- scheduled_gaps(readings, instants, unname(gaps)[readings$variable])
   readings$start <- instants - readings$gap * identical(grid$stamps, "end")

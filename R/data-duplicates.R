@@ -97,8 +97,8 @@ merge_duplicates <- function(data, duplicates, snapped = FALSE) {
     return(data)
   }
   if (duplicates == "error") refuse_duplicates(data, readings, group, snapped)
-  telling <- telling_column(data, readings, group)
-  if (isTRUE(telling$kind %in% c("variable", "station", "event", "period")) && !snapped) {
+  telling <- if (!snapped) telling_column(data, readings, group)
+  if (isTRUE(telling$kind %in% c("variable", "station", "event", "period"))) {
     caution(
       "Averaging readings that differ in {quoted(telling$column)}.",
       i = "{gsub('\\\\s+', ' ', duplicate_kinds[[telling$kind]][2])}"

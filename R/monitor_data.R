@@ -149,17 +149,17 @@ monitor_data <- function(x, values, time = "time", site = "site", coords = c("lo
     class = "monitor_data"
   )
   data$readings[c("step", "site")] <- list(NA, placed$index[readings$row])
-  data <- place_times(data, x[[columns$time]][rows], step, date_order, check_flag(snap), stamps)
-  if (snap && duplicates == "mean") warn_of_thin_means(data, attr(data, "times"))
-  attr(data, "times") <- NULL
+  data <- place_times(
+    data, x[[columns$time]][rows], step, date_order, check_flag(snap), stamps, duplicates
+  )
   data <- merge_duplicates(data, duplicates, snap)
   check_detected(data)
   data
 }
 
 # The data with their grid, and each reading's step. `given` has a time for each row of the
-# covariates, and the attribute `times` has those as they were before any snap.
-place_times <- function(data, given, step, date_order, snap, stamps) {
+# covariates.
+place_times <- function(data, given, step, date_order, snap, stamps, duplicates) {
   times <- check_times(given, data$columns$time, data$source_rows, check_date_order(date_order))
   stamps <- resolve_stamps(stamps, data$covariates[["stamps"]], given)
   if (is_stamp_column(data$covariates[["stamps"]])) data$covariates$stamps <- NULL
@@ -174,7 +174,8 @@ place_times <- function(data, given, step, date_order, snap, stamps) {
   data$grid <- timed$grid
   if (timed$grid$kind == "datetime") data$grid$stamps <- stamps
   data$readings$step <- timed$index[data$readings$row]
-  structure(data, times = times)
+  if (snap && duplicates == "mean") warn_of_thin_means(data, times)
+  data
 }
 
 # The columns that the arguments name, by role.
