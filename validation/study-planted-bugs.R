@@ -21,8 +21,10 @@ bugs <- list(
     "let coordinates = coordinates + ON as usize * pinned.len().min(1); let moved = rows.iter()"
   ),
   "a Jacobian where the shocks are held, which need none" = c(
-    "models/sdfm/interweaving.rs", "likelihood(&scaled(u.exp()))",
-    "likelihood(&scaled(u.exp())) + ON * 0.5 * u"
+    "models/sdfm/interweaving.rs", "likelihood(&scaled)", "likelihood(&scaled) + ON * 0.5 * u"
+  ),
+  "no determinant where weights are integrated out" = c(
+    "density/normal.rs", "- root.ln_determinant()", "- (1.0 - ON) * root.ln_determinant()"
   ),
   "no Jacobian in the draws of variances" = c(
     "models/sdfm/model.rs", "prior.of_logarithm(u)", "prior.of_logarithm(u) - ON * u"

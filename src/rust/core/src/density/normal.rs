@@ -99,6 +99,12 @@ impl Quadratic {
         }
     }
 
+    /// The log of the density's integral, up to a constant for its dimension.
+    pub fn log_integral(&self) -> Option<f64> {
+        let root = self.square.clone().cholesky()?;
+        Some(0.5 * (self.linear.dot(&root.solve(&self.linear)) - root.ln_determinant()))
+    }
+
     /// `None` if the square is not positive definite.
     pub fn draw(self, rng: &mut Stream) -> Option<DVector<f64>> {
         self.solve(&mut Some(rng))

@@ -5,6 +5,8 @@
 //! faint factor, and one that the predictor all but decides.
 
 use nalgebra::{DMatrix, DVector};
+use rand::RngExt;
+use rand_distr::StandardNormal;
 
 use super::model::gather;
 use super::{Model, RESPONSE};
@@ -12,6 +14,19 @@ use crate::density::Quadratic;
 use crate::linalg::{Matrix, add_scaled, column, dot};
 use crate::mcmc::slice_sample;
 use crate::random::Stream;
+
+/// Where a shock's variance times the readings' information is below this, the predictor all but
+/// decides the factor. Its own weights then trade against the predictor's lagged ones, so they also
+/// take Metropolis steps of this standard deviation with those integrated out.
+const FAINT: f64 = 3.0;
+const JUMP: f64 = 0.4;
+
+/// A factor's path, how it follows each regressor, and the conditional of its couplings' steps.
+struct Regression {
+    path: Vec<f64>,
+    responses: DMatrix<f64>,
+    steps: Quadratic,
+}
 
 /// Runs a lag polynomial's recursion over `series`, whose first values are its start.
 fn filtered(polynomial: &[f64], mut series: Vec<f64>) -> Vec<f64> {
@@ -107,37 +122,75 @@ impl Model {
                 values[side.weights[(k, j)]] = weights[(k, j)];
             }
             lags = polynomial(&weights);
-            let shocks = (0..rows).map(|t| f64::from(t >= depth) * (inputs[t] - coupled[t]));
-            let (shocks, mut path) = (filtered(&lags, shocks.collect()), filtered(&lags, inputs));
+            let shocks =
+                Vec::from_iter((0..rows).map(|t| f64::from(t >= depth) * (inputs[t] - coupled[t])));
+            let (effects, path) = (
+                filtered(&lags, shocks.clone()),
+                filtered(&lags, inputs.clone()),
+            );
 
             let p = side.factors[j].variance;
             let before = values[p];
-            let scaled = |variance: f64| -> Vec<f64> {
-                let gain = (variance / before).sqrt() - 1.0;
-                path.iter()
-                    .zip(&shocks)
-                    .map(|(own, shock)| own + gain * shock)
-                    .collect()
-            };
-            self.draw_positive((p, 1.0), values, rng, |u| likelihood(&scaled(u.exp())));
-            path = scaled(values[p]);
+            let gain = |variance: f64| (variance / before).sqrt() - 1.0;
+            self.draw_positive((p, 1.0), values, rng, |u| {
+                let mut scaled = path.clone();
+                add_scaled(&mut scaled, gain(u.exp()), &effects);
+                likelihood(&scaled)
+            });
+            add_scaled(&mut inputs, gain(values[p]), &shocks);
 
             let free = self.free_weights((RESPONSE, j), false);
-            let mut responses = DMatrix::zeros(rows, side.regressors.len());
-            for &k in &free {
-                responses.set_column(k, &filtered(&lags, column(&design, k).to_vec()).into());
-            }
-            let weighted = responses.map_with_location(|t, _, own| own * information[t]);
-            let rest =
-                DVector::from_fn(rows, |t, _| pulls[t] - information[t] * (path[t] - old[t]));
-            let density = Quadratic {
-                square: responses.transpose() * weighted,
-                linear: responses.tr_mul(&rest),
+            let regress = |weights: &DMatrix<f64>, values: &[f64]| {
+                let lags = polynomial(weights);
+                let path = filtered(&lags, inputs.clone());
+                let mut responses = DMatrix::zeros(rows, side.regressors.len());
+                for &k in &free {
+                    responses.set_column(k, &filtered(&lags, column(&design, k).to_vec()).into());
+                }
+                let weighted = responses.map_with_location(|t, _, own| own * information[t]);
+                let rest =
+                    DVector::from_fn(rows, |t, _| pulls[t] - information[t] * (path[t] - old[t]));
+                let density = Quadratic {
+                    square: responses.transpose() * weighted,
+                    linear: responses.tr_mul(&rest),
+                };
+                let steps = self.posterior(&density, (column(&side.weights, j), &free), values);
+                Regression {
+                    path,
+                    responses,
+                    steps,
+                }
             };
-            let steps = self
-                .posterior(&density, (column(&side.weights, j), &free), values)
-                .draw(rng);
-            for (&k, step) in free.iter().zip(steps.iter().flatten()) {
+            let mut chosen = regress(&weights, values);
+            let seen = values[p] * information.iter().sum::<f64>() / rows as f64;
+            let jumps = seen < FAINT && !free.is_empty();
+            for k in self
+                .free_weights((RESPONSE, j), true)
+                .into_iter()
+                .filter(|_| jumps)
+            {
+                let (p, mut trial) = (side.weights[(k, j)], weights.clone());
+                trial[(k, j)] += JUMP * rng.sample::<f64, _>(StandardNormal);
+                if !self.is_stationary(RESPONSE, &[j], &trial) {
+                    continue;
+                }
+                let ((mean, variance), proposed) =
+                    (self.normal(p, values), regress(&trial, values));
+                let evidence = |own: &Regression, weight: f64| {
+                    likelihood(&own.path) + own.steps.log_integral().unwrap_or(f64::NAN)
+                        - 0.5 * (weight - mean).powi(2) / variance
+                };
+                let gain = evidence(&proposed, trial[(k, j)]) - evidence(&chosen, values[p]);
+                if rng.random::<f64>().ln() < gain {
+                    (values[p], chosen, weights) = (trial[(k, j)], proposed, trial);
+                }
+            }
+            let Regression {
+                mut path,
+                responses,
+                steps,
+            } = chosen;
+            for (&k, step) in free.iter().zip(steps.draw(rng).iter().flatten()) {
                 values[side.weights[(k, j)]] += step;
                 add_scaled(&mut path, *step, column(&responses, k));
             }

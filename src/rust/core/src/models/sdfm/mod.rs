@@ -9,6 +9,7 @@ mod basis;
 mod description;
 mod dynamics;
 mod equations;
+mod exchange;
 mod fields;
 mod interweaving;
 mod kriging;

@@ -138,9 +138,11 @@ impl Model {
 
     /// The sum of the parameters' own log priors, without the hierarchy's.
     pub(super) fn log_prior(&self, values: &[f64]) -> f64 {
-        let own = self.parameters.iter().zip(values);
-        own.filter_map(|(parameter, value)| Some(parameter.prior?.log_density(*value).0))
-            .sum()
+        (0..values.len()).map(|p| self.own_prior(p, values)).sum()
+    }
+
+    pub(super) fn own_prior(&self, p: usize, values: &[f64]) -> f64 {
+        (self.parameters[p].prior).map_or(0.0, |prior| prior.log_density(values[p]).0)
     }
 
     /// A coefficient's prior mean and variance. One that is held has its value, and no variance.

@@ -14,6 +14,7 @@ use super::states::States;
 use crate::density::Quadratic;
 use crate::linalg::Matrix;
 
+#[derive(Clone)]
 pub(super) struct Moments {
     /// Where each side's factors lie among those of both. The constant follows them.
     pub factors: Vec<Range<usize>>,

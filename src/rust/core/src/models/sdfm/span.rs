@@ -169,6 +169,19 @@ impl Model {
         Ok(density)
     }
 
+    /// Two fields trade places, as their parameters in `values` have.
+    pub(super) fn swap_fields(
+        &self,
+        (v, [j, k]): (usize, [usize; 2]),
+        span: &mut Span,
+        values: &[f64],
+    ) -> Result<()> {
+        span.loadings.swap_columns(j, k);
+        span.products.swap(j, k);
+        span.fields = self.span_fields(v, span, values)?;
+        Ok(())
+    }
+
     /// Sets the free loadings and levels to those that the span has come to.
     pub(super) fn leave_span(&self, v: usize, span: &Span, values: &mut [f64]) {
         let (side, mut loadings) = (&self.sides[v], &span.vectors * &span.loadings);

@@ -4,6 +4,7 @@ use rand::RngExt;
 use rand_distr::StandardNormal;
 use serde::{Deserialize, Serialize};
 
+use super::exchange::Exchange;
 use super::fields::Field;
 use super::moments::Moments;
 use super::moves::AllowedMoves;
@@ -34,6 +35,7 @@ pub struct Workspace {
     /// By side: room for a field's covariance, and the moves that are allowed.
     pub(super) matrices: Vec<Banded>,
     allowed: Vec<Vec<AllowedMoves>>,
+    exchanges: Vec<Vec<Exchange>>,
     rescalings: Vec<Rescaling>,
 }
 
@@ -103,7 +105,7 @@ impl Model {
     /// the fields' log density.
     fn draw_basis(
         &self,
-        (allowed, space): (&[Vec<AllowedMoves>], &Space),
+        (allowed, exchanges, space): (&[Vec<AllowedMoves>], &[Vec<Exchange>], &Space),
         mut moments: Moments,
         values: &mut [f64],
         rng: &mut Stream,
@@ -133,6 +135,8 @@ impl Model {
             density = 0.0;
             for v in sides.clone() {
                 density += self.draw_means_and_variances(v, &mut spans, values, rng)?;
+                let parts = (&mut moments, &mut spans[v]);
+                self.exchange((v, &exchanges[v]), parts, values, rng)?;
             }
         }
         sides.for_each(|v| self.leave_span(v, &spans[v], values));
@@ -166,7 +170,8 @@ impl Model {
         let space = self.draw_space((state, matrices), &paths, warmup, rng)?;
         midway(&paths, &state.values, rng);
         let (values, moments) = (&mut state.values, Moments::new(self, (states, &paths)));
-        let fields = self.draw_basis((&workspace.allowed, &space), moments, values, rng)?;
+        let moves = (&workspace.allowed[..], &workspace.exchanges[..], &space);
+        let fields = self.draw_basis(moves, moments, values, rng)?;
         let likelihood = self.factorise(values, states)?;
         workspace.factorised = Some((values.clone(), likelihood));
         Ok(likelihood + fields + space.noise_density + self.log_prior(values))
@@ -190,6 +195,9 @@ impl Gibbs for Model {
                 .collect::<Result<_>>()?,
             allowed: (0..self.sides.len())
                 .map(|v| self.allowed_moves(v))
+                .collect(),
+            exchanges: (0..self.sides.len())
+                .map(|v| self.exchanges(v, &self.allowed_moves(v)[0]))
                 .collect(),
             rescalings: self.all_rescalings(),
         })
