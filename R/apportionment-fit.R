@@ -234,7 +234,8 @@ with_factorisation <- function(fit, found) {
   )
   count <- ncol(model$sources)
   fit$latent <- list(rows = 1, values = cbind(c(
-    log(pmax(best$contributions, 1e-300)), numeric(count * length(model$sites)), diag(count)
+    log(pmax(best$contributions, 1e-300)), numeric(count * length(model$sites)), diag(count),
+    numeric(2 * count * length(model$periods))
   )))
   if (!fit$ml$converged) warn_no_maximum()
   fit

@@ -3,6 +3,7 @@
 #   species, variances   from apportionment-readings.R;
 #   entries              species by sources: the `kind` of each one's prior, with a `mean` and `sd`;
 #   steps, sites         those that have readings. A cell is one of each, and steps run fastest;
+#   periods              those of the harmonics in the mean log contributions, in steps;
 #   starts               the solutions from which chains start.
 
 # Of the integrator, in each iteration of Hamiltonian Monte Carlo.
@@ -19,8 +20,19 @@ apportionment_model <- function(data, sources, options) {
     entries = profile_priors(sources, species, options), total = options$total, sites = sites,
     steps = sort(unique(data$readings$step)), spatial = options$spatial && length(apart) > 0,
     distance = if (length(apart)) stats::median(apart) else 1, exact_errors = TRUE,
-    student = options$errors == "student", starts = list()
+    student = options$errors == "student", starts = list(), periods = seasonal_periods(data)
   )
+}
+
+# Two harmonics of the day and of the year, where the samples go round them: over a whole period,
+# with a tenth of them in each quarter.
+seasonal_periods <- function(data) {
+  steps <- unique(data$readings$step)
+  periods <- Filter(x = lapply(c("day", "year"), named_period, grid = data$grid), function(period) {
+    isTRUE(period > 4) && diff(range(steps)) >= 0.9 * period &&
+      all(tabulate(floor(4 * steps / period) %% 4 + 1, 4) >= 0.1 * length(steps))
+  })
+  as.double(outer(c(1, 0.5), as.double(periods)))
 }
 
 # The pattern of a count of sources. Those with a known profile come first.
@@ -190,7 +202,7 @@ core_model.stfactor_apportionment <- function(fit) {
     variance = model$variances, censored = is_censored(fit$data), times = model$steps,
     positions = place_positions(fit, site_coordinates(fit$data, model$sites)),
     spatial = model$spatial, smoothness = model$parameters$value[role_rows(model, "smoothness")],
-    time_scale = role_rows(model, "time_scale"),
+    time_scale = role_rows(model, "time_scale"), periods = as.double(model$periods),
     level_range = model$distance, total = match(model$total, fit$data$variables),
     species = as_records(cbind(
       model$species, floor_row = floor_rows(model),

@@ -12,10 +12,11 @@
 #'
 #' # Log-normal contributions
 #' These are the default for a count of sources. They are positive, and correlated between sources,
-#' between nearby times and between nearby sites. The intervals include the *rotational ambiguity*:
-#' all the ways in which sources could trade species and fit the readings as well. Sources are named
-#' by their two best markers. If chains find different sets of sources,
-#' the fit warns; see [source_solutions()].
+#' between nearby times and between nearby sites. Each source has its own course through the year
+#' and the day, where the samples cover those. The intervals include the *rotational ambiguity*: all
+#' the ways in which sources could trade species and fit the readings as well. Sources are named by
+#' their two best markers. If chains find different sets of sources, the fit warns; see
+#' [source_solutions()].
 #'
 #' The noise follows the stated `uncertainty` of [monitor_data()], with an `error_excess` for what
 #' the sources can't explain. Without uncertainties, a floor and a fraction of the signal are
@@ -27,7 +28,7 @@
 #' |---|---|
 #' | `profile[ethane,refinery]` | a species' part in a profile |
 #' | `source_mean[refinery]` | the mean contribution to the samples |
-#' | `source_log_sd[refinery]`, `source_cor[refinery,gasoline]` | logs' spread and correlation |
+#' | `source_log_sd[refinery]`, `source_cor[refinery,gasoline]` | logs about their seasonal means |
 #' | `time_scale` | the time steps over which a correlation falls to 0.37 |
 #' | `range[refinery]`, `nugget[refinery]`, `smoothness` | the Matern correlation over space |
 #' | `level_sd[refinery]` | how much the sites' mean log contributions differ |

@@ -15,10 +15,13 @@ scaled_error <- function(found, case) {
   mean(sqrt(colMeans((found[, matched] - case$amounts)^2)) / apply(case$amounts, 2, sd))
 }
 
+# Its LS-NMF needs readings above zero, so the others get a tenth of their uncertainty.
 run_esat <- function(case) {
   dir.create(folder <- tempfile())
   file <- function(name) file.path(folder, paste0(name, ".csv"))
   columns <- list(values = case$species, uncertainties = paste0(case$species, "_unc"))
+  values <- as.matrix(case$table[case$species])
+  case$table[case$species] <- ifelse(values > 0, values, as.matrix(case$table[columns[[2]]]) / 10)
   for (name in names(columns)) {
     write.table(case$table[columns[[name]]], file(name), FALSE, FALSE, ",", row.names = FALSE,
                 col.names = FALSE)

@@ -2,18 +2,21 @@
 source("validation/common.R")
 source("validation/calibration.R")
 
-# Two sources behind five species, at three sites and twelve irregular times. Zeros tell the sources
-# apart. The priors follow the data's scale, so they come from this one network for all data sets.
+# Two sources behind five species, at three sites and twelve irregular times, with a short season.
+# Zeros tell the sources apart. The priors follow the data's scale, so they come from this one
+# network for all data sets.
 small_design <- function() {
   case <- lognormal_sources(1, 2, 5, 3, 18)
   table <- case$table[format(case$table$time, "%d") %in% sprintf("%02d", c(2:6, 8, 11:15, 19)), ]
   pattern <- array(
     c(row(case$profiles) != 3 - col(case$profiles)), c(5, 2), list(case$species, 1:2)
   )
-  fit_receptor(
+  fit <- fit_receptor(
     lognormal_data(case, table[-c(3, 17), ]), pattern, contributions = "lognormal",
     control = mcmc_control(1, 2, 2, seed = 1)
   )
+  fit$model$periods <- 9
+  fit
 }
 
 # A draw from the prior: the `values` of the free parameters, and cells by sources of `amounts`.
@@ -39,7 +42,9 @@ prior_sources <- function(fit) {
   })
   entries <- model$sources * rexp(10, sample(c(100, 3), 10, TRUE)) * model$species$scale *
     rep(rlnorm(2, -0.35, 0.5), each = 5)
-  amounts <- exp(levels[rep(1:4, each = 12), ] + fields %*% t(solve(demixing))) *
+  angles <- 2 * pi * rep(model$steps, 4) / model$periods
+  seasons <- cbind(cos(angles), sin(angles)) %*% matrix(rnorm(4, 0, 0.4), 2)
+  amounts <- exp(levels[rep(1:4, each = 12), ] + seasons + fields %*% t(solve(demixing))) *
     rep(colSums(entries), each = 48)
   covariance <- solve(crossprod(demixing))
   derived <- c(

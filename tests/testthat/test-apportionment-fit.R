@@ -24,6 +24,20 @@ test_that("one site with irregular dates, a spike and no uncertainties needs no 
   expect_identical(outlying_readings(fit)$value[1], table$s01[7])
 })
 
+test_that("a source's season carries into forecasts, if the samples go round the year", {
+  case <- lognormal_sources(4, days = 150)
+  table <- transform(case$table, time = as.Date("2020-01-01") + 5 * (1:150))
+  winter <- function(time) exp(cospi(2 * as.numeric(time - as.Date("2020-01-01")) / 365.25))
+  table[case$species] <- table[case$species] +
+    (case$amounts[, 1] * (winter(table$time) - 1)) %o% case$profiles[, 1]
+  fit <- fit_receptor(lognormal_data(case, table, FALSE), 3, control = brief_chains())
+  ahead <- data.frame(site = 1, time = as.Date("2020-01-01") + 5 * c(219, 256))
+  found <- by_true_source(source_contributions(fit, ahead), "median", fit, case)
+  expect_lt(max(abs(log(found[1, ] / found[2, ]) - c(2, 0, 0))), 0.6)
+  expect_length(seasonal_periods(lognormal_data(case, table[1:50, ])), 0)
+  expect_length(seasonal_periods(lognormal_data(case, table[winter(table$time) > 1.1, ])), 0)
+})
+
 test_that("a factorisation reports PMF's Q, and apportions a total", {
   case <- lognormal_sources(3)
   table <- transform(case$table, mass = c(case$amounts %*% c(2, 1, 3)))

@@ -5,8 +5,10 @@ dense_log_contributions <- function(fit, draw, points) {
   bulk <- draw[-seq_len(nrow(model$parameters))]
   cells <- expand.grid(step = model$steps, site = 1:4)
   levels <- matrix(bulk[3 * nrow(cells) + 1:12], 4)
-  demixing <- matrix(tail(bulk, 9), 3)
-  fields <- (matrix(head(bulk, 3 * nrow(cells)), ncol = 3) - levels[cells$site, ]) %*% t(demixing)
+  demixing <- matrix(tail(bulk, 15)[1:9], 3)
+  season <- function(step) cbind(cospi(step / 10), sinpi(step / 10)) %*% matrix(tail(bulk, 6), 2)
+  means <- levels[cells$site, ] + season(cells$step)
+  fields <- (matrix(head(bulk, 3 * nrow(cells)), ncol = 3) - means) %*% t(demixing)
   apart <- as.matrix(dist(rbind(site_coordinates(fit$data), c(0.5, 0.5), c(0.6, 0.5))))
   given <- function(covariance, known) {
     seen <- seq_along(known)
@@ -27,11 +29,13 @@ dense_log_contributions <- function(fit, draw, points) {
     Map(`+`, list(kronecker(mixing, field$mean), kronecker(tcrossprod(mixing), field$covariance)),
         list(kronecker(diag(3)[, k], level$mean), kronecker(diag(+(1:3 == k)), level$covariance)))
   })
-  Reduce(function(a, b) Map(`+`, a, b), parts)
+  Reduce(function(a, b) Map(`+`, a, b), parts, list(c(season(points$step)), 0))
 }
 
 test_that("gaps, forecasts and new places have the distribution of dense algebra", {
   fit <- lognormal_example()
+  fit$model$periods <- 20
+  fit$latent$values <- rbind(fit$latent$values, matrix(sin(1:6), 6, ncol(fit$latent$values)))
   points <- data.frame(
     step = c(5, 10, 12, 50, -1, 5, 5, 11, 12), site = c(1, 2, 2, 3, 1, 5, 6, 5, 5)
   )

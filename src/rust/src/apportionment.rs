@@ -101,6 +101,7 @@ fn description(model: &Fields) -> Result<Description> {
         variances: model.numbers("variance")?.to_vec(),
         censored: model.flags("censored")?,
         times: model.numbers("times")?.to_vec(),
+        periods: model.numbers("periods")?.to_vec(),
         positions: model.matrix("positions")?.clone(),
         spatial: model.flag("spatial")?,
         time_scale: model.index("time_scale")?,

@@ -44,6 +44,7 @@ fn description(student: bool) -> Description {
         censored: (0..readings.len()).map(|i| i % 5 == 0).collect(),
         readings,
         times: (0..TIMES).map(|t| (t + t / 3) as f64).collect(),
+        periods: vec![20.0],
         positions: DMatrix::from_fn(2, SITES, |k, s| ((k + 2 * s) as f64).sin()),
         spatial: true,
         time_scale: 11,
@@ -110,8 +111,11 @@ fn log_prior(own: &Description, model: &Model, unknowns: &[f64]) -> f64 {
     let (layout, value) = (&model.layout, |p: usize| own.parameters[p].value);
     let levels = DMatrix::from_column_slice(SITES, 2, &unknowns[layout.levels.clone()]);
     let demixing = DMatrix::from_column_slice(2, 2, &unknowns[layout.demixing.clone()]);
+    let seasons = &unknowns[layout.seasons.clone()];
     let centred = DMatrix::from_fn(SITES * TIMES, 2, |cell, k| {
-        unknowns[model.position(cell, k)] - levels[(cell / TIMES, k)]
+        let (sin, cos) = (std::f64::consts::TAU * own.times[cell % TIMES] / 20.0).sin_cos();
+        let season = seasons[2 * k] * cos + seasons[2 * k + 1] * sin;
+        unknowns[model.position(cell, k)] - levels[(cell / TIMES, k)] - season
     });
     let space = |range: f64, share: f64| {
         DMatrix::from_fn(SITES, SITES, |a, b| {
@@ -124,6 +128,7 @@ fn log_prior(own: &Description, model: &Model, unknowns: &[f64]) -> f64 {
     };
     let score = |x: f64, mean: f64, sd: f64| -0.5 * ((x - mean) / sd).powi(2);
     let mut total = (SITES * TIMES) as f64 * demixing.determinant().ln();
+    total += seasons.iter().map(|own| score(*own, 0.0, 0.4)).sum::<f64>();
     for (k, source) in own.sources.iter().enumerate() {
         let time = DMatrix::from_fn(TIMES, TIMES, |a, b| {
             (-(own.times[a] - own.times[b]).abs() / value(own.time_scale)).exp()

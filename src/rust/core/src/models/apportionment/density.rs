@@ -8,12 +8,14 @@ use nalgebra::DMatrix;
 use super::fields::{Field, combine};
 use super::{Entry, Model};
 use crate::Result;
-use crate::linalg::{Lanes, WIDTH, add_scaled, ln, softplus, vectorised};
+use crate::linalg::{Lanes, WIDTH, add_scaled, dot, ln, softplus, vectorised};
 
 /// The rates of a sparse entry's two exponentials.
 pub(super) const RATES: [f64; 2] = [100.0, 3.0];
 /// The standard deviation of the mean of a source's levels. It only sets the sources' units.
 pub(super) const GAUGE: f64 = 0.05;
+/// The standard deviation of a harmonic's coefficient.
+pub(super) const SEASON: f64 = 0.4;
 /// The mean and standard deviation of the demixing matrix's log diagonal, and the standard
 /// deviation of its other entries.
 pub(super) const DEMIXING: [f64; 3] = [0.3, 0.5, 0.4];
@@ -29,7 +31,7 @@ pub struct Posterior<'a> {
     /// The contributions, and the likelihood's gradient by them.
     amounts: Vec<Lanes>,
     pulls: Vec<Lanes>,
-    /// The slopes of the softplus and of its logarithm, the log contributions less their levels, the
+    /// The slopes of the softplus and of its logarithm, the log contributions less their means, the
     /// fields, the fields' precision times them, and room for products.
     slopes: Vec<[Lanes; 2]>,
     centred: Vec<Lanes>,
@@ -168,10 +170,18 @@ impl Posterior<'_> {
                 jacobian += rate.map(ln);
             }
         }
+        let coefficients = model.table(&self.unknowns, &model.layout.seasons);
+        for (k, own) in self.centred.chunks_mut(runs).enumerate() {
+            for series in Lanes::flat_mut(own).chunks_mut(model.width * WIDTH) {
+                for (h, harmonic) in model.harmonics.iter().enumerate() {
+                    add_scaled(series, -coefficients[(h, k)], harmonic);
+                }
+            }
+        }
         jacobian.sum()
     }
 
-    /// Sets the gradient for the contributions, the levels and the demixing matrix.
+    /// Sets the gradient for the contributions, their means and the demixing matrix.
     #[inline(always)]
     fn field_prior(&mut self, gradient: &mut [f64]) -> f64 {
         let (model, count, runs) = (self.model, self.fields.len(), self.model.runs());
@@ -195,6 +205,13 @@ impl Posterior<'_> {
         {
             *slope = own.iter().fold(Lanes::ZERO, |sum, own| sum + *own).sum();
         }
+        let pulls = self.spare.chunks(runs).flat_map(|own| {
+            model.harmonics.iter().map(move |harmonic| {
+                let sites = Lanes::flat(own).chunks(length);
+                sites.map(|series| dot(series, harmonic)).sum::<f64>()
+            })
+        });
+        (model.layout.seasons.clone().zip(pulls)).for_each(|(p, pull)| gradient[p] = pull);
         for (own, &[slope, rate]) in self.slopes.iter().enumerate() {
             let by_log = self.pulls[own] * self.amounts[own] - self.spare[own];
             let result = (by_log - Lanes::all(1.0)) * rate + Lanes::all(1.0) - slope;
@@ -219,7 +236,7 @@ impl Posterior<'_> {
         density
     }
 
-    /// Those of the profiles, their sizes, the levels, the demixing matrix and the noise.
+    /// Those of the profiles, their sizes, the means, the demixing matrix and the noise.
     fn add_priors(&self, gradient: &mut [f64]) -> f64 {
         let (model, unknowns, count) = (self.model, &self.unknowns, self.fields.len());
         let (layout, mut total) = (&model.layout, 0.0);
@@ -230,6 +247,9 @@ impl Posterior<'_> {
         let mut others = 0.0;
         for (k, p) in layout.sizes.clone().enumerate() {
             gradient[p] = normal(unknowns[p], model.size_prior(k));
+        }
+        for p in layout.seasons.clone() {
+            gradient[p] += normal(unknowns[p], (0.0, SEASON));
         }
         for (index, p) in layout.demixing.clone().enumerate() {
             if index % (count + 1) == 0 {

@@ -1,5 +1,7 @@
 //! What the caller says about the readings, the sources and the priors.
 
+use std::f64::consts::TAU;
+
 use nalgebra::DMatrix;
 
 use crate::Result;
@@ -66,10 +68,12 @@ pub struct Description {
     pub variances: Vec<f64>,
     pub censored: Vec<bool>,
     pub times: Vec<f64>,
+    /// Each has a cosine and a sine in the mean of every source's log contributions.
+    pub periods: Vec<f64>,
     /// A column for each site. Without `spatial`, sites are independent.
     pub positions: DMatrix<f64>,
     pub spatial: bool,
-    /// The row of the parameters that all fields share. With one each, a seasonal pattern could go to
+    /// The row of the parameters that all fields share. With one each, a slow pattern could go to
     /// any of them, and the posterior would have a mode for every choice.
     pub time_scale: usize,
     pub smoothness: f64,
@@ -94,6 +98,23 @@ impl Description {
 
     pub fn cells(&self) -> usize {
         self.sites() * self.times.len()
+    }
+
+    pub(super) fn harmonics(&self, time: f64) -> impl Iterator<Item = f64> {
+        let angles = self.periods.iter().map(move |period| TAU * time / period);
+        angles.flat_map(|angle| [angle.cos(), angle.sin()])
+    }
+
+    /// The seasonal mean of a source with these `coefficients`.
+    pub(super) fn season<'a>(
+        &self,
+        time: f64,
+        coefficients: impl IntoIterator<Item = &'a f64>,
+    ) -> f64 {
+        self.harmonics(time)
+            .zip(coefficients)
+            .map(|(a, b)| a * b)
+            .sum()
     }
 
     pub(super) fn derived(&self) -> usize {

@@ -6,7 +6,7 @@
 
 use nalgebra::DMatrix;
 
-use super::density::{DEMIXING, Posterior, RATES};
+use super::density::{DEMIXING, Posterior, RATES, SEASON};
 use super::fields::across;
 use super::{Entry, Model};
 use crate::linalg::{Lanes, WIDTH, add_scaled, dot, exp};
@@ -98,6 +98,15 @@ impl Posterior<'_> {
                 weights().map(|(weight, f)| weight * (sum(&f.diagonal) + 2.0 * sum(&f.beside)));
             sds[level] =
                 (own.sum::<f64>() + model.level_precision(l, self.values)[(s, s)]).powf(-0.5);
+        }
+        let mut weighted = vec![0.0; model.width * WIDTH];
+        let pairs = (0..count).flat_map(|l| model.harmonics.iter().map(move |own| (l, own)));
+        for (p, (l, harmonic)) in layout.seasons.clone().zip(pairs) {
+            let curvatures = self.fields.iter().enumerate().map(|(k, field)| {
+                field.apply_in_time(harmonic, &mut weighted);
+                demixing[(k, l)].powi(2) * field.space.sum() * dot(harmonic, &weighted)
+            });
+            sds[p] = (curvatures.sum::<f64>() + SEASON.powi(-2)).powf(-0.5);
         }
         let squares = mixing.map(|own| own * own).transpose();
         let curvatures = self.overlaps() * &squares + squares * model.description.cells() as f64;

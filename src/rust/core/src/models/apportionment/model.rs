@@ -28,6 +28,8 @@ pub struct Layout {
     pub contributions: Range<usize>,
     pub profiles: Range<usize>,
     pub levels: Range<usize>,
+    /// The coefficients of the harmonics.
+    pub seasons: Range<usize>,
     pub demixing: Range<usize>,
     /// The scale of the prior of each profile.
     pub sizes: Range<usize>,
@@ -42,6 +44,8 @@ pub struct Model {
     /// The lanes of one site's times.
     pub(super) width: usize,
     pub(super) sampled: Vec<bool>,
+    /// Each harmonic over those lanes, with zeros in the padding.
+    pub(super) harmonics: Vec<Vec<f64>>,
     pub(super) distances: DMatrix<f64>,
     pub(super) matern: Matern,
     /// The precision of the differences between the sites' levels, for a `level_sd` of one.
@@ -72,6 +76,11 @@ impl Model {
             block.any_censored |= censored;
             sampled[reading.site * description.times.len() + reading.step] = true;
         }
+        let mut harmonics = vec![vec![0.0; width * WIDTH]; 2 * description.periods.len()];
+        for (t, time) in description.times.iter().enumerate() {
+            (harmonics.iter_mut().zip(description.harmonics(*time)))
+                .for_each(|(own, x)| own[t] = x);
+        }
         let mut end = 0;
         let mut next = |size: usize| {
             end += size;
@@ -82,6 +91,7 @@ impl Model {
                 contributions: next(sites * width * WIDTH * count),
                 profiles: next(species * count),
                 levels: next(sites * count),
+                seasons: next(harmonics.len() * count),
                 demixing: next(count * count),
                 sizes: next(count),
                 noise: next(2 * species),
@@ -93,6 +103,7 @@ impl Model {
             blocks,
             width,
             sampled,
+            harmonics,
         };
         model.contrasts = model.level_contrasts()?;
         Ok(model)

@@ -7,7 +7,7 @@ use rand_distr::{StandardNormal, StudentT};
 use rayon::prelude::*;
 
 use super::Model;
-use super::fields::across;
+use super::course::{Course, Extension};
 use crate::density::standard_normals;
 use crate::error::ensure;
 use crate::parallel::Workers;
@@ -42,77 +42,6 @@ pub struct Request<'a> {
     /// How many values of each query stand for its moments. They come in antithetic pairs, and
     /// their random numbers are the same for all queries.
     repeats: usize,
-}
-
-/// A field of unit variance at the new places, given the sites.
-struct Extension {
-    /// Places by sites, and the share of each place's variance that they explain.
-    weights: DMatrix<f64>,
-    explained: DVector<f64>,
-    /// For joint draws: roots of the sites' covariance, and of that of the kriging errors.
-    site_root: DMatrix<f64>,
-    root: DMatrix<f64>,
-}
-
-/// One field at the time that the queries have reached.
-struct Course {
-    extension: Extension,
-    time_scale: f64,
-    /// Sites by sampled times.
-    known: DMatrix<f64>,
-    time: f64,
-    /// At the sites: a draw, or else the mean and what it leaves of the variance.
-    sites: DVector<f64>,
-    variance: f64,
-    errors: DVector<f64>,
-}
-
-impl Course {
-    /// With a stream it draws, given the last time that it drew.
-    fn advance(&mut self, (times, time): (&[f64], f64), rng: Option<&mut Stream>) {
-        let next = times.partition_point(|own| *own < time);
-        let (last, before) = match next.checked_sub(1) {
-            Some(t) if rng.is_none() || times[t] >= self.time => {
-                (times[t], self.known.column(t).into())
-            }
-            _ if rng.is_some() => (self.time, self.sites.clone()),
-            _ => (f64::NEG_INFINITY, 0.0 * &self.sites),
-        };
-        let (weight, variance) = across(time - last, self.time_scale);
-        (self.sites, self.variance) = (weight * before, variance);
-        if let Some(after) = times.get(next) {
-            let (weight, noise) = across(after - time, self.time_scale);
-            let total = weight * weight * variance + noise;
-            self.sites +=
-                (self.known.column(next) - weight * &self.sites) * (weight * variance / total);
-            self.variance *= noise / total;
-        }
-        if let Some(rng) = rng {
-            let (own, (weight, variance)) =
-                (&self.extension, across(time - self.time, self.time_scale));
-            self.sites +=
-                &own.site_root * standard_normals(self.sites.len(), rng) * self.variance.sqrt();
-            let shocks = standard_normals(own.root.ncols(), rng);
-            self.errors
-                .gemv(variance.sqrt(), &own.root, &shocks, weight);
-        }
-        self.time = time;
-    }
-
-    /// The mean and standard deviation at a place, or a draw there and zero.
-    fn at(&self, place: usize, joint: bool) -> (f64, f64) {
-        let (mean, explained) = match place.checked_sub(self.sites.len()) {
-            None => (self.sites[place], 1.0),
-            Some(new) => (
-                self.extension.weights.row(new).tr_dot(&self.sites) + self.errors[new],
-                self.extension.explained[new],
-            ),
-        };
-        (
-            mean,
-            f64::from(!joint) * (1.0 - explained * (1.0 - self.variance)).max(0.0).sqrt(),
-        )
-    }
 }
 
 impl<'a> Request<'a> {
@@ -177,19 +106,27 @@ impl<'a> Request<'a> {
         })
     }
 
-    /// The fields, the mixing matrix, and for each source its level's mean and standard deviation at
-    /// each place.
     fn unpack(&self, draw: &[f64], joint: bool, rng: &mut Stream) -> Result<Unpacked> {
         let (model, own, (sites, _, count)) =
             (self.model, &self.model.description, self.model.shape());
-        let size = own.parameters.len() + count * (own.cells() + sites + count);
+        let terms = model.harmonics.len();
+        let size = own.parameters.len() + count * (own.cells() + sites + count + terms);
         ensure(draw.len() == size, "a draw has its contributions")?;
         let (logs, rest) = draw[own.parameters.len()..].split_at(own.cells() * count);
         let known = DMatrixView::from_slice(&rest[..sites * count], sites, count);
-        let demixing = DMatrix::from_column_slice(count, count, &rest[sites * count..]);
-        let fields = DMatrixView::from_slice(logs, own.cells(), count)
-            .map_with_location(|cell, k, log| log - known[(cell / own.times.len(), k)])
-            * demixing.transpose();
+        let (demixing, seasons) = rest[sites * count..].split_at(count * count);
+        let demixing = DMatrix::from_column_slice(count, count, demixing);
+        let (seasons, times) = (
+            DMatrix::from_column_slice(terms, count, seasons),
+            own.times.len(),
+        );
+        let means = DMatrix::from_fn(times, count, |t, k| {
+            own.season(own.times[t], seasons.column(k))
+        });
+        let fields =
+            DMatrixView::from_slice(logs, own.cells(), count).map_with_location(|cell, k, log| {
+                log - known[(cell / times, k)] - means[(cell % times, k)]
+            }) * demixing.transpose();
         let of_levels = self.extend(|distance| model.level_correlation(distance), 1e4, joint)?;
         let (mut courses, mut levels) = (Vec::new(), Vec::new());
         for (k, source) in own.sources.iter().enumerate() {
@@ -223,7 +160,12 @@ impl<'a> Request<'a> {
         let mixing = demixing
             .try_inverse()
             .ok_or(Error::Degenerate("the sources"))?;
-        Ok((courses, mixing, levels))
+        Ok(Unpacked {
+            courses,
+            mixing,
+            levels,
+            seasons,
+        })
     }
 
     fn error(&self, rng: &mut Stream) -> f64 {
@@ -257,7 +199,15 @@ impl<'a> Request<'a> {
     }
 }
 
-type Unpacked = (Vec<Course>, DMatrix<f64>, Vec<Vec<(f64, f64)>>);
+/// One draw, ready to answer queries.
+struct Unpacked {
+    courses: Vec<Course>,
+    mixing: DMatrix<f64>,
+    /// For each source, its level's mean and standard deviation at each place.
+    levels: Vec<Vec<(f64, f64)>>,
+    /// Harmonics by sources.
+    seasons: DMatrix<f64>,
+}
 
 impl Predictor for Request<'_> {
     type Workspace = ();
@@ -287,16 +237,23 @@ impl Predictor for Request<'_> {
             let (own, error) = (standard_normals(2 * count, rng), self.error(rng));
             scores.extend([(-&own, -error), (own, error)]);
         }
-        let (mut courses, mixing, levels) = self.unpack(parameters, joint, rng)?;
+        let Unpacked {
+            mut courses,
+            mixing,
+            levels,
+            seasons,
+        } = self.unpack(parameters, joint, rng)?;
         let mut values = Vec::with_capacity(self.count() * repeats);
         let (mut amounts, mut fields) = (vec![0.0; count * repeats], vec![(0.0, 0.0); count]);
+        let mut means = vec![0.0; count];
         for point in self
             .queries
             .chunk_by(|a, b| (a.time, a.place) == (b.time, b.place))
         {
             let Query { time, place, .. } = point[0];
-            for (course, field) in courses.iter_mut().zip(&mut fields) {
+            for (k, (course, field)) in courses.iter_mut().zip(&mut fields).enumerate() {
                 if course.time != time {
+                    means[k] = self.model.description.season(time, seasons.column(k));
                     monitor.check()?;
                     course.advance(
                         (&self.model.description.times, time),
@@ -315,7 +272,7 @@ impl Predictor for Request<'_> {
                         mixing[(k, j)] * mean + spread(mixing[(k, j)] * sd, j)
                     });
                     let (level, sd) = levels[k][place];
-                    *amount = (terms.sum::<f64>() + level + spread(sd, count + k)).exp();
+                    *amount = (terms.sum::<f64>() + level + means[k] + spread(sd, count + k)).exp();
                 }
             }
             for query in point {

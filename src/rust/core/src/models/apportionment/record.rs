@@ -54,7 +54,8 @@ impl Model {
         (self.description.total).map_or(profiles.row_sum_tr(), |v| profiles.row(v).transpose())
     }
 
-    /// The bulk has the log contributions of all cells, the levels and the demixing matrix.
+    /// The bulk has the log contributions of all cells, the levels, the demixing matrix and the
+    /// harmonics' coefficients.
     pub(super) fn draw_of(&self, state: &State) -> Redrawn {
         let (own, layout, unknowns) = (&self.description, &self.layout, &state.unknowns);
         let count = own.sources.len();
@@ -103,6 +104,7 @@ impl Model {
             }
         }
         bulk.extend(&demixing);
+        bulk.extend(&self.table(unknowns, &layout.seasons).select_columns(&order));
         let free = values
             .into_iter()
             .zip(&own.parameters)
