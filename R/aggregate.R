@@ -71,13 +71,12 @@ aggregate.monitor_data <- function(x, by, statistic = "mean", completeness = 0.7
   )
 }
 
-resolve_statistics <- function(statistic, variables) {
+resolve_statistics <- function(statistic, variables, named = c("mean", "max", "max8h")) {
   if (is.function(statistic)) statistic <- list(statistic)
   if (!is.character(statistic) && !is.list(statistic)) {
-    refuse(statistic, "statistic", "\"mean\", \"max\", \"max8h\" or a function")
+    refuse(statistic, "statistic", paste(toString(dQuote(named, FALSE)), "or a function"))
   }
   lapply(by_variable(as.list(statistic), variables, "statistic"), function(own) {
-    named <- c("mean", "max", "max8h")
     if (is.function(own)) own else check_choice(own %||% "mean", named, "statistic")
   })
 }

@@ -50,7 +50,7 @@ ask_core.stfactor_apportionment <- function(fit, queries, rows, request) {
     place <- queries$location[rows]
     used <- sort(unique(place[place > sites]))
     if (request$wanted == "draws") check_new_places(length(used))
-    request$transform <- rep(1, length(rows))
+    request[c("transform", "threshold")] <- list(rep(1, length(rows)), queries$threshold[rows])
     run_on_fit(fit, description, c(request, list(
       step = queries$step[rows], place = match(place, c(seq_len(sites), used)),
       index = queries$index[rows], variance = queries$variance[rows], repeats = repeats,
@@ -62,7 +62,7 @@ ask_core.stfactor_apportionment <- function(fit, queries, rows, request) {
   }
   parts <- unname(split(rows, seq_along(rows) %/% (moments_in_memory / values_per_summary)))
   answer <- do.call(Map, c(c, lapply(parts, ask)))
-  if (fit$method == "ml") answer[c("sd", "lower", "upper")] <- list(NA_real_ * rows)
+  if (fit$method == "ml") answer[c("sd", "lower", "upper", "p_above")] <- list(NA_real_ * rows)
   answer
 }
 

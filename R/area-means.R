@@ -21,10 +21,14 @@ area_points <- function(shapes, data) {
 add_area_means <- function(added, fit, expanded, areas, at, asked) {
   check_level(asked$level)
   check_count(asked$ndraws, arg = "ndraws")
-  centres <- t(vapply(areas, colMeans, numeric(2)))
-  warn_if_far(centres, fit$data, function(far) paste("The polygon in", row_listing(which(far))))
+  warn_of_far_areas(areas, fit$data)
   areas <- lapply(areas, own_longitudes, fit$data)
   area_means(fit, added, expanded, list(points = areas, at = at), asked)
+}
+
+warn_of_far_areas <- function(areas, data) {
+  centres <- t(vapply(areas, colMeans, numeric(2)))
+  warn_if_far(centres, data, function(far) paste("The polygon in", row_listing(which(far))))
 }
 
 # Draws each row's field at its area's points and averages it, for about `most_places` at a time.
@@ -33,19 +37,23 @@ area_means.stfactor_fit <- function(fit, added, expanded, areas, asked, most_pla
   sizes <- vapply(areas$points, nrow, 0)[areas$at]
   draw <- function(rows, ndraws, seed, apart = FALSE) {
     queries <- area_queries(fit, expanded, areas, rows, asked$quantity, apart)
-    order <- query_order(queries)
+    order <- query_order(fit, queries)
     parameters <- recycled_draws(fit, ndraws)
     group <- rep(seq_along(rows), sizes[rows])[order]
     answer <- ask_engine(fit, queries, order, parameters, "draws", seed = seed, group = group)
     matrix(answer$values, length(rows))
   }
-  summaries <- matrix(NA_real_, length(sizes), 5)
+  columns <- answer_columns(asked$threshold)
+  summaries <- matrix(NA_real_, length(sizes), length(columns))
   for (rows in area_batches(areas$at, sizes, most_places)) {
     draws <- draw(rows, draws_per_summary * max(asked$ndraws, 20), seed = 1, apart = TRUE)
     quantiles <- apply(draws, 1, stats::quantile, 0.5 + c(0, -0.5, 0.5) * asked$level, type = 8)
-    summaries[rows, ] <- cbind(rowMeans(draws), apply(draws, 1, stats::sd), t(quantiles))
+    summaries[rows, ] <- cbind(
+      rowMeans(draws), apply(draws, 1, stats::sd), t(quantiles),
+      if (length(asked$threshold)) rowMeans(draws > asked$threshold[expanded$variable[rows]])
+    )
   }
-  added[summary_columns] <- as.data.frame(summaries)
+  added[columns] <- as.data.frame(summaries)
   if (asked$draws) {
     check_memory(
       400 * sum(sizes), 1, paste("Joint draws of", with_commas(length(sizes)), "area means"),

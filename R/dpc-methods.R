@@ -19,6 +19,9 @@ place_columns.stfactor_dpc <- function(fit, places, step, arg, rows) {
 place_size.stfactor_dpc <- function(fit) sum(factor_knots(fit$model))
 
 #' @export
+joint_places.stfactor_dpc <- function(fit) Inf
+
+#' @export
 countable.stfactor_dpc <- function(fit) counted_blocks
 
 #' @export

@@ -9,7 +9,9 @@ viewer_content <- function(fit, steps, asked, title) {
   sites <- monitored_sites(data)
   limits <- map_limits(data)
   count <- surface_bytes / (2 * length(steps) * length(unlist(things)))
-  cells <- if (has_surface(fit, names(things)[2])) viewer_cells(data, min(max(count, 60), 2500))
+  cells <- if (has_surface(fit, names(things)[2]) || has_given_surface(fit, asked$covariates)) {
+    viewer_cells(data, min(max(count, 60), 2500))
+  }
   # Across the map from its left, and down from its top.
   shares <- function(points) {
     list(
@@ -17,7 +19,7 @@ viewer_content <- function(fit, steps, asked, title) {
       y = I(round((limits$y[2] - points$y) / diff(limits$y), 4))
     )
   }
-  outlines <- map_outlines(data, limits)
+  outlines <- map_outlines(data, limits, asked$outlines)
   times <- grid_times(data$grid, steps)
   list(
     title = title %||% format(fit)[1], about = I(format(fit)),
@@ -28,7 +30,9 @@ viewer_content <- function(fit, steps, asked, title) {
     shape = diff(limits$x) / (diff(limits$y) * map_aspect(data)),
     sites = c(list(ids = I(data$sites[[1]][sites])), shares(map_sites(data))),
     outlines = if (!is.null(outlines)) unname(lapply(split(outlines, outlines$line), shares)),
-    cells = if (!is.null(cells)) list(sizes = cells$sizes, near = I(which(cells$near) - 1)),
+    cells = if (!is.null(cells)) {
+      list(sizes = cells$sizes, near = I(which(cells$near) - 1), fade = I(round(255 * cells$fade)))
+    },
     layers = unlist(lapply(names(things), viewer_layers, fit, steps, cells, asked), FALSE)
   )
 }
@@ -65,7 +69,7 @@ viewer_layers <- function(kind, fit, steps, cells, asked) {
   titles <- thing_titles(fit, kind)[match(chosen, mapped_things(fit)[[kind]])]
   if (kind == "factor") asked$ndraws <- min(asked$ndraws, 40)
   at_sites <- values_at_sites(fit, kind, sites, steps, asked, chosen)
-  surface <- if (!is.null(cells) && has_surface(fit, kind)) {
+  surface <- if (has_surface(fit, kind) || has_given_surface(fit, asked$covariates)) {
     asked$ndraws <- min(asked$ndraws, 8)
     place_values(fit, kind, cells$places, steps, asked, chosen)
   }
@@ -79,31 +83,39 @@ viewer_layers <- function(kind, fit, steps, cells, asked) {
     spread <- function(values) if (logged) 100 * values$sd / values$mean else values$sd
     series <- as.list(own(at_sites)[c("mean", "sd", "lower", "upper")])
     series$reading <- if (!is.null(readings)) c(readings[k, , ])
+    limit <- if (kind == "variable") stats::na.omit(resolve_threshold(asked$threshold, chosen)[k])
+    if (length(limit)) series$exceedance <- own(at_sites)$p_above
     list(
       below = I(if (!is.null(below)) which(below[k, , ] == 1) - 1 else numeric()),
       kind = kind, title = titles[k], logged = logged, series = lapply(series, encode_numbers),
       mean = colour_scale(own(surface)$mean, series$mean, logged, kind == "factor"),
-      uncertainty = colour_scale(spread(own(surface)), spread(series), ink = inks$uncertainty)
+      uncertainty = colour_scale(spread(own(surface)), spread(series), ink = inks$uncertainty),
+      threshold = if (length(limit)) as_text(c(limit)),
+      exceedance = if (length(limit)) {
+        colour_scale(own(surface)$p_above, NULL, ink = inks$probability, range = 0:1)
+      }
     )
   })
 }
 
-# The colours and their range, and each cell's place in that range as a byte. The range leaves out
-# the most extreme values, or one spike would flatten every other time.
-colour_scale <- function(cells, sites, logged = FALSE, signed = FALSE, ink = inks$sequential) {
+# The colours and their range, and each cell's place in that range as a byte, of which 255 is a
+# missing value. The default range leaves out the most extreme values, or one spike would flatten
+# every other time.
+colour_scale <- function(cells, sites, logged = FALSE, signed = FALSE, ink = inks$sequential,
+                         range = NULL) {
   scaled <- function(x) if (logged) log(as.double(x)) else as.double(x)
   values <- scaled(c(cells, sites))
   values <- values[is.finite(values)]
-  range <- if (length(values)) stats::quantile(values, c(0.005, 0.995), names = FALSE) else c(0, 1)
+  range <- range %||% if (length(values)) stats::quantile(values, c(0.005, 0.995), names = FALSE) else 0:1
   if (signed && prod(range) < 0) {
     range <- c(-1, 1) * max(abs(range))
     ink <- inks$diverging
   }
   range[2] <- max(range[2], range[1] + 1e-3 * abs(range[1]) + 1e-30)
-  bytes <- round(255 * pmin(pmax((scaled(cells) - range[1]) / diff(range), 0, na.rm = TRUE), 1))
+  bytes <- round(254 * pmin(pmax((scaled(cells) - range[1]) / diff(range), 0), 1))
   list(
     range = if (logged) exp(range) else range, logged = logged, colours = ink,
-    cells = if (length(cells)) base64(as.raw(bytes))
+    cells = if (length(cells)) base64(as.raw(replace(bytes, is.na(bytes), 255)))
   )
 }
 

@@ -1,15 +1,15 @@
 #' Explore a fit in a web page
 #'
 #' Writes one HTML file that works offline, in any current browser and on a phone. It has a map with
-#' a time slider and a play button; a choice of variable, factor or source, and of mean or
-#' uncertainty; and each site's series with its interval. Every control works by keyboard.
+#' a time slider and a play button; a choice of variable, factor or source, and of mean,
+#' uncertainty or exceedance; and each site's series with its interval. Every control works by keyboard.
 #'
 #' Values at the sites are those of [predict()][predict.stfactor_fit] and [source_contributions()]
 #' with the same `type`, `level` and `ndraws`, to four significant digits. Factors are those of the
 #' [maps][plot.stfactor_fit], from at most 40 draws, and of [fit_field()] only the trends. The
 #' surface between the sites only gives colours, so it rests on at most 8 draws, and it is coarser
-#' for long records to keep the file small. A model that needs covariates has no surface for its
-#' variables.
+#' for long records to keep the file small. A model that needs covariates has a surface only if
+#' `covariates` gives them.
 #'
 #' The file holds the readings and the sites' positions, so share it as you would the data.
 #'
@@ -17,6 +17,11 @@
 #' @param file String: the path to write. An existing file is replaced.
 #' @param from,to `NULL`, or the first and last time to show.
 #' @param title `NULL`, or a string for the page's heading.
+#' @param threshold `NULL`, or limits whose probability of exceedance the page can show: one number, or
+#'   numbers named by variable.
+#' @param outlines `NULL` for coasts and borders where they are known, `FALSE` for none, or sf lines or
+#'   polygons.
+#' @param covariates As in [period_summary()].
 #' @inheritParams predict.stfactor_fit
 #' @return `file`, invisibly.
 #' @examples
@@ -26,13 +31,16 @@
 #' if (interactive()) utils::browseURL(file)
 #' @export
 explore <- function(fit, file, from = NULL, to = NULL, title = NULL,
-                    type = c("response", "signal"), level = 0.95, ndraws = 200) {
+                    type = c("response", "signal"), level = 0.95, ndraws = 200,
+                    threshold = NULL, outlines = NULL, covariates = NULL) {
   check_fit_class(fit)
   check_writable(check_string(file))
   asked <- list(
     type = check_choice(type, c("response", "signal")), level = check_level(level),
-    ndraws = check_count(ndraws)
+    ndraws = check_count(ndraws), threshold = threshold, outlines = outlines,
+    covariates = covariate_sources(covariates)
   )
+  resolve_threshold(threshold, fit$data$variables)
   if (!is.null(title)) check_string(title)
   content <- viewer_content(fit, viewer_steps(fit, from, to), asked, title)
   problem <- write_bytes(charToRaw(paste0(viewer_page(content), "\n", collapse = "")), file)

@@ -13,6 +13,20 @@ place_size.stfactor_field <- function(fit) 5 * length(fit$model$sites)
 draws_gaps.stfactor_field <- function(fit) TRUE
 
 #' @export
+joint_places.stfactor_field <- function(fit) Inf
+
+# Each place's kriging weights then serve all its queries in a row.
+#' @export
+query_order.stfactor_field <- function(fit, queries) {
+  if (is.null(queries$request)) order(queries$location) else seq_along(queries$location)
+}
+
+#' @export
+prepared_queries.stfactor_field <- function(fit, queries) {
+  c(queries, list(request = field_request(fit, queries, seq_along(queries$step), is.null(queries$area))))
+}
+
+#' @export
 countable.stfactor_field <- function(fit) setdiff(counted_blocks, "local_trend")
 
 # Its draws are dear, and its predictions settle long before its parameters do.

@@ -7,6 +7,7 @@
 #   steps, weights   `NULL`, or the one weighted sum of steps that all queries are about;
 #   averaged         `TRUE` if the one location is the mean over the new places;
 #   area             `NULL`, or each query's area, if the areas need not be drawn jointly;
+#   request          `NULL`, or what `field_request()` gives for draws of all queries;
 #   ndraws           the user's, which sets the number of probes.
 
 # Tables up to this size get exact variances, where there is one value of the parameters.
@@ -48,9 +49,7 @@ point_queries.stfactor_field <- function(fit, quantity, points) {
     matrix(0, length(new), length(fit$model$similarity$names))
   # One id and position can be asked about under several covariates, or within several areas.
   keys <- c(list(points$site[new], points$area[new]), asplit(covariates, 2))
-  place <- Reduce(function(place, key) {
-    distinct_values(complex(real = place, imaginary = c(key)))$index
-  }, Filter(length, keys), numeric(length(new)))
+  place <- row_groups(lapply(Filter(length, keys), c), length(new))
   location[new] <- length(fit$model$sites) + place
   first <- which(!duplicated(place))
   list(
@@ -90,6 +89,8 @@ ask_core.stfactor_field <- function(fit, queries, rows, request) {
   request$probes <- probe_count(fit, queries, ncol(request$parameters))
   own <- if (queries$quantity == "score") {
     list(reading = rows)
+  } else if (request$wanted == "draws" && length(queries$request)) {
+    queries$request
   } else {
     field_request(fit, queries, rows, request$wanted == "draws" && is.null(queries$area))
   }

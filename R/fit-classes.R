@@ -14,7 +14,9 @@ own_verbs <- list(
   stfactor_receptor = c("source_profiles", "source_contributions", "source_solutions")
 )
 
-shared_verbs <- c("summary", "plot", "predict", "check_fit", "cross_validate", "pmcc", "explore")
+shared_verbs <- c(
+  "summary", "plot", "predict", "period_summary", "check_fit", "cross_validate", "explore"
+)
 
 # `verb` names the caller, if it is one of `own_verbs`.
 check_fit_class <- function(fit, verb = NULL, arg = "fit") {

@@ -25,7 +25,7 @@ fold_plan <- function(fit, by, folds, span, counted) {
 # Monitors at one place go together, or each would give the other away.
 site_folds <- function(fit, folds, counted) {
   data <- fit$data
-  place <- distinct_values(complex(real = data$sites[[2]], imaginary = data$sites[[3]]))$index
+  place <- row_groups(data$sites[2:3])
   open <- setdiff(
     sort(place[unique(data$readings$site[counted])]), place[data$sites[[1]] %in% named_anchors(fit)]
   )

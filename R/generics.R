@@ -60,6 +60,22 @@ reading_points <- function(fit) UseMethod("reading_points")
 # The queries of a `quantity` at such points; see query.R.
 point_queries <- function(fit, quantity, points) UseMethod("point_queries")
 
+# The order in which the core wants them.
+query_order <- function(fit, queries) UseMethod("query_order")
+
+# The queries, made ready to be drawn many times.
+prepared_queries <- function(fit, queries) UseMethod("prepared_queries")
+#' @export
+prepared_queries.stfactor_fit <- function(fit, queries) queries
+
+# How many places it pays to draw together, where they need not be joint.
+joint_places <- function(fit) UseMethod("joint_places")
+#' @export
+joint_places.stfactor_fit <- function(fit) points_per_area
+
+# The `covariance` of the signal among some points at one time, and their `noise` variances.
+point_covariances <- function(fit, points) UseMethod("point_covariances")
+
 # The core's answer to some `rows` of the queries.
 ask_core <- function(fit, queries, rows, request) UseMethod("ask_core")
 

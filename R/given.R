@@ -84,7 +84,7 @@ place_given <- function(fit, readings, points) {
 is_unrepeated <- function(added, data, rows) {
   columns <- c("step", "site", "variable", "value")
   all <- rbind(data$readings[columns], added[columns])
-  cell <- complex(real = all$step, imaginary = series_key(data, all$site, all$variable))
+  cell <- row_groups(all[c("step", "site", "variable")])
   own <- nrow(all) - nrow(added) + seq_len(nrow(added))
   first <- match(cell, cell)[own]
   differs <- abs(all$value[first] - added$value) > 1e-9 * abs(added$value)

@@ -1,4 +1,4 @@
-# What lies under and around a map: its cells, its axes and the coasts.
+# What lies under and around a map: its cells and its axes.
 
 # The monitored sites, with longitudes that don't jump at the date line.
 map_sites <- function(data) {
@@ -20,58 +20,45 @@ map_limits <- function(data, points = map_sites(data)) {
   Map(function(x, half) mean(range(x, na.rm = TRUE)) + c(-half, half), points[c("x", "y")], half)
 }
 
-# About `count` square cells that cover the map. Those `near` a site are in `places`, under the
-# data's names, and in `points`; far ones would show only the prior.
-map_cells <- function(data, count = 3000) {
-  limits <- map_limits(data)
+# About `count` square cells that cover the map. Those `near` the sites are in `places`, under the
+# data's names, and in `points`. Far ones would show only the prior, so each has a `fade` that falls
+# from one to zero.
+map_cells <- function(data, count = 4000, limits = map_limits(data)) {
   sides <- vapply(limits, diff, 0) * c(1, map_aspect(data))
   sizes <- pmax(round(sides * sqrt(count / prod(sides))), 2)
   cells <- expand.grid(Map(limits, sizes, f = function(range, size) {
     range[1] + diff(range) * (seq_len(size) - 0.5) / size
   }), KEEP.OUT.ATTRS = FALSE)
-  flat <- function(points) cbind(points$x, points$y * map_aspect(data))
-  sites <- flat(map_sites(data))
-  planar <- resolve_geometry(NA)
-  reach <- min(max(0.17 * max(sides), 1.5 * typical_spacing(sites, planar)), 0.5 * max(sides))
-  near <- row_minima(distances(flat(cells), sites, planar)) < reach
-  if (data$geometry$lonlat) near <- near & abs(cells$y) <= 90
+  fade <- matrix(cell_fade(cells, data), sizes[1])
+  near <- fade > 0
+  if (!any(near)) fail("{.arg region} lies far outside the network.", i = "Check its coordinates.")
+  # A raster needs cells in each of its rows and columns.
+  span <- lapply(list(rowSums(near), colSums(near)), function(own) do.call(seq, as.list(range(which(own > 0)))))
+  near[intersect(span[[1]], which(rowSums(near) == 0)), span[[2]][1]] <- TRUE
+  near[span[[1]][1], intersect(span[[2]], which(colSums(near) == 0))] <- TRUE
+  near <- c(near) & (!data$geometry$lonlat | abs(cells$y) <= 90)
   points <- take_rows(cells, which(near))
   places <- stats::setNames(own_longitudes(points, data), data$columns$coords)
-  list(points = points, places = places, near = near, sizes = unname(sizes))
+  list(points = points, places = places, near = near, fade = fade[near], sizes = unname(sizes))
 }
 
-# Coasts, borders, lakes and US states within `limits`, as `x`, `y` and `line`; `NULL` if unknown.
-map_outlines <- function(data, limits) {
-  geometry <- data$geometry
-  needed <- c("maps", if (!geometry$lonlat) "sf")
-  if (is.na(geometry$crs) || !all(vapply(needed, requireNamespace, NA, quietly = TRUE))) {
-    return(NULL)
+# One among the sites, and zero beyond their reach. A soft minimum of the distances leaves no scallops
+# around single sites, and voids inside the sites' hull stay half visible.
+cell_fade <- function(cells, data) {
+  flat <- function(points) cbind(points$x, points$y * map_aspect(data))
+  sites <- unique(flat(map_sites(data)))
+  planar <- resolve_geometry(NA)
+  side <- max(vapply(map_limits(data), diff, 0) * c(1, map_aspect(data)))
+  reach <- min(max(0.2 * side, 2 * typical_spacing(sites, planar)), 0.5 * side)
+  soft_distance <- function(to) {
+    apart <- distances(flat(cells), to, planar) / reach
+    least <- row_minima(apart)
+    least - 0.08 * log(rowSums(exp((least - apart) / 0.08)))
   }
-  # The states have the finer coast.
-  regions <- c(world = "(?!USA(:(?!Alaska|Hawaii).*)?$)", lakes = ".", state = ".")
-  xy <- do.call(rbind, Map(names(regions), regions, f = function(name, region) {
-    lines <- maps::map(paste0("maps::", name), region, plot = FALSE)
-    rbind(cbind(lines$x, lines$y), NA)
-  }))
-  xy <- if (geometry$lonlat) near_network(xy, data) else project(xy, 4326, geometry)
-  around <- function(x, range) is.finite(x) & abs(x - mean(range)) < 0.5 * diff(range)
-  inside <- around(xy[, 1], limits$x) & around(xy[, 2], limits$y)
-  longest <- if (geometry$lonlat) 180 else 2 * diff(limits$x)
-  joined <- c(FALSE, abs(diff(xy[, 1])) < longest) %in% TRUE
-  # A segment stays if either end is inside.
-  drawn <- joined & (inside | c(FALSE, inside[-length(inside)]))
-  kept <- drawn | c(drawn[-1], FALSE)
-  if (any(kept)) data.frame(x = xy[kept, 1], y = xy[kept, 2], line = cumsum(!drawn)[kept])
-}
-
-outline_layer <- function(data, limits = map_limits(data), colour = "grey55") {
-  outlines <- map_outlines(data, limits)
-  list(if (!is.null(outlines)) {
-    ggplot2::geom_path(
-      ggplot2::aes(.data$x, .data$y, group = .data$line), outlines,
-      inherit.aes = FALSE, colour = colour, linewidth = 0.25
-    )
-  })
+  hull <- even_points(list(sites[grDevices::chull(sites), , drop = FALSE]), planar, 300)
+  apart <- pmin(soft_distance(sites), if (length(hull)) soft_distance(hull) + 0.72 else Inf)
+  share <- pmin(pmax((1 - apart) / 0.65, 0), 1)
+  share^2 * (3 - 2 * share)
 }
 
 # The axes of a map, on which a kilometre is as long both ways.
@@ -103,19 +90,13 @@ map_axes <- function(data, limits = map_limits(data)) {
 }
 
 # Panels in as many columns as fill a landscape page.
-map_panels <- function(by, count, data) {
-  sides <- vapply(map_limits(data), diff, 0) * c(1, map_aspect(data))
+map_panels <- function(by, count, data, limits = map_limits(data)) {
+  sides <- vapply(limits, diff, 0) * c(1, map_aspect(data))
   columns <- seq_len(count)
   scale <- pmin(1.6 / (columns * sides[1]), 1 / (ceiling(count / columns) * sides[2]))
   ggplot2::facet_wrap(by, ncol = which.max(scale))
 }
 
-colour_bar <- function() {
-  ggplot2::guide_colourbar(barwidth = 11, barheight = 0.8)
-}
-
-# The cells of `map_cells()`, filled with `value`. Their outlines close the seams between them.
-cell_layer <- function(cells, value) {
-  mapping <- ggplot2::aes(fill = {{ value }}, colour = ggplot2::after_scale(.data$fill))
-  list(if (!is.null(cells)) ggplot2::geom_tile(mapping, cells, linewidth = 0.2))
+colour_bar <- function(width = 11, ...) {
+  ggplot2::guide_colourbar(barwidth = width, barheight = 0.8, ...)
 }

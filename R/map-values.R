@@ -1,56 +1,67 @@
 # A fit's values at places and times, for maps and the viewer. They are about one `kind` of thing:
-# "variable", "factor" or "source". Results are the five summary columns, with a row for each place,
-# within it each step, and within that each thing. `asked` has `type`, `level` and `ndraws`.
+# "variable", "factor" or "source". Results are the summary columns, with a row for each place, within
+# it each step, and within that each thing. `asked` has `type`, `level` and `ndraws`, and perhaps
+# `threshold` and `covariates`.
 
 # The names of the things of each kind.
 mapped_things <- function(fit) {
   c(list(variable = fit$data$variables), part_names(fit))
 }
 
+has_space <- function(fit) {
+  !isFALSE(fit$model[["spatial"]]) && nrow(unique(map_sites(fit$data))) > 1
+}
+
 # Whether the model has values between the sites, without further covariates.
 has_surface <- function(fit, kind) {
-  data <- fit$data
-  xy <- site_coordinates(data, monitored_sites(data))
   free <- kind == "factor" && has_plain_fields(fit)
-  known <- all(covariate_needs(fit) %in% c(data$columns$coords, data$columns$time))
-  !isFALSE(fit$model[["spatial"]]) && (free || known) && nrow(unique(xy)) > 1
+  has_space(fit) && (free || all(covariate_needs(fit) %in% unlist(fit$data$columns[c("coords", "time")])))
 }
 
-place_values <- function(fit, kind, places, steps, asked, chosen = NULL) {
-  if (kind != "variable") {
+# Values are `NA` where a covariate is not known. `required` ones must be known somewhere.
+place_values <- function(fit, kind, places, steps, asked, chosen = NULL,
+                         required = covariate_needs(fit)) {
+  chosen <- chosen %||% mapped_things(fit)[[kind]]
+  if (kind != "variable" && has_surface(fit, kind)) {
     return(part_values(fit, places, steps, asked, chosen))
   }
-  predict(
-    fit, places, asked$type, asked$level,
-    ndraws = asked$ndraws, time = grid_times(fit$data$grid, steps), variables = chosen
-  )[summary_columns]
-}
-
-# The variables at rows of the site table; `NA` where a covariate is not known.
-site_values <- function(fit, sites, steps, asked) {
-  data <- fit$data
-  table <- suppressMessages(default_newdata(fit))
-  cell <- function(table) {
-    step <- grid_index(data$grid, table[[data$columns$time]], data$columns$time)
-    (match(table[[1]], data$sites[[1]][sites]) - 1) * length(steps) + match(step, steps) - 1
-  }
-  count <- length(data$variables)
-  result <- matrix(
-    NA_real_, length(sites) * length(steps) * count, 5, FALSE, list(NULL, summary_columns)
-  )
-  table <- take_rows(table, which(!is.na(cell(table))))
-  if (nrow(table)) {
-    found <- predict(fit, table, asked$type, asked$level, ndraws = asked$ndraws)
-    rows <- cell(found) * count + as.integer(found[[variable_column(data)]])
-    result[rows, ] <- as.matrix(found[summary_columns])
+  cells <- series_cells(fit, places, if (kind == "variable") steps else steps[1])
+  table <- with_covariates(cells$table, asked$covariates, fit, required)
+  known <- has_covariates(table, fit) & all(covariate_needs(fit) %in% names(table))
+  each <- length(chosen) * nrow(places) * length(steps) / nrow(table)
+  columns <- answer_columns(if (kind == "variable") asked$threshold)
+  result <- matrix(NA_real_, nrow(table) * each, length(columns), FALSE, list(NULL, columns))
+  table <- take_rows(table, which(known))
+  if (any(known)) {
+    result[rep(known, each = each), ] <- as.matrix(if (kind == "variable") {
+      predict(
+        fit, table, asked$type, asked$level, ndraws = asked$ndraws, variables = chosen,
+        threshold = asked$threshold
+      )[columns]
+    } else {
+      part_values(fit, table[names(table) != fit$data$columns$time], steps, asked, chosen)
+    })
+  } else if (length(required)) {
+    fail("{.arg covariates} has no values on this map at these times.", i = "Check its CRS and times.")
   }
   as.data.frame(result)
 }
 
-# `chosen` names some factors or sources.
+# The variables at the monitored sites. Covariates that change are known from the readings.
+site_values <- function(fit, steps, asked, chosen) {
+  data <- fit$data
+  if (length(covariate_needs(fit))) {
+    frame <- reading_frame(data)
+    own <- frame[!duplicated(row_groups(data$readings[c("site", "step")], nrow(frame))), ]
+    asked$covariates <- c(list(own), covariate_sources(asked$covariates))
+  }
+  place_values(fit, "variable", monitored_places(fit), steps, asked, chosen, required = NULL)
+}
+
+# `chosen` names some of the things.
 values_at_sites <- function(fit, kind, sites, steps, asked, chosen = NULL) {
   if (kind == "variable") {
-    site_values(fit, sites, steps, asked)
+    site_values(fit, steps, asked, chosen)
   } else {
     part_values(fit, take_rows(fit$data$sites[1:3], sites), steps, asked, chosen)
   }

@@ -34,10 +34,8 @@ locate_places <- function(data, newdata, arg = "newdata", rows = seq_len(nrow(ne
                           far = TRUE) {
   if (nrow(newdata) == 0) fail("{.arg {arg}} has no rows.")
   places <- newdata_places(newdata, data, arg, rows)
-  place <- complex(real = places$xy[, 1], imaginary = places$xy[, 2])
-  first <- !duplicated(place)
-  xy <- places$xy[first, , drop = FALSE]
-  location <- match(place, place[first])
+  location <- row_groups(list(places$xy[, 1], places$xy[, 2]))
+  xy <- places$xy[!duplicated(location), , drop = FALSE]
   where <- function(bad) paste0("`", arg, "` in ", row_listing(rows[bad[location]]))
   if (far) warn_if_far(xy, data, where)
   site <- number_sites(places, location, data)
@@ -57,8 +55,7 @@ number_sites <- function(places, location, data) {
   known[known %in% known[duplicated(known)]] <- NA
   here <- match(complex(real = places$xy[, 1], imaginary = places$xy[, 2]), known)
   site <- ifelse(is.na(places$ids), here, places$site)
-  new <- complex(real = match(places$ids, places$ids), imaginary = location)
-  ifelse(is.na(site), nrow(data$sites) + match(new, unique(new)), site)
+  ifelse(is.na(site), nrow(data$sites) + row_groups(list(places$ids, location)), site)
 }
 
 # Checks that times are of the grid's kind, and reads them if they are text.

@@ -1,48 +1,31 @@
-# Maps of a variable, a factor or a source at given times.
+# Maps of a variable, a factor or a source: at given times, or of a statistic of whole periods.
 
-level_map <- function(fit, variable = NULL, factor = NULL, source = NULL, time = NULL,
-                      ndraws = 50) {
-  thing <- chosen_thing(fit, list(variable = variable, factor = factor, source = source))
-  map <- map_tables(fit, thing, time, ndraws, function(values) values$mean)
-  # Readings go on the same scale as the surface.
-  read <- thing$kind == "variable" && !is.null(map$cells)
-  if (read) map$sites$value <- map$sites$reading
-  scale <- if (thing$kind == "factor") {
-    largest <- max(abs(c(map$cells$value, map$sites$value)))
-    centred <- prod(range(map$cells$value, map$sites$value)) < 0
-    ggplot2::scale_fill_gradientn(
-      thing$title, colours = if (centred) inks$diverging else inks$sequential,
-      limits = if (centred) c(-largest, largest), guide = colour_bar()
-    )
-  } else {
-    level_scale(thing$title, if (thing$logged) "log10" else "identity")
+map_kinds <- c(mean = "Mean", uncertainty = "Uncertainty", exceedance = "Exceedance")
+
+# The plot whose `panels` are by default of one `kind`.
+map_plot <- function(kind) {
+  function(fit, variable = NULL, factor = NULL, source = NULL, time = NULL, ndraws = NULL,
+           threshold = NULL, panels = NULL, by = NULL, statistic = NULL, outlines = NULL,
+           region = NULL, covariates = NULL) {
+    thing <- chosen_thing(fit, list(variable = variable, factor = factor, source = source))
+    asked <- mget(c("time", "ndraws", "by", "statistic", "covariates"))
+    asked$threshold <- map_threshold(threshold, thing, fit$data)
+    panels <- check_panels(panels, kind, asked$threshold)
+    corners <- if (!is.null(region)) region_corners(region, fit$data)
+    limits <- map_limits(fit$data, corners %||% map_sites(fit$data))
+    outlines <- outline_layer(fit$data, limits, outlines = outlines)
+    cells <- if (has_surface(fit, thing$kind) || has_given_surface(fit, covariates)) {
+      map_cells(fit$data, limits = limits)
+    }
+    whole <- !is.null(by) || !is.null(statistic)
+    map <- if (whole) period_map(fit, thing, cells, asked) else time_map(fit, thing, cells, asked)
+    map$cells$fade <- rep(cells$fade, each = nlevels(map$sites$time))
+    draw_map(fit$data, map, panels, limits, c(region_layers(corners, limits), outlines))
   }
-  dots <- if (any(is_censored(fit$data))) "readings or their limits" else "readings"
-  draw_map(
-    fit$data, map, scale, if (read) paste0("Dots are ", dots, ". Crosses are sites without one.")
-  )
 }
 
-level_scale <- function(title, transform) {
-  # ggplot2 3.5 renamed the argument.
-  name <- intersect(c("transform", "trans"), names(formals(ggplot2::continuous_scale)))[1]
-  rlang::exec(
-    ggplot2::scale_fill_gradientn, title, colours = inks$sequential, labels = as_text,
-    guide = colour_bar(), !!!stats::setNames(list(transform), name)
-  )
-}
-
-uncertainty_map <- function(fit, variable = NULL, factor = NULL, source = NULL, time = NULL,
-                            ndraws = 50) {
-  thing <- chosen_thing(fit, list(variable = variable, factor = factor, source = source))
-  map <- map_tables(fit, thing, time, ndraws, function(values) {
-    if (thing$logged) 100 * values$sd / values$mean else values$sd
-  })
-  title <- if (thing$logged) paste0(thing$name, ", % of its mean") else thing$title
-  scale <- ggplot2::scale_fill_gradientn(
-    paste0("Standard deviation of\n", title), colours = inks$uncertainty, guide = colour_bar()
-  )
-  draw_map(fit$data, map, scale)
+has_given_surface <- function(fit, covariates) {
+  length(covariate_sources(covariates)) > 0 && has_space(fit)
 }
 
 chosen_thing <- function(fit, asked) {
@@ -60,10 +43,27 @@ chosen_thing <- function(fit, asked) {
     )
   }
   list(
-    kind = kind, name = name, index = index, count = length(things[[kind]]),
-    title = thing_titles(fit, kind)[index],
+    kind = kind, name = name, index = index, title = thing_titles(fit, kind)[index],
     logged = kind == "variable" && fit$data$transform[[name]] == "log"
   )
+}
+
+map_threshold <- function(threshold, thing, data) {
+  if (is.null(threshold)) {
+    return(NULL)
+  }
+  own <- if (thing$kind == "variable") resolve_threshold(threshold, data$variables)[thing$index]
+  if (!isTRUE(is.finite(own))) fail("{.arg threshold} needs a value for the variable of the map.")
+  own
+}
+
+check_panels <- function(panels, kind, threshold) {
+  panels <- panels %||% if (kind == "mean" && length(threshold)) names(map_kinds) else kind
+  for (panel in check_names(panels)) check_choice(panel, names(map_kinds), "panels")
+  if ("exceedance" %in% panels && is.null(threshold)) {
+    fail("A map of exceedance needs a {.arg threshold}.")
+  }
+  panels
 }
 
 # The last time at which most of the variable's sites have a reading.
@@ -72,33 +72,99 @@ typical_step <- function(data, variable = 1) {
   max(which(counts >= 0.7 * max(counts)))
 }
 
-# The `value` that `f` takes from the summaries, at the `sites` and at the `cells` if there are any.
-map_tables <- function(fit, thing, time, ndraws, f) {
+# A map has tables of its `sites` and any `cells`, with a column for each of `map_kinds`. It also has
+# their `titles`, the `scale` of the mean, and a `caption`. `values` come by point and then by time.
+map_table <- function(points, labels, values, relative) {
+  rows <- rep(seq_len(nrow(points)), each = length(labels))
+  data.frame(
+    take_rows(points, rows), time = factor(labels, labels), mean = values$mean,
+    uncertainty = if (relative) 100 * values$sd / values$mean else values$sd,
+    exceedance = values$p_above %||% NA_real_
+  )
+}
+
+map_titles <- function(thing, relative, event) {
+  c(
+    mean = thing$title, exceedance = paste("Probability of", event),
+    uncertainty = paste0(
+      "Standard deviation of\n", if (relative) paste0(thing$name, ", % of its mean") else thing$title
+    )
+  )
+}
+
+time_map <- function(fit, thing, cells, asked) {
   data <- fit$data
-  variable <- if (thing$kind == "variable") thing$index else 1
-  if (!is.null(time) && !length(time) %in% 1:24) refuse(time, "time", "from 1 to 24 times")
-  time <- time %||% grid_times(data$grid, typical_step(data, variable))
+  is_variable <- thing$kind == "variable"
+  variable <- if (is_variable) thing$index else 1
+  steps <- map_steps(data, asked$time %||% grid_times(data$grid, typical_step(data, variable)), thing)
+  asked[c("type", "level", "ndraws")] <- list("signal", 0.5, check_count(asked$ndraws %||% 50, arg = "ndraws"))
+  # The level is without noise, but a limit is broken by a reading.
+  tabled <- function(points, values_of) {
+    values <- values_of(replace(asked, "threshold", list(NULL)))
+    if (length(asked$threshold)) values$p_above <- values_of(replace(asked, "type", "response"))$p_above
+    map_table(points, as_text(grid_times(data$grid, steps)), values, thing$logged)
+  }
+  sites <- monitored_sites(data)
+  map <- list(
+    sites = tabled(map_sites(data), function(asked) {
+      values_at_sites(fit, thing$kind, sites, steps, asked, thing$name)
+    }),
+    titles = map_titles(thing, thing$logged, paste("a reading above", as_text(asked$threshold))),
+    scale = if (thing$logged) "log10" else if (thing$kind == "factor") "signed" else "identity"
+  )
+  if (length(cells)) {
+    map$cells <- tabled(cells$points, function(asked) {
+      place_values(fit, thing$kind, cells$places, steps, asked, thing$name)
+    })
+  }
+  if (length(cells) && is_variable) {
+    map$sites$mean <- c(reading_array(data, sites, steps)[variable, , ])
+    dots <- if (any(is_censored(data))) "readings or their limits" else "readings"
+    map$caption <- paste0("Dots are ", dots, ". Crosses are sites without one.")
+  }
+  map
+}
+
+map_steps <- function(data, time, thing) {
+  if (!length(time) %in% 1:24) refuse(time, "time", "from 1 to 24 times")
   steps <- unique(newdata_steps(time, data$grid, "time", seq_along(time)))
   if (thing$kind != "source" && any(steps < 1 | steps > data$grid$length)) {
     fail("{.arg time} must lie within the data.", i = "{.fn predict} maps other times.")
   }
-  asked <- list(type = "signal", level = 0.5, ndraws = check_count(ndraws))
-  labels <- as_text(grid_times(data$grid, steps))
-  tabled <- function(points, values) {
-    data.frame(
-      take_rows(points, rep(seq_len(nrow(points)), each = length(steps))),
-      time = factor(labels, labels), value = f(values)
-    )
+  steps
+}
+
+period_map <- function(fit, thing, cells, asked) {
+  if (thing$kind != "variable") fail("{.arg by} and {.arg statistic} are for maps of a variable.")
+  data <- fit$data
+  by <- asked$by %||% "year"
+  starts <- record_periods(data, by, asked$time)$starts
+  if (length(starts) > 24) {
+    fail("A map has up to 24 periods, not {length(starts)}.", i = "Choose their times with {.arg time}.")
   }
-  sites <- monitored_sites(data)
-  values <- values_at_sites(fit, thing$kind, sites, steps, asked, thing$name)
-  if (thing$kind == "variable") values <- values[seq(thing$index, nrow(values), thing$count), ]
-  map <- list(sites = tabled(map_sites(data), values))
-  map$sites$reading <- c(reading_array(data, sites, steps)[variable, , ])
-  if (has_surface(fit, thing$kind)) {
-    cells <- map_cells(data)
-    values <- place_values(fit, thing$kind, cells$places, steps, asked, thing$name)
-    map$cells <- tabled(cells$points, values)
+  labels <- switch(by, year = format(starts, "%Y"), month = format(starts, "%Y-%m"), all = "All times", as_text(starts))
+  statistic <- resolve_statistics(asked$statistic %||% "mean", data$variables, c("mean", "max"))[[thing$index]]
+  summarised <- function(places) {
+    suppressMessages(summarise_places(fit, places, c(
+      asked[c("time", "covariates", "ndraws", "threshold")],
+      list(by = by, statistic = statistic, variables = thing$name, level = 0.5)
+    ), lenient = TRUE))
+  }
+  thing$title <- if (is.function(statistic)) {
+    paste("Statistic of", thing$name)
+  } else {
+    paste(c(mean = "Mean", max = "Highest")[[statistic]], thing$title)
+  }
+  at_sites <- summarised(monitored_places(fit))
+  map <- list(
+    sites = map_table(map_sites(data), labels, at_sites, FALSE), scale = "identity",
+    titles = map_titles(thing, FALSE, paste("more than", as_text(asked$threshold)))
+  )
+  map$titles[["uncertainty"]] <- "Its standard deviation"
+  if (length(cells)) {
+    map$cells <- map_table(cells$points, labels, summarised(cells$places), FALSE)
+    map$sites$mean[at_sites$measured %in% 0] <- NA
+    map$caption <- "Dots are sites, with their gaps filled. Crosses are sites without readings."
   }
   map
 }
@@ -110,26 +176,4 @@ reading_array <- function(data, sites, steps, values = data$readings$value) {
   known <- stats::complete.cases(cells)
   result <- array(NA_real_, c(length(data$variables), length(steps), length(sites)))
   replace(result, cells[known, , drop = FALSE], values[known])
-}
-
-draw_map <- function(data, map, scale, caption = NULL) {
-  blank <- is.na(map$sites$value)
-  surface <- !is.null(map$cells)
-  ggplot2::ggplot(map$cells %||% map$sites, ggplot2::aes(.data$x, .data$y)) +
-    cell_layer(map$cells, .data$value) +
-    outline_layer(data) +
-    ggplot2::geom_point(data = map$sites[!blank, ], colour = "white", size = 3.1) +
-    ggplot2::geom_point(data = map$sites[blank, ], shape = 4, size = 1.2) +
-    ggplot2::geom_point(
-      ggplot2::aes(fill = .data$value), map$sites[!blank, ],
-      shape = 21, size = if (surface) 2.4 else 3.5, stroke = 0.4
-    ) +
-    scale +
-    map_panels("time", nlevels(map$sites$time), data) +
-    ggplot2::labs(caption = caption %||% if (surface) {
-      "Dots are sites."
-    } else {
-      "Without further covariates or space, the model has values at its sites only."
-    }) +
-    map_axes(data)
 }

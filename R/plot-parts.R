@@ -1,10 +1,12 @@
 # What the plots of all models share.
 
-# All stay apart for colour-blind readers: viridis, rocket, ColorBrewer's RdBu, and Okabe and Ito's.
+# All stay apart for colour-blind readers: viridis, rocket, ColorBrewer's RdBu and RdYlBu, and
+# Okabe and Ito's.
 inks <- list(
   line = "#004488", band = "#B7D3EE", accent = "#BB5566",
   sequential = grDevices::hcl.colors(9, "viridis"),
-  uncertainty = grDevices::hcl.colors(10, "rocket", rev = TRUE)[-10],
+  uncertainty = grDevices::hcl.colors(10, "rocket", rev = TRUE)[2:9],
+  probability = c("#4575B4", "#91BFDB", "#FFFFBF", "#FC8D59", "#D73027"),
   diverging = c("#2166AC", "#92C5DE", "#F7F7F7", "#F4A582", "#B2182B"),
   groups = c("#0072B2", "#E69F00", "#009E73", "#CC79A7", "#56B4E9", "#D55E00", "#000000")
 )

@@ -1,25 +1,39 @@
 #' Plot a fit
 #'
 #' Each `type` has its own arguments, which are given in brackets below. Most also take `level` and
-#' `ndraws`, as in [predict()][predict.stfactor_fit]. Maps have coasts and borders if the data have
-#' a CRS and the package maps is installed. For a view that moves through time, see [explore()].
+#' `ndraws`, as in [predict()][predict.stfactor_fit]. For a view that moves through time, see
+#' [explore()].
 #'
 #' # All models
 #' * `"site"` (`site`, `variables`): a site's readings, with the median and interval of a reading at
 #'   each time. The default is the site with the most readings.
 #' * `"map"` (`variable`, `factor` or `source`; `time`): the mean level without noise, in a panel
 #'   for each time. The default is the first variable at the last time when most sites read it. Dots
-#'   are that time's readings. Only the surroundings of the sites are shown, and only the sites if
-#'   the model needs covariates elsewhere. A factor of [fit_sdfm()] is shown about its mean, times
-#'   its loadings, and is named as in `"ar1 of so2"`.
+#'   are that time's readings. A factor of [fit_sdfm()] is shown about its mean, times its
+#'   loadings, and is named as in `"ar1 of so2"`. The next section has further arguments.
 #' * `"uncertainty"`, with the same arguments: that level's standard deviation, as a percentage of
 #'   its mean for a logged variable.
+#' * `"exceedance"`, with the same: the probability that a reading would lie above `threshold`.
 #' * `"residuals"` (`against`: `"time"`, `"fitted"` or `"site"`; `variables`): each reading's error
 #'   as predicted from all the others, in standard deviations. They should be standard normal.
 #' * `"predictive"` (`variables`, `nsim`): the readings' distribution beside those of
 #'   [simulations][simulate.stfactor_fit].
 #' * `"trace"` (`parameters`), for MCMC: the draws by chain. `parameters` has names, or groups such
 #'   as `"noise_var"`; the default is 12, taken from the groups in turn.
+#'
+#' # Maps
+#' A map fades out with the distance from the sites, and its colours suit colour-blind readers. Its
+#' first legend takes another title from `labs(fill = )`.
+#'
+#' * `threshold`: a limit. The map then has panels for the mean, the uncertainty and the exceedance.
+#' * `panels`: which of `"mean"`, `"uncertainty"` and `"exceedance"` to show side by side.
+#' * `by` and `statistic`: map a statistic of whole periods, such as the annual mean or the days above
+#'   a limit. They, `time` and `threshold` are then those of [period_summary()].
+#' * `outlines`: sf lines or polygons to draw, or `FALSE` for none. By default a map has coasts and
+#'   borders, if the data have a CRS and the package maps is installed.
+#' * `region`: sf polygons, or an outline's corners, to which the map is cut.
+#' * `covariates`: stars or terra layers, or tables, as in [period_summary()]. Without them, a model
+#'   that needs covariates is shown at its sites only.
 #'
 #' # Field models
 #' * `"trend"`, the default: each variable's regional level, and its [trend][trend_change].
@@ -78,7 +92,8 @@ ggplot2::autoplot
 autoplot.stfactor_fit <- function(object, type = NULL, ...) {
   check_format(object)
   plots <- c(
-    own_plots(object), site = site_plot, map = level_map, uncertainty = uncertainty_map,
+    own_plots(object), site = site_plot, map = map_plot("mean"),
+    uncertainty = map_plot("uncertainty"), exceedance = map_plot("exceedance"),
     residuals = residual_plot, predictive = predictive_plot,
     if (length(object$draws) > 0) c(trace = trace_plot)
   )

@@ -16,6 +16,7 @@ stars_target <- function(newdata, fit, parts) {
     shape_target(cells$table, cube$shapes, cube$at[cells$open], data)
   }
   target$finish <- function(added, rows, layers) {
+    added <- added[setdiff(names(added), names(layers))]
     layers <- layers[lengths(layers) > 1]
     dimensions <- stars::st_dimensions(newdata)
     for (name in names(layers)) {
@@ -23,7 +24,7 @@ stars_target <- function(newdata, fit, parts) {
       dimensions[[name]] <- stars::st_dimensions(own = values, point = TRUE)[[1]]
     }
     sizes <- c(dim(newdata), lengths(layers))
-    arrays <- lapply(added[summary_columns], function(values) {
+    arrays <- lapply(added, function(values) {
       array(by_cell(values, cells$open, nrow(table), layers), sizes)
     })
     stars::st_as_stars(arrays, dimensions = dimensions)
@@ -55,9 +56,9 @@ raster_target <- function(newdata, fit, asked) {
   )
   target <- point_target(cells$table, xy, at[cells$open], data)
   target$finish <- function(added, rows, layers) {
-    values <- lapply(added[summary_columns], by_cell, cells$open, nrow(table), layers)
+    values <- lapply(added[setdiff(names(added), names(layers))], by_cell, cells$open, nrow(table), layers)
     if (length(times)) layers <- c(stats::setNames(list(times), data$columns$time), layers)
-    named_raster(newdata, matrix(unlist(values), count), layers, data$columns$time)
+    named_raster(newdata, values, layers, data$columns$time)
   }
   target
 }
@@ -82,10 +83,10 @@ raster_times <- function(raster, grid) {
 
 # Layers are named by summary, and by variable and time where there are several.
 named_raster <- function(template, values, layers, time) {
-  labels <- expand.grid(c(layers, list(.summary = summary_columns)), KEEP.OUT.ATTRS = FALSE)
+  labels <- expand.grid(c(layers, list(.summary = names(values))), KEEP.OUT.ATTRS = FALSE)
   named <- c(".summary", rev(names(layers)[lengths(layers) > 1]))
-  result <- terra::rast(template, nlyrs = ncol(values))
-  terra::values(result) <- values
+  result <- terra::rast(template, nlyrs = nrow(labels))
+  terra::values(result) <- matrix(unlist(values, use.names = FALSE), ncol = nrow(labels))
   names(result) <- do.call(paste, c(unname(lapply(labels[named], as_text)), sep = "_"))
   if (is.object(labels[[time]])) terra::time(result) <- labels[[time]]
   result

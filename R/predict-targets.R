@@ -1,17 +1,17 @@
 # What a prediction is asked onto: a table, sf shapes, or a stars or terra grid. A target is a list:
 #   table    plain rows, under the data's column names;
-#   areas    for polygons, a matrix of points for each, and `at`, each row's polygon;
+#   areas    for polygons, a matrix of points for each, `at`, each row's polygon, and the `shapes`;
 #   finish   a function from the answer to the result, in the class that came in. It gets the
 #            `added` columns, the row of `table` that each of their `rows` is about, and the
 #            `layers`: the times and parts that every row was crossed with.
 
 # The work of `predict()` and `source_contributions()`. `asked` has their arguments `time`, `level`,
-# `draws` and `ndraws`, and the `quantity` and `parts` to predict.
+# `draws`, `ndraws` and any `threshold`, and the `quantity` and `parts` to predict.
 answer_newdata <- function(fit, newdata, asked) {
   target <- as_target(newdata, fit, asked)
   if (nrow(target$table) == 0) fail("{.arg newdata} has no rows.")
   crossed <- cross_times(target$table, asked$time, fit$data)
-  check_free_columns(crossed$table, c(summary_columns, if (asked$draws) "draws"))
+  check_free_columns(crossed$table, c(answer_columns(asked$threshold), if (asked$draws) "draws"))
   expanded <- newdata_parts(crossed$table, asked$parts, crossed$rows)
   rows <- crossed$rows[expanded$rows]
   layers <- c(crossed$layer, expanded$layer)
@@ -19,6 +19,7 @@ answer_newdata <- function(fit, newdata, asked) {
   added <- if (is.null(target$areas)) {
     points <- locate_newdata(fit, crossed$table, rows = crossed$rows, expanded = expanded)
     queries <- point_queries(fit, asked$quantity, points)
+    queries$threshold <- asked$threshold[points$variable]
     add_summaries(added, fit, queries, asked$level, asked$draws, asked$ndraws)
   } else {
     add_area_means(added, fit, expanded, target$areas, target$at[rows], asked)
@@ -27,7 +28,7 @@ answer_newdata <- function(fit, newdata, asked) {
 }
 
 as_target <- function(newdata, fit, asked) {
-  if (inherits(newdata, c("stars", "SpatRaster")) && asked$draws) {
+  if (is_raster(newdata) && asked$draws) {
     fail("A grid has no place for {.arg draws}.", i = "Ask for them at sf points or polygons.")
   }
   if (inherits(newdata, "stars")) {
@@ -103,7 +104,7 @@ shape_target <- function(table, shapes, at, data) {
   if (polygons) {
     # An area is no site, and its covariates of position vary within it.
     table[c(names(data$sites)[1], data$columns$coords)] <- NULL
-    return(list(table = table, areas = area_points(shapes, data), at = at))
+    return(list(table = table, areas = area_points(shapes, data), at = at, shapes = shapes))
   }
   point_target(table, point_coordinates(shapes, data$geometry, "newdata"), at, data)
 }

@@ -96,6 +96,9 @@
 #'   of them.
 #' @param variables `NULL` for all, or character: the variables to predict, for a `newdata` that
 #'   names none.
+#' @param threshold `NULL`, or a limit in original units: one number, or numbers named by variable.
+#'   It adds the column `p_above`, the probability of lying above it. For limits on annual means or on
+#'   counts of days, see [period_summary()].
 #' @return `newdata` in its own order, with a variable column and the columns `mean`, `sd`,
 #'   `median`, `lower` and `upper`, in the data's original units. With `draws = TRUE`, the column
 #'   `draws` is a matrix with a column for each draw.
@@ -107,13 +110,12 @@
 #' predict(fit, data.frame(lon = -80, lat = 40, time = as.Date("2016-06-07")))
 #' predict(fit, data.frame(site = "SIM03", time = as.Date("2019-03-05"), variable = "so2"))
 #'
-#' # The mean over a year, with its interval.
-#' year <- data.frame(site = "SIM03", time = as.Date("2017-01-03") + 7 * 0:51, variable = "so2")
-#' quantile(colMeans(predict(fit, year, draws = TRUE)$draws), c(0.025, 0.5, 0.975))
+#' # The chance of a reading above 3.
+#' predict(fit, data.frame(lon = -80, lat = 40), time = "2016-06-07", threshold = c(so2 = 3))
 #' @export
 predict.stfactor_fit <- function(object, newdata = NULL, type = c("response", "signal"),
                                  level = 0.95, draws = FALSE, ndraws = 200, ..., given = NULL,
-                                 time = NULL, variables = NULL) {
+                                 time = NULL, variables = NULL, threshold = NULL) {
   check_no_dots(...)
   check_format(object)
   type <- check_choice(type, c("response", "signal"))
@@ -121,6 +123,6 @@ predict.stfactor_fit <- function(object, newdata = NULL, type = c("response", "s
   if (!is.null(given)) object <- with_given(object, given)
   answer_newdata(object, newdata %||% default_newdata(object, time), list(
     quantity = type, parts = variable_parts(object$data, variables), time = time, level = level,
-    draws = draws, ndraws = ndraws
+    draws = draws, ndraws = ndraws, threshold = resolve_threshold(threshold, object$data$variables)
   ))
 }

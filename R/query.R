@@ -3,6 +3,7 @@
 #   step        for each query, its time step;
 #   location    for each query, a number for its place;
 #   transform   for each query, the transform to undo;
+#   threshold   `NULL`, or for each query the value whose exceedance has the column `p_above`;
 # and whatever else the model's family needs.
 
 # How many conditional moments are held at once, which bounds the memory of a long list of queries.
@@ -11,22 +12,41 @@ moments_in_memory <- 2e7
 # `table`, which has a row for each query, with the summary columns and perhaps joint draws.
 add_summaries <- function(table, fit, queries, level, draws, ndraws) {
   if (draws) check_draws_size(queries, ndraws)
-  table[summary_columns] <- summarise_queries(fit, queries, level, ndraws)
+  summaries <- summarise_queries(fit, queries, level, ndraws)
+  table[names(summaries)] <- summaries
   if (draws) table$draws <- draw_queries(fit, queries, ndraws)
   table
 }
 
-# The five summary columns, as a data frame.
+# The five summary columns and any `p_above`, as a data frame.
 summarise_queries <- function(fit, queries, level, ndraws) {
   parameters <- parameter_draws(fit, check_count(ndraws))
   score <- stats::qnorm((1 + check_level(level)) / 2)
   queries$ndraws <- ndraws
-  result <- matrix(NA_real_, length(queries$step), 5, dimnames = list(NULL, summary_columns))
+  columns <- answer_columns(queries$threshold)
+  result <- matrix(NA_real_, length(queries$step), length(columns), dimnames = list(NULL, columns))
   for (rows in query_chunks(fit, queries, ncol(parameters))) {
     answer <- ask_engine(fit, queries, rows, parameters, wanted = "summary", score = score)
-    result[rows, ] <- do.call(cbind, answer)
+    result[rows, ] <- do.call(cbind, answer[columns])
   }
+  if (anyNA(queries$threshold)) result[is.na(queries$threshold), "p_above"] <- NA
   as.data.frame(result)
+}
+
+answer_columns <- function(threshold) {
+  c(summary_columns, if (length(threshold)) "p_above")
+}
+
+# `NULL`, or a number for each of the `variables`, which is `NA` for one that has none.
+resolve_threshold <- function(threshold, variables) {
+  if (is.null(threshold)) {
+    return(NULL)
+  }
+  if (!are_numbers(threshold, seq_along(variables))) {
+    refuse(threshold, "threshold", "one finite number, or such numbers named by variable")
+  }
+  if (length(names(threshold))) check_names(names(threshold), "threshold")
+  as.double(by_variable(threshold, variables, "threshold"))
 }
 
 # Posterior means on the model's scale, which need no variances.
@@ -91,33 +111,42 @@ recycled_draws <- function(fit, count) {
 
 # One joint draw for each column of `parameters`.
 draw_given <- function(fit, queries, parameters, seed) {
-  rows <- query_order(queries)
-  result <- matrix(NA_real_, length(rows), ncol(parameters))
-  result[rows, ] <- ask_engine(fit, queries, rows, parameters, wanted = "draws", seed = seed)$values
-  result
+  rows <- query_order(fit, queries)
+  values <- ask_engine(fit, queries, rows, parameters, wanted = "draws", seed = seed)$values
+  dim(values) <- c(length(rows), ncol(parameters))
+  if (is.unsorted(rows)) values[order(rows), , drop = FALSE] else values
 }
 
-query_order <- function(queries) {
+#' @export
+query_order.stfactor_fit <- function(fit, queries) {
   order(queries$step, queries$side %||% queries$location, queries$location)
 }
 
 # The queries' positions in the order that the core wants, cut into chunks.
 query_chunks <- function(fit, queries, ndraws, most = 2e5) {
-  rows <- query_order(queries)
+  rows <- query_order(fit, queries)
+  if (length(rows) == 0) {
+    return(list())
+  }
   # Where each call must draw the gaps again, chunks are larger.
   size <- max(min(moments_in_memory %/% ndraws, most), 1) * if (draws_gaps(fit)) 4 else 1
   each <- place_size(fit) * thread_count(fit$control)
   places <- max(moments_in_memory %/% each, 1)
-  if (length(unique(queries$location)) > places) size <- min(size, places)
-  lapply(seq_len(ceiling(length(rows) / size)), function(k) {
-    rows[seq((k - 1) * size + 1, min(k * size, length(rows)))]
-  })
+  location <- queries$location[rows]
+  # A chunk has at most as many places as runs of one place.
+  runs <- if (length(unique(location)) > places) cumsum(c(0, diff(location) != 0)) %/% places else 0
+  starts <- which(!duplicated(rep_len(runs, length(rows))))
+  ends <- c(starts[-1] - 1, length(rows))
+  unlist(recursive = FALSE, Map(starts, ends, f = function(start, end) {
+    lapply(seq(start, end, size), function(first) rows[seq(first, min(first + size - 1, end))])
+  }))
 }
 
 ask_engine <- function(fit, queries, rows, parameters, wanted, score = 0, seed = 0, ...) {
   ask_core(fit, queries, rows, list(
     task = "predict", wanted = wanted, parameters = parameters, score = score, seed = seed,
-    quantity = queries$quantity, transform = match(queries$transform[rows], transforms), ...
+    quantity = queries$quantity, transform = match(queries$transform[rows], transforms),
+    threshold = queries$threshold[rows], ...
   ))
 }
 

@@ -92,7 +92,7 @@ source_maps <- function(fit, time = NULL, ndraws = 10) {
   places <- frame$points
   table <- data.frame(
     source = factor(titles, titles), x = rep(places[, 1], each = count),
-    y = rep(places[, 2], each = count),
+    y = rep(places[, 2], each = count), fade = rep(frame$fade, each = count),
     percent = 100 * c(1 + (means - rowMeans(means)) / abs(rowMeans(means)))
   )
   ggplot2::ggplot(table, ggplot2::aes(.data$x, .data$y)) +

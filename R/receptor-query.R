@@ -73,6 +73,7 @@ area_means.stfactor_receptor <- function(fit, added, expanded, areas, asked, ...
     variable = expanded$variable, place = areas$at
   ))
   queries$areas <- areas$points
+  queries$threshold <- asked$threshold[expanded$variable]
   add_summaries(added, fit, queries, asked$level, asked$draws, asked$ndraws)
 }
 

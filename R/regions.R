@@ -3,23 +3,20 @@
 # About how many points stand for a region.
 region_points <- 1000
 
-# A named list with a matrix of points for each region.
-resolve_regions <- function(region, data) {
+# A named list with a matrix of about `count` points for each region. The default is the hull of the
+# sites and any `further` places. Polygons that are `united` make one region, and must not overlap.
+resolve_regions <- function(region, data, further = NULL, count = region_points, united = FALSE) {
   if (is.null(region)) {
-    sites <- unique(site_coordinates(data, monitored_sites(data)))
-    sites <- near_network(sites, data)
+    sites <- site_coordinates(data, monitored_sites(data))
+    sites <- near_network(unique(rbind(sites, cbind(further[[1]], further[[2]]))), data)
     hull <- list(sites[grDevices::chull(sites), , drop = FALSE])
     # Sites on one line enclose nothing, so the line stands for the region.
-    return(list(network = even_points(hull, data$geometry) %||% along_line(sites)))
+    return(list(network = even_points(hull, data$geometry, count) %||% along_line(sites, count)))
   }
-  if (inherits(region, "sfg")) region <- sf::st_sfc(region)
-  polygons <- if (inherits(region, c("sf", "sfc"))) {
-    sf_polygons(region, data)
-  } else {
-    plain_polygons(region, data)
-  }
+  polygons <- region_polygons(region, data)
+  if (united) polygons <- list(region = unlist(polygons, recursive = FALSE))
   Map(polygons, names(polygons), f = function(rings, name) {
-    points <- even_points(lapply(rings, near_network, data), data$geometry)
+    points <- even_points(lapply(rings, near_network, data), data$geometry, count)
     if (is.null(points)) {
       fail(
         "The region {.code {name}} encloses no area.", i = "Give its outline's corners in order."
@@ -28,6 +25,12 @@ resolve_regions <- function(region, data) {
     warn_if_far(points, data, function(far) paste0("The region `", name, "`"))
     points
   })
+}
+
+region_polygons <- function(region, data) {
+  if (inherits(region, "sfg")) region <- sf::st_sfc(region)
+  if (inherits(region, "SpatVector")) region <- sf::st_as_sf(region)
+  if (inherits(region, c("sf", "sfc"))) sf_polygons(region, data) else plain_polygons(region, data)
 }
 
 plain_polygons <- function(region, data) {
@@ -87,9 +90,9 @@ own_longitudes <- function(xy, data) {
   xy
 }
 
-along_line <- function(sites) {
+along_line <- function(sites, count) {
   ends <- sites[order(sites[, 1], sites[, 2])[c(1, nrow(sites))], ]
-  share <- (seq_len(region_points) - 0.5) / region_points
+  share <- (seq_len(count) - 0.5) / count
   outer(1 - share, ends[1, ]) + outer(share, ends[2, ])
 }
 
@@ -110,13 +113,16 @@ even_points <- function(rings, geometry, count = region_points) {
     xs <- spread(range(corners[, 1]), ceiling(side))
     ys <- spread(height(range(corners[, 2])), ceiling(side))
     if (geometry$lonlat) ys <- asin(ys) * 180 / pi
-    points <- do.call(
-      rbind, lapply(ys, function(y) cbind(xs, y)[is_inside(xs, y, rings), , drop = FALSE])
-    )
+    points <- points_inside(xs, ys, rings)
     if (nrow(points) >= 0.8 * count || side > 1000) break
     side <- side * min(sqrt(count / max(nrow(points), 1)), 4)
   }
   if (nrow(points) > 0) unname(points)
+}
+
+# Those of a grid's points that lie inside.
+points_inside <- function(xs, ys, rings) {
+  do.call(rbind, lapply(ys, function(y) cbind(xs, y)[is_inside(xs, y, rings), , drop = FALSE]))
 }
 
 # A point is inside if the outlines cross its row an odd number of times to its left.

@@ -46,7 +46,9 @@ sdfm_loading_plot <- function(fit, variable = NULL, ndraws = 200) {
   }
   sites <- as_points(factor_loadings(fit))
   surface <- if (has_surface(fit, "factor")) {
-    as_points(factor_loadings(fit, newdata = map_cells(data)$places, ndraws = min(ndraws, 50)))
+    cells <- map_cells(data)
+    table <- as_points(factor_loadings(fit, newdata = cells$places, ndraws = min(ndraws, 50)))
+    cbind(table, fade = cells$fade[row_groups(table[c("x", "y")], nrow(table))])
   }
   largest <- tapply(abs(c(sites$mean, surface$mean)), c(sites$factor, surface$factor), max)
   mapping <- ggplot2::aes(.data$x, .data$y, fill = .data$mean / largest[.data$factor])

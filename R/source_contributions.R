@@ -66,6 +66,6 @@ sampled_grid <- function(data) {
 
 # The site and time of each sample that has readings.
 sample_frame <- function(data) {
-  samples <- which(!duplicated(complex(real = data$readings$step, imaginary = data$readings$site)))
+  samples <- which(!duplicated(row_groups(data$readings[c("step", "site")])))
   take_rows(reading_frame(data)[c(names(data$sites)[1:3], data$columns$time)], samples)
 }

@@ -42,3 +42,11 @@ most_common <- function(x) {
 spaced <- function(x, most) {
   x[unique(round(seq(1, length(x), length.out = min(most, length(x)))))]
 }
+
+# Numbers the distinct rows of some `columns`, in order of appearance. Complex numbers would be no
+# good as keys, since R hashes all those alike whose two parts are equal.
+row_groups <- function(columns, count = length(columns[[1]])) {
+  groups <- lapply(columns, function(column) distinct_values(column)$index)
+  join <- function(a, b) distinct_values(a + as.double(count) * b)$index
+  Reduce(join, groups) %||% rep(1L, count)
+}

@@ -12,7 +12,10 @@ explore(
   title = NULL,
   type = c("response", "signal"),
   level = 0.95,
-  ndraws = 200
+  ndraws = 200,
+  threshold = NULL,
+  outlines = NULL,
+  covariates = NULL
 )
 }
 \arguments{
@@ -31,22 +34,30 @@ noise.}
 
 \item{ndraws}{Whole number: how many posterior draws of the static parameters to use. The time
 taken is proportional to it.}
+
+\item{threshold}{\code{NULL}, or limits whose probability of exceedance the page can show: one number, or
+numbers named by variable.}
+
+\item{outlines}{\code{NULL} for coasts and borders where they are known, \code{FALSE} for none, or sf lines or
+polygons.}
+
+\item{covariates}{As in \code{\link[=period_summary]{period_summary()}}.}
 }
 \value{
 \code{file}, invisibly.
 }
 \description{
 Writes one HTML file that works offline, in any current browser and on a phone. It has a map with
-a time slider and a play button; a choice of variable, factor or source, and of mean or
-uncertainty; and each site's series with its interval. Every control works by keyboard.
+a time slider and a play button; a choice of variable, factor or source, and of mean,
+uncertainty or exceedance; and each site's series with its interval. Every control works by keyboard.
 }
 \details{
 Values at the sites are those of \link[=predict.stfactor_fit]{predict()} and \code{\link[=source_contributions]{source_contributions()}}
 with the same \code{type}, \code{level} and \code{ndraws}, to four significant digits. Factors are those of the
 \link[=plot.stfactor_fit]{maps}, from at most 40 draws, and of \code{\link[=fit_field]{fit_field()}} only the trends. The
 surface between the sites only gives colours, so it rests on at most 8 draws, and it is coarser
-for long records to keep the file small. A model that needs covariates has no surface for its
-variables.
+for long records to keep the file small. A model that needs covariates has a surface only if
+\code{covariates} gives them.
 
 The file holds the readings and the sites' positions, so share it as you would the data.
 }

@@ -79,10 +79,11 @@ one, so a contribution is the mass of these species that the source brings, in t
 
 \section{Log-normal contributions}{
 These are the default for a count of sources. They are positive, and correlated between sources,
-between nearby times and between nearby sites. The intervals include the \emph{rotational ambiguity}:
-all the ways in which sources could trade species and fit the readings as well. Sources are named
-by their two best markers. If chains find different sets of sources,
-the fit warns; see \code{\link[=source_solutions]{source_solutions()}}.
+between nearby times and between nearby sites. Each source has its own course through the year
+and the day, where the samples cover those. The intervals include the \emph{rotational ambiguity}: all
+the ways in which sources could trade species and fit the readings as well. Sources are named by
+their two best markers. If chains find different sets of sources, the fit warns; see
+\code{\link[=source_solutions]{source_solutions()}}.
 
 The noise follows the stated \code{uncertainty} of \code{\link[=monitor_data]{monitor_data()}}, with an \code{error_excess} for what
 the sources can't explain. Without uncertainties, a floor and a fraction of the signal are
@@ -92,7 +93,7 @@ limit with 5/6 of it as their uncertainty, and zeros in data without uncertainti
    Name in the draws \tab Meaning \cr
    \code{profile[ethane,refinery]} \tab a species' part in a profile \cr
    \code{source_mean[refinery]} \tab the mean contribution to the samples \cr
-   \code{source_log_sd[refinery]}, \code{source_cor[refinery,gasoline]} \tab logs' spread and correlation \cr
+   \code{source_log_sd[refinery]}, \code{source_cor[refinery,gasoline]} \tab logs about their seasonal means \cr
    \code{time_scale} \tab the time steps over which a correlation falls to 0.37 \cr
    \code{range[refinery]}, \code{nugget[refinery]}, \code{smoothness} \tab the Matern correlation over space \cr
    \code{level_sd[refinery]} \tab how much the sites' mean log contributions differ \cr

@@ -21,8 +21,8 @@ A ggplot object. \code{plot()} draws it and returns it invisibly.
 }
 \description{
 Each \code{type} has its own arguments, which are given in brackets below. Most also take \code{level} and
-\code{ndraws}, as in \link[=predict.stfactor_fit]{predict()}. Maps have coasts and borders if the data have
-a CRS and the package maps is installed. For a view that moves through time, see \code{\link[=explore]{explore()}}.
+\code{ndraws}, as in \link[=predict.stfactor_fit]{predict()}. For a view that moves through time, see
+\code{\link[=explore]{explore()}}.
 }
 \section{All models}{
 \itemize{
@@ -30,17 +30,33 @@ a CRS and the package maps is installed. For a view that moves through time, see
 each time. The default is the site with the most readings.
 \item \code{"map"} (\code{variable}, \code{factor} or \code{source}; \code{time}): the mean level without noise, in a panel
 for each time. The default is the first variable at the last time when most sites read it. Dots
-are that time's readings. Only the surroundings of the sites are shown, and only the sites if
-the model needs covariates elsewhere. A factor of \code{\link[=fit_sdfm]{fit_sdfm()}} is shown about its mean, times
-its loadings, and is named as in \code{"ar1 of so2"}.
+are that time's readings. A factor of \code{\link[=fit_sdfm]{fit_sdfm()}} is shown about its mean, times its
+loadings, and is named as in \code{"ar1 of so2"}. The next section has further arguments.
 \item \code{"uncertainty"}, with the same arguments: that level's standard deviation, as a percentage of
 its mean for a logged variable.
+\item \code{"exceedance"}, with the same: the probability that a reading would lie above \code{threshold}.
 \item \code{"residuals"} (\code{against}: \code{"time"}, \code{"fitted"} or \code{"site"}; \code{variables}): each reading's error
 as predicted from all the others, in standard deviations. They should be standard normal.
 \item \code{"predictive"} (\code{variables}, \code{nsim}): the readings' distribution beside those of
 \link[=simulate.stfactor_fit]{simulations}.
 \item \code{"trace"} (\code{parameters}), for MCMC: the draws by chain. \code{parameters} has names, or groups such
 as \code{"noise_var"}; the default is 12, taken from the groups in turn.
+}
+}
+
+\section{Maps}{
+A map fades out with the distance from the sites, and its colours suit colour-blind readers. Its
+first legend takes another title from \code{labs(fill = )}.
+\itemize{
+\item \code{threshold}: a limit. The map then has panels for the mean, the uncertainty and the exceedance.
+\item \code{panels}: which of \code{"mean"}, \code{"uncertainty"} and \code{"exceedance"} to show side by side.
+\item \code{by} and \code{statistic}: map a statistic of whole periods, such as the annual mean or the days above
+a limit. They, \code{time} and \code{threshold} are then those of \code{\link[=period_summary]{period_summary()}}.
+\item \code{outlines}: sf lines or polygons to draw, or \code{FALSE} for none. By default a map has coasts and
+borders, if the data have a CRS and the package maps is installed.
+\item \code{region}: sf polygons, or an outline's corners, to which the map is cut.
+\item \code{covariates}: stars or terra layers, or tables, as in \code{\link[=period_summary]{period_summary()}}. Without them, a model
+that needs covariates is shown at its sites only.
 }
 }
 

@@ -14,7 +14,8 @@
   ...,
   given = NULL,
   time = NULL,
-  variables = NULL
+  variables = NULL,
+  threshold = NULL
 )
 }
 \arguments{
@@ -53,6 +54,10 @@ of them.}
 
 \item{variables}{\code{NULL} for all, or character: the variables to predict, for a \code{newdata} that
 names none.}
+
+\item{threshold}{\code{NULL}, or a limit in original units: one number, or numbers named by variable.
+It adds the column \code{p_above}, the probability of lying above it. For limits on annual means or on
+counts of days, see \code{\link[=period_summary]{period_summary()}}.}
 }
 \value{
 \code{newdata} in its own order, with a variable column and the columns \code{mean}, \code{sd},
@@ -145,7 +150,6 @@ fit <- fit_dpc(net, random_walk() + cyclic("year"), control = mcmc_control(draws
 predict(fit, data.frame(lon = -80, lat = 40, time = as.Date("2016-06-07")))
 predict(fit, data.frame(site = "SIM03", time = as.Date("2019-03-05"), variable = "so2"))
 
-# The mean over a year, with its interval.
-year <- data.frame(site = "SIM03", time = as.Date("2017-01-03") + 7 * 0:51, variable = "so2")
-quantile(colMeans(predict(fit, year, draws = TRUE)$draws), c(0.025, 0.5, 0.975))
+# The chance of a reading above 3.
+predict(fit, data.frame(lon = -80, lat = 40), time = "2016-06-07", threshold = c(so2 = 3))
 }

@@ -7,7 +7,7 @@ set -eu
 
 least_rust=$(sed -n 's/^rust-version = "\(.*\)"/\1/p' "$(dirname "$0")/../src/rust/Cargo.toml")
 r_packages="cli coda data.table ggplot2 jsonlite parallelly posterior rlang utf8 withr"
-for_tests="bayesplot callr curl future loo maps openxlsx processx readxl sf sftime sp spacetime stars terra testthat zip"
+for_tests="bayesplot callr curl future generics loo maps openxlsx processx readxl sf sftime sp spacetime stars terra testthat zip"
 programs=""
 # The viewer's tests skip without a browser, which only Debian packages in a form that they can drive.
 browser=$(if grep -qs '^ID=debian' /etc/os-release; then echo chromedriver; fi)

@@ -52,8 +52,8 @@ function drawSurface(bytes, scale, time) {
   const image = new ImageData(width, height);
   content.cells.near.forEach((cell, k) => {
     const pixel = (height - 1 - Math.floor(cell / width)) * width + (cell % width);
-    const share = bytes[k * content.times.length + time] / 255;
-    image.data.set([...colourAt(share, scale), 255], 4 * pixel);
+    const byte = bytes[k * content.times.length + time];
+    if (byte < 255) image.data.set([...colourAt(byte / 254, scale), content.cells.fade[k]], 4 * pixel);
   });
   canvas.getContext("2d").putImageData(image, 0, 0);
 }
@@ -77,7 +77,11 @@ function drawMap({ layer, statistic, time, site }) {
 function drawLegend({ layer, statistic }) {
   const scale = layer[statistic];
   const spread = layer.logged ? "Standard deviation, as % of the mean" : "Standard deviation";
-  byId("legend-title").textContent = `${statistic === "mean" ? "Mean" : spread} of ${layer.title}`;
+  byId("legend-title").textContent = {
+    mean: `Mean of ${layer.title}`,
+    uncertainty: `${spread} of ${layer.title}`,
+    exceedance: `Probability that ${layer.title} is above ${layer.threshold}`,
+  }[statistic];
   byId("legend-bar").style.background = `linear-gradient(to right, ${scale.colours})`;
   byId("legend-ticks").replaceChildren(...ticksOf(scale).map((tick) => {
     const label = document.createElement("span");

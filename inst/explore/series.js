@@ -88,11 +88,15 @@ function drawSeries({ layer, time, site }) {
     pen.fillRect(xs[t] - 1, down(value) - 1, 2, below ? 7 : 2);
   });
   pen.fillStyle = "#BB5566";
+  const limit = layer.exceedance ? down(Number(layer.threshold)) : NaN;
+  const marked = limit > MARGIN.top && limit < MARGIN.top + depth;
+  if (marked) pen.fillRect(MARGIN.left, limit, canvas.clientWidth - MARGIN.left - MARGIN.right, 1);
   pen.fillRect(xs[time] - 1, MARGIN.top, 2, depth);
 
   canvas.setAttribute("aria-label", `${layer.title} over time at ${content.sites.ids[site]}`);
   const band = content.interval + (layer.series.reading && content.noisy ? " of a reading" : "");
   const dots = layer.series.reading ? ", and readings (dots)" : "";
   byId("series-note").textContent = `${layer.title}: mean (line), ${band} (band)${dots}.` +
+    (marked ? " The level red line is the threshold." : "") +
     (layer.below.length ? " Orange strokes hang from the limit that a reading lies below." : "");
 }

@@ -32,8 +32,8 @@ function layerValues(layer) {
     const values = { cells: {}, below: new Set(layer.below) };
     for (const [name, text] of Object.entries(layer.series)) values[name] = decodeNumbers(text);
     values.uncertainty = values.sd.map((sd, k) => (layer.logged ? 100 * sd / values.mean[k] : sd));
-    for (const name of ["mean", "uncertainty"]) {
-      if (layer[name].cells) values.cells[name] = decodeBytes(layer[name].cells);
+    for (const name of ["mean", "uncertainty", "exceedance"]) {
+      if (layer[name] && layer[name].cells) values.cells[name] = decodeBytes(layer[name].cells);
     }
     layer.values = values;
   }

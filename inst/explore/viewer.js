@@ -8,8 +8,11 @@ let player = null;
 
 /** @type {() => void} */
 function draw() {
+  const layer = content.layers[byId("layer").value];
+  byId("exceedance-option").disabled = byId("exceedance-row").hidden = !layer.exceedance;
+  if (!layer[byId("statistic").value]) byId("statistic").value = "mean";
   const view = {
-    layer: content.layers[byId("layer").value],
+    layer,
     statistic: byId("statistic").value,
     time: Number(byId("time").value),
     site: Number(byId("site").value),
@@ -25,6 +28,10 @@ function draw() {
   byId("mean").textContent = shown("mean");
   byId("sd").textContent = shown("sd");
   byId("interval").textContent = `${shown("lower")} to ${shown("upper")}`;
+  if (layer.exceedance) {
+    byId("exceedance-name").textContent = `Probability above ${layer.threshold}`;
+    byId("exceedance").textContent = formatNumber(Math.round(1000 * values.exceedance[at]) / 1000);
+  }
   byId("reading-row").hidden = !values.reading;
   byId("reading").textContent = values.reading ? shown("reading") : "";
   if (values.below.has(at)) byId("reading").prepend("below ");
@@ -61,6 +68,7 @@ for (const [kind, label] of Object.entries(KINDS)) {
   });
   if (group.children.length) byId("layer").append(group);
 }
+byId("exceedance-option").hidden = !content.layers.some((layer) => layer.exceedance);
 content.sites.ids.forEach((id, site) => byId("site").append(new Option(id, site)));
 byId("site").value = content.site;
 byId("time").max = content.times.length - 1;

@@ -40,6 +40,8 @@ gallery <- local({
     knots = function() plot_knots(example_fit()),
     site = of(example_fit, "site", site = "SIM04", ndraws = 4),
     map = of(field, "map", time = c("2017-01-03", "2018-07-03"), ndraws = 2),
+    panels = of(field, "map", time = "2018-01-02", threshold = 3, ndraws = 2),
+    suspects = function() autoplot(suppressMessages(suspect_sites(field(), alpha = 1))),
     site_map = of(example_fit, "map", ndraws = 2),
     factor_map = of(coupled_example, "map", factor = "ar1 of so2", ndraws = 2),
     uncertainty = of(coupled_example, "uncertainty", ndraws = 2),

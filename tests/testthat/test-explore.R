@@ -50,6 +50,26 @@ test_that("the viewer shows what predict() gives, by mouse and by keyboard", {
   expect_quiet_and_offline(browser)
 })
 
+test_that("the viewer shows exceedance, the user's outlines, and a surface from covariates", {
+  skip_without()
+  browser <- local_browser()
+  fit <- example_fit()
+  browser$open(page(
+    fit, from = "2018-12-25", threshold = c(so2 = 2), covariates = data.frame(elevation = 300),
+    outlines = sf::st_set_crs(boxes(c(-85, 37, -80, 41)), 4326)
+  ))
+  browser$click("#exceedance-option")
+  browser$click("#dots button[title = 'SIM07']")
+  expect_match(browser$text("#legend-title"), "so2 .* is above 2")
+  expected <- predict(fit, data.frame(site = "SIM07"), time = "2018-12-25", threshold = 2, ndraws = 10)
+  expect_lt(abs(shown(browser, "#exceedance") - expected$p_above[1]), 6e-4)
+  expect_false(browser$value("document.getElementById('surface').hidden"))
+  expect_identical(browser$value("document.querySelectorAll('#outlines polyline').length"), 1L)
+  browser$type("#layer", keys$down)
+  expect_match(browser$text("#legend-title"), "Mean of so4")
+  expect_quiet_and_offline(browser)
+})
+
 test_that("a cell's colour is that of its prediction", {
   fit <- sources_example()
   steps <- shown_steps(fit)[1:2]
@@ -60,7 +80,7 @@ test_that("a cell's colour is that of its prediction", {
     fit, cells$places, ndraws = 4, time = grid_times(fit$data$grid, steps), sources = "traffic"
   )$mean
   range <- layer$mean$range
-  found <- range[1] + diff(range) * as.numeric(jsonlite::base64_dec(layer$mean$cells)) / 255
+  found <- range[1] + diff(range) * as.numeric(jsonlite::base64_dec(layer$mean$cells)) / 254
   expect_lt(max(abs(found - pmin(pmax(expected, range[1]), range[2]))), diff(range) / 500)
 })
 

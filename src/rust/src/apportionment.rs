@@ -9,7 +9,7 @@ use stfactor_core::predict::{Predictor, Wanted, condition_on_each};
 use stfactor_core::{Monitor, Result};
 
 use crate::fields::{Fields, Value, invalid};
-use crate::prediction::{predict, summary_results};
+use crate::prediction::{predict, summary_results, tails};
 use crate::tasks::{parameter, readings, sample_with};
 
 pub fn run(fields: &Fields, request: &Fields, monitor: &Monitor) -> Result<Fields> {
@@ -43,7 +43,7 @@ pub fn run(fields: &Fields, request: &Fields, monitor: &Monitor) -> Result<Field
             Ok(summary_results(&summarise(
                 &given,
                 predictor.count(),
-                request.number("score")?,
+                tails(request)?,
                 threads,
             )?))
         }

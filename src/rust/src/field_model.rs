@@ -35,6 +35,14 @@ pub fn run(fields: &Fields, request: &Fields, monitor: &Monitor) -> Result<Field
             let multiples = model.noise_multiples(draws, &readings)?;
             Ok(Fields::of_numbers([("value", multiples)]))
         }
+        "point_covariances" => {
+            let (queries, draws) = (queries(request, false)?, request.matrix("parameters")?);
+            let (covariance, noise) = model.point_covariances(&queries, draws, monitor)?;
+            Ok(Fields::of_numbers([
+                ("covariance", covariance.data.into()),
+                ("noise", noise),
+            ]))
+        }
         "predict" => {
             let asked = match request.text("quantity")? {
                 "score" => Asked::Scores(request.indices("reading")?),

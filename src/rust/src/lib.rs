@@ -9,6 +9,7 @@ mod dpc;
 mod field_model;
 mod fields;
 mod files;
+mod homogeneity;
 mod job;
 mod parquet;
 mod prediction;
@@ -60,6 +61,7 @@ fn job_start(model: Robj, request: Robj) -> Robj {
             "apportionment" => apportionment::run,
             "dpc" => dpc::run,
             "field" => field_model::run,
+            "homogeneity" => homogeneity::run,
             "receptor" => receptor::run,
             "sdfm" => sdfm::run,
             _ => return Err(fields::invalid("family").into()),

@@ -2,8 +2,8 @@
 
 use stfactor_core::observation::AugmentedPredictor;
 use stfactor_core::predict::{
-    AreaMeans, Conditional, Predictor, Spikes, Summary, Transform, Wanted, condition_on_each,
-    summarise,
+    AreaMeans, Conditional, Predictor, Spikes, Summary, Tails, Transform, Wanted,
+    condition_on_each, in_original_units, summarise,
 };
 use stfactor_core::{Monitor, Result};
 
@@ -78,15 +78,21 @@ fn answer(
             ])
         }
         "summary" => {
-            let score = request.number("score")?;
-            let summaries = summarise(&given, (&transforms, spikes), score, threads, monitor)?;
+            let tails = tails(request)?;
+            let summaries = summarise(&given, (&transforms, spikes), tails, threads, monitor)?;
             summary_results(&summaries)
         }
         _ => {
-            let pairs = (given.into_iter()).flat_map(|one| one.values.into_iter().zip(&transforms));
-            let values = pairs.map(|(value, transform)| transform.undo(value));
-            Fields::of_numbers([("values", values.collect())])
+            let values = in_original_units(given, &transforms, threads)?;
+            Fields::of_numbers([("values", values)])
         }
+    })
+}
+
+pub fn tails(request: &Fields) -> Result<Tails<'_>> {
+    Ok(Tails {
+        score: request.number("score")?,
+        thresholds: request.numbers("threshold").unwrap_or_default(),
     })
 }
 
@@ -98,5 +104,6 @@ pub fn summary_results(summaries: &[Summary]) -> Fields {
         ("median", each(|s| s.median)),
         ("lower", each(|s| s.lower)),
         ("upper", each(|s| s.upper)),
+        ("p_above", each(|s| s.above)),
     ])
 }

@@ -4,6 +4,7 @@
 
 pub mod density;
 mod error;
+pub mod homogeneity;
 mod linalg;
 pub mod mcmc;
 pub mod models;

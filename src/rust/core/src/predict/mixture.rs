@@ -18,6 +18,8 @@ pub struct Summary {
     pub median: f64,
     pub lower: f64,
     pub upper: f64,
+    /// The probability of lying above a threshold; not a number if there is none.
+    pub above: f64,
 }
 
 fn normal_cdf(z: f64) -> f64 {
@@ -81,7 +83,20 @@ impl Mixture {
             median,
             lower,
             upper,
+            above: f64::NAN,
         }
+    }
+
+    /// The probability of lying above a `threshold` in original units.
+    pub fn above(&self, transform: Transform, threshold: f64) -> f64 {
+        let x = match transform {
+            Transform::Identity => threshold,
+            _ if threshold < 0.0 => f64::NEG_INFINITY,
+            Transform::Log => threshold.ln(),
+            Transform::Sqrt => threshold.sqrt(),
+        };
+        let tails = self.0.iter().map(|(m, s)| normal_cdf((m - x) / s));
+        tails.sum::<f64>() / self.0.len() as f64
     }
 
     /// The mean and standard deviation, by Welford's recursion.

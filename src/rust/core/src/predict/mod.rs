@@ -8,4 +8,4 @@ mod summaries;
 pub use area_means::AreaMeans;
 pub use conditional::{Conditional, Given, Predictor, Wanted, condition_on_each};
 pub use mixture::{Summary, Transform};
-pub use summaries::{Spikes, summarise};
+pub use summaries::{Spikes, Tails, in_original_units, summarise};

@@ -21,7 +21,7 @@ pub struct Spikes {
 
 impl Spikes {
     /// Student errors have no mean once a logarithm is undone, so under any transform the mean and
-    /// standard deviation are those of readings without spikes.
+    /// standard deviation are those of readings without spikes. The `mixture` is left as the one with spikes.
     fn summary(
         &self,
         mixture: &mut Mixture,
@@ -68,29 +68,62 @@ impl Spikes {
     }
 }
 
-/// Summarises each quantity in its original units. The interval spans the probability that a
-/// standard normal has within `score` of zero.
+/// What summaries are to have, besides moments.
+#[derive(Clone, Copy)]
+pub struct Tails<'a> {
+    /// The interval spans the probability that a standard normal has within this of zero.
+    pub score: f64,
+    /// None, or one for each quantity in its original units.
+    pub thresholds: &'a [f64],
+}
+
+/// Summarises each quantity in its original units.
 pub fn summarise(
     moments: &[Conditional],
     (transforms, spikes): (&[Transform], Option<&Spikes>),
-    score: f64,
+    Tails { score, thresholds }: Tails,
     threads: usize,
     monitor: &Monitor,
 ) -> Result<Vec<Summary>> {
+    let spikes = spikes.filter(|_| !moments[0].scales.is_empty());
     Workers::<()>::new(threads)?.pool.install(|| {
         (transforms.par_iter().enumerate())
-            .map_init(Mixture::default, |mixture, (index, transform)| {
+            .map_init(Mixture::default, |mixture, (index, &transform)| {
                 monitor.check()?;
-                if let Some(spikes) = spikes.filter(|_| !moments[0].scales.is_empty()) {
-                    return Ok(spikes.summary(mixture, (moments, index), *transform, score));
+                let mut summary = match spikes {
+                    Some(spikes) => spikes.summary(mixture, (moments, index), transform, score),
+                    None => {
+                        mixture.set(
+                            moments
+                                .iter()
+                                .map(|m| (m.values[index], m.variances[index])),
+                        );
+                        mixture.summary(transform, score)
+                    }
+                };
+                if let Some(threshold) = thresholds.get(index) {
+                    summary.above = mixture.above(transform, *threshold);
                 }
-                mixture.set(
-                    moments
-                        .iter()
-                        .map(|m| (m.values[index], m.variances[index])),
-                );
-                Ok(mixture.summary(*transform, score))
+                Ok(summary)
             })
             .collect()
     })
+}
+
+/// All `draws`, one after another.
+pub fn in_original_units(
+    draws: Vec<Conditional>,
+    transforms: &[Transform],
+    threads: usize,
+) -> Result<Vec<f64>> {
+    let mut all = vec![0.0; draws.len() * transforms.len()];
+    Workers::<()>::new(threads)?.pool.install(|| {
+        (all.par_chunks_mut(transforms.len().max(1)).zip(draws)).for_each(|(results, draw)| {
+            for ((result, value), transform) in results.iter_mut().zip(draw.values).zip(transforms)
+            {
+                *result = transform.undo(value);
+            }
+        });
+    });
+    Ok(all)
 }

@@ -11,7 +11,7 @@ use super::course::{Course, Extension};
 use crate::density::standard_normals;
 use crate::error::ensure;
 use crate::parallel::Workers;
-use crate::predict::{Conditional, Given, Predictor, Summary, Wanted};
+use crate::predict::{Conditional, Given, Predictor, Summary, Tails, Wanted};
 use crate::random::Stream;
 use crate::spatial::{distances, jittered_root};
 use crate::{Error, Result};
@@ -301,12 +301,11 @@ impl Predictor for Request<'_> {
     }
 }
 
-/// Summarises what was `given` for each of `count` queries. The interval has the probability that
-/// a standard normal has within `score` of zero.
+/// Summarises what was `given` for each of `count` queries.
 pub fn summarise(
     given: &[Conditional],
     count: usize,
-    score: f64,
+    Tails { score, thresholds }: Tails,
     threads: usize,
 ) -> Result<Vec<Summary>> {
     let (repeats, tail) = (
@@ -323,6 +322,10 @@ pub fn summarise(
         let size = sample.len() as f64;
         let mean = sample.iter().sum::<f64>() / size;
         let sd = (sample.iter().map(|own| (own - mean).powi(2)).sum::<f64>() / size).sqrt();
+        let above = thresholds.get(index).filter(|own| !own.is_nan());
+        let above = above.map_or(f64::NAN, |limit| {
+            sample.iter().filter(|own| *own > limit).count() as f64 / size
+        });
         let mut quantile = |share: f64| {
             let rank = (share * (size - 1.0)).round() as usize;
             *sample.select_nth_unstable_by(rank, f64::total_cmp).1
@@ -333,6 +336,7 @@ pub fn summarise(
             median: quantile(0.5),
             lower: quantile(tail),
             upper: quantile(1.0 - tail),
+            above,
         }
     };
     Ok(Workers::<()>::new(threads)?

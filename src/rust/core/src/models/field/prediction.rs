@@ -49,6 +49,8 @@ pub struct Request<'a> {
     /// The queries of the fields and of any levels; or else the cells to score.
     layers: Vec<Queries>,
     scored: Vec<usize>,
+    /// Each query's place among those of the levels.
+    level_rows: Vec<usize>,
     simulation: Simulation,
     preconditioner: Preconditioner,
 }
@@ -91,10 +93,16 @@ impl<'a> Request<'a> {
         simulation: Simulation,
         typical: &[f64],
     ) -> Result<Self> {
+        let mut level_rows = Vec::new();
         let (layers, scored) = match asked {
             Asked::Fields(queries) => {
                 queries.check(model)?;
-                let levels = model.levels.as_ref().map(|_| queries.of_levels());
+                let levels = model.levels.as_ref().map(|_| {
+                    let own;
+                    (own, level_rows) =
+                        queries.of_levels((model.frame.sites, model.frame.variables));
+                    own
+                });
                 ([*queries].into_iter().chain(levels).collect(), Vec::new())
             }
             Asked::Scores(rows) => {
@@ -112,6 +120,7 @@ impl<'a> Request<'a> {
             model,
             layers,
             scored,
+            level_rows,
             simulation,
         })
     }
@@ -202,7 +211,7 @@ impl<'a> Request<'a> {
             Simulation::Probes(count) => {
                 let zeros = vec![0.0; model.cells.len()];
                 let probe = |rng: &Stream| {
-                    Ok(add_up(
+                    Ok(self.add_up(
                         answers,
                         self.draw((solver, answers), (&zeros, false), &mut rng.clone())?,
                     ))
@@ -221,7 +230,7 @@ impl<'a> Request<'a> {
                     solver.monitor.check()?;
                     let column = root.column(*k);
                     let pulls = model.table(column.iter().skip(model.gaps.len()).copied(), []);
-                    Ok(add_up(answers, self.read(answers, Vec::new(), pulls)))
+                    Ok(self.add_up(answers, self.read(answers, Vec::new(), pulls)))
                 };
                 let columns = Vec::from_iter(model.gaps.len()..cells.len());
                 (
@@ -230,12 +239,7 @@ impl<'a> Request<'a> {
                 )
             }
         };
-        let known = |k: usize| {
-            answers
-                .iter()
-                .map(|own| own.variance(k, weight > 0.0))
-                .sum::<f64>()
-        };
+        let known = |k: usize| self.over_layers(answers, k, |own, k| own.variance(k, weight > 0.0));
         Ok((squares
             .iter()
             .enumerate()
@@ -243,53 +247,68 @@ impl<'a> Request<'a> {
         .collect())
     }
 
+    /// The sum over the layers of what `of` gives for query `k`.
+    fn over_layers<'b>(
+        &self,
+        answers: &[Answers<'b>],
+        k: usize,
+        of: impl Fn(&Answers<'b>, usize) -> f64,
+    ) -> f64 {
+        let rows = std::iter::once(k).chain(self.level_rows.get(k).copied());
+        answers.iter().zip(rows).map(|(own, k)| of(own, k)).sum()
+    }
+
+    /// The layers' sum, in the readings' units.
+    fn add_up(&self, answers: &[Answers], mut layers: Vec<Vec<f64>>) -> Vec<f64> {
+        for (values, answers) in layers.iter_mut().zip(answers) {
+            (values.iter_mut().enumerate()).for_each(|(k, own)| *own *= answers.unit(k).0);
+        }
+        let mut sum = layers.swap_remove(0);
+        (sum.iter_mut().zip(&self.level_rows)).for_each(|(own, row)| *own += layers[0][*row]);
+        sum
+    }
+
     /// Adds up the `layers` and the mean, and allows for gains that are not known.
     fn finish(
         &self,
         (law, answers): (&Law, &[Answers]),
-        (layers, variances): (Vec<Vec<f64>>, Vec<f64>),
+        (mut layers, mut variances): (Vec<Vec<f64>>, Vec<f64>),
         wanted: Wanted,
         rng: &mut Stream,
     ) -> Conditional {
-        let mut result = Conditional {
-            values: add_up(answers, layers.clone()),
-            variances,
-            ..Conditional::default()
-        };
-        let Some((fields, queries)) = answers.first().zip(self.layers.first()) else {
-            return result;
-        };
-        let (model, size) = (self.model, self.model.frame.variables);
-        let series = (model.frame.sites + queries.places.positions.ncols()) * size;
-        let scores = standard_normals(if wanted == Wanted::Draw { series } else { 0 }, rng);
-        for (k, query) in queries.list.iter().enumerate() {
-            let sd = layers[0][k] * fields.units[k] * fields.gain(query).1;
-            result.values[k] += model.mean(&law.values, (&queries.design, k), query.variable)
-                + scores
-                    .get(query.place * size + query.variable)
-                    .map_or(0.0, |z| sd * z);
-            if let Some(variance) = result.variances.get_mut(k) {
-                *variance += sd * sd;
+        let mut noise = Vec::new();
+        if let Some((fields, queries)) = answers.first().zip(self.layers.first()) {
+            let (model, size) = (self.model, self.model.frame.variables);
+            let series = (model.frame.sites + queries.places.positions.ncols()) * size;
+            let scores = standard_normals(if wanted == Wanted::Draw { series } else { 0 }, rng);
+            for (k, (query, value)) in queries.list.iter().zip(&mut layers[0]).enumerate() {
+                let (unit, doubt) = fields.unit(k);
+                if let Some(variance) = variances.get_mut(k) {
+                    *variance += (*value * unit * doubt).powi(2);
+                }
+                *value *= 1.0
+                    + doubt
+                        * scores
+                            .get(query.place * size + query.variable)
+                            .unwrap_or(&0.0);
             }
-            if queries.noisy {
-                result.noise.push(fields.noise(k));
+            noise.extend((0..self.count() * usize::from(queries.noisy)).map(|k| fields.noise(k)));
+        }
+        let mut values = self.add_up(answers, layers);
+        if let Some(queries) = self.layers.first() {
+            for (k, (query, value)) in queries.list.iter().zip(&mut values).enumerate() {
+                *value += self
+                    .model
+                    .mean(&law.values, (&queries.design, k), query.variable);
             }
         }
-        result
+        Conditional {
+            values,
+            variances,
+            noise,
+            ..Conditional::default()
+        }
     }
-}
-
-/// The layers' sum, in the readings' units.
-fn add_up(answers: &[Answers], mut layers: Vec<Vec<f64>>) -> Vec<f64> {
-    for (values, answers) in layers.iter_mut().zip(answers) {
-        values
-            .iter_mut()
-            .zip(&answers.units)
-            .for_each(|(own, unit)| *own *= unit);
-    }
-    let mut sum = layers.swap_remove(0);
-    layers.iter().for_each(|own| add_scaled(&mut sum, 1.0, own));
-    sum
 }
 
 impl Predictor for Request<'_> {
@@ -354,7 +373,8 @@ impl Predictor for Request<'_> {
         let answers = self.answers(&precision.law);
         let (mut layers, mut variances);
         if wanted.is_drawn() {
-            let joint = self.layers.iter().all(|own| own.areas.is_empty());
+            let joint =
+                wanted == Wanted::Draw || self.layers.iter().all(|own| own.areas.is_empty());
             layers = self.draw((&solver, &answers), (&residuals, joint), rng)?;
             for (answers, values) in answers.iter().zip(&mut layers) {
                 // An area's random numbers must not depend on how many the others take.
@@ -366,7 +386,7 @@ impl Predictor for Request<'_> {
                 }
             }
             let independent =
-                |k: usize| answers.iter().map(|own| own.independent_variance(k)).sum();
+                |k: usize| self.over_layers(&answers, k, Answers::independent_variance);
             variances = (0..self.count() * usize::from(wanted == Wanted::Field))
                 .map(independent)
                 .collect();

@@ -32,20 +32,45 @@ pub struct Queries {
     pub levels: bool,
     pub parts: [bool; 3],
     pub noisy: bool,
-    /// If not empty, each new place's area. A field is then drawn jointly only within one area,
-    /// occasion and variable, from random numbers that no other changes.
+    /// If not empty, each new place's area. Draws are then joint only within an area, and all areas
+    /// share their random numbers. A field is joint only within one occasion and variable too.
     pub areas: Vec<usize>,
 }
 
 impl Queries {
-    /// The same, for the model of the levels.
-    pub(super) fn of_levels(&self) -> Self {
-        let total = |terms: &Vec<(isize, f64)>| vec![(0, terms.iter().map(|own| own.1).sum())];
-        Self {
-            occasions: self.occasions.iter().map(total).collect(),
+    /// The same for the model of the levels, which don't change with time. So each is asked once, and
+    /// this also gives each query's place among those.
+    pub(super) fn of_levels(&self, (sites, variables): (usize, usize)) -> (Self, Vec<usize>) {
+        let total = |terms: &Vec<(isize, f64)>| terms.iter().map(|own| own.1).sum::<f64>();
+        let mut totals = Vec::from_iter(self.occasions.iter().map(total));
+        totals.sort_by(f64::total_cmp);
+        totals.dedup();
+        let occasions = Vec::from_iter(
+            (self.occasions.iter()).map(|terms| totals.partition_point(|own| *own < total(terms))),
+        );
+        let series = (sites + self.hosts.len()) * variables;
+        let (mut known, mut list) = (vec![None; totals.len() * series], Vec::new());
+        let row_of = |query: &Query| {
+            let occasion = occasions[query.occasion];
+            *known[occasion * series + query.place * variables + query.variable].get_or_insert_with(
+                || {
+                    list.push(Query { occasion, ..*query });
+                    list.len() - 1
+                },
+            )
+        };
+        let rows = self.list.iter().map(row_of).collect();
+        let levels = Self {
+            list,
+            design: DMatrix::zeros(0, 0),
+            places: self.places.clone(),
+            hosts: self.hosts.clone(),
+            occasions: totals.iter().map(|total| vec![(0, *total)]).collect(),
             scales: vec![self.levels],
-            ..self.clone()
-        }
+            areas: self.areas.clone(),
+            ..*self
+        };
+        (levels, rows)
     }
 
     pub(super) fn check(&self, model: &Model) -> Result<()> {

@@ -1,5 +1,7 @@
 //! Draws of what the paths of the modes leave open at new places.
 
+use nalgebra::DMatrix;
+
 use super::super::paths::Timeline;
 use super::super::{LOCAL, REGIONAL, SMOOTH};
 use super::Answers;
@@ -10,27 +12,47 @@ use crate::linalg::{Lanes, WIDTH};
 use crate::random::Stream;
 
 impl Answers<'_> {
-    /// Adds a joint draw of what the modes leave open at the new places, and if it is `whole` also
-    /// of what is independent between them.
+    /// The new places of each area, or all of them together.
+    fn groups(&self) -> Vec<Vec<usize>> {
+        let area = |p: &usize| self.queries.areas.get(*p);
+        let mut places = Vec::from_iter(0..self.queries.hosts.len());
+        places.sort_by_key(area);
+        places
+            .chunk_by(|a, b| area(a) == area(b))
+            .map(Vec::from)
+            .collect()
+    }
+
+    /// Adds a draw of what the modes leave open at the new places, and if it is `whole` also of what
+    /// is independent between them.
     pub fn add_new_draws(&self, whole: bool, values: &mut [f64], rng: &mut Stream) -> Result<()> {
-        let (sites, count) = (
-            self.model.frame.sites,
-            self.makeups.len() - self.model.frame.sites,
-        );
-        if count == 0 {
+        let (sites, groups) = (self.model.frame.sites, self.groups());
+        let Some(count) = groups.iter().map(Vec::len).max() else {
             return Ok(());
-        }
+        };
         ensure(!self.queries.averaged, "a mean over places is not drawn")?;
         let timeline = Timeline::through(self.model.frame.steps, &self.steps);
         let shape = (count, &timeline, true);
         if self.queries.parts[SMOOTH] && self.model.description.space.is_some() {
-            let root = self.kriging.root(&Vec::from_iter(0..count), whole)?;
-            let row = |p: usize| {
-                (0..=p / WIDTH)
-                    .map(|b| Lanes::of_block(b, |k| *root.get((p, k)).unwrap_or(&0.0)))
-                    .collect()
-            };
-            let rows: Vec<Vec<Lanes>> = (0..count).map(row).collect();
+            let mut rows = vec![Vec::new(); self.queries.hosts.len()];
+            for members in &groups {
+                let root = match members[..] {
+                    [p] => {
+                        let own = self.makeups[sites + p];
+                        DMatrix::from_element(
+                            1,
+                            1,
+                            (own.unexplained + f64::from(whole) * own.own).sqrt(),
+                        )
+                    }
+                    _ => self.kriging.root(members, whole)?,
+                };
+                for (a, p) in members.iter().enumerate() {
+                    let block =
+                        |b: usize| Lanes::of_block(b, |k| *root.get((a, k)).unwrap_or(&0.0));
+                    rows[*p] = (0..=a / WIDTH).map(block).collect();
+                }
+            }
             let blocks = self.draw_blocks(shape, |scale, _| scale.part(SMOOTH), rng);
             self.add_through(
                 (&blocks, &timeline),
@@ -39,17 +61,15 @@ impl Answers<'_> {
             );
         }
         if self.queries.parts[LOCAL] && whole {
-            let unit = |p: usize| {
-                [Lanes::of_block(p / WIDTH, |k| f64::from(k == p))
-                    * self.makeups[sites + p].local.sqrt()]
-            };
-            let units: Vec<[Lanes; 1]> = (0..count).map(unit).collect();
+            let mut units = vec![(0, [Lanes::ZERO]); self.queries.hosts.len()];
+            for (a, &p) in groups.iter().flat_map(|members| members.iter().enumerate()) {
+                let unit = Lanes::of_block(a / WIDTH, |k| f64::from(k == a));
+                units[p] = (a / WIDTH, [unit * self.makeups[sites + p].local.sqrt()]);
+            }
             let blocks = self.draw_blocks(shape, |scale, _| scale.part(LOCAL), rng);
             let of_place = |p: usize| {
-                self.makeups[p]
-                    .host
-                    .is_none()
-                    .then(|| ((p - sites) / WIDTH, &units[p - sites][..]))
+                let own = self.makeups[p].host.is_none().then(|| &units[p - sites])?;
+                Some((own.0, &own.1[..]))
             };
             self.add_through((&blocks, &timeline), of_place, values);
         }
@@ -61,10 +81,8 @@ impl Answers<'_> {
         let sites = self.model.frame.sites;
         let scores = standard_normals(sites, rng);
         let explained = &self.kriging.weights * &scores;
-        let mut places = Vec::from_iter(0..self.queries.areas.len());
-        places.sort_by_key(|p| self.queries.areas[*p]);
-        let mut unexplained = vec![0.0; places.len()];
-        for members in places.chunk_by(|a, b| self.queries.areas[*a] == self.queries.areas[*b]) {
+        let mut unexplained = vec![0.0; self.queries.areas.len()];
+        for members in &self.groups() {
             let own = self.kriging.root(members, false)?
                 * standard_normals(members.len(), &mut rng.clone());
             members

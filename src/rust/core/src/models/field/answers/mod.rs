@@ -3,6 +3,7 @@
 //! Given those paths through the record, what is left of a quantity has a known variance: that of
 //! the shocks outside the record, and at a new place that of kriging and of its local parts.
 
+mod covariances;
 mod draws;
 
 use super::gaps::block_streams;
@@ -52,8 +53,8 @@ pub struct Answers<'a> {
     makeups: Vec<Makeup>,
     /// By occasion and variable: each part's variance, and that of its shocks outside the record.
     variances: Vec<[(f64, f64); 3]>,
-    /// For each query, its variable's spread times its series' gain.
-    pub units: Vec<f64>,
+    /// By place and variable: the spread times the gain, and that gain's relative standard deviation.
+    units: Vec<(f64, f64)>,
 }
 
 impl<'a> Answers<'a> {
@@ -81,8 +82,9 @@ impl<'a> Answers<'a> {
         };
         this.add_sites();
         this.add_new_places();
-        let unit = |own: &Query| this.gain(own).0 * model.description.spreads[own.variable];
-        this.units = queries.list.iter().map(unit).collect();
+        let series =
+            (0..this.makeups.len()).flat_map(|p| (0..model.frame.variables).map(move |v| (p, v)));
+        this.units = series.map(|(p, v)| this.gain(p, v)).collect();
         for terms in &queries.occasions {
             let mut own = vec![[(0.0, 0.0); 3]; model.frame.variables];
             for scale in this.scales() {
@@ -158,27 +160,30 @@ impl<'a> Answers<'a> {
         }
     }
 
-    /// A series' gain, and the relative standard deviation of that if the series has no readings.
-    /// A mean over places has none.
-    pub fn gain(&self, query: &Query) -> (f64, f64) {
-        let (pools, place, read) = match query.place.checked_sub(self.model.frame.sites) {
-            _ if self.queries.averaged => return (1.0, 0.0),
+    /// A series' entry of `units`. The gain is known if the series has readings, and a mean over
+    /// places has none.
+    fn gain(&self, place: usize, variable: usize) -> (f64, f64) {
+        let spread = self.model.description.spreads[variable];
+        let (pools, place, read) = match place.checked_sub(self.model.frame.sites) {
+            _ if self.queries.averaged => return (spread, 0.0),
             Some(place) => (&self.kriging.pools, place, false),
             None => (
                 &self.law.sites,
-                query.place,
-                self.model.is_read[(query.place, query.variable)],
+                place,
+                self.model.is_read[(place, variable)],
             ),
         };
-        let gains = &pools.gains[query.variable];
+        let gains = &pools.gains[variable];
         (
-            gains.means[place].exp(),
-            if read {
-                0.0
-            } else {
-                gains.variances[place].sqrt()
-            },
+            spread * gains.means[place].exp(),
+            f64::from(!read) * gains.variances[place].sqrt(),
         )
+    }
+
+    /// A query's entry of `units`.
+    pub fn unit(&self, k: usize) -> (f64, f64) {
+        let query = &self.queries.list[k];
+        self.units[query.place * self.model.frame.variables + query.variable]
     }
 
     /// Blocks of so many series, with a draw of each time scale under the `covariance` that a block
@@ -268,27 +273,26 @@ impl<'a> Answers<'a> {
         values: &mut [f64],
     ) {
         let (size, count) = (self.model.frame.variables, blocks.len());
-        let (mut at_occasion, mut last) = (vec![Lanes::ZERO; size * count], usize::MAX);
+        let mut at_occasions = vec![Lanes::ZERO; self.queries.occasions.len() * size * count];
         vectorised(
             #[inline(always)]
             || {
-                for (query, value) in self.queries.list.iter().zip(values) {
-                    let Some((first, weights)) = weights(query.place) else {
-                        continue;
-                    };
-                    if std::mem::replace(&mut last, query.occasion) != query.occasion {
-                        at_occasion.fill(Lanes::ZERO);
-                        for &(step, weight) in &self.queries.occasions[query.occasion] {
-                            let row = timeline.row(step) * size;
-                            for (b, block) in blocks.iter().enumerate() {
-                                for v in 0..size {
-                                    at_occasion[v * count + b] += block[row + v] * weight;
-                                }
-                            }
+                for (sums, terms) in at_occasions
+                    .chunks_mut(size * count)
+                    .zip(&self.queries.occasions)
+                {
+                    for &(step, weight) in terms {
+                        let row = timeline.row(step) * size;
+                        for (b, block) in blocks.iter().enumerate() {
+                            (0..size).for_each(|v| sums[v * count + b] += block[row + v] * weight);
                         }
                     }
-                    *value +=
-                        Lanes::dot(weights, &at_occasion[query.variable * count + first..]).sum();
+                }
+                for (query, value) in self.queries.list.iter().zip(values) {
+                    if let Some((first, weights)) = weights(query.place) {
+                        let start = (query.occasion * size + query.variable) * count + first;
+                        *value += Lanes::dot(weights, &at_occasions[start..]).sum();
+                    }
                 }
             },
         );
@@ -333,13 +337,13 @@ impl<'a> Answers<'a> {
             + makeup.explained * left(SMOOTH)
             + (makeup.unexplained + makeup.own) * parts[SMOOTH].0
             + makeup.local * if is_new { parts[LOCAL].0 } else { left(LOCAL) };
-        variance * self.units[k].powi(2)
+        variance * self.unit(k).0.powi(2)
     }
 
     /// The variance of what is independent from one new place to the next.
     pub fn independent_variance(&self, k: usize) -> f64 {
         let (makeup, parts, is_new) = self.of_query(&self.queries.list[k]);
-        self.units[k].powi(2)
+        self.unit(k).0.powi(2)
             * (makeup.own * parts[SMOOTH].0 + f64::from(is_new) * makeup.local * parts[LOCAL].0)
     }
 
@@ -347,6 +351,6 @@ impl<'a> Answers<'a> {
     pub fn noise(&self, k: usize) -> f64 {
         let query = self.queries.list[k];
         self.makeups[query.place].local
-            * (self.units[k] * self.law.noise_sd(query.variable)).powi(2)
+            * (self.unit(k).0 * self.law.noise_sd(query.variable)).powi(2)
     }
 }
