@@ -1,5 +1,5 @@
-# Points that stand for a polygon's population, or any other weights on a raster. They lie as densely
-# as the weights do, so a plain mean over them is the weighted mean.
+# Points that stand for a polygon's population, or any other weights on a raster. They lie as
+# densely as the weights do, so a plain mean over them is the weighted mean.
 
 # About how many parts of cells a polygon is cut into, if it has fewer cells.
 least_subcells <- 4000
@@ -50,8 +50,8 @@ weight_frame <- function(weights) {
   list(corner = box[1:2], sides = abs(unname(sides)))
 }
 
-# The centres `xy` of equal parts of the cells that lie inside the `rings`, and each one's `share` of
-# its cell.
+# The centres `xy` of equal parts of the cells that lie inside the `rings`, and each one's `share`
+# of its cell.
 subcells <- function(rings, frame) {
   ranges <- apply(do.call(rbind, rings), 2, range)
   cells <- prod(pmax(ranges[2, ] - ranges[1, ], 1e-3 * frame$sides) / frame$sides)

@@ -106,7 +106,8 @@ colour_scale <- function(cells, sites, logged = FALSE, signed = FALSE, ink = ink
   scaled <- function(x) if (logged) log(as.double(x)) else as.double(x)
   values <- scaled(c(cells, sites))
   values <- values[is.finite(values)]
-  range <- range %||% if (length(values)) stats::quantile(values, c(0.005, 0.995), names = FALSE) else 0:1
+  range <- range %||%
+    if (length(values)) stats::quantile(values, c(0.005, 0.995), names = FALSE) else 0:1
   if (signed && prod(range) < 0) {
     range <- c(-1, 1) * max(abs(range))
     ink <- inks$diverging

@@ -2,7 +2,8 @@
 #'
 #' Writes one HTML file that works offline, in any current browser and on a phone. It has a map with
 #' a time slider and a play button; a choice of variable, factor or source, and of mean,
-#' uncertainty or exceedance; and each site's series with its interval. Every control works by keyboard.
+#' uncertainty or exceedance; and each site's series with its interval. Every control works by
+#' keyboard.
 #'
 #' Values at the sites are those of [predict()][predict.stfactor_fit] and [source_contributions()]
 #' with the same `type`, `level` and `ndraws`, to four significant digits. Factors are those of the
@@ -17,10 +18,10 @@
 #' @param file String: the path to write. An existing file is replaced.
 #' @param from,to `NULL`, or the first and last time to show.
 #' @param title `NULL`, or a string for the page's heading.
-#' @param threshold `NULL`, or limits whose probability of exceedance the page can show: one number, or
-#'   numbers named by variable.
-#' @param outlines `NULL` for coasts and borders where they are known, `FALSE` for none, or sf lines or
-#'   polygons.
+#' @param threshold `NULL`, or limits whose probability of exceedance the page can show: one number,
+#'   or numbers named by variable.
+#' @param outlines `NULL` for coasts and borders where they are known, `FALSE` for none, or sf lines
+#'   or polygons.
 #' @param covariates As in [period_summary()].
 #' @inheritParams predict.stfactor_fit
 #' @return `file`, invisibly.

@@ -23,7 +23,8 @@ query_order.stfactor_field <- function(fit, queries) {
 
 #' @export
 prepared_queries.stfactor_field <- function(fit, queries) {
-  c(queries, list(request = field_request(fit, queries, seq_along(queries$step), is.null(queries$area))))
+  request <- field_request(fit, queries, seq_along(queries$step), is.null(queries$area))
+  c(queries, list(request = request))
 }
 
 #' @export

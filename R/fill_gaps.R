@@ -1,7 +1,7 @@
 #' Fill the gaps in the sites' records
 #'
-#' Gives every site's own variables at every time step. Readings stay as they were measured, and gaps
-#' get the predictions of a reading. So does a censored reading, which lies below its limit.
+#' Gives every site's own variables at every time step. Readings stay as they were measured, and
+#' gaps get the predictions of a reading. So does a censored reading, which lies below its limit.
 #'
 #' One filled table understates how much the true values vary. For a further analysis, ask for
 #' several `draws`, analyse each table, and pool the results by Rubin's rules. Each table is a joint
@@ -13,10 +13,10 @@
 #'   use R's random numbers.
 #' @param ndraws Whole number: how many posterior draws of the static parameters stand behind the
 #'   intervals.
-#' @return A data frame with the site, its coordinates, the time, the variable, `value` and `filled`,
-#'   which is `FALSE` for a measured value. A filled `value` is the posterior mean in original units,
-#'   with `sd`, `median`, `lower` and `upper`. With `draws`, a list of so many data frames, whose
-#'   `value` is a draw and which have no intervals.
+#' @return A data frame with the site, its coordinates, the time, the variable, `value` and
+#'   `filled`, which is `FALSE` for a measured value. A filled `value` is the posterior mean in
+#'   original units, with `sd`, `median`, `lower` and `upper`. With `draws`, a list of so many data
+#'   frames, whose `value` is a draw and which have no intervals.
 #' @references Rubin, D. B. (1987). *Multiple Imputation for Nonresponse in Surveys*. Wiley.
 #' @examples
 #' net <- monitor_data(simulated_network(), "so2", transform = "log")
@@ -49,7 +49,8 @@ fill_gaps <- function(fit, draws = 0, ..., covariates = NULL, level = 0.95, ndra
   table[[variable_column(data)]] <- factor(data$variables, data$variables)[variable]
   filled <- is.na(reading) | is_censored(data)[reading]
   if (draws == 0) {
-    return(add_columns(table, c(filled_summaries(fit, completion, level, ndraws), list(filled = filled))))
+    summaries <- filled_summaries(fit, completion, level, ndraws)
+    return(add_columns(table, c(summaries, list(filled = filled))))
   }
   parameters <- parameter_draws(fit, Inf)
   chosen <- rep_len(sample.int(ncol(parameters)), draws)
@@ -66,9 +67,10 @@ check_gap_covariates <- function(fit, table, open) {
   lacking <- which(open & !has_covariates(table, fit))
   if (length(lacking)) {
     shown <- utils::head(lacking, 4)
+    times <- as_text(table[[fit$data$columns$time]][shown])
     fail(
       "{.arg covariates} lacks a value for {with_commas(length(lacking))} of the gaps, such as
-       {listing(paste(table[[1]][shown], 'at', as_text(table[[fit$data$columns$time]][shown])), 3)}.",
+       {listing(paste(table[[1]][shown], 'at', times), 3)}.",
       i = "The model needs {quoted(covariate_needs(fit))} there."
     )
   }

@@ -33,7 +33,9 @@ map_cells <- function(data, count = 4000, limits = map_limits(data)) {
   near <- fade > 0
   if (!any(near)) fail("{.arg region} lies far outside the network.", i = "Check its coordinates.")
   # A raster needs cells in each of its rows and columns.
-  span <- lapply(list(rowSums(near), colSums(near)), function(own) do.call(seq, as.list(range(which(own > 0)))))
+  span <- lapply(
+    list(rowSums(near), colSums(near)), function(own) do.call(seq, as.list(range(which(own > 0))))
+  )
   near[intersect(span[[1]], which(rowSums(near) == 0)), span[[2]][1]] <- TRUE
   near[span[[1]][1], intersect(span[[2]], which(colSums(near) == 0))] <- TRUE
   near <- c(near) & (!data$geometry$lonlat | abs(cells$y) <= 90)
@@ -42,8 +44,8 @@ map_cells <- function(data, count = 4000, limits = map_limits(data)) {
   list(points = points, places = places, near = near, fade = fade[near], sizes = unname(sizes))
 }
 
-# One among the sites, and zero beyond their reach. A soft minimum of the distances leaves no scallops
-# around single sites, and voids inside the sites' hull stay half visible.
+# One among the sites, and zero beyond their reach. A soft minimum of the distances leaves no
+# scallops around single sites, and voids inside the sites' hull stay half visible.
 cell_fade <- function(cells, data) {
   flat <- function(points) cbind(points$x, points$y * map_aspect(data))
   sites <- unique(flat(map_sites(data)))

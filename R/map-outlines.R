@@ -46,7 +46,9 @@ given_outlines <- function(outlines, data) {
   expected <- "sf lines or polygons, `NULL` or `FALSE`"
   if (!inherits(outlines, c("sf", "sfc", "SpatVector"))) refuse(outlines, "outlines", expected)
   need_package("sf", "to read sf objects")
-  shapes <- sf::st_geometry(if (inherits(outlines, "SpatVector")) sf::st_as_sf(outlines) else outlines)
+  shapes <- sf::st_geometry(
+    if (inherits(outlines, "SpatVector")) sf::st_as_sf(outlines) else outlines
+  )
   lines_of <- function(shape) {
     if (is.list(shape)) {
       unlist(lapply(shape, lines_of), recursive = FALSE)

@@ -1,7 +1,7 @@
 # A fit's values at places and times, for maps and the viewer. They are about one `kind` of thing:
-# "variable", "factor" or "source". Results are the summary columns, with a row for each place, within
-# it each step, and within that each thing. `asked` has `type`, `level` and `ndraws`, and perhaps
-# `threshold` and `covariates`.
+# "variable", "factor" or "source". Results are the summary columns, with a row for each place,
+# within it each step, and within that each thing. `asked` has `type`, `level` and `ndraws`, and
+# perhaps `threshold` and `covariates`.
 
 # The names of the things of each kind.
 mapped_things <- function(fit) {
@@ -15,7 +15,8 @@ has_space <- function(fit) {
 # Whether the model has values between the sites, without further covariates.
 has_surface <- function(fit, kind) {
   free <- kind == "factor" && has_plain_fields(fit)
-  has_space(fit) && (free || all(covariate_needs(fit) %in% unlist(fit$data$columns[c("coords", "time")])))
+  known <- unlist(fit$data$columns[c("coords", "time")])
+  has_space(fit) && (free || all(covariate_needs(fit) %in% known))
 }
 
 # Values are `NA` where a covariate is not known. `required` ones must be known somewhere.
@@ -42,7 +43,9 @@ place_values <- function(fit, kind, places, steps, asked, chosen = NULL,
       part_values(fit, table[names(table) != fit$data$columns$time], steps, asked, chosen)
     })
   } else if (length(required)) {
-    fail("{.arg covariates} has no values on this map at these times.", i = "Check its CRS and times.")
+    fail(
+      "{.arg covariates} has no values on this map at these times.", i = "Check its CRS and times."
+    )
   }
   as.data.frame(result)
 }

@@ -1,4 +1,5 @@
-# The kriging variance of a region's map, under changes to the network. A *design problem* is a list:
+# The kriging variance of a region's map, under changes to the network. A *design problem* is a
+# list:
 #   covariance   of the signal among all points: the series, those of the map, and the candidates;
 #   noise        each point's noise variance;
 #   site         for each series, its row of the site table;
@@ -22,7 +23,9 @@ design_problem <- function(fit, region, asked, candidates = NULL) {
   xy <- resolve_regions(region, data, candidates, design_places, united = TRUE)[[1]]
   map <- stats::setNames(as.data.frame(own_longitudes(xy, data)), data$columns$coords)
   groups <- list(
-    list(take_rows(monitored_places(fit), match(series$site, monitored_sites(data))), series$variable),
+    list(
+      take_rows(monitored_places(fit), match(series$site, monitored_sites(data))), series$variable
+    ),
     by_variables(map, mapped), if (!is.null(candidates)) by_variables(candidates, mapped)
   )
   groups <- Filter(length, groups)
@@ -37,7 +40,8 @@ design_problem <- function(fit, region, asked, candidates = NULL) {
     site = series$site, map = sizes[1] + seq_len(sizes[2]),
     variable = rep_len(seq_along(mapped), sizes[2]), variables = data$variables[mapped],
     candidates = unname(split(
-      sum(sizes[1:2]) + seq_len(sum(sizes[-(1:2)])), rep(seq_len(NROW(candidates)), each = length(mapped))
+      sum(sizes[1:2]) + seq_len(sum(sizes[-(1:2)])),
+      rep(seq_len(NROW(candidates)), each = length(mapped))
     )),
     patterns = lapply(steps, function(step) {
       match(keys[data$readings$step == step], series_key(data, series$site, series$variable))
@@ -64,7 +68,9 @@ design_points <- function(fit, groups, steps, covariates) {
   id <- names(data$sites)[1]
   needs <- setdiff(covariate_needs(fit), c(data$columns$coords, data$columns$time))
   frame <- reading_frame(data)
-  typical <- lapply(frame[needs], function(own) if (is.numeric(own)) mean(own) else most_common(own))
+  typical <- lapply(
+    frame[needs], function(own) if (is.numeric(own)) mean(own) else most_common(own)
+  )
   table <- do.call(rbind, lapply(seq_along(groups), function(k) {
     own <- series_cells(fit, groups[[k]][[1]], steps[ceiling(length(steps) / 2)])$table
     own <- with_covariates(own, covariates, fit, required = NULL)
@@ -85,7 +91,9 @@ locate_design_points <- function(fit, points, times = NULL) {
     table[[fit$data$columns$time]] <- rep(times, each = length(variable))
     variable <- rep(variable, length(times))
   }
-  locate_newdata(fit, table, far = FALSE, expanded = list(rows = seq_along(variable), variable = variable))
+  locate_newdata(
+    fit, table, far = FALSE, expanded = list(rows = seq_along(variable), variable = variable)
+  )
 }
 
 #' @export
@@ -94,13 +102,15 @@ point_covariances.stfactor_field <- function(fit, points) {
   rows <- seq_along(queries$step)
   found <- run_engine(core_model(fit), c(field_request(fit, queries, rows, FALSE), list(
     task = "point_covariances",
-    parameters = with_fixed(fit, free_draws(fit)[spaced(seq_len(nrow(free_draws(fit))), design_draws), , drop = FALSE])
+    parameters = with_fixed(
+      fit, free_draws(fit)[spaced(seq_len(nrow(free_draws(fit))), design_draws), , drop = FALSE]
+    )
   )))
   list(covariance = matrix(found$covariance, length(rows)), noise = found$noise)
 }
 
-# Factors have no stationary distribution in general. So this is the covariance of the signal's draws
-# over the record, about each variable's mean.
+# Factors have no stationary distribution in general. So this is the covariance of the signal's
+# draws over the record, about each variable's mean.
 #' @export
 point_covariances.stfactor_fit <- function(fit, points) {
   local_portable_seed(1)

@@ -56,7 +56,9 @@ summarise_chunk <- function(fit, chunk, parameters, batches, asked) {
     "measured", summary_columns, if (length(asked$threshold)) "p_above",
     if (shared) c("share_above", "share_lower", "share_upper")
   )
-  table <- matrix(NA_real_, length(chunk$variables) * periods, length(columns), FALSE, list(NULL, columns))
+  table <- matrix(
+    NA_real_, length(chunk$variables) * periods, length(columns), FALSE, list(NULL, columns)
+  )
   present <- unique(chunk$series)
   if (length(present) == 0) {
     return(as.data.frame(table))
@@ -67,7 +69,9 @@ summarise_chunk <- function(fit, chunk, parameters, batches, asked) {
   })
   gather <- function(name) do.call(cbind, lapply(found, `[[`, name))
   statistics <- gather("statistics")
-  read <- rowsum(matrix(+!is.na(chunk$completion$reading), length(asked$periods$steps)), asked$periods$period)
+  read <- rowsum(
+    matrix(+!is.na(chunk$completion$reading), length(asked$periods$steps)), asked$periods$period
+  )
   limits <- rep(asked$threshold[chunk$variables[present]], each = periods)
   table[c(outer(seq_len(periods), (present - 1) * periods, "+")), ] <- cbind(
     c(read[, !duplicated(chunk$series), drop = FALSE] / tabulate(asked$periods$period)),
@@ -85,7 +89,8 @@ chunk_statistics <- function(values, chunk, asked, shared) {
   series <- match(chunk$series, unique(chunk$series))
   average <- function(x) {
     size <- nrow(x) / length(series)
-    rowsum(x, rep((series - 1) * size, each = size) + seq_len(size)) / rep(tabulate(series), each = size)
+    rowsum(x, rep((series - 1) * size, each = size) + seq_len(size)) /
+      rep(tabulate(series), each = size)
   }
   list(
     statistics = period_statistics(average(values), chunk$variable[!duplicated(series)], asked),
@@ -107,7 +112,9 @@ period_statistics <- function(values, variable, asked) {
     for (p in seq_len(max(period))) {
       whole <- max(period) == 1 && length(columns) == ncol(values)
       own <- if (whole) values else values[period == p, columns, drop = FALSE]
-      result[p, columns] <- column_statistics(own, asked$statistics[[v]], names(asked$statistics)[v])
+      result[p, columns] <- column_statistics(
+        own, asked$statistics[[v]], names(asked$statistics)[v]
+      )
     }
   }
   matrix(result, ncol = draws)
@@ -123,7 +130,9 @@ column_statistics <- function(values, statistic, variable) {
   sound <- all(lengths(found) == 1) && (is.numeric(numbers) || is.logical(numbers))
   if (!sound || !all(is.finite(numbers))) {
     wrong <- Find(function(own) !is_number(own) && !rlang::is_bool(own), found)
-    fail("{.arg statistic} must give one finite number for {quoted(variable)}, not {describe(wrong)}.")
+    fail(
+      "{.arg statistic} must give one finite number for {quoted(variable)}, not {describe(wrong)}."
+    )
   }
   numbers
 }

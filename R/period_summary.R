@@ -24,13 +24,13 @@
 #'
 #' @inheritParams pmcc
 #' @param newdata `NULL` for the sites, or places as in [predict()][predict.stfactor_fit]: a data
-#'   frame, sf points or polygons, or a stars or terra grid. If it has times, each place is summarised
-#'   over all those times, and its covariates may change with them.
+#'   frame, sf points or polygons, or a stars or terra grid. If it has times, each place is
+#'   summarised over all those times, and its covariates may change with them.
 #' @param by String: `"year"`, `"month"`, `"week"` or `"day"`, as in
 #'   [aggregate()][aggregate.monitor_data]; or `"all"` for one period.
-#' @param statistic `"mean"`, `"max"`, or a function that gives one number for a period's values, such
-#'   as `function(x) sum(x > 50)` or `function(x) quantile(x, 0.904)`. One serves all variables. In a
-#'   list named by variable, those left out get their mean.
+#' @param statistic `"mean"`, `"max"`, or a function that gives one number for a period's values,
+#'   such as `function(x) sum(x > 50)` or `function(x) quantile(x, 0.904)`. One serves all
+#'   variables. In a list named by variable, those left out get their mean.
 #' @param threshold `NULL`, or a limit for the statistic: one number, or numbers named by variable.
 #' @param weights `NULL`, or a stars or terra raster with one layer, such as the number of people in
 #'   each cell. It weights the means over polygons.
@@ -38,18 +38,20 @@
 #' @param time `NULL` for all steps of the record, or the times to summarise, such as a summer. They
 #'   may reach beyond the record.
 #' @param variables `NULL` for all, or character: the variables to summarise.
-#' @param covariates `NULL`, or the model's covariates where the data and `newdata` lack them: a stars
-#'   or terra raster, a data frame, or a list of those. A raster's attributes or layers are named after
-#'   the covariates, and it may have times. A data frame's rows are matched by its site and time
-#'   columns; one row without either holds everywhere.
+#' @param covariates `NULL`, or the model's covariates where the data and `newdata` lack them: a
+#'   stars or terra raster, a data frame, or a list of those. A raster's attributes or layers are
+#'   named after the covariates, and it may have times. A data frame's rows are matched by its site
+#'   and time columns; one row without either holds everywhere.
 #' @param level A number between 0 and 1: the probability of the central interval.
 #' @param ndraws `NULL`, or a whole number of joint draws. `NULL` takes 200, or as few as 100 for
 #'   millions of values.
 #' @return `newdata`, or the sites, with a row for each place, variable and `period`, which is the
-#'   period's first day. `measured` is the share of its values that were read. `mean`, `sd`, `median`,
-#'   `lower` and `upper` summarise the statistic, and `p_above` is the probability that it lies above
-#'   `threshold`. A grid has those as attributes or layers, and `NA` where it lacks a covariate.
-#' @seealso [fill_gaps()], [plot()][plot.stfactor_fit] for maps of these, and `vignette("compliance")`.
+#'   period's first day. `measured` is the share of its values that were read. `mean`, `sd`,
+#'   `median`, `lower` and `upper` summarise the statistic, and `p_above` is the probability that it
+#'   lies above `threshold`. A grid has those as attributes or layers, and `NA` where it lacks a
+#'   covariate.
+#' @seealso [fill_gaps()], [plot()][plot.stfactor_fit] for maps of these, and
+#'   `vignette("compliance")`.
 #' @examples
 #' net <- monitor_data(simulated_network(), "so2", transform = "log")
 #' fit <- fit_field(net, method = "ml")
@@ -105,7 +107,8 @@ summarise_places <- function(fit, newdata, asked, lenient = FALSE) {
   target$finish(added, expanded$rows[each], layers)
 }
 
-# A `newdata` with times stands for its `places`, for the `time`s to summarise, and for `covariates`.
+# A `newdata` with times stands for its `places`, for the `time`s to summarise, and for
+# `covariates`.
 places_and_times <- function(newdata, time, data) {
   given <- if (is_raster(newdata)) first_layer(newdata, data) else first_rows(newdata, data)
   if (is.null(given)) {
@@ -169,13 +172,17 @@ record_periods <- function(data, by, time) {
   offset <- if (length(data$covariates[["hours_from_utc"]])) {
     rep(most_common(data$covariates$hours_from_utc), length(steps))
   }
-  periods <- calendar_periods(wall_seconds(times, offset) - step * identical(grid$stamps, "end"), by)
+  periods <- calendar_periods(
+    wall_seconds(times, offset) - step * identical(grid$stamps, "end"), by
+  )
   first <- which(!duplicated(periods$start))
   period <- match(periods$start, periods$start[first])
   starts <- .Date(periods$start[first] / 86400)
   partial <- tabulate(period) < periods$length[first] / step - 1.01
   if (is.null(time) && any(partial)) {
-    tell("The record has only a part of the {by} from {listing(starts[partial])}, so that part counts.")
+    tell(
+      "The record has only a part of the {by} from {listing(starts[partial])}, so that part counts."
+    )
   }
   list(steps = steps, period = period, starts = starts)
 }
@@ -199,8 +206,8 @@ period_target <- function(given, fit, asked, weights) {
   replace(target, "totals", list(vapply(areas, `[[`, 0, "total")))
 }
 
-# A series is a row of `expanded`. It has one of the `places`, or a polygon's many. Each of those has
-# its `series`, `variable` and `row` of `newdata`.
+# A series is a row of `expanded`. It has one of the `places`, or a polygon's many. Each of those
+# has its `series`, `variable` and `row` of `newdata`.
 period_series <- function(target, expanded, fit) {
   data <- fit$data
   if (is.null(target$areas)) {

@@ -1,5 +1,5 @@
-# Draws a map's tables. A ggplot has one scale for each aesthetic, so each further kind of panel gets
-# an aesthetic of its own, which is copied to the fill.
+# Draws a map's tables. A ggplot has one scale for each aesthetic, so each further kind of panel
+# gets an aesthetic of its own, which is copied to the fill.
 
 # `overlay` has the layers that lie between the surface and the sites.
 draw_map <- function(data, map, panels, limits, overlay) {

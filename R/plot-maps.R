@@ -72,8 +72,9 @@ typical_step <- function(data, variable = 1) {
   max(which(counts >= 0.7 * max(counts)))
 }
 
-# A map has tables of its `sites` and any `cells`, with a column for each of `map_kinds`. It also has
-# their `titles`, the `scale` of the mean, and a `caption`. `values` come by point and then by time.
+# A map has tables of its `sites` and any `cells`, with a column for each of `map_kinds`. It also
+# has their `titles`, the `scale` of the mean, and a `caption`. `values` come by point and then by
+# time.
 map_table <- function(points, labels, values, relative) {
   rows <- rep(seq_len(nrow(points)), each = length(labels))
   data.frame(
@@ -87,7 +88,8 @@ map_titles <- function(thing, relative, event) {
   c(
     mean = thing$title, exceedance = paste("Probability of", event),
     uncertainty = paste0(
-      "Standard deviation of\n", if (relative) paste0(thing$name, ", % of its mean") else thing$title
+      "Standard deviation of\n",
+      if (relative) paste0(thing$name, ", % of its mean") else thing$title
     )
   )
 }
@@ -96,12 +98,18 @@ time_map <- function(fit, thing, cells, asked) {
   data <- fit$data
   is_variable <- thing$kind == "variable"
   variable <- if (is_variable) thing$index else 1
-  steps <- map_steps(data, asked$time %||% grid_times(data$grid, typical_step(data, variable)), thing)
-  asked[c("type", "level", "ndraws")] <- list("signal", 0.5, check_count(asked$ndraws %||% 50, arg = "ndraws"))
+  steps <- map_steps(
+    data, asked$time %||% grid_times(data$grid, typical_step(data, variable)), thing
+  )
+  asked[c("type", "level", "ndraws")] <- list(
+    "signal", 0.5, check_count(asked$ndraws %||% 50, arg = "ndraws")
+  )
   # The level is without noise, but a limit is broken by a reading.
   tabled <- function(points, values_of) {
     values <- values_of(replace(asked, "threshold", list(NULL)))
-    if (length(asked$threshold)) values$p_above <- values_of(replace(asked, "type", "response"))$p_above
+    if (length(asked$threshold)) {
+      values$p_above <- values_of(replace(asked, "type", "response"))$p_above
+    }
     map_table(points, as_text(grid_times(data$grid, steps)), values, thing$logged)
   }
   sites <- monitored_sites(data)
@@ -140,10 +148,18 @@ period_map <- function(fit, thing, cells, asked) {
   by <- asked$by %||% "year"
   starts <- record_periods(data, by, asked$time)$starts
   if (length(starts) > 24) {
-    fail("A map has up to 24 periods, not {length(starts)}.", i = "Choose their times with {.arg time}.")
+    fail(
+      "A map has up to 24 periods, not {length(starts)}.",
+      i = "Choose their times with {.arg time}."
+    )
   }
-  labels <- switch(by, year = format(starts, "%Y"), month = format(starts, "%Y-%m"), all = "All times", as_text(starts))
-  statistic <- resolve_statistics(asked$statistic %||% "mean", data$variables, c("mean", "max"))[[thing$index]]
+  labels <- switch(
+    by, year = format(starts, "%Y"), month = format(starts, "%Y-%m"), all = "All times",
+    as_text(starts)
+  )
+  statistic <- resolve_statistics(
+    asked$statistic %||% "mean", data$variables, c("mean", "max")
+  )[[thing$index]]
   summarised <- function(places) {
     suppressMessages(summarise_places(fit, places, c(
       asked[c("time", "covariates", "ndraws", "threshold")],

@@ -27,8 +27,8 @@
 #'
 #' * `threshold`: a limit. The map then has panels for the mean, the uncertainty and the exceedance.
 #' * `panels`: which of `"mean"`, `"uncertainty"` and `"exceedance"` to show side by side.
-#' * `by` and `statistic`: map a statistic of whole periods, such as the annual mean or the days above
-#'   a limit. They, `time` and `threshold` are then those of [period_summary()].
+#' * `by` and `statistic`: map a statistic of whole periods, such as the annual mean or the days
+#'   above a limit. They, `time` and `threshold` are then those of [period_summary()].
 #' * `outlines`: sf lines or polygons to draw, or `FALSE` for none. By default a map has coasts and
 #'   borders, if the data have a CRS and the package maps is installed.
 #' * `region`: sf polygons, or an outline's corners, to which the map is cut.

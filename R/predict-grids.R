@@ -56,7 +56,9 @@ raster_target <- function(newdata, fit, asked) {
   )
   target <- point_target(cells$table, xy, at[cells$open], data)
   target$finish <- function(added, rows, layers) {
-    values <- lapply(added[setdiff(names(added), names(layers))], by_cell, cells$open, nrow(table), layers)
+    values <- lapply(
+      added[setdiff(names(added), names(layers))], by_cell, cells$open, nrow(table), layers
+    )
     if (length(times)) layers <- c(stats::setNames(list(times), data$columns$time), layers)
     named_raster(newdata, values, layers, data$columns$time)
   }

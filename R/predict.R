@@ -97,8 +97,8 @@
 #' @param variables `NULL` for all, or character: the variables to predict, for a `newdata` that
 #'   names none.
 #' @param threshold `NULL`, or a limit in original units: one number, or numbers named by variable.
-#'   It adds the column `p_above`, the probability of lying above it. For limits on annual means or on
-#'   counts of days, see [period_summary()].
+#'   It adds the column `p_above`, the probability of lying above it. For limits on annual means or
+#'   on counts of days, see [period_summary()].
 #' @return `newdata` in its own order, with a variable column and the columns `mean`, `sd`,
 #'   `median`, `lower` and `upper`, in the data's original units. With `draws = TRUE`, the column
 #'   `draws` is a matrix with a column for each draw.

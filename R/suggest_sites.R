@@ -11,7 +11,9 @@ suggest_sites <- function(fit, candidates, n = 1, region = NULL, ..., variables 
   places <- candidate_places(candidates, fit)
   n <- check_count(n, most = nrow(places))
   problem <- design_problem(fit, region, mget(c("variables", "time", "covariates")), places)
-  networks <- lapply(problem$patterns, function(read) with_readings(empty_network(problem), problem, read))
+  networks <- lapply(
+    problem$patterns, function(read) with_readings(empty_network(problem), problem, read)
+  )
   map_variances <- function() {
     over_map(problem, Reduce(`+`, lapply(networks, `[[`, "variances")) / length(networks))
   }
@@ -52,7 +54,8 @@ candidate_places <- function(candidates, fit) {
 # the covariance of any two points. `cross` is what is left between the map and the candidates.
 empty_network <- function(problem) {
   list(
-    explained = matrix(0, 0, length(problem$noise)), variances = diag(problem$covariance)[problem$map],
+    explained = matrix(0, 0, length(problem$noise)),
+    variances = diag(problem$covariance)[problem$map],
     cross = problem$covariance[problem$map, unlist(problem$candidates), drop = FALSE]
   )
 }
@@ -72,7 +75,8 @@ with_readings <- function(network, problem, points) {
 candidate_gains <- function(network, problem, weights) {
   before <- problem$candidates[[1]][1] - 1
   vapply(problem$candidates, FUN.VALUE = 0, function(points) {
-    left <- problem$covariance[points, points] - crossprod(network$explained[, points, drop = FALSE])
+    left <- problem$covariance[points, points] -
+      crossprod(network$explained[, points, drop = FALSE])
     cross <- network$cross[, points - before, drop = FALSE]
     sum(chol2inv(reading_root(problem, points, left)) * crossprod(cross, weights * cross))
   })

@@ -1,5 +1,5 @@
-# The search for a step or a drift in one series' differences from its neighbours. A *network* is one
-# variable's readings, as a list:
+# The search for a step or a drift in one series' differences from its neighbours. A *network* is
+# one variable's readings, as a list:
 #   variable, sites, steps   which they are;
 #   values                   steps by sites, on the transformed scale;
 #   bin                      each step's bin;
@@ -23,7 +23,9 @@ neighbour_network <- function(variable, data) {
     transformed_values(data, halved)[own]
   xy <- site_coordinates(data, sites)
   apart <- distances(xy, xy, data$geometry)
-  weights <- t(vapply(seq_along(sites), function(s) neighbour_weights(values, s, apart[s, ]), apart[1, ]))
+  weights <- t(
+    vapply(seq_along(sites), function(s) neighbour_weights(values, s, apart[s, ]), apart[1, ])
+  )
   network <- list(
     variable = variable, sites = sites, steps = steps, values = values,
     weights = matrix(weights, length(sites)),
@@ -59,7 +61,9 @@ neighbour_differences <- function(network, site) {
   each <- c(replace(gaps, is.na(gaps), 0) %*% weights) / present
   each[present < 0.25 * stats::median(present[present > 0])] <- NA
   counts <- c(rowsum(+!is.na(each), network$bin))
-  means <- replace(present_means(each, network$bin), counts < stats::median(counts[counts > 0]) / 2, NA)
+  means <- replace(
+    present_means(each, network$bin), counts < stats::median(counts[counts > 0]) / 2, NA
+  )
   known <- which(!is.na(means))
   if (length(known) >= least_compared) means[known] <- without_spikes(means[known])
   means
@@ -100,8 +104,8 @@ lag_correlations <- function(lags) {
   cbind(lags == 0, exp(-outer(lags, c(1.5, 6, 24, 96), "/")), exp(-outer(lags, c(24, 96), "/")^2))
 }
 
-# For lags from zero to `most`, the covariance whose variogram is nearest to the given one, in relative
-# terms.
+# For lags from zero to `most`, the covariance whose variogram is nearest to the given one, in
+# relative terms.
 fitted_covariance <- function(variogram, most) {
   level <- short_level(variogram)
   known <- which(is.finite(variogram))
@@ -114,8 +118,8 @@ fitted_covariance <- function(variogram, most) {
   level * c(lag_correlations(seq(0, most)) %*% sills)
 }
 
-# For each column of `series`, the change with the largest score `z`: whether it `drifts`, its `first`
-# and `last` place among the `bins`, and its `slope`, which is a step's height.
+# For each column of `series`, the change with the largest score `z`: whether it `drifts`, its
+# `first` and `last` place among the `bins`, and its `slope`, which is a step's height.
 scan_series <- function(series, bins, by_lag) {
   model <- list(family = "homogeneity", times = bins, by_lag = by_lag, shortest = shortest_change)
   run_engine(model, list(series = cbind(series)))
@@ -124,7 +128,8 @@ scan_series <- function(series, bins, by_lag) {
 best_change <- function(values, bins, variogram) {
   change <- scan_series(values, bins, fitted_covariance(variogram, diff(range(bins))))
   change$kind <- if (change$drifts) "drift" else "step"
-  # Either side of a lasting step could be the faulty one. The later is, unless the earlier is short.
+  # Either side of a lasting step could be the faulty one. The later is, unless the earlier is
+  # short.
   if (change$kind == "step" && (change$first == 1 || change$last == length(bins))) {
     turn <- if (change$first == 1) change$last else change$first - 1
     early <- turn < length(bins) / 4
@@ -162,8 +167,8 @@ likeliest_change <- function(column, network) {
   )
 }
 
-# A function from a score to the expected number of larger maxima in a sound series. Half the largest
-# squared score has about Gumbel's distribution, whose moments are simulated.
+# A function from a score to the expected number of larger maxima in a sound series. Half the
+# largest squared score has about Gumbel's distribution, whose moments are simulated.
 null_tail <- function(network) {
   bins <- seq_len(max(network$bin))
   by_lag <- fitted_covariance(network$shape, length(bins) - 1)

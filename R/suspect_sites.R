@@ -6,36 +6,36 @@
 #'
 #' # Method
 #' This is relative homogenisation, as for climate records, on the transformed scale. Each series is
-#' set against a weighted mean of its nearest neighbours' readings of the same time, with more weight
-#' for those that it follows closely. The differences are cleared of single spikes. Records of over
-#' 400 steps are first averaged in bins, which limits how exactly `from` and `to` are found.
+#' set against a weighted mean of its nearest neighbours' readings of the same time, with more
+#' weight for those that it follows closely. The differences are cleared of single spikes. Records
+#' of over 400 steps are first averaged in bins, which limits how exactly `from` and `to` are found.
 #'
 #' Sound sites depart from their neighbours too, often with the seasons. So the differences get a
 #' covariance in time, from the variograms of the site and of the whole network. Every stretch of at
-#' least 8 times is then tested for a step and for a drift, by generalised least squares. That makes a
-#' sudden change count for more than a gradual one of the same size. The p-value allows for the search
-#' over all stretches, sites and variables, by simulation.
+#' least 8 times is then tested for a step and for a drift, by generalised least squares. That makes
+#' a sudden change count for more than a gradual one of the same size. The p-value allows for the
+#' search over all stretches, sites and variables, by simulation.
 #'
 #' The clearest suspect is corrected before the others are judged, so it casts no suspicion on its
-#' neighbours. A series can have up to three. A constant offset over the whole record can't be found,
-#' nor can a fault that most neighbours share.
+#' neighbours. A series can have up to three. A constant offset over the whole record can't be
+#' found, nor can a fault that most neighbours share.
 #'
 #' @param fit A fit from [fit_field()], [fit_dpc()], [fit_sdfm()] or [fit_receptor()]. Only its
 #'   readings are used, so an object made by [monitor_data()] can be screened before any fit.
 #' @param ... Must be empty.
 #' @param variables `NULL` for all, or character: the variables to screen.
-#' @param alpha A number above 0 and up to 1: the chance that a sound network has any suspect. With 1,
-#'   each series' likeliest change is listed.
-#' @return A data frame of class `stfactor_suspects`, with the most suspect first, and no rows if there
-#'   is none. It has the site, the variable, the `kind` (`"step"` or `"drift"`), and the first and last
-#'   time `from` and `to`. `size` is the mean excess of those readings in original units, and `percent`
-#'   is that over what they would have been. `z` is the score of the test, and `p_value` its adjusted
-#'   p-value.
+#' @param alpha A number above 0 and up to 1: the chance that a sound network has any suspect. With
+#'   1, each series' likeliest change is listed.
+#' @return A data frame of class `stfactor_suspects`, with the most suspect first, and no rows if
+#'   there is none. It has the site, the variable, the `kind` (`"step"` or `"drift"`), and the first
+#'   and last time `from` and `to`. `size` is the mean excess of those readings in original units,
+#'   and `percent` is that over what they would have been. `z` is the score of the test, and
+#'   `p_value` its adjusted p-value.
 #'
-#'   `plot()` shows the differences from the neighbours, with each fitted change. It returns the ggplot
-#'   object invisibly.
-#' @references Alexandersson, H. (1986). A homogeneity test applied to precipitation data. *Journal of
-#'   Climatology* 6, 661-675.
+#'   `plot()` shows the differences from the neighbours, with each fitted change. It returns the
+#'   ggplot object invisibly.
+#' @references Alexandersson, H. (1986). A homogeneity test applied to precipitation data. *Journal
+#'   of Climatology* 6, 661-675.
 #' @examples
 #' weekly <- simulated_network()
 #' wrong <- weekly$site == "SIM03" & format(weekly$time, "%Y") == "2017"
@@ -128,9 +128,10 @@ change_size <- function(change, data) {
 shown_differences <- function(change, data) {
   logged <- data$transform[[change$variable]] == "log"
   shown <- function(x) if (logged) 100 * expm1(x) else x
-  unit <- if (logged) paste0(data$variables[change$variable], ", %") else variable_labels(data)[change$variable]
+  unit <- (if (logged) paste0(data$variables, ", %") else variable_labels(data))[change$variable]
   data.frame(
-    title = paste0(data$sites[[1]][change$site], ": ", unit), time = grid_times(data$grid, change$steps),
+    title = paste0(data$sites[[1]][change$site], ": ", unit),
+    time = grid_times(data$grid, change$steps),
     difference = shown(change$differences), fitted = shown(change$fitted)
   )
 }
@@ -147,8 +148,11 @@ plot.stfactor_suspects <- function(x, n = 6, ...) {
 #' @export
 autoplot.stfactor_suspects <- function(object, n = 6, ...) {
   check_no_dots(...)
-  if (nrow(object) == 0) fail("There is no suspect to plot.", i = "{.code alpha = 1} lists the likeliest.")
-  series <- if (length(object) >= 4) attr(object, "series")[utils::head(suspect_keys(object), check_count(n))]
+  if (nrow(object) == 0) {
+    fail("There is no suspect to plot.", i = "{.code alpha = 1} lists the likeliest.")
+  }
+  n <- check_count(n)
+  series <- if (length(object) >= 4) attr(object, "series")[utils::head(suspect_keys(object), n)]
   if (length(series) == 0 || any(lengths(series) == 0)) {
     fail("This table has lost its series.", i = "Plot rows of the result of {.fn suspect_sites}.")
   }
@@ -159,6 +163,8 @@ autoplot.stfactor_suspects <- function(object, n = 6, ...) {
     ggplot2::geom_point(size = 0.6, colour = "grey45") +
     ggplot2::geom_line(ggplot2::aes(y = .data$fitted), colour = inks$accent, linewidth = 0.8) +
     ggplot2::facet_wrap("title", scales = "free_y", ncol = 1 + (length(series) > 3)) +
-    ggplot2::labs(x = NULL, y = "Reading above the neighbours'", caption = "The line is the fitted change.") +
+    ggplot2::labs(
+      x = NULL, y = "Reading above the neighbours'", caption = "The line is the fitted change."
+    ) +
     plain_theme()
 }

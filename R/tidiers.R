@@ -1,3 +1,6 @@
+# The generics and their arguments are broom's, which the linter does not know.
+# nolint start: object_name_linter.
+
 #' Fits as tidy tables
 #'
 #' Methods for the generics of broom, which the package generics defines.
@@ -9,17 +12,19 @@
 #'   [model.frame()][fitted.stfactor_fit].
 #' @param newdata `NULL` for the readings, or a data frame or sf object as in
 #'   [predict()][predict.stfactor_fit].
-#' @param ... For `augment()`, further arguments of `predict()` with `newdata`, and `ndraws` without.
-#'   The others ignore it, as broom's methods do.
+#' @param ... For `augment()`, further arguments of `predict()` with `newdata`, and `ndraws`
+#'   without. The others ignore it, as broom's methods do.
 #' @return A data frame.
 #'
-#' * `tidy()` has the rows of [summary()][summary.stfactor_fit], with the columns `term`, `estimate`,
-#'   `std.error`, `conf.low`, `conf.high` and `fixed`. MCMC adds `rhat`, `ess_bulk` and `ess_tail`.
+#' * `tidy()` has the rows of [summary()][summary.stfactor_fit], with the columns `term`,
+#'   `estimate`, `std.error`, `conf.low`, `conf.high` and `fixed`. MCMC adds `rhat`, `ess_bulk` and
+#'   `ess_tail`.
 #' * `glance()` has one row: `model`, `method`, `nobs`, the numbers of `sites`, `variables` and
-#'   `steps`, the free parameters `df`, all chains' `draws`, the worst `rhat` and `ess_bulk`, and the
-#'   `logLik`, `AIC` and `BIC` of a maximum-likelihood fit where they are quick. The rest is `NA`.
-#' * `augment()` adds `.fitted` and `.resid` to the readings, in original units. To `newdata` it adds
-#'   the prediction's mean `.fitted`, its standard deviation `.se.fit`, `.lower` and `.upper`.
+#'   `steps`, the free parameters `df`, all chains' `draws`, the worst `rhat` and `ess_bulk`, and
+#'   the `logLik`, `AIC` and `BIC` of a maximum-likelihood fit where they are quick. The rest is
+#'   `NA`.
+#' * `augment()` adds `.fitted` and `.resid` to the readings, in original units. To `newdata` it
+#'   adds the prediction's mean `.fitted`, its standard deviation `.se.fit`, `.lower` and `.upper`.
 #' @examplesIf requireNamespace("generics", quietly = TRUE)
 #' net <- monitor_data(simulated_network(), "so2", transform = "log")
 #' fit <- fit_dpc(net, random_walk() + cyclic("year"), method = "ml")
@@ -27,7 +32,7 @@
 #' generics::glance(fit)
 #' head(generics::augment(fit))
 #' @exportS3Method generics::tidy
-tidy.stfactor_fit <- function(x, conf.int = FALSE, conf.level = 0.95, ...) { # nolint: object_name_linter.
+tidy.stfactor_fit <- function(x, conf.int = FALSE, conf.level = 0.95, ...) {
   table <- summary(x, check_level(conf.level, "conf.level"))
   columns <- c(term = "parameter", estimate = "mean", std.error = "sd")
   if (check_flag(conf.int)) columns <- c(columns, conf.low = "lower", conf.high = "upper")
@@ -37,7 +42,7 @@ tidy.stfactor_fit <- function(x, conf.int = FALSE, conf.level = 0.95, ...) { # n
 
 #' @rdname tidy.stfactor_fit
 #' @exportS3Method generics::glance
-glance.stfactor_fit <- function(x, ...) { # nolint: object_name_linter.
+glance.stfactor_fit <- function(x, ...) {
   data <- check_fit_class(x)$data
   table <- data.frame(
     model = format(x)[1], method = x$method, nobs = nobs(x), sites = length(monitored_sites(data)),
@@ -61,7 +66,7 @@ glance.stfactor_fit <- function(x, ...) { # nolint: object_name_linter.
 
 #' @rdname tidy.stfactor_fit
 #' @exportS3Method generics::augment
-augment.stfactor_fit <- function(x, data = NULL, newdata = NULL, ...) { # nolint: object_name_linter.
+augment.stfactor_fit <- function(x, data = NULL, newdata = NULL, ...) {
   if (!is.null(newdata)) {
     if (!is.data.frame(newdata)) refuse(newdata, "newdata", "a data frame or an sf object")
     found <- predict(x, newdata, ...)
@@ -81,3 +86,4 @@ augment.stfactor_fit <- function(x, data = NULL, newdata = NULL, ...) { # nolint
   }
   data
 }
+# nolint end

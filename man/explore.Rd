@@ -35,11 +35,11 @@ noise.}
 \item{ndraws}{Whole number: how many posterior draws of the static parameters to use. The time
 taken is proportional to it.}
 
-\item{threshold}{\code{NULL}, or limits whose probability of exceedance the page can show: one number, or
-numbers named by variable.}
+\item{threshold}{\code{NULL}, or limits whose probability of exceedance the page can show: one number,
+or numbers named by variable.}
 
-\item{outlines}{\code{NULL} for coasts and borders where they are known, \code{FALSE} for none, or sf lines or
-polygons.}
+\item{outlines}{\code{NULL} for coasts and borders where they are known, \code{FALSE} for none, or sf lines
+or polygons.}
 
 \item{covariates}{As in \code{\link[=period_summary]{period_summary()}}.}
 }
@@ -49,7 +49,8 @@ polygons.}
 \description{
 Writes one HTML file that works offline, in any current browser and on a phone. It has a map with
 a time slider and a play button; a choice of variable, factor or source, and of mean,
-uncertainty or exceedance; and each site's series with its interval. Every control works by keyboard.
+uncertainty or exceedance; and each site's series with its interval. Every control works by
+keyboard.
 }
 \details{
 Values at the sites are those of \link[=predict.stfactor_fit]{predict()} and \code{\link[=source_contributions]{source_contributions()}}

@@ -14,10 +14,10 @@ use R's random numbers.}
 
 \item{...}{Must be empty.}
 
-\item{covariates}{\code{NULL}, or the model's covariates where the data and \code{newdata} lack them: a stars
-or terra raster, a data frame, or a list of those. A raster's attributes or layers are named after
-the covariates, and it may have times. A data frame's rows are matched by its site and time
-columns; one row without either holds everywhere.}
+\item{covariates}{\code{NULL}, or the model's covariates where the data and \code{newdata} lack them: a
+stars or terra raster, a data frame, or a list of those. A raster's attributes or layers are
+named after the covariates, and it may have times. A data frame's rows are matched by its site
+and time columns; one row without either holds everywhere.}
 
 \item{level}{A number between 0 and 1: the probability of the central interval.}
 
@@ -25,14 +25,14 @@ columns; one row without either holds everywhere.}
 intervals.}
 }
 \value{
-A data frame with the site, its coordinates, the time, the variable, \code{value} and \code{filled},
-which is \code{FALSE} for a measured value. A filled \code{value} is the posterior mean in original units,
-with \code{sd}, \code{median}, \code{lower} and \code{upper}. With \code{draws}, a list of so many data frames, whose
-\code{value} is a draw and which have no intervals.
+A data frame with the site, its coordinates, the time, the variable, \code{value} and
+\code{filled}, which is \code{FALSE} for a measured value. A filled \code{value} is the posterior mean in
+original units, with \code{sd}, \code{median}, \code{lower} and \code{upper}. With \code{draws}, a list of so many data
+frames, whose \code{value} is a draw and which have no intervals.
 }
 \description{
-Gives every site's own variables at every time step. Readings stay as they were measured, and gaps
-get the predictions of a reading. So does a censored reading, which lies below its limit.
+Gives every site's own variables at every time step. Readings stay as they were measured, and
+gaps get the predictions of a reading. So does a censored reading, which lies below its limit.
 }
 \details{
 One filled table understates how much the true values vary. For a further analysis, ask for

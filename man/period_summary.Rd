@@ -23,15 +23,15 @@ period_summary(
 \item{fit}{A fit from \code{\link[=fit_field]{fit_field()}}, \code{\link[=fit_dpc]{fit_dpc()}}, \code{\link[=fit_sdfm]{fit_sdfm()}} or \code{\link[=fit_receptor]{fit_receptor()}}.}
 
 \item{newdata}{\code{NULL} for the sites, or places as in \link[=predict.stfactor_fit]{predict()}: a data
-frame, sf points or polygons, or a stars or terra grid. If it has times, each place is summarised
-over all those times, and its covariates may change with them.}
+frame, sf points or polygons, or a stars or terra grid. If it has times, each place is
+summarised over all those times, and its covariates may change with them.}
 
 \item{by}{String: \code{"year"}, \code{"month"}, \code{"week"} or \code{"day"}, as in
 \link[=aggregate.monitor_data]{aggregate()}; or \code{"all"} for one period.}
 
-\item{statistic}{\code{"mean"}, \code{"max"}, or a function that gives one number for a period's values, such
-as \code{function(x) sum(x > 50)} or \code{function(x) quantile(x, 0.904)}. One serves all variables. In a
-list named by variable, those left out get their mean.}
+\item{statistic}{\code{"mean"}, \code{"max"}, or a function that gives one number for a period's values,
+such as \code{function(x) sum(x > 50)} or \code{function(x) quantile(x, 0.904)}. One serves all
+variables. In a list named by variable, those left out get their mean.}
 
 \item{threshold}{\code{NULL}, or a limit for the statistic: one number, or numbers named by variable.}
 
@@ -45,10 +45,10 @@ may reach beyond the record.}
 
 \item{variables}{\code{NULL} for all, or character: the variables to summarise.}
 
-\item{covariates}{\code{NULL}, or the model's covariates where the data and \code{newdata} lack them: a stars
-or terra raster, a data frame, or a list of those. A raster's attributes or layers are named after
-the covariates, and it may have times. A data frame's rows are matched by its site and time
-columns; one row without either holds everywhere.}
+\item{covariates}{\code{NULL}, or the model's covariates where the data and \code{newdata} lack them: a
+stars or terra raster, a data frame, or a list of those. A raster's attributes or layers are
+named after the covariates, and it may have times. A data frame's rows are matched by its site
+and time columns; one row without either holds everywhere.}
 
 \item{level}{A number between 0 and 1: the probability of the central interval.}
 
@@ -57,9 +57,10 @@ millions of values.}
 }
 \value{
 \code{newdata}, or the sites, with a row for each place, variable and \code{period}, which is the
-period's first day. \code{measured} is the share of its values that were read. \code{mean}, \code{sd}, \code{median},
-\code{lower} and \code{upper} summarise the statistic, and \code{p_above} is the probability that it lies above
-\code{threshold}. A grid has those as attributes or layers, and \code{NA} where it lacks a covariate.
+period's first day. \code{measured} is the share of its values that were read. \code{mean}, \code{sd},
+\code{median}, \code{lower} and \code{upper} summarise the statistic, and \code{p_above} is the probability that it
+lies above \code{threshold}. A grid has those as attributes or layers, and \code{NA} where it lacks a
+covariate.
 }
 \description{
 Gives the figures on which limits are judged, with intervals, at sites with gaps and at places
@@ -96,5 +97,6 @@ place <- data.frame(lon = -80, lat = 40)
 period_summary(fit, place, statistic = function(x) sum(x > 4), threshold = 5)
 }
 \seealso{
-\code{\link[=fill_gaps]{fill_gaps()}}, \link[=plot.stfactor_fit]{plot()} for maps of these, and \code{vignette("compliance")}.
+\code{\link[=fill_gaps]{fill_gaps()}}, \link[=plot.stfactor_fit]{plot()} for maps of these, and
+\code{vignette("compliance")}.
 }

@@ -50,8 +50,8 @@ first legend takes another title from \code{labs(fill = )}.
 \itemize{
 \item \code{threshold}: a limit. The map then has panels for the mean, the uncertainty and the exceedance.
 \item \code{panels}: which of \code{"mean"}, \code{"uncertainty"} and \code{"exceedance"} to show side by side.
-\item \code{by} and \code{statistic}: map a statistic of whole periods, such as the annual mean or the days above
-a limit. They, \code{time} and \code{threshold} are then those of \code{\link[=period_summary]{period_summary()}}.
+\item \code{by} and \code{statistic}: map a statistic of whole periods, such as the annual mean or the days
+above a limit. They, \code{time} and \code{threshold} are then those of \code{\link[=period_summary]{period_summary()}}.
 \item \code{outlines}: sf lines or polygons to draw, or \code{FALSE} for none. By default a map has coasts and
 borders, if the data have a CRS and the package maps is installed.
 \item \code{region}: sf polygons, or an outline's corners, to which the map is cut.

@@ -56,8 +56,8 @@ of them.}
 names none.}
 
 \item{threshold}{\code{NULL}, or a limit in original units: one number, or numbers named by variable.
-It adds the column \code{p_above}, the probability of lying above it. For limits on annual means or on
-counts of days, see \code{\link[=period_summary]{period_summary()}}.}
+It adds the column \code{p_above}, the probability of lying above it. For limits on annual means or
+on counts of days, see \code{\link[=period_summary]{period_summary()}}.}
 }
 \value{
 \code{newdata} in its own order, with a variable column and the columns \code{mean}, \code{sd},

@@ -28,15 +28,16 @@ suggest_sites(
 \arguments{
 \item{fit}{A fit from \code{\link[=fit_field]{fit_field()}}, \code{\link[=fit_dpc]{fit_dpc()}}, \code{\link[=fit_sdfm]{fit_sdfm()}} or \code{\link[=fit_receptor]{fit_receptor()}}.}
 
-\item{region}{\code{NULL}, or the area of the map: sf polygons, or a matrix or data frame of an outline's
-corners. \code{NULL} takes the convex hull of the sites and any candidates.}
+\item{region}{\code{NULL}, or the area of the map: sf polygons, or a matrix or data frame of an
+outline's corners. \code{NULL} takes the convex hull of the sites and any candidates.}
 
 \item{...}{Must be empty.}
 
-\item{variables}{\code{NULL} for all, or character: the variables whose maps count. The readings of all
-variables inform them.}
+\item{variables}{\code{NULL} for all, or character: the variables whose maps count. The readings of
+all variables inform them.}
 
-\item{time}{\code{NULL} for the whole record, or the times whose network to judge, such as the last year.}
+\item{time}{\code{NULL} for the whole record, or the times whose network to judge, such as the last
+year.}
 
 \item{covariates}{As in \code{\link[=period_summary]{period_summary()}}. Where a covariate is not known, it is held at the
 readings' mean or most common value.}
@@ -46,13 +47,13 @@ readings' mean or most common value.}
 \item{n}{Whole number: how many sites to add.}
 }
 \value{
-\code{site_importance()} gives a data frame with a row for each site, the most important first.
-\code{increase} is the percentage by which the variance would rise without it. A column such as
-\code{variance_pm10} has each variable's variance then.
+\code{site_importance()} gives a data frame with a row for each site, the most important
+first. \code{increase} is the percentage by which the variance would rise without it. A column such
+as \code{variance_pm10} has each variable's variance then.
 
-\code{suggest_sites()} gives the chosen rows of \code{candidates}, in their order of choice, which is \code{rank}.
-\code{reduction} is the percentage by which the variance falls with that site and all before it, and
-\code{variance_pm10} and the like have what is left.
+\code{suggest_sites()} gives the chosen rows of \code{candidates}, in their order of choice, which is
+\code{rank}. \code{reduction} is the percentage by which the variance falls with that site and all before
+it, and \code{variance_pm10} and the like have what is left.
 }
 \description{
 \code{site_importance()} says how much less certain a region's map would be without each monitor.
@@ -62,13 +63,15 @@ given those before it.
 \details{
 Both judge a network by its \emph{mean kriging variance}: the variance of the level at a place, given
 the network's readings of the same time, on the model's transformed scale. It is averaged over
-about 300 even places in the region. It is also averaged over 12 evenly spaced times, each with the
-readings that it has, so a monitor that was often out counts for less. A new monitor reads all of
-\code{variables} at all times. Several variables count alike, each relative to its present variance.
+about 300 even places in the region. It is also averaged over 12 evenly spaced times, each with
+the readings that it has, so a monitor that was often out counts for less. A new monitor reads
+all of \code{variables} at all times. Several variables count alike, each relative to its present
+variance.
 
-For \code{\link[=fit_field]{fit_field()}}, the covariances are the model's own, averaged over draws of its parameters. For
-the other models they are those of 2,000 draws of the signal during the record. Those models can't
-see detail that is finer than their knots or factors, so the field model gives better advice.
+For \code{\link[=fit_field]{fit_field()}}, the covariances are the model's own, averaged over draws of its parameters.
+For the other models they are those of 2,000 draws of the signal during the record. Those models
+can't see detail that is finer than their knots or factors, so the field model gives better
+advice.
 
 This measures what a site adds to the map, and no other purpose of a monitor. Two close monitors
 both count for little, since either can stand in for the other.

@@ -20,22 +20,22 @@ readings are used, so an object made by \code{\link[=monitor_data]{monitor_data(
 
 \item{variables}{\code{NULL} for all, or character: the variables to screen.}
 
-\item{alpha}{A number above 0 and up to 1: the chance that a sound network has any suspect. With 1,
-each series' likeliest change is listed.}
+\item{alpha}{A number above 0 and up to 1: the chance that a sound network has any suspect. With
+1, each series' likeliest change is listed.}
 
 \item{x, object}{The result of \code{suspect_sites()}, or some of its rows.}
 
 \item{n}{Whole number: how many suspects to show.}
 }
 \value{
-A data frame of class \code{stfactor_suspects}, with the most suspect first, and no rows if there
-is none. It has the site, the variable, the \code{kind} (\code{"step"} or \code{"drift"}), and the first and last
-time \code{from} and \code{to}. \code{size} is the mean excess of those readings in original units, and \code{percent}
-is that over what they would have been. \code{z} is the score of the test, and \code{p_value} its adjusted
-p-value.
+A data frame of class \code{stfactor_suspects}, with the most suspect first, and no rows if
+there is none. It has the site, the variable, the \code{kind} (\code{"step"} or \code{"drift"}), and the first
+and last time \code{from} and \code{to}. \code{size} is the mean excess of those readings in original units,
+and \code{percent} is that over what they would have been. \code{z} is the score of the test, and
+\code{p_value} its adjusted p-value.
 
-\code{plot()} shows the differences from the neighbours, with each fitted change. It returns the ggplot
-object invisibly.
+\code{plot()} shows the differences from the neighbours, with each fitted change. It returns the
+ggplot object invisibly.
 }
 \description{
 Finds stretches in which one monitor reads too high or too low beside its neighbours, as after a
@@ -44,19 +44,19 @@ station's log. Roadworks or a new chimney look the same as a fault.
 }
 \section{Method}{
 This is relative homogenisation, as for climate records, on the transformed scale. Each series is
-set against a weighted mean of its nearest neighbours' readings of the same time, with more weight
-for those that it follows closely. The differences are cleared of single spikes. Records of over
-400 steps are first averaged in bins, which limits how exactly \code{from} and \code{to} are found.
+set against a weighted mean of its nearest neighbours' readings of the same time, with more
+weight for those that it follows closely. The differences are cleared of single spikes. Records
+of over 400 steps are first averaged in bins, which limits how exactly \code{from} and \code{to} are found.
 
 Sound sites depart from their neighbours too, often with the seasons. So the differences get a
 covariance in time, from the variograms of the site and of the whole network. Every stretch of at
-least 8 times is then tested for a step and for a drift, by generalised least squares. That makes a
-sudden change count for more than a gradual one of the same size. The p-value allows for the search
-over all stretches, sites and variables, by simulation.
+least 8 times is then tested for a step and for a drift, by generalised least squares. That makes
+a sudden change count for more than a gradual one of the same size. The p-value allows for the
+search over all stretches, sites and variables, by simulation.
 
 The clearest suspect is corrected before the others are judged, so it casts no suspicion on its
-neighbours. A series can have up to three. A constant offset over the whole record can't be found,
-nor can a fault that most neighbours share.
+neighbours. A series can have up to three. A constant offset over the whole record can't be
+found, nor can a fault that most neighbours share.
 }
 
 \examples{
@@ -68,6 +68,6 @@ suspects
 plot(suspects)
 }
 \references{
-Alexandersson, H. (1986). A homogeneity test applied to precipitation data. \emph{Journal of
-Climatology} 6, 661-675.
+Alexandersson, H. (1986). A homogeneity test applied to precipitation data. \emph{Journal
+of Climatology} 6, 661-675.
 }

@@ -19,8 +19,8 @@ augment.stfactor_fit(x, data = NULL, newdata = NULL, ...)
 
 \item{conf.level}{A number between 0 and 1: the probability of the central interval.}
 
-\item{...}{For \code{augment()}, further arguments of \code{predict()} with \code{newdata}, and \code{ndraws} without.
-The others ignore it, as broom's methods do.}
+\item{...}{For \code{augment()}, further arguments of \code{predict()} with \code{newdata}, and \code{ndraws}
+without. The others ignore it, as broom's methods do.}
 
 \item{data}{\code{NULL}, or a data frame with a row for each reading, in the order of
 \link[=fitted.stfactor_fit]{model.frame()}.}
@@ -31,13 +31,15 @@ The others ignore it, as broom's methods do.}
 \value{
 A data frame.
 \itemize{
-\item \code{tidy()} has the rows of \link[=summary.stfactor_fit]{summary()}, with the columns \code{term}, \code{estimate},
-\code{std.error}, \code{conf.low}, \code{conf.high} and \code{fixed}. MCMC adds \code{rhat}, \code{ess_bulk} and \code{ess_tail}.
+\item \code{tidy()} has the rows of \link[=summary.stfactor_fit]{summary()}, with the columns \code{term},
+\code{estimate}, \code{std.error}, \code{conf.low}, \code{conf.high} and \code{fixed}. MCMC adds \code{rhat}, \code{ess_bulk} and
+\code{ess_tail}.
 \item \code{glance()} has one row: \code{model}, \code{method}, \code{nobs}, the numbers of \code{sites}, \code{variables} and
-\code{steps}, the free parameters \code{df}, all chains' \code{draws}, the worst \code{rhat} and \code{ess_bulk}, and the
-\code{logLik}, \code{AIC} and \code{BIC} of a maximum-likelihood fit where they are quick. The rest is \code{NA}.
-\item \code{augment()} adds \code{.fitted} and \code{.resid} to the readings, in original units. To \code{newdata} it adds
-the prediction's mean \code{.fitted}, its standard deviation \code{.se.fit}, \code{.lower} and \code{.upper}.
+\code{steps}, the free parameters \code{df}, all chains' \code{draws}, the worst \code{rhat} and \code{ess_bulk}, and
+the \code{logLik}, \code{AIC} and \code{BIC} of a maximum-likelihood fit where they are quick. The rest is
+\code{NA}.
+\item \code{augment()} adds \code{.fitted} and \code{.resid} to the readings, in original units. To \code{newdata} it
+adds the prediction's mean \code{.fitted}, its standard deviation \code{.se.fit}, \code{.lower} and \code{.upper}.
 }
 }
 \description{

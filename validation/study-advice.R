@@ -26,7 +26,9 @@ study_planted <- function() {
         day >= 0 & day < 60
       rank_of(transform(table, value = value + log(2) * wrong), wrong)
     }))
-    verdict(mean(ranks <= 5) >= 0.8, name, ": a doubling for 60 days has the ranks ", toString(ranks))
+    verdict(
+      mean(ranks <= 5) >= 0.8, name, ": a doubling for 60 days has the ranks ", toString(ranks)
+    )
   }
 }
 
@@ -42,8 +44,8 @@ sound_network <- function(seed) {
   }
   site <- rep(1:25, each = 365)
   value <- 0.4 * cospi(2 * 1:365 / 365) * rnorm(25, 1, 0.1)[site] + series(0.7, 1e3, 0.4) +
-    series(0.5, 3, 0.2) + series(0.95, 3, 0.05) + series(0.9, 1e-3, 0.03) + rnorm(25, 3, 0.3)[site] +
-    rnorm(site, sd = runif(25, 0.07, 0.13)[site])
+    series(0.5, 3, 0.2) + series(0.95, 3, 0.05) + series(0.9, 1e-3, 0.03) +
+    rnorm(25, 3, 0.3)[site] + rnorm(site, sd = runif(25, 0.07, 0.13)[site])
   table <- data.frame(site, xy[site, ], time = as.Date("2020-12-31") + 1:365, variable = "a", value)
   table[runif(site) > 0.05, ]
 }
@@ -62,9 +64,10 @@ study_simulated <- function() {
       wrong <- own & table$time > quantile(table$time[own], runif(1, 0.3, 0.7), type = 1)
       c(nrow(screen(table)), rank_of(transform(table, value = value + log(1.3) * wrong), wrong))
     }))
-    cat(sprintf(
-      "%s: of 40 networks, %d sound ones raise an alarm, and a step of 30%% comes first in %d\n", name,
-      sum(found[1, ] > 0), sum(found[2, ] == 1)
+    counts <- c(sum(found[1, ] > 0), sum(found[2, ] == 1))
+    verdict(counts[1] <= 4 && (name == "weekly" || counts[2] >= 32), sprintf(
+      "%s: of 40 networks, %d sound ones raise an alarm, and a step of 30%% comes first in %d",
+      name, counts[1], counts[2]
     ))
   }
 }
@@ -78,15 +81,20 @@ study_sites <- function() {
     candidates <- unique(table[table$site %in% order[31:91], c("site", "lon", "lat")])
     test <- table[table$site %in% order[-(1:91)], ]
     fit_to <- function(sites) {
-      net <- monitor_data(table[table$site %in% sites, ], "value", variable = "variable", crs = 4326)
+      net <- monitor_data(
+        table[table$site %in% sites, ], "value", variable = "variable", crs = 4326
+      )
       suppressMessages(fit_field(net, method = "ml", control = mcmc_control(seed = 1, threads = 1)))
     }
     error <- function(added) {
-      found <- suppressWarnings(predict(fit_to(c(order[1:30], added)), test[names(test) != "value"], ndraws = 8))
+      found <- suppressWarnings(
+        predict(fit_to(c(order[1:30], added)), test[names(test) != "value"], ndraws = 8)
+      )
       sqrt(mean((found$mean - test$value)^2))
     }
     c(
-      none = error(NULL), suggested = error(suggest_sites(fit_to(order[1:30]), candidates, 10)$site),
+      none = error(NULL),
+      suggested = error(suggest_sites(fit_to(order[1:30]), candidates, 10)$site),
       random = mean(replicate(3, error(sample(candidates$site, 10))))
     )
   }))

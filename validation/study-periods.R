@@ -17,11 +17,15 @@ one_split <- function(seed, table) {
   day <- as.numeric(table$time - min(table$time))
   start <- sample(0:274, length(sites), TRUE)[match(table$site, sites)]
   hidden <- (day >= start & day < start + 91) %in% TRUE
-  net <- monitor_data(table[!hidden, ], "value", variable = "variable", crs = 4326, transform = "log")
+  net <- monitor_data(
+    table[!hidden, ], "value", variable = "variable", crs = 4326, transform = "log"
+  )
   fit <- suppressMessages(fit_field(net, method = given[1], control = mcmc_control(seed = seed)))
   cells <- expand.grid(time = sort(unique(table$time)), site = sites, variable = "pm10")
   row <- match(paste(cells$site, cells$time), paste(table$site, table$time)[own])
-  cells <- cbind(predict(fit, cells, threshold = 50), value = table$value[own][row], hidden = hidden[own][row])
+  cells <- cbind(
+    predict(fit, cells, threshold = 50), value = table$value[own][row], hidden = hidden[own][row]
+  )
   seen <- cells$hidden %in% FALSE
   by_site <- function(x, f) c(tapply(x, cells$site, f, na.rm = TRUE))
   truths <- list(
@@ -33,8 +37,12 @@ one_split <- function(seed, table) {
     days = 365 * by_site(ifelse(seen, cells$value > 50, NA), mean)
   )
   found <- lapply(names(statistics), function(name) {
-    own <- period_summary(fit, data.frame(site = sites), statistic = statistics[[name]], variables = "pm10")
-    data.frame(name, own[c("mean", "lower", "upper")], truth = truths[[name]], scaled = scaled[[name]])
+    own <- period_summary(
+      fit, data.frame(site = sites), statistic = statistics[[name]], variables = "pm10"
+    )
+    data.frame(
+      name, own[c("mean", "lower", "upper")], truth = truths[[name]], scaled = scaled[[name]]
+    )
   })
   list(sites = do.call(rbind, found), days = cells[cells$hidden %in% TRUE, c("p_above", "value")])
 }
@@ -45,11 +53,16 @@ for (network in c("lombardy", "germany")) {
   sites <- do.call(rbind, lapply(splits, `[[`, "sites"))
   scores <- sapply(split(sites, sites$name), function(own) {
     errors <- sqrt(colMeans((own[c("mean", "scaled")] - own$truth)^2))
-    c(errors, ratio = errors[[1]] / errors[[2]], coverage = mean(own$lower <= own$truth & own$truth <= own$upper), sites = nrow(own))
+    c(
+      errors, ratio = errors[[1]] / errors[[2]],
+      coverage = mean(own$lower <= own$truth & own$truth <= own$upper), sites = nrow(own)
+    )
   })
   days <- do.call(rbind, lapply(splits, `[[`, "days"))
   reliability <- function(bins) {
-    t(sapply(split(days, bins), function(own) c(p = mean(own$p_above), above = mean(own$value > 50), days = nrow(own))))
+    t(sapply(split(days, bins), function(own) {
+      c(p = mean(own$p_above), above = mean(own$value > 50), days = nrow(own))
+    }))
   }
   deciles <- reliability(ceiling(10 * rank(days$p_above, ties.method = "first") / nrow(days)))
   tenths <- reliability(pmin(floor(10 * days$p_above), 9))

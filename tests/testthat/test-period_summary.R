@@ -13,7 +13,9 @@ test_that("a mean has the distribution of dense algebra, at sites and at new pla
   )
   found <- period_summary(fit, places, "all", threshold = c(b = 1), ndraws = 4000)
   for (k in seq_len(nrow(found))) {
-    own <- merge(found[k, c("site", "x", "y", "height", "variable")], data.frame(time = 1:8, wind = 0))
+    own <- merge(
+      found[k, c("site", "x", "y", "height", "variable")], data.frame(time = 1:8, wind = 0)
+    )
     read <- table[table$site == own$site[1] & table$variable == own$variable[1], ]
     gaps <- dense_series(fit, table, own[!own$time %in% read$time, ])
     expected <- c(sum(read$value, gaps$mean), sqrt(sum(gaps$covariance))) / 8
@@ -43,7 +45,9 @@ test_that("readings stand as measured, by calendar period", {
 })
 
 test_that("every model's count of exceedances has the mean that predict() implies", {
-  fits <- list(example_field("mcmc"), example_fit(), coupled_example(), sources_example(), lognormal_example())
+  fits <- list(
+    example_field("mcmc"), example_fit(), coupled_example(), sources_example(), lognormal_example()
+  )
   for (fit in fits) {
     data <- fit$data
     times <- grid_times(data$grid, 1:20)
@@ -84,7 +88,9 @@ test_that("grids give grids, and take covariates that change with time", {
   cells[c("height", "wind")] <- list(300 + cells$x, sin(cells$x + cells$y * cells$time))
   expected <- period_summary(fit, cells, "all")
   expect_named(expected, c("x", "y", "height", "variable", "period", "measured", summary_columns))
-  expect_lt(max(abs(expected$mean - rowMeans(matrix(predict(fit, cells)$mean, 6))) / expected$sd), 0.25)
+  expect_lt(
+    max(abs(expected$mean - rowMeans(matrix(predict(fit, cells)$mean, 6))) / expected$sd), 0.25
+  )
   cube <- stars::st_as_stars(cells, dims = c("x", "y", "time"))
   expect_equal(c(period_summary(fit, cube, "all")$mean), expected$mean)
   height <- terra::rast(cells[1:6, c("x", "y", "height")])
@@ -117,13 +123,17 @@ test_that("polygons are averaged by area or by people, who are counted above the
     expect_ratio(weighted$weight, c(56, 42), 0.02)
     expect_lt(abs(weighted$mean[1] - mean(at_points(c(70, 10, 90, 50))$mean)), 0.3 * weighted$sd[1])
   }
-  expect_refusal(period_summary(fit, boxes(c(10, 10, 30, 30)), "all", weights = weights), "zero or missing")
+  expect_refusal(
+    period_summary(fit, boxes(c(10, 10, 30, 30)), "all", weights = weights), "zero or missing"
+  )
   expect_refusal(period_summary(fit, by = "all", weights = weights), "needs polygons")
 })
 
 test_that("what can't be summarised is refused by name", {
   fit <- example_field()
-  refused <- function(..., text) expect_refusal(period_summary(fit, by = "all", ndraws = 2, ...), text)
+  refused <- function(..., text) {
+    expect_refusal(period_summary(fit, by = "all", ndraws = 2, ...), text)
+  }
   refused(statistic = range, text = "one finite number")
   refused(statistic = function(x) stop("no"), text = "`statistic`")
   refused(statistic = "max8h", text = "\"max\"")

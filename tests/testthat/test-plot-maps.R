@@ -6,7 +6,8 @@ test_that("a threshold adds panels, each with its own legend and the values of p
   expect_true(all(c("so2 (ug/m3)", "Probability of a reading above 3") %in% shown$legend))
   expect_match(shown$legend, "Standard deviation", all = FALSE)
   expected <- predict(
-    fit, map_cells(fit$data)$places, time = "2018-01-02", variables = "so2", threshold = 3, ndraws = 4
+    fit, map_cells(fit$data)$places, time = "2018-01-02", variables = "so2", threshold = 3,
+    ndraws = 4
   )
   expect_equal(subset(plot$data, panel == "Exceedance")$value, expected$p_above)
   colours <- ggplot2::layer_data(plot, 3)$fill[order(expected$p_above)]
@@ -25,16 +26,23 @@ test_that("a period's map has the values of period_summary()", {
   )
   expect_equal(plot$data$value, expected$mean)
   shown <- seen(plot + ggplot2::labs(fill = "Weeks"))
-  expect_identical(c(shown$panels, intersect(shown$legend, "Weeks")), c("2016-12", "2017-01", "Weeks"))
+  expect_identical(
+    c(shown$panels, intersect(shown$legend, "Weeks")), c("2016-12", "2017-01", "Weeks")
+  )
 })
 
 test_that("a map fades smoothly, and has no hole among its sites", {
   ring <- data.frame(x = cospi(1:30 / 15), y = sinpi(1:30 / 15), time = 1, a = 1:30)
-  cells <- map_cells(monitor_data(ring, "a", coords = c("x", "y"), crs = NA), limits = list(x = c(-2, 2), y = c(-2, 2)))
+  cells <- map_cells(
+    monitor_data(ring, "a", coords = c("x", "y"), crs = NA),
+    limits = list(x = c(-2, 2), y = c(-2, 2))
+  )
   fade <- matrix(replace(0 * cells$near, cells$near, cells$fade), cells$sizes[1])
   expect_lt(max(abs(diff(fade))), 0.35)
   radius <- sqrt(rowSums(cells$points^2))
-  expect_identical(sum(radius < 1), sum(rowSums(expand.grid(rep(list(4 * (1:63 - 32) / 63), 2))^2) < 1))
+  expect_identical(
+    sum(radius < 1), sum(rowSums(expand.grid(rep(list(4 * (1:63 - 32) / 63), 2))^2) < 1)
+  )
   expect_gt(min(cells$fade[radius < 1]), 0.3)
   expect_gt(min(cells$fade[abs(radius - 1) < 0.1]), 0.99)
   expect_lt(max(radius), 1.6)
@@ -54,7 +62,10 @@ test_that("covariates come from rasters in any CRS, and the user's shapes outlin
   places$elevation <- stars::st_extract(grid, as_points(places, 5070))$elevation
   expected <- predict(fit, places, "signal", time = "2018-01-02", variables = "no3", ndraws = 2)
   expect_equal(cells$value, expected$mean)
-  expect_equal(map(covariates = terra::rast(grid) |> setNames("elevation"), region = box)$data$value, plot$data$value)
+  expect_equal(
+    map(covariates = terra::rast(grid) |> setNames("elevation"), region = box)$data$value,
+    plot$data$value
+  )
   shown <- seen(plot)
   expect_true(all(c("raster", "polygon", "path") %in% shown$layers))
   expect_lt(diff(shown$x_range), 6.5)

@@ -161,10 +161,15 @@ test_that("a threshold at a prediction's quantile is exceeded with that quantile
     monitor_data(table, "so2", crs = 4326, transform = "sqrt"), random_walk(), knots = 2,
     errors = "student", control = mcmc_control(1, 20, seed = 1)
   )
-  fits <- list(example_field(), example_fit(), coupled_example(), sources_example(), student, lognormal_example())
+  fits <- list(
+    example_field(), example_fit(), coupled_example(), sources_example(), student,
+    lognormal_example()
+  )
   for (fit in fits) {
     place <- data.frame(as.list(colMeans(fit$data$sites[2:3])), elevation = 300)
-    asked <- function(...) predict(fit, place, time = grid_times(fit$data$grid, 3), ndraws = 10, ...)
+    asked <- function(...) {
+      predict(fit, place, time = grid_times(fit$data$grid, 3), ndraws = 10, ...)
+    }
     limits <- setNames(asked(level = 0.8)$upper, fit$data$variables)
     found <- asked(threshold = rev(limits))$p_above
     expect_lt(max(abs(found - 0.1)), if (inherits(fit, "stfactor_apportionment")) 2e-3 else 1e-6)
@@ -177,9 +182,14 @@ test_that("a threshold at a prediction's quantile is exceeded with that quantile
 test_that("grids and polygons have the probability of exceedance too", {
   skip_without("stars", "terra")
   for (fit in list(fixed_field(field_network(1)), sources_example())) {
-    box <- c(apply(site_coordinates(fit$data), 2, quantile, 0.3), apply(site_coordinates(fit$data), 2, quantile, 0.7))
+    box <- c(
+      apply(site_coordinates(fit$data), 2, quantile, 0.3),
+      apply(site_coordinates(fit$data), 2, quantile, 0.7)
+    )
     asked <- function(newdata, ...) {
-      predict(fit, newdata, time = grid_times(fit$data$grid, 3), variables = fit$data$variables[1], ...)
+      predict(
+        fit, newdata, time = grid_times(fit$data$grid, 3), variables = fit$data$variables[1], ...
+      )
     }
     shape <- sf::st_set_crs(boxes(box), sf::st_crs(fit$data))
     limit <- asked(shape, level = 0.6)$upper

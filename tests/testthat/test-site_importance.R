@@ -3,7 +3,9 @@
 dense_map_variances <- function(fit, table, map, readings = table, added = NULL) {
   columns <- c("site", "x", "y", "height", "wind", "time", "variable")
   everywhere <- function(places) {
-    merge(cbind(places, height = 0, wind = 0, time = 1), data.frame(variable = c("a", "b")))[columns]
+    merge(
+      cbind(places, height = 0, wind = 0, time = 1), data.frame(variable = c("a", "b"))
+    )[columns]
   }
   map <- everywhere(data.frame(site = paste("map", seq_len(nrow(map))), map))
   rowMeans(sapply(sort(unique(table$time)), function(time) {

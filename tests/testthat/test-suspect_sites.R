@@ -1,12 +1,16 @@
-# A year of days at twelve sites, with the `change` of the day in the log of the third site's readings.
+# A year of days at twelve sites, with the `change` of the day in the log of the third site's
+# readings.
 faulty_network <- function(change = function(day) 0, days = 365, seed = 1) {
   withr::local_seed(seed)
   table <- merge(data.frame(site = 1:12, x = runif(12), y = runif(12)), data.frame(time = 1:days))
   weather <- c(arima.sim(list(ar = 0.7), days, sd = 0.3))
   table$a <- exp(
-    weather[table$time] + table$x + rnorm(table$x, sd = 0.1) + (table$site == 3) * change(table$time)
+    weather[table$time] + table$x + rnorm(table$x, sd = 0.1) +
+      (table$site == 3) * change(table$time)
   )
-  monitor_data(table[runif(table$x) > 0.1, ], "a", coords = c("x", "y"), crs = NA, transform = "log")
+  monitor_data(
+    table[runif(table$x) > 0.1, ], "a", coords = c("x", "y"), crs = NA, transform = "log"
+  )
 }
 
 test_that("the scan finds the best change of generalised least squares", {
@@ -17,7 +21,8 @@ test_that("the scan finds the best change of generalised least squares", {
     expand.grid(first = 1:28, last = 1:28, drifts = 0:1),
     (last - first + 1) %in% 8:20 | last - first == 27 & drifts
   )
-  for (values in list(rnorm(28) + 3 * (bins > 12 & bins < 30), rnorm(28) + pmax(bins - 20, 0) / 2)) {
+  for (effects in list(3 * (bins > 12 & bins < 30), pmax(bins - 20, 0) / 2)) {
+    values <- rnorm(28) + effects
     fits <- t(apply(stretches, 1, function(own) {
       shape <- (1:28 %in% own[1]:own[2]) * (bins - bins[own[1]] + 1)^own[3]
       white <- backsolve(root, cbind(shape, 1, values), transpose = TRUE)

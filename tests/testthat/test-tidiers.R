@@ -1,6 +1,8 @@
 test_that("tidy(), glance() and augment() have the figures of the other verbs", {
   skip_if_not_installed("generics")
-  fits <- list(example_field(), example_fit(), coupled_example(), sources_example(), lognormal_example())
+  fits <- list(
+    example_field(), example_fit(), coupled_example(), sources_example(), lognormal_example()
+  )
   for (fit in fits) {
     expected <- suppressWarnings(summary(fit, 0.8))
     found <- suppressWarnings(generics::tidy(fit, conf.int = TRUE, conf.level = 0.8))
