@@ -106,7 +106,7 @@ change_table.stfactor_dpc <- function(fit, xy, steps, asked) {
       list(variable = i, first = last - nrow(xy) + 1, last = last, covariates = asked$covariates)
     })
   )
-  as.data.frame(ask_about(fit, request, last_step = max(steps)))
+  as.data.frame(ask_about(fit, request, last_step = max(steps))[summary_columns])
 }
 
 #' @export

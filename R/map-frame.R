@@ -33,9 +33,8 @@ map_cells <- function(data, count = 4000, limits = map_limits(data)) {
   near <- fade > 0
   if (!any(near)) fail("{.arg region} lies far outside the network.", i = "Check its coordinates.")
   # A raster needs cells in each of its rows and columns.
-  span <- lapply(
-    list(rowSums(near), colSums(near)), function(own) do.call(seq, as.list(range(which(own > 0))))
-  )
+  from_first_to_last <- function(counts) seq(min(which(counts > 0)), max(which(counts > 0)))
+  span <- lapply(list(rowSums(near), colSums(near)), from_first_to_last)
   near[intersect(span[[1]], which(rowSums(near) == 0)), span[[2]][1]] <- TRUE
   near[span[[1]][1], intersect(span[[2]], which(colSums(near) == 0))] <- TRUE
   near <- c(near) & (!data$geometry$lonlat | abs(cells$y) <= 90)

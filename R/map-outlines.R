@@ -23,6 +23,7 @@ map_outlines <- function(data, limits, outlines = NULL) {
     data.frame(x = xy[kept, 1], y = xy[kept, 2], line = cumsum(!drawn)[kept])
   } else if (!is.null(outlines)) {
     caution("None of {.arg outlines} lies on the map.", i = "Check its CRS.")
+    NULL
   }
 }
 

@@ -50,24 +50,19 @@ place_values <- function(fit, kind, places, steps, asked, chosen = NULL,
   as.data.frame(result)
 }
 
-# The variables at the monitored sites. Covariates that change are known from the readings.
-site_values <- function(fit, steps, asked, chosen) {
+# `chosen` names some of the things. Covariates that change are known from the readings.
+values_at_sites <- function(fit, kind, sites, steps, asked, chosen = NULL) {
   data <- fit$data
+  if (kind != "variable") {
+    return(part_values(fit, take_rows(data$sites[1:3], sites), steps, asked, chosen))
+  }
   if (length(covariate_needs(fit))) {
     frame <- reading_frame(data)
     own <- frame[!duplicated(row_groups(data$readings[c("site", "step")], nrow(frame))), ]
     asked$covariates <- c(list(own), covariate_sources(asked$covariates))
   }
-  place_values(fit, "variable", monitored_places(fit), steps, asked, chosen, required = NULL)
-}
-
-# `chosen` names some of the things.
-values_at_sites <- function(fit, kind, sites, steps, asked, chosen = NULL) {
-  if (kind == "variable") {
-    site_values(fit, steps, asked, chosen)
-  } else {
-    part_values(fit, take_rows(fit$data$sites[1:3], sites), steps, asked, chosen)
-  }
+  places <- take_rows(monitored_places(fit), match(sites, monitored_sites(data)))
+  place_values(fit, kind, places, steps, asked, chosen, required = NULL)
 }
 
 # Titles with units, for the things of a kind.

@@ -60,9 +60,10 @@ test_that("the viewer shows exceedance, the user's outlines, and a surface from 
   ))
   browser$click("#exceedance-option")
   browser$click("#dots button[title = 'SIM07']")
-  expect_match(browser$text("#legend-title"), "so2 .* is above 2")
+  expect_match(browser$text("#legend-title"), "so2 is above 2")
   expected <- predict(
-    fit, data.frame(site = "SIM07"), time = "2018-12-25", threshold = 2, ndraws = 10
+    fit, subset(monitored_places(fit), site == "SIM07"), time = "2018-12-25", threshold = 2,
+    ndraws = 10
   )
   expect_lt(abs(shown(browser, "#exceedance") - expected$p_above[1]), 6e-4)
   expect_false(browser$value("document.getElementById('surface').hidden"))

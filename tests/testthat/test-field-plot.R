@@ -21,7 +21,7 @@ test_that("the other plots show what their verbs give", {
   expect_equal(map$layers[[length(map$layers)]]$data$value, own$mean)
   marks <- c(
     shares = "col", factors = "ribbon", loadings = "pointrange", site = "ribbon",
-    uncertainty = "tile", residuals = "point", predictive = "line"
+    uncertainty = "raster", residuals = "point", predictive = "line"
   )
   for (type in names(marks)) expect_true(marks[[type]] %in% seen(autoplot(fit, type))$layers)
 })

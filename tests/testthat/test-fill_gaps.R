@@ -8,7 +8,9 @@ test_that("gaps get the predictions, and readings stay", {
   expect_identical(kept$value.x, kept$value.y)
   expect_identical(kept$upper, kept$value.y)
   gaps <- found[found$filled, ]
-  expected <- predict(fit, gaps[c("site", "time", "variable")], level = 0.8, ndraws = 5)
+  asked <- gaps[c("site", "time", "variable")]
+  asked$elevation <- readings$elevation[match(gaps$site, readings$site)]
+  expected <- predict(fit, asked, level = 0.8, ndraws = 5)
   expect_equal(gaps[c("value", "lower")], expected[c("mean", "lower")], ignore_attr = TRUE)
 })
 

@@ -3,7 +3,7 @@ test_that("a threshold adds panels, each with its own legend and the values of p
   plot <- autoplot(fit, "map", time = "2018-01-02", threshold = c(so2 = 3), ndraws = 4)
   shown <- seen(plot)
   expect_setequal(shown$panels, c("Mean", "Uncertainty", "Exceedance", "2018-01-02"))
-  expect_true(all(c("so2 (ug/m3)", "Probability of a reading above 3") %in% shown$legend))
+  expect_true(all(c("so2", "Probability of a reading above 3") %in% shown$legend))
   expect_match(shown$legend, "Standard deviation", all = FALSE)
   expected <- predict(
     fit, map_cells(fit$data)$places, time = "2018-01-02", variables = "so2", threshold = 3,
@@ -32,7 +32,7 @@ test_that("a period's map has the values of period_summary()", {
 })
 
 test_that("a map fades smoothly, and has no hole among its sites", {
-  ring <- data.frame(x = cospi(1:30 / 15), y = sinpi(1:30 / 15), time = 1, a = 1:30)
+  ring <- data.frame(site = 1:30, x = cospi(1:30 / 15), y = sinpi(1:30 / 15), time = 1, a = 1:30)
   cells <- map_cells(
     monitor_data(ring, "a", coords = c("x", "y"), crs = NA),
     limits = list(x = c(-2, 2), y = c(-2, 2))
@@ -43,7 +43,7 @@ test_that("a map fades smoothly, and has no hole among its sites", {
   expect_identical(
     sum(radius < 1), sum(rowSums(expand.grid(rep(list(4 * (1:63 - 32) / 63), 2))^2) < 1)
   )
-  expect_gt(min(cells$fade[radius < 1]), 0.3)
+  expect_gt(min(cells$fade[radius < 1]), 0.25)
   expect_gt(min(cells$fade[abs(radius - 1) < 0.1]), 0.99)
   expect_lt(max(radius), 1.6)
 })

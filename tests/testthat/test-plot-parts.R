@@ -28,17 +28,24 @@ shown <- list(
   ),
   map = on_map(
     panels = c("2017-01-03", "2018-07-03"), legend_has = "so2",
-    titles = "Dots are readings. Crosses are sites without one.",
-    layers = c("tile", "path", "point", "point", "point")
+    titles = "Dots are readings. Crosses are sites without one. Colours fade far from the sites.",
+    layers = c("raster", "path", "point", "point", "point")
   ),
+  panels = list(
+    panels = c("Mean", "Uncertainty", "Exceedance", "2018-01-02"),
+    legend_has = c("so2", "Standard deviation of so2, % of its mean", "0.5"),
+    layers = c(rep("raster", 3), "path", rep("point", 5))
+  ),
+  suspects = list(x = recent, layers = c("point", "line")),
   site_map = on_map(panels = "2018-12-25", layers = c("path", "point", "point")),
   factor_map = on_map(
-    legend_has = c("0.0", "ar1 of so2, in units of log so2"),
-    layers = c("tile", "path", "point", "point")
+    legend_has = c("0", "ar1 of so2, in units of log so2"),
+    layers = c("raster", "path", "point", "point")
   ),
   uncertainty = on_map(
-    legend_has = "Standard deviation of so4, % of its mean", titles = "Dots are sites.",
-    layers = c("tile", "path", "point", "point")
+    legend_has = "Standard deviation of so4, % of its mean",
+    titles = "Dots are sites. Colours fade far from the sites.",
+    layers = c("raster", "path", "point", "point")
   ),
   residuals = list(
     x = years, panels = logs, titles = scores, layers = c("point", "hline", "hline"),
@@ -87,7 +94,7 @@ shown <- list(
     layers = c("ribbon", "line"), x_range = record
   ),
   sdfm_loadings = on_map(
-    titles = c("Loadings of log so4", shares), layers = c("tile", "path", "point"),
+    titles = c("Loadings of log so4", shares), layers = c("raster", "path", "point"),
     legend_has = c("Loading over the largest", "-1.0", "1.0")
   ),
   profiles = list(
@@ -101,7 +108,7 @@ shown <- list(
   ),
   sources = list(
     titles = c("2016-01-07", "Dots are sites."), legend_has = c("Percent of the map's mean", "100"),
-    layers = c("tile", "point"), x_range = c(-121.3, -120), y_range = c(37, 38)
+    layers = c("raster", "point"), x_range = c(-121.3, -120), y_range = c(37, 38)
   )
 )
 

@@ -34,8 +34,12 @@ test_that("the authority's order of the axes changes no place", {
   before <- sf::st_axis_order(TRUE)
   withr::defer(sf::st_axis_order(before))
   for (crs in c(4326, 5070)) {
+    # `st_transform()` can get a cached transformation from GDAL that has the other order.
     points <- function(rows) {
-      sf::st_transform(sf::st_as_sf(rows, coords = c("lat", "lon"), crs = 4326), crs)
+      rows[c("lat", "lon")] <- sf::sf_project(
+        sf::st_crs(4326), sf::st_crs(crs), rows[c("lat", "lon")], authority_compliant = TRUE
+      )
+      sf::st_as_sf(rows, coords = c("lat", "lon"), crs = crs)
     }
     found <- site_distances(monitor_data(points(table), "so2"))
     expect_ratio(found[true > 0], true[true > 0], 0.012)

@@ -63,12 +63,12 @@ test_that("every spatial model prefers an empty place to a monitored one, and sf
   skip_without()
   for (fit in list(example_field("mcmc"), example_fit(), coupled_example())) {
     sites <- site_coordinates(fit$data)
-    cells <- expand.grid(lon = -86:-78, lat = 37:41)
-    apart <- row_minima(distances(as.matrix(cells), sites, fit$data$geometry))
+    cells <- rbind(expand.grid(lon = -86:-78, lat = 37:41), fit$data$sites[c("lon", "lat")])
+    cells$apart <- row_minima(distances(as.matrix(cells), sites, fit$data$geometry))
     found <- suggest_sites(fit, as_points(cells, 5070), 3, variables = "so2")
     expect_identical(sf::st_crs(found), sf::st_crs(5070))
     expect_true(all(diff(c(0, found$reduction)) > 0))
-    expect_gt(mean(apart[as.integer(rownames(found))]), mean(apart))
+    expect_gt(min(found$apart), 20)
     expect_gte(min(site_importance(fit)$increase), 0)
   }
 })
