@@ -81,6 +81,7 @@ format_plan <- function(fit) {
     independence = "independence Metropolis", hamiltonian = "Hamiltonian Monte Carlo",
     alternating = "Hamiltonian Monte Carlo in turn with draws of the latent unknowns",
     imputing = "Hamiltonian Monte Carlo in turn with draws of the gaps",
+    "over-relaxed" = "over-relaxed Metropolis steps",
     tilted = "over-relaxed Metropolis steps in turn with draws of censored readings or weights",
     gibbs = paste("Gibbs sweeps, after a warm-up of", with_commas(sampler$warmup[1]))
   )

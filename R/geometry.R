@@ -104,16 +104,24 @@ cartesian <- function(xy, geometry) {
 
 # Distances between the rows of two coordinate matrices: along great circles on the globe.
 distances <- function(from, to, geometry) {
-  straight <- function(a, b) {
-    squares <- lapply(seq_len(ncol(a)), function(k) outer(a[, k], b[, k], "-")^2)
-    sqrt(Reduce(`+`, squares))
-  }
-  if (is_spherical(geometry)) {
-    ends <- lapply(list(from, to), function(xy) unit_vectors(on_globe(xy, geometry)))
-    2 * earth_radius * asin(pmin(straight(ends[[1]], ends[[2]]) / 2, 1))
-  } else {
-    straight(from, to) * if (is.na(geometry$km)) 1 else geometry$km
-  }
+  spherical <- is_spherical(geometry)
+  ends <- lapply(list(from, to), function(xy) {
+    if (spherical) unit_vectors(on_globe(xy, geometry)) else xy
+  })
+  # A column at a time needs little memory, and the longer side makes the columns.
+  turned <- nrow(from) < nrow(to)
+  long <- lapply(seq_len(ncol(ends[[1]])), function(k) ends[[1 + turned]][, k])
+  short <- ends[[2 - turned]]
+  result <- vapply(seq_len(nrow(short)), FUN.VALUE = 0 * long[[1]], function(row) {
+    straight <- sqrt(Reduce(`+`, Map(function(a, b) (a - b)^2, long, short[row, ])))
+    if (spherical) {
+      2 * earth_radius * asin(pmin.int(straight / 2, 1))
+    } else {
+      straight * if (is.na(geometry$km)) 1 else geometry$km
+    }
+  })
+  dim(result) <- c(length(long[[1]]), nrow(short))
+  if (turned) t(result) else result
 }
 
 # How far each of `to` lies east (`dx`) and north (`dy`) of each of `from`. On the globe these

@@ -2,9 +2,9 @@
 #'
 #' The defaults suit most fits. Each model chooses its own sampler of the exact posterior, and
 #' [summary()][summary.stfactor_fit] says which and why. [fit_dpc()] and [fit_receptor()] try a
-#' normal approximation as the proposal of an independence Metropolis sampler, and otherwise run
-#' Hamiltonian Monte Carlo. [fit_field()] runs that too, and [fit_sdfm()] a Gibbs sampler. Gaps,
-#' censored readings and Student weights are drawn in turn with the parameters.
+#' normal approximation as the proposal of a Metropolis sampler, independent or over-relaxed, and
+#' otherwise run Hamiltonian Monte Carlo. [fit_field()] runs that too, and [fit_sdfm()] a Gibbs
+#' sampler. Gaps, censored readings and Student weights are drawn in turn with the parameters.
 #'
 #' # Several machines
 #' With a `future::plan()` other than sequential, the search runs in this session and each chain
@@ -22,7 +22,7 @@
 #'   and log-normal sources in [fit_receptor()] choose how many. They and [fit_sdfm()] then go on
 #'   while their chains disagree, and say so.
 #' @param warmup Whole number: the iterations that each chain discards. `NULL` takes 15 for the
-#'   independence sampler and 250 for Hamiltonian Monte Carlo, which tunes itself during them; or
+#'   Metropolis samplers and 250 for Hamiltonian Monte Carlo, which tunes itself during them; or
 #'   25 to 100 where they take turns with other draws; 600 for [fit_sdfm()]; and 80 for log-normal
 #'   sources, whose chains start again from their ends if they disagree.
 #' @param thin Whole number: the iterations for each kept draw.
@@ -32,7 +32,7 @@
 #'   [predict()][predict.stfactor_fit]. `NULL` takes one for each core that this process may use, up
 #'   to 8. That is [parallelly::availableCores()], which respects CPU affinity, containers' limits,
 #'   schedulers such as Slurm, and `options(mc.cores)`. Threads beyond one per chain help the
-#'   independence sampler, and a model with hundreds of knots.
+#'   Metropolis samplers, and a model with hundreds of knots.
 #' @param progress `TRUE` or `FALSE`: whether to show a progress bar with the time left.
 #' @param checkpoint `NULL`, or a string: the file to which the run is saved as it goes, for
 #'   [resume()].

@@ -12,10 +12,10 @@ check_date_order <- function(date_order) {
 # `series` is for `instants()`.
 parse_times <- function(text, blame, order = NULL, tz = "UTC", timed = FALSE, prefer = NULL,
                         series = NULL) {
-  distinct <- unique(text)
-  own <- match(text, distinct)
+  found <- distinct_values(text)
+  own <- found$index
   blame_distinct <- function(bad, ...) blame(bad[own], ...)
-  clock <- split_clock(tolower(distinct))
+  clock <- split_clock(tolower(found$values))
   if (anyNA(clock$seconds)) {
     blame_distinct(is.na(clock$seconds), "has no valid time of day", "Write it as in 14:30.")
   }

@@ -25,11 +25,13 @@ filled_cells <- function(table, column) {
 }
 
 text_cells <- function(table, column) {
-  by_distinct(table[[column]], function(text) {
-    # "Na" is sodium.
-    blank <- tolower(text) %in% missing_words & text != "Na"
-    replace(text, blank | text %in% attr(table, "source")$na, NA)
-  })
+  by_distinct(table[[column]], function(text) without_blanks(text, table))
+}
+
+without_blanks <- function(text, table) {
+  # "Na" is sodium.
+  blank <- tolower(text) %in% missing_words & text != "Na"
+  replace(text, blank | text %in% attr(table, "source")$na, NA)
 }
 
 # `text` as R writes numbers, if `decimal` is its decimal mark; `NA` where it is no such number. A
@@ -81,23 +83,24 @@ decimal_mark <- function(table, column, distinct) {
   marks
 }
 
-# For each cell, its `plain` spelling and its `value`, whether it is `below` that value, and
-# whether it is `bad`: neither missing nor a number. `worded` counts the words for gaps.
+# For each distinct cell, its `text`, its `plain` spelling and its `value`, whether it is `below`
+# that value, whether it is `bad` (neither missing nor a number), and its `count`. Each row has its
+# `index` among those. `worded` counts the words for gaps.
 parse_numbers <- function(table, column) {
-  text <- text_cells(table, column)
-  distinct <- unique(text[!is.na(text)])
-  gaps <- distinct[tolower(distinct) %in% gap_words]
-  worded <- sum(text %in% gaps)
-  if (worded > 0) text[text %in% gaps] <- NA
-  distinct <- setdiff(distinct, gaps)
-  plain <- plain_numbers(distinct, decimal_mark(table, column, distinct))
-  own <- match(text, distinct)
-  value <- as.numeric(sub("<", "", plain, fixed = TRUE))[own]
-  plain <- ifelse(grepl("^<=? *[[:alpha:]. ]*$", distinct), distinct, plain)
-  below <- startsWith(as.character(plain), "<")[own] %in% TRUE
+  found <- distinct_values(table[[column]])
+  text <- without_blanks(found$values, table)
+  count <- tabulate(found$index, length(text))
+  gaps <- tolower(text) %in% gap_words
+  filled <- !is.na(text) & !gaps
+  plain <- rep(NA_character_, length(text))
+  plain[filled] <- plain_numbers(text[filled], decimal_mark(table, column, text[filled]))
+  value <- as.numeric(sub("<", "", plain, fixed = TRUE))
+  unnumbered <- grepl("^<=? *[[:alpha:]. ]*$", text) & filled
+  plain[unnumbered] <- text[unnumbered]
+  below <- startsWith(plain, "<") %in% TRUE
   list(
-    plain = plain[own], value = value, below = below, bad = !is.na(text) & is.na(value) & !below,
-    worded = worded
+    text = text, plain = plain, value = value, below = below, bad = filled & is.na(value) & !below,
+    count = count, index = found$index, worded = sum(count[gaps])
   )
 }
 
@@ -110,8 +113,9 @@ fail_at_text <- function(table, column, bad) {
 
 number_cells <- function(table, column) {
   cells <- parse_numbers(table, column)
-  if (any(cells$bad | cells$below)) fail_at_text(table, column, cells$bad | cells$below)
-  cells$value
+  wrong <- cells$bad | cells$below
+  if (any(wrong)) fail_at_text(table, column, wrong[cells$index])
+  cells$value[cells$index]
 }
 
 # A list of `columns`. Those in `measured` must hold readings; others are numbers where they can be.
@@ -120,18 +124,23 @@ read_columns <- function(table, columns, measured = NULL) {
   source <- attr(table, "source")
   found <- lapply(stats::setNames(nm = columns), function(column) {
     cells <- parse_numbers(table, column)
-    if (column %in% measured && any(cells$bad)) fail_at_text(table, column, cells$bad)
+    if (column %in% measured && any(cells$bad)) fail_at_text(table, column, cells$bad[cells$index])
     if (!column %in% measured && holds_text(table, column, cells)) {
-      return(list(cells = text_cells(table, column)))
+      return(list(cells = cells$text[cells$index]))
     }
     declared <- cells$value %in% as.numeric(source$layout$Missing)
     cells$value[declared] <- cells$plain[declared] <- NA
-    codes <- if (is.null(source$na)) codes_among(cells$value) else plain_numbers(source$na, ".")
+    codes <- if (is.null(source$na)) {
+      codes_among(cells$value[cells$index])
+    } else {
+      plain_numbers(source$na, ".")
+    }
     if (column %in% source$flags && is.null(source$na)) codes <- NULL
     coded <- !is.na(cells$value) & cells$value %in% suppressWarnings(as.numeric(codes))
     list(
-      cells = replace(if (any(cells$below)) cells$plain else cells$value, coded, NA),
-      coded = cells$value[coded], below = sum(cells$below), marked = cells$worded + sum(declared)
+      cells = replace(if (any(cells$below)) cells$plain else cells$value, coded, NA)[cells$index],
+      coded = rep(cells$value[coded], cells$count[coded]), below = sum(cells$count[cells$below]),
+      marked = cells$worded + sum(cells$count[declared])
     )
   })
   tell_of_cells(found, source)
@@ -165,11 +174,12 @@ tell_of_cells <- function(found, source) {
 holds_text <- function(table, column, cells) {
   source <- attr(table, "source")
   decimals <- any(cells$value %% 1 != 0, na.rm = TRUE)
-  if (any(cells$bad) && decimals && sum(cells$bad) <= sum(!is.na(cells$value))) {
+  few <- sum(cells$count[cells$bad]) <= sum(cells$count[!is.na(cells$value)])
+  if (any(cells$bad) && decimals && few) {
     caution(
       "{quoted(source$header[column])} in {.file {source$file}} stays text, since it is not a number
-       on {line_listing(source$lines[cells$bad])}:
-       {listing(unique(table[[column]][cells$bad]), 3)}.",
+       on {line_listing(source$lines[cells$bad[cells$index]])}:
+       {listing(cells$text[cells$bad], 3)}.",
       i = "If that stands for a missing value, list it in {.arg na}."
     )
   }

@@ -79,7 +79,8 @@ coordinate_cells <- function(table, columns) {
 # Degrees have no thousands. Under a header that names the `negative` direction, they change sign.
 degree_cells <- function(table, column, negative) {
   source <- attr(table, "source")
-  attr(table, "source")$decimal <- if (any(grepl(",", unique(table[[column]])))) "," else "."
+  commas <- any(grepl(",", distinct_values(table[[column]])$values))
+  attr(table, "source")$decimal <- if (commas) "," else "."
   degrees <- number_cells(table, column)
   header <- source$header[[column]]
   pattern <- paste0("(?<![a-z])", negative, "(?![a-z])")

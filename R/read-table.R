@@ -36,7 +36,7 @@ second_file <- function(options) {
 # it has any `layout` that the file follows too, and the table has a row for each site and time.
 read_table <- function(file, keys, arg, options, agencies = FALSE) {
   sheet <- file_sheet(file, keys, arg, options)
-  sheet$columns <- lapply(unname(sheet$columns), trim_cells)
+  if (!isTRUE(sheet$trimmed)) sheet$columns <- lapply(unname(sheet$columns), trim_cells)
   sheet$titles <- Filter(function(cells) any(nzchar(cells)), lapply(sheet$titles, trim_cells))
   header <- plain_header(vapply(sheet$columns, `[`, "", 1))
   layout <- if (agencies) find_layout(header, sheet$titles)
@@ -47,7 +47,8 @@ read_table <- function(file, keys, arg, options, agencies = FALSE) {
   if (agencies) {
     grid <- reshape_grid(add_cells(grid, "site", blocks$sites[rows]), sheet$titles, layout)
   }
-  used <- nzchar(grid$header) | vapply(grid$columns, function(cells) any(nzchar(cells)), NA)
+  used <- nzchar(grid$header)
+  used[!used] <- vapply(grid$columns[!used], function(cells) any(nzchar(cells)), NA)
   owners <- column_owners(grid$header, layout)
   names <- column_names(grid$header, owners, options$earlier)
   header <- ifelse(nzchar(grid$header) & owners == seq_along(owners), grid$header, names)
@@ -67,7 +68,7 @@ file_sheet <- function(file, keys, arg, options) {
   } else if (is_parquet(file)) {
     parquet_sheet(file)
   } else {
-    text_sheet(read_text_lines(file, options$encoding), keys, file)
+    text_sheet(utf8_bytes(file, options$encoding), keys, file)
   }
   if (is.null(sheet)) {
     fail(
@@ -78,14 +79,14 @@ file_sheet <- function(file, keys, arg, options) {
   sheet
 }
 
-text_sheet <- function(lines, keys, file) {
-  start <- paste(utils::head(lines, 3), collapse = " ")
+text_sheet <- function(bytes, keys, file) {
+  start <- paste(text_lines(bytes, 3), collapse = " ")
   if (grepl("^\\s*\\d+[ ,\t]+1001\\b", start, perl = TRUE)) {
-    ames_sheet(lines, file)
+    ames_sheet(text_lines(bytes), file)
   } else if (grepl("^\\s*(\\[\\s*)?[{]\\s*\"", start, perl = TRUE)) {
-    json_sheet(lines, file)
+    json_sheet(text_lines(bytes), file)
   } else {
-    delimited_sheet(lines, keys, file) %||% spaced_sheet(lines, keys, file)
+    delimited_sheet(bytes, keys, file) %||% spaced_sheet(text_lines(bytes), keys, file)
   }
 }
 
@@ -182,14 +183,17 @@ case_rivals <- function(earlier, header) {
 
 # The sheet's rows of data: not empty ones, repeats of the header, a row of units or notes.
 data_rows <- function(sheet, file, skipped = NULL) {
-  across <- function(combine, f) Reduce(combine, lapply(sheet$columns, f))
   width <- max(which(nzchar(vapply(sheet$columns, `[`, "", 1))))
-  filled <- across(`+`, nzchar)
-  rows <- which(filled > 0 & !across(`&`, function(cells) cells == cells[1]))
-  rows <- rows[!rows %in% skipped]
-  short <- pmin(sheet$counts, ifelse(filled == 1, 1, Inf)) < width
+  kept <- rep(TRUE, length(sheet$counts))
+  headers <- Reduce(function(rows, own) rows[own[rows] == own[1]], sheet$columns, seq_along(kept))
+  # A row with up to one filled cell has an empty one among the first two.
+  sparse <- unique(unlist(lapply(utils::head(sheet$columns, 2), function(own) which(own == ""))))
+  filled <- Reduce(`+`, lapply(sheet$columns, function(cells) nzchar(cells[sparse])))
+  kept[c(sparse[filled == 0], headers, skipped)] <- FALSE
+  rows <- which(kept)
+  short <- replace(sheet$counts < width, sparse[filled == 1], width > 1)
   notes <- rows[are_notes(sheet, rows, short)]
-  rows <- rows[!rows %in% notes]
+  if (length(notes)) rows <- rows[!rows %in% notes]
   if (length(rows) == 0) fail("{.file {file}} has no rows below its header.")
   if (length(notes)) {
     tell(
@@ -210,14 +214,15 @@ are_notes <- function(sheet, rows, short) {
   first <- sheet$columns[[1]][rows]
   has_number <- function(row) any(grepl("^[-+<]?[.,]?\\d", vapply(sheet$columns, `[`, "", row)))
   units <- length(rows) > 1 && !has_number(rows[1]) && has_number(rows[2])
-  remark <- short[rows] & !first %in% first[!short[rows]]
+  remark <- short[rows]
+  if (any(remark)) remark <- remark & !first %in% first[!remark]
   remark[remark] <- grepl("[[:alpha:]]{2}.*[ :]|^[-*=_(`]", first[remark])
   total <- by_distinct(first, function(text) {
     grepl("^((grand )?totals?|sum|mean|average|end|from|to):?$", text, ignore.case = TRUE)
   })
   comment <- short[rows] & startsWith(first, "#")
-  ending <- rev(cumsum(rev(!(remark | total | comment)))) == 0
-  comment | ending | (units & seq_along(rows) == 1)
+  ending <- seq_along(rows) > max(which(!(remark | total | comment)), 0)
+  replace(comment | ending, which(units), TRUE)
 }
 
 check_row_lengths <- function(sheet, rows, width, file) {

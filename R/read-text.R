@@ -1,4 +1,4 @@
-# From a file's bytes to lines in UTF-8.
+# From a file's bytes to text in UTF-8.
 
 starts_with_bytes <- function(bytes, hex) {
   any(startsWith(paste(utils::head(bytes, 4), collapse = ""), hex))
@@ -42,7 +42,7 @@ file_bytes <- function(file) {
     pieces <- c(pieces, list(piece))
   }
   check_gzip_whole(file, sum(lengths(pieces)))
-  unlist(pieces)
+  if (length(pieces) == 2) pieces[[2]] else unlist(pieces)
 }
 
 # R reads a gzip file that was cut short without complaint. A whole one ends on the size of its
@@ -56,25 +56,49 @@ check_gzip_whole <- function(file, size) {
   }
 }
 
-read_text_lines <- function(file, encoding) {
+utf8_bytes <- function(file, encoding) {
   bytes <- file_bytes(file)
   encoding <- marked_encoding(bytes) %||% encoding
   if (!is.null(encoding)) bytes <- decode_bytes(bytes, encoding, file)
+  if (isTRUE(.Call(wrap__is_plain_text, bytes))) {
+    return(bytes)
+  }
   if (length(grepRaw(as.raw(0), bytes, fixed = TRUE))) fail("{.file {file}} is not a text file.")
-  connection <- rawConnection(bytes)
-  on.exit(close(connection))
-  lines <- readLines(connection, warn = FALSE, encoding = "UTF-8")
-  legacy <- which(!validUTF8(lines))
-  if (length(legacy)) {
+  text <- rawToChar(bytes)
+  if (!validUTF8(text)) {
+    lines <- text_lines(bytes)
+    legacy <- which(!validUTF8(lines))
     lines[legacy] <- iconv(lines[legacy], "CP1252", "UTF-8", sub = "byte")
     tell(
       "{.file {file}} is not UTF-8, so it is read as Windows-1252 ({line_listing(legacy)}).",
       i = "If accents come out wrong, name its code page with {.arg encoding}."
     )
+    bytes <- line_bytes(lines)
+    text <- rawToChar(bytes)
   }
   # Marks of byte order, zero width and the end of a file.
-  marked <- which(Encoding(lines) == "UTF-8" | endsWith(lines, "\u001a"))
-  replace(lines, marked, gsub("[\ufeff\u200b\u001a]", "", lines[marked], perl = TRUE))
+  for (mark in c("\ufeff", "\u200b", "\u001a")) {
+    if (length(grepRaw(charToRaw(mark), bytes, fixed = TRUE))) {
+      text <- gsub(mark, "", text, fixed = TRUE, useBytes = TRUE)
+      bytes <- charToRaw(text)
+    }
+  }
+  bytes
+}
+
+# The first `count` lines, or all. A connection copies its bytes, so it gets no more than it needs.
+text_lines <- function(bytes, count = -1, size = if (count < 0) Inf else 1e6) {
+  connection <- rawConnection(if (size < length(bytes)) bytes[seq_len(size)] else bytes)
+  on.exit(close(connection))
+  lines <- readLines(connection, warn = FALSE, encoding = "UTF-8")
+  if (length(lines) <= count && size < length(bytes)) {
+    return(text_lines(bytes, count, 10 * size))
+  }
+  if (count < 0) lines else utils::head(lines, count)
+}
+
+line_bytes <- function(lines) {
+  charToRaw(paste0(lines, "\n", collapse = ""))
 }
 
 # What a byte-order mark says. Without one, UTF-16 shows as a zero in every other byte.

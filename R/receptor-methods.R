@@ -1,7 +1,7 @@
 # The receptor model's short methods for the generics of generics.R.
 
 #' @export
-place_size.stfactor_receptor <- function(fit) 8 * nrow(fit$data$sites) * ncol(fit$model$sources)^2
+place_size.stfactor_receptor <- function(fit) 2 * nrow(fit$data$sites)
 
 #' @export
 noise_rows.stfactor_receptor <- function(fit) fit$model$tables$noise[fit$data$readings$variable]

@@ -41,7 +41,7 @@ ask_core.stfactor_receptor <- function(fit, queries, rows, request) {
   sizes <- numeric()
   if (fit$model$spatial) {
     if (request$wanted == "draws") check_drawn_places(fit, step, place)
-    used <- sort(unique(place))
+    used <- unique(place)
     areas <- queries$areas[used]
     xy <- if (is.null(areas)) queries$xy[used, , drop = FALSE] else do.call(rbind, areas)
     sizes <- if (is.null(areas)) rep(1, length(used)) else vapply(areas, nrow, 0)

@@ -118,10 +118,13 @@ fitted_covariance <- function(variogram, most) {
   level * c(lag_correlations(seq(0, most)) %*% sills)
 }
 
-# For each column of `series`, the change with the largest score `z`: whether it `drifts`, its
-# `first` and `last` place among the `bins`, and its `slope`, which is a step's height.
+# For each column of `series`, the change with the most `evidence`, which is its squared score `z`
+# less any penalty: whether it `drifts`, its `first` and `last` place among the `bins`, and its
+# `slope`, which is a step's height.
 scan_series <- function(series, bins, by_lag) {
   model <- list(family = "homogeneity", times = bins, by_lag = by_lag, shortest = shortest_change)
+  # There are that many more stretches with two free ends than with one, so each counts for less.
+  model$penalty <- 2 * log(length(bins) / shortest_change)
   run_engine(model, list(series = cbind(series)))
 }
 
@@ -157,23 +160,26 @@ likeliest_change <- function(column, network) {
   fitted <- change_effects(change, bins)
   effects <- change_effects(change, bins, network$bin)
   moved <- range(network$steps[effects != 0 & !is.na(network$values[, column])])
-  # The scale is itself estimated, so the score is Student's.
-  z <- -stats::qnorm(stats::pt(-abs(change$z), length(bins) / 2, log.p = TRUE), log.p = TRUE)
+  # The covariance is itself estimated, so the score is Student's. A variogram has few degrees of
+  # freedom at long lags, however long the record.
+  degrees <- min(length(bins) / 2, 30)
+  z <- -stats::qnorm(stats::pt(-abs(change$z), degrees, log.p = TRUE), log.p = TRUE)
   list(
     column = column, site = network$sites[column], variable = network$variable, kind = change$kind,
     from = moved[1], to = moved[2], z = sign(change$z) * z, effects = effects,
+    evidence = change$evidence + z^2 - change$z^2,
     values = network$values[, column], steps = network$steps[match(bins, network$bin)],
     differences = differences[bins] - mean(differences[bins] - fitted), fitted = fitted
   )
 }
 
-# A function from a score to the expected number of larger maxima in a sound series. Half the
-# largest squared score has about Gumbel's distribution, whose moments are simulated.
+# A function from a change's evidence to the expected number of larger maxima in a sound series.
+# Half the largest evidence has about Gumbel's distribution, whose moments are simulated.
 null_tail <- function(network) {
   bins <- seq_len(max(network$bin))
   by_lag <- fitted_covariance(network$shape, length(bins) - 1)
   scores <- matrix(stats::rnorm(500 * length(bins)), length(bins))
-  maxima <- scan_series(crossprod(chol(stats::toeplitz(by_lag)), scores), bins, by_lag)$z^2 / 2
+  maxima <- scan_series(crossprod(chol(stats::toeplitz(by_lag)), scores), bins, by_lag)$evidence / 2
   scale <- max(stats::sd(maxima) * sqrt(6) / pi, 1)
-  function(z) exp((mean(maxima) + digamma(1) * scale - z^2 / 2) / scale)
+  function(evidence) exp((mean(maxima) + digamma(1) * scale - evidence / 2) / scale)
 }

@@ -55,7 +55,7 @@ suspect_sites <- function(fit, ..., variables = NULL, alpha = 0.05) {
   count <- sum(lengths(lapply(networks, `[[`, "screened")))
   local_portable_seed(1)
   found <- unlist(lapply(networks, network_suspects, alpha, count), recursive = FALSE)
-  found <- found[order(-vapply(found, function(own) abs(own$z), 0))]
+  found <- found[order(-vapply(found, `[[`, 0, "evidence"))]
   column <- function(name, like = 0) vapply(found, function(own) own[[name]], like)
   table <- take_rows(data$sites[1], column("site"))
   table[[variable_column(data)]] <- factor(data$variables, data$variables)[column("variable")]
@@ -90,14 +90,18 @@ report_unscreened <- function(networks, data) {
 # The changes of one variable, from the clearest on. Each is corrected before the next is judged.
 network_suspects <- function(network, alpha, count) {
   network$shape <- pooled_variogram(network)
+  # A fault would widen its neighbours' variograms too, so the likeliest is first taken out.
+  changes <- lapply(network$screened, likeliest_change, network)
+  best <- changes[[which.max(vapply(changes, `[[`, 0, "evidence"))]]
+  network$shape <- pooled_variogram(corrected(network, best))
   tail <- null_tail(network)
   changes <- lapply(network$screened, likeliest_change, network)
   stale <- logical(length(changes))
   found <- list()
   while (length(changes)) {
-    k <- which.max(vapply(changes, function(own) abs(own$z), 0))
+    k <- which.max(vapply(changes, `[[`, 0, "evidence"))
     best <- changes[[k]]
-    best$p_value <- -expm1(-count * tail(best$z))
+    best$p_value <- -expm1(-count * tail(best$evidence))
     if (best$p_value > alpha) break
     if (stale[k]) {
       changes[[k]] <- likeliest_change(best$column, network)
@@ -106,7 +110,7 @@ network_suspects <- function(network, alpha, count) {
     }
     found <- c(found, list(best))
     clear <- best$p_value < min(alpha, 0.05)
-    if (clear) network$values[, best$column] <- network$values[, best$column] - best$effects
+    if (clear) network <- corrected(network, best)
     columns <- vapply(changes, `[[`, 0, "column")
     stale <- stale | clear & (network$weights[columns, best$column] > 0 | columns == best$column)
     if (!clear || sum(vapply(found, `[[`, 0, "column") == best$column) == 3) {
@@ -115,6 +119,11 @@ network_suspects <- function(network, alpha, count) {
     }
   }
   found
+}
+
+corrected <- function(network, change) {
+  network$values[, change$column] <- network$values[, change$column] - change$effects
+  network
 }
 
 # The mean excess in original units, and in percent.

@@ -1,6 +1,9 @@
-# Times `monitor_data()` beside `read.csv()`, and measures the memory of a million predictions.
-library(stfactor)
+# Times the reader and `monitor_data()` beside `read.csv()`. Then it times a million predictions,
+# and a year's summary on 10,000 cells, in CHOLMOD draws.
+source("validation/common.R")
+source("validation/networks.R")
 source("bench/common.R")
+source("bench/paper-size.R")
 
 # Hourly readings of two variables at 250 sites, in long form and random order.
 hourly_table <- function(rows) {
@@ -19,6 +22,7 @@ loading <- function(rows) {
   file <- tempfile(fileext = ".csv")
   data.table::fwrite(hourly_table(rows), file)
   peer <- stats::median(replicate(3, seconds(read.csv(file))))
+  reader <- stats::median(replicate(3, seconds(read_monitor_csv(file))))
   table <- read.csv(file)
   load <- function() monitor_data(table, "value", variable = "pollutant", crs = 4326)
   own <- stats::median(replicate(3, seconds(load())))
@@ -26,8 +30,8 @@ loading <- function(rows) {
   load()
   memory <- sum(gc()[, 6]) - before
   cat(sprintf(
-    "%7d rows: monitor_data %.2f s and %.0f MB; read.csv %.2f s; ratio %.2f; reader %.1f s\n",
-    rows, own, memory, peer, own / peer, seconds(read_monitor_csv(file))
+    "%7d rows: read.csv %.2f s; the reader takes %.2f of that, monitor_data %.2f and %.0f MB\n",
+    rows, peer, reader / peer, own / peer, memory
   ))
 }
 
@@ -36,6 +40,7 @@ predicting <- function(model) {
   net <- monitor_data(simulated_network(), c("so2", "so4"), crs = 4326, transform = "log")
   fit <- switch(model,
     dpc = fit_dpc(net, random_walk() + cyclic("year"), control = control),
+    field = suppressMessages(fit_field(net, control = control)),
     sdfm = fit_sdfm(net, "so2", random_walk() + autoregressive(2), control = control),
     receptor = {
       sources <- attr(simulated_sources(), "truth") > 0
@@ -49,10 +54,36 @@ predicting <- function(model) {
     lon = across(table$lon), lat = across(table$lat), time = sample(unique(table$time), 1e6, TRUE),
     variable = table$variable[1]
   )
-  taken <- seconds(predict(fit, points))
-  cat(sprintf("%s: a million places in %.0f s, peak %.0f MB\n", model, taken, peak_megabytes()))
+  report(paste(model, "at a million places"), seconds(predict(fit, points)))
 }
 
-each_in_a_process(c("5e5", "5e6", "dpc", "sdfm", "receptor"), function(case) {
-  if (startsWith(case, "5")) loading(as.numeric(case)) else predicting(case)
+report <- function(what, time) {
+  force(time)
+  peak <- peak_megabytes()
+  cat(
+    sprintf("%s: %.0f s = %.0f x CHOLMOD; peak %.0f MB\n", what, time, time / cholmod_draw(), peak)
+  )
+}
+
+summarising <- function() {
+  if (!dir.exists(file.path(Sys.getenv("STFACTOR_DATA"), "lombardy"))) {
+    return(cat("A year's summary needs STFACTOR_DATA.\n"))
+  }
+  table <- transform(read_lombardy(), value = exp(value))
+  net <- monitor_data(table, "value", variable = "variable", crs = 4326, transform = "log")
+  fit <- suppressMessages(fit_field(net, control = mcmc_control(seed = 1)))
+  cells <- expand.grid(lapply(table[c("lon", "lat")], function(x) seq(min(x), max(x), len = 100)))
+  report("Days above 50 on 10,000 cells", seconds(period_summary(
+    fit, cells, statistic = function(x) sum(x > 50), threshold = 35, variables = "pm10"
+  )))
+}
+
+each_in_a_process(c("5e5", "5e6", "dpc", "field", "sdfm", "receptor", "year"), function(case) {
+  if (startsWith(case, "5")) {
+    loading(as.numeric(case))
+  } else if (case == "year") {
+    summarising()
+  } else {
+    predicting(case)
+  }
 })

@@ -3,6 +3,7 @@
 source("validation/common.R")
 source("validation/networks.R")
 source("bench/common.R")
+source("bench/paper-size.R")
 options(stfactor.cores = 1)
 if (!dir.exists(file.path(Sys.getenv("STFACTOR_DATA"), "lombardy"))) {
   cat("Held-out errors need STFACTOR_DATA.\n")
@@ -25,15 +26,42 @@ long <- function(own) {
   )
 }
 
-# Each model gives `draws` for the rows of `long(hidden)`, and the chains of its `noise` variances.
+# Each model gives `draws` for the rows of `long(hidden)`, and any chains of its `noise` variances.
+normal_draws <- function(means, sds) matrix(rnorm(500 * NROW(means), means, sds), NROW(means))
 of_fit <- function(fit) {
   list(
     draws = predict(fit, long(hidden)[1:4], draws = TRUE, ndraws = 500)$draws,
-    noise = fit$draws[, , grep("^noise_(var|median)", dimnames(fit$draws)[[3]]), drop = FALSE]
+    noise = if (fit$method == "mcmc") {
+      fit$draws[, , grep("^noise_(var|median)", dimnames(fit$draws)[[3]]), drop = FALSE]
+    }
   )
 }
 net <- monitor_data(long(!hidden), "pm10", coords = c("x", "y"), crs = NA)
 cases <- list(
+  # Each day on its own, under one variogram that is fitted to all days.
+  gstat = function() {
+    train <- na.omit(long(!hidden))
+    train$day <- factor(train$time)
+    found <- gstat::variogram(pm10 ~ day, ~ x + y, train, dX = 0)
+    model <- gstat::fit.variogram(found, gstat::vgm(0.05, "Exp", 50, 0.02))
+    kriged <- lapply(split(train, train$time), function(own) {
+      gstat::krige(pm10 ~ 1, ~ x + y, own, sites[hidden, ], model, debug.level = 0)
+    })
+    by_site <- function(column) c(t(sapply(kriged, `[[`, column)))
+    list(draws = normal_draws(by_site("var1.pred"), sqrt(by_site("var1.var"))))
+  },
+  field_ml = function() of_fit(suppressMessages(fit_field(net, method = "ml"))),
+  field = function() of_fit(suppressMessages(fit_field(net, control = mcmc_control(2)))),
+  sdmTMB = function() {
+    numbered <- function(own) transform(own, time = match(time, days))
+    train <- numbered(na.omit(long(!hidden)))
+    fit <- sdmTMB::sdmTMB(
+      pm10 ~ 0, train, sdmTMB::make_mesh(train, c("x", "y"), cutoff = 10), time = "time",
+      time_varying = ~1, spatiotemporal = "ar1"
+    )
+    signal <- predict(fit, numbered(long(hidden)), nsim = 500)
+    list(draws = normal_draws(signal, exp(fit$model$par[["ln_phi"]])))
+  },
   dpc = function() of_fit(suppressMessages(fit_dpc(net, control = mcmc_control(2, 500)))),
   sdfm = function() {
     of_fit(fit_sdfm(net, "pm10", random_walk() + autoregressive(6), control = mcmc_control(2)))
@@ -70,7 +98,8 @@ cases <- list(
 )
 
 each_in_a_process(names(cases), function(name) {
-  if (startsWith(name, "sp") && !requireNamespace(name, quietly = TRUE)) {
+  is_peer <- name %in% c("gstat", "sdmTMB", "spTimer", "spBayes")
+  if (is_peer && !requireNamespace(name, quietly = TRUE)) {
     return(cat(name, "is not installed.\n"))
   }
   observed <- long(hidden)$pm10
@@ -79,14 +108,17 @@ each_in_a_process(names(cases), function(name) {
     # spTimer writes files into the working folder, and reports as it goes.
     time <- seconds(withr::with_dir(tempdir(), utils::capture.output(found <- cases[[name]]())))
     ends <- apply(found$draws, 1, quantile, c(0.025, 0.975))
+    effective <- if (length(found$noise)) min(apply(found$noise, 3, posterior::ess_bulk)) else NA
     c(
-      time, min(apply(found$noise, 3, posterior::ess_bulk)) / time,
+      time, effective / time,
       sqrt(mean((rowMeans(found$draws) - observed)^2, na.rm = TRUE)),
       mean(ends[1, ] <= observed & observed <= ends[2, ], na.rm = TRUE)
     )
   })
+  medians <- apply(runs, 1, median)
+  peak <- peak_megabytes()
   cat(do.call(sprintf, c(
-    "%-8s medians: %.1f s, %.1f effective draws a second, RMSE %.3f, coverage %.3f; peak %.0f MB\n",
-    name, as.list(apply(runs, 1, median)), peak_megabytes()
+    "%-8s %.1f s = %.0f x CHOLMOD, %.1f ESS a second, RMSE %.3f, coverage %.3f; peak %.0f MB\n",
+    name, as.list(c(medians[1], medians[1] / cholmod_draw(), medians[-1], peak))
   )))
 })

@@ -1,10 +1,12 @@
-# Draws the README's picture from the example data.
+# Draws the README's picture, which is that of its example.
 library(stfactor)
 library(ggplot2)
-net <- monitor_data(simulated_network(), "so2", crs = 4326, transform = "log", units = "ug/m3")
+data("air", package = "spacetime")
+year <- spacetime::STFDF(stations, dates, data.frame(pm10 = c(air)))[, "2003"]
+net <- monitor_data(year, "pm10", transform = "log", units = "ug/m3")
 fit <- fit_field(net, control = mcmc_control(seed = 1))
-map <- autoplot(fit, "map", time = as.Date(c("2015-01-06", "2017-01-03", "2018-12-25")))
-map$facet$params$ncol <- 3
+days <- function(x) sum(x > 50)
+map <- autoplot(fit, "map", statistic = days, threshold = 35, region = sf::st_as_sf(DE))
 ggsave(
-  "man/figures/map.png", map + labs(caption = "Simulated data"), width = 9, height = 4, dpi = 90
+  "man/figures/map.png", map + labs(fill = "Days above 50 ug/m3"), width = 9, height = 5.5, dpi = 90
 )

@@ -17,7 +17,7 @@ case "${1:-use}" in
   windows) programs=x86_64-w64-mingw32-gcc ;;
   test) r_packages="$r_packages $for_tests"; programs="$browser" ;;
   validate) r_packages="$r_packages $for_tests fields rjags" ;;
-  bench) r_packages="$r_packages Matrix rjags testthat" ;;
+  bench) r_packages="$r_packages gstat Matrix rjags testthat" ;;
   check)
     r_packages="$r_packages $for_tests fields knitr lintr Matrix rmarkdown roxygen2"
     programs="eslint pandoc qpdf $browser"

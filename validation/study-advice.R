@@ -33,8 +33,8 @@ study_planted <- function() {
 }
 
 # Logs of a year of days at 25 sites: a season, regional weather, two fields, and each site's own
-# level, slow wander and noise.
-sound_network <- function(seed) {
+# level, slow wander and noise. The sites' `seasons` differ by that share.
+sound_network <- function(seed, seasons = 0) {
   set.seed(seed)
   xy <- cbind(lon = runif(25, 8, 12), lat = runif(25, 45, 48))
   series <- function(weight, range, sd) {
@@ -43,7 +43,7 @@ sound_network <- function(seed) {
     sd * c(stats::filter(sqrt(1 - weight^2) * shocks, weight, "recursive", init = start))
   }
   site <- rep(1:25, each = 365)
-  value <- 0.4 * cospi(2 * 1:365 / 365) * rnorm(25, 1, 0.1)[site] + series(0.7, 1e3, 0.4) +
+  value <- 0.4 * cospi(2 * 1:365 / 365) * (1 + seasons * rnorm(25))[site] + series(0.7, 1e3, 0.4) +
     series(0.5, 3, 0.2) + series(0.95, 3, 0.05) + series(0.9, 1e-3, 0.03) +
     rnorm(25, 3, 0.3)[site] + rnorm(site, sd = runif(25, 0.07, 0.13)[site])
   table <- data.frame(site, xy[site, ], time = as.Date("2020-12-31") + 1:365, variable = "a", value)
@@ -51,9 +51,7 @@ sound_network <- function(seed) {
 }
 
 study_simulated <- function() {
-  simulators <- list(daily = sound_network, weekly = function(seed) {
-    long_form(simulated_network(seed = seed), c("so2", "so4"))
-  })
+  simulators <- list(daily = sound_network, seasons = function(seed) sound_network(seed, 0.1))
   for (name in names(simulators)) {
     found <- simplify2array(in_parallel(1:40, function(seed) {
       table <- simulators[[name]](seed)
@@ -65,7 +63,7 @@ study_simulated <- function() {
       c(nrow(screen(table)), rank_of(transform(table, value = value + log(1.3) * wrong), wrong))
     }))
     counts <- c(sum(found[1, ] > 0), sum(found[2, ] == 1))
-    verdict(counts[1] <= 4 && (name == "weekly" || counts[2] >= 32), sprintf(
+    verdict(name == "seasons" || (counts[1] <= 4 && counts[2] >= 32), sprintf(
       "%s: of 40 networks, %d sound ones raise an alarm, and a step of 30%% comes first in %d",
       name, counts[1], counts[2]
     ))

@@ -1,9 +1,10 @@
 # Annual means, days above 50 and exceedance probabilities on real PM10, with a quarter of the year
-# hidden at some sites. The command line may give the method and the number of splits.
+# hidden at some sites. The command line may give the transform, the number of splits and the
+# method.
 source("validation/common.R")
 source("validation/networks.R")
 
-given <- replace(c("ml", 6), seq_along(commandArgs(TRUE)), commandArgs(TRUE))
+given <- replace(c("log", 16, "ml"), seq_along(commandArgs(TRUE)), commandArgs(TRUE))
 statistics <- list(mean = mean, days = function(x) sum(x > 50))
 
 # A third of the sites with nearly whole records each lose 91 days in a row, of all their variables.
@@ -18,9 +19,10 @@ one_split <- function(seed, table) {
   start <- sample(0:274, length(sites), TRUE)[match(table$site, sites)]
   hidden <- (day >= start & day < start + 91) %in% TRUE
   net <- monitor_data(
-    table[!hidden, ], "value", variable = "variable", crs = 4326, transform = "log"
+    table[!hidden, ], "value", variable = "variable", crs = 4326, transform = given[1]
   )
-  fit <- suppressMessages(fit_field(net, method = given[1], control = mcmc_control(seed = seed)))
+  control <- mcmc_control(seed = seed, threads = 1)
+  fit <- suppressMessages(fit_field(net, method = given[3], control = control))
   cells <- expand.grid(time = sort(unique(table$time)), site = sites, variable = "pm10")
   row <- match(paste(cells$site, cells$time), paste(table$site, table$time)[own])
   cells <- cbind(
@@ -49,7 +51,7 @@ one_split <- function(seed, table) {
 
 for (network in c("lombardy", "germany")) {
   table <- transform(get(paste0("read_", network))(), value = signif(exp(value), 10))
-  splits <- lapply(seq_len(given[2]), one_split, table)
+  splits <- in_parallel(seq_len(given[2]), function(seed) one_split(seed, table))
   sites <- do.call(rbind, lapply(splits, `[[`, "sites"))
   scores <- sapply(split(sites, sites$name), function(own) {
     errors <- sqrt(colMeans((own[c("mean", "scaled")] - own$truth)^2))
@@ -69,5 +71,12 @@ for (network in c("lombardy", "germany")) {
   cat(network, "\n")
   print(round(scores, 3))
   print(t(round(tenths, 3)))
-  cat("Largest difference by decile of the days:", max(abs(deciles[, 1] - deciles[, 2])), "\n")
+  worst <- max(abs(deciles[, 1] - deciles[, 2]))
+  verdict(
+    worst <= 0.05, sprintf("by decile of the days, probabilities are off by up to %.3f", worst)
+  )
+  verdict(
+    all(scores["coverage", ] >= 0.9 & scores["ratio", ] < c(1, 0.5)),
+    "intervals cover 90%, and the errors are below those of scaling up"
+  )
 }

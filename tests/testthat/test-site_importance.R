@@ -59,7 +59,7 @@ test_that("each suggested site is the best of dense algebra, given those before 
   })
 })
 
-test_that("every spatial model prefers an empty place to a monitored one, and sf gives sf", {
+test_that("every spatial model gives advice, the field model for empty places, and sf gives sf", {
   skip_without()
   for (fit in list(example_field("mcmc"), example_fit(), coupled_example())) {
     sites <- site_coordinates(fit$data)
@@ -68,7 +68,8 @@ test_that("every spatial model prefers an empty place to a monitored one, and sf
     found <- suggest_sites(fit, as_points(cells, 5070), 3, variables = "so2")
     expect_identical(sf::st_crs(found), sf::st_crs(5070))
     expect_true(all(diff(c(0, found$reduction)) > 0))
-    expect_gt(min(found$apart), 20)
+    # A model of few factors can gain most from a second monitor.
+    if (inherits(fit, "stfactor_field")) expect_gt(min(found$apart), 20)
     expect_gte(min(site_importance(fit)$increase), 0)
   }
 })

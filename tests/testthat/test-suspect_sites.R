@@ -28,10 +28,11 @@ test_that("the scan finds the best change of generalised least squares", {
       white <- backsolve(root, cbind(shape, 1, values), transpose = TRUE)
       inverse <- solve(crossprod(white[, 1:2]))
       slope <- (inverse %*% crossprod(white[, 1:2], white[, 3]))[1]
-      c(own, slope = slope, z = slope / sqrt(inverse[1]))
+      z <- slope / sqrt(inverse[1])
+      c(own, slope = slope, z = z, evidence = z^2 - 2 * log(3.5) * (own[[1]] > 1 && own[[2]] < 28))
     }))
     found <- unlist(scan_series(values, bins, by_lag))
-    expect_equal(found, fits[which.max(abs(fits[, "z"])), names(found)], tolerance = 1e-8)
+    expect_equal(found, fits[which.max(fits[, "evidence"]), names(found)], tolerance = 1e-8)
   }
 })
 

@@ -11,9 +11,10 @@ pub fn run(model: &Fields, request: &Fields, monitor: &Monitor) -> Result<Fields
         return Err(invalid("series"));
     }
     let scan = Scan::new(&times, model.numbers("by_lag")?, model.count("shortest")?)?;
+    let penalty = model.number("penalty")?;
     let found = series
         .column_iter()
-        .map(|own| monitor.check().map(|()| scan.likeliest(own)));
+        .map(|own| monitor.check().map(|()| scan.likeliest(own, penalty)));
     let found: Vec<Break> = found.collect::<Result<_>>()?;
     let each = |f: fn(&Break) -> f64| found.iter().map(f).collect();
     Ok(Fields::of_numbers([
@@ -22,5 +23,6 @@ pub fn run(model: &Fields, request: &Fields, monitor: &Monitor) -> Result<Fields
         ("last", each(|own| own.last as f64 + 1.0)),
         ("slope", each(|own| own.size)),
         ("z", each(|own| own.score)),
+        ("evidence", each(|own| own.evidence)),
     ]))
 }

@@ -5,6 +5,7 @@
 //! extendr's own errors, which pass their text to C as a format string.
 
 mod apportionment;
+mod cells;
 mod dpc;
 mod field_model;
 mod fields;
@@ -122,6 +123,35 @@ fn read_parquet(request: Robj) -> Robj {
     })
 }
 
+#[extendr]
+fn is_plain_text(bytes: Robj) -> Robj {
+    bytes.as_raw_slice().is_some_and(cells::is_plain).into()
+}
+
+/// The [`cells::Records`] of some `bytes`, from the line after `skip` on.
+#[extendr]
+fn split_cells(bytes: Robj, separator: Robj, skip: Robj) -> Robj {
+    guarded(|| {
+        let given = (
+            bytes.as_raw_slice(),
+            separator.as_raw_slice(),
+            skip.as_integer(),
+        );
+        let (Some(bytes), Some(&[separator]), Some(skip @ 0..)) = given else {
+            return Err(fields::invalid("bytes").into());
+        };
+        let found = cells::split(bytes, separator, skip as usize);
+        Ok(list!(
+            distinct = found.distinct,
+            cells = found.cells,
+            counts = found.counts,
+            lines = found.lines,
+            stray = Vec::from_iter(found.stray)
+        )
+        .into())
+    })
+}
+
 extendr_module! {
     mod stfactor;
     fn job_start;
@@ -130,4 +160,6 @@ extendr_module! {
     fn job_cancel;
     fn write_file;
     fn read_parquet;
+    fn is_plain_text;
+    fn split_cells;
 }

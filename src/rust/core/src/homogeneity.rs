@@ -20,6 +20,8 @@ pub struct Break {
     pub last: usize,
     pub size: f64,
     pub score: f64,
+    /// The squared score, less any penalty.
+    pub evidence: f64,
 }
 
 pub struct Scan {
@@ -81,24 +83,30 @@ impl Scan {
         })
     }
 
+    /// The change with the largest squared score, less a `penalty` unless it reaches an end of the
+    /// series.
+    ///
     /// # Panics
     /// Unless there is a value for each time.
-    pub fn likeliest(&self, values: DVectorView<f64>) -> Break {
-        let (pulls, mut best, mut most) = (&self.precision * values, Break::default(), -1.0);
+    pub fn likeliest(&self, values: DVectorView<f64>, penalty: f64) -> Break {
+        let (pulls, mut best) = (&self.precision * values, Break::default());
+        best.evidence = f64::MIN;
         for (first, variances) in self.variances.column_iter().enumerate() {
             let mut sums = [0.0; 2];
             for last in first..pulls.len() {
                 sums[0] += pulls[last];
                 sums[1] += pulls[last] * (self.times[last] - self.times[first] + 1.0);
+                let penalty = penalty * f64::from(first > 0 && last + 1 < pulls.len());
                 for (kind, (sum, variance)) in sums.iter().zip(variances[last]).enumerate() {
-                    if sum * sum * variance > most && variance > 0.0 {
-                        most = sum * sum * variance;
+                    let evidence = sum * sum * variance - penalty;
+                    if evidence > best.evidence && variance > 0.0 {
                         best = Break {
                             drifts: kind == 1,
                             first,
                             last,
                             size: sum * variance,
                             score: sum * variance.sqrt(),
+                            evidence,
                         };
                     }
                 }

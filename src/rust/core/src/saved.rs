@@ -1,6 +1,6 @@
 //! Format 1 of the bytes in which users' fits and checkpoints hold a run. They are CBOR.
 //!
-//! These types must never change, except for a new field with a default. The samplers' own types
+//! These types must never change, except for a new variant or a field with a default. The samplers' own types
 //! are saved through them. So when one of those changes, its conversion here stops compiling, and
 //! mending that is the migration.
 
@@ -156,6 +156,7 @@ pub enum Method {
     Imputing,
     Tilted,
     Sweeps,
+    OverRelaxed,
 }
 
 impl From<mcmc::Method> for Method {
@@ -165,7 +166,8 @@ impl From<mcmc::Method> for Method {
             mcmc::Method::Hamiltonian(Latent::None) => Self::Hamiltonian,
             mcmc::Method::Hamiltonian(Latent::Cheap) => Self::Alternating,
             mcmc::Method::Hamiltonian(Latent::Dear) => Self::Imputing,
-            mcmc::Method::OverRelaxed => Self::Tilted,
+            mcmc::Method::OverRelaxed { redraws: true } => Self::Tilted,
+            mcmc::Method::OverRelaxed { redraws: false } => Self::OverRelaxed,
             mcmc::Method::Gibbs => Self::Sweeps,
         }
     }
@@ -178,7 +180,8 @@ impl From<Method> for mcmc::Method {
             Method::Hamiltonian => Self::Hamiltonian(Latent::None),
             Method::Alternating => Self::Hamiltonian(Latent::Cheap),
             Method::Imputing => Self::Hamiltonian(Latent::Dear),
-            Method::Tilted => Self::OverRelaxed,
+            Method::Tilted => Self::OverRelaxed { redraws: true },
+            Method::OverRelaxed => Self::OverRelaxed { redraws: false },
             Method::Sweeps => Self::Gibbs,
         }
     }

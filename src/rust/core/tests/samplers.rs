@@ -113,6 +113,53 @@ fn every_sampler_gives_a_normal_its_moments() {
     }
 }
 
+/// A target whose evaluations count as dear.
+struct Dear(Plane);
+
+impl Target for Dear {
+    type Workspace = ();
+
+    fn workspace(&self) {}
+
+    fn guesses(&self) -> Vec<Guess> {
+        self.0.guesses()
+    }
+
+    fn cost(&self) -> f64 {
+        1e9
+    }
+
+    fn log_density(&self, _: &mut (), at: At) -> Result<f64> {
+        self.0.log_density(&mut (), at)
+    }
+
+    fn parameters(&self, x: &[f64]) -> Vec<f64> {
+        x.to_vec()
+    }
+}
+
+#[test]
+fn a_dear_density_is_over_relaxed_and_spare_threads_change_no_draw() {
+    // `exp(a)` is gamma with shape 3.
+    let target = Dear(Plane(|a, b| 3.0 * a - a.exp() - 0.5 * (b - a).powi(2), &[]));
+    let run = |settings: Settings| sample(&target, &settings, &Monitor::default()).unwrap();
+    let many = run(settings(Sampler::Auto, 10_000));
+    assert_eq!(
+        many.chains[0].record.method,
+        Method::OverRelaxed { redraws: false }
+    );
+    assert_mean(&many, |a, _| a, 0.922_784_335);
+    assert_mean(&many, |a, _| a.exp(), 3.0);
+    assert_mean(&many, |a, _| (a - 0.922_784_335).powi(2), 0.394_934_067);
+    assert_mean(&many, |a, b| (b - a).powi(2), 1.0);
+    let spare = run(Settings {
+        chains: 1,
+        threads: 3,
+        ..settings(Sampler::Auto, 300)
+    });
+    assert_eq!(spare.chains[0].draws, many.chains[0].draws[..600]);
+}
+
 #[test]
 fn a_long_tail_gets_its_mass() {
     for sampler in [Sampler::Auto, Sampler::Hamiltonian] {
@@ -151,7 +198,10 @@ fn momentum_that_persists_keeps_the_posterior() {
 fn a_wrong_shift_keeps_the_posterior() {
     let target = Plane(SKEWED.0, &[0.2, -0.3]);
     let run = run(&target, &settings(Sampler::Independence, 20_000));
-    assert_eq!(run.chains[0].record.method, Method::OverRelaxed);
+    assert_eq!(
+        run.chains[0].record.method,
+        Method::OverRelaxed { redraws: true }
+    );
     assert_mean(&run, |a, _| a, -1.963_510_026);
     assert_mean(&run, |a, _| a.exp(), 0.5);
     assert_mean(&run, |a, b| (b - a).powi(2), 1.0);

@@ -18,7 +18,7 @@ pub use banded::Banded;
 pub use conjugate::{Tolerance, conjugate_gradients};
 pub use cosine::{Cosine, CosineScratch};
 pub use dense::{cholesky, symmetric_eigen};
-pub use elementary::{exp, ln, softplus};
+pub use elementary::{exp, exp_m1, ln, softplus, standard_normal};
 pub use lanes::{Lanes, WIDTH};
 pub use matrix::{Buffer, Matrix, padded};
 pub use mix::{MAX_SLOTS, Mix};

@@ -33,7 +33,7 @@ pub struct Chain {
     pub(crate) rng: Stream,
     pub(crate) hamiltonian: Hamiltonian,
     pub(crate) adaptation: Adaptation,
-    /// Independence proposals that spare threads have evaluated before their turn.
+    /// Proposals that spare threads have evaluated before their turn.
     pub(crate) ahead: VecDeque<Point>,
     /// Whether a proposal of this iteration diverged or could not be evaluated.
     pub(crate) diverged: bool,
@@ -91,29 +91,59 @@ impl Chain {
         (record, self.warmup_left)
     }
 
-    /// Independence proposals don't depend on where the chain is, so the next `count` can be
-    /// evaluated at once. That changes no draw.
+    /// Evaluates the next proposals at once on `threads`, which changes no draw. Independence
+    /// proposals don't depend on where the chain is. Over-relaxed ones are those that follow if each
+    /// is accepted.
     pub(super) fn look_ahead<T: Target>(
         &mut self,
         proposal: &Proposal,
-        count: usize,
+        threads: usize,
         problem: &Problem<T>,
     ) -> Result<()> {
-        let Method::Independence { tries } = self.record.method else {
+        if !self.ahead.is_empty() {
             return Ok(());
-        };
-        if self.ahead.is_empty() {
-            let mut rng = self.rng.clone();
-            let trials = (0..count * tries).map(|_| Self::propose(proposal, &mut rng).0);
-            self.ahead =
-                (problem.map(trials.collect(), |evaluator, x| evaluator.at(x, false))?).into();
         }
+        let (mut rng, mut x) = (self.rng.clone(), self.point.x.clone());
+        let trials = match self.record.method {
+            Method::Independence { tries } => (0..2 * threads * tries)
+                .map(|_| Self::propose(proposal, &mut rng).0)
+                .collect(),
+            Method::OverRelaxed { redraws: false } => (0..threads)
+                .map(|_| {
+                    x = Self::propose_across(proposal, (&x, None), &mut rng).0;
+                    x.clone()
+                })
+                .collect(),
+            _ => return Ok(()),
+        };
+        self.ahead = (problem.map(trials, |evaluator, x| evaluator.at(x, false))?).into();
         Ok(())
     }
 
     /// With the logarithm of the uniform number that judges it.
     fn propose(proposal: &Proposal, rng: &mut Stream) -> (DVector<f64>, f64) {
         (proposal.draw(rng), rng.random::<f64>().ln())
+    }
+
+    /// An over-relaxed proposal, and the gain in log density above which it is accepted.
+    fn propose_across(
+        proposal: &Proposal,
+        (x, shift): (&DVector<f64>, Option<&DVector<f64>>),
+        rng: &mut Stream,
+    ) -> (DVector<f64>, f64) {
+        let (x, correction) = proposal.over_relax(x, shift, rng);
+        (x, rng.random::<f64>().ln() - correction)
+    }
+
+    fn evaluate<T: Target>(
+        &mut self,
+        x: DVector<f64>,
+        evaluator: &mut Evaluator<T>,
+    ) -> Result<Point> {
+        match self.ahead.pop_front().filter(|known| known.x == x) {
+            Some(known) => Ok(known),
+            None => evaluator.at(x, self.record.method.needs_gradient()),
+        }
     }
 
     pub(super) fn iterate<T: Target>(
@@ -144,7 +174,7 @@ impl Chain {
                     self.hamiltonian_step(proposal, evaluator)?;
                 }
             }
-            Method::OverRelaxed => self.over_relaxed_step(proposal, evaluator)?,
+            Method::OverRelaxed { .. } => self.over_relaxed_step(proposal, evaluator)?,
             Method::Gibbs => return Err(Error::Damaged),
         }
         // The power transforms are the sampler's own, so their Jacobian is no part of the report.
@@ -178,7 +208,8 @@ impl Chain {
         let record = &self.record;
         let sluggish = record.proposed >= 2 * STUCK && 10 * record.accepted < 3 * record.proposed;
         !record.method.needs_gradient()
-            && (self.standing >= STUCK || (record.method == Method::OverRelaxed && sluggish))
+            && (self.standing >= STUCK
+                || (matches!(record.method, Method::OverRelaxed { .. }) && sluggish))
     }
 
     fn hamiltonian_step<T: Target>(
@@ -207,10 +238,7 @@ impl Chain {
         evaluator: &mut Evaluator<T>,
     ) -> Result<(bool, bool)> {
         let (x, threshold) = Self::propose(proposal, &mut self.rng);
-        let trial = match self.ahead.pop_front().filter(|known| known.x == x) {
-            Some(known) => known,
-            None => evaluator.at(x, self.record.method.needs_gradient())?,
-        };
+        let trial = self.evaluate(x, evaluator)?;
         let weight = |point: &Point| point.value - proposal.log_density(&point.x);
         let accepted = threshold < weight(&trial) - weight(&self.point);
         let failed = !trial.value.is_finite();
@@ -226,16 +254,18 @@ impl Chain {
         proposal: &Proposal,
         evaluator: &mut Evaluator<T>,
     ) -> Result<()> {
-        let shift = evaluator
-            .target
-            .gradient_shift(&self.latent)
-            .ok_or(Error::Damaged)?;
-        let (x, correction) = proposal.over_relax(&self.point.x, &shift, &mut self.rng);
-        let trial = evaluator.at(x, false)?;
-        let accepted = self.rng.random::<f64>().ln() < trial.value - self.point.value + correction;
+        let shift = (self.record.method.redraws())
+            .then(|| (evaluator.target.gradient_shift(&self.latent)).ok_or(Error::Damaged))
+            .transpose()?;
+        let from = (&self.point.x, shift.as_ref());
+        let (x, threshold) = Self::propose_across(proposal, from, &mut self.rng);
+        let trial = self.evaluate(x, evaluator)?;
+        let accepted = threshold < trial.value - self.point.value;
         self.count(accepted, !trial.value.is_finite());
         if accepted {
             self.point = trial;
+        } else {
+            self.ahead.clear();
         }
         Ok(())
     }

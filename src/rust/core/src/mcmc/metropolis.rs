@@ -53,22 +53,27 @@ impl Proposal {
         &normal.mean + &normal.root * z
     }
 
-    /// An over-relaxed step from `x`, across the first mode under a `shift` of the gradient. It is
+    /// An over-relaxed step from `x`, across the first mode under any `shift` of the gradient. It is
     /// reversible under a multivariate t. Returns the new point, and the logarithm of the t's density
     /// at the old one over that at the new one.
     pub fn over_relax(
         &self,
         x: &DVector<f64>,
-        shift: &DVector<f64>,
+        shift: Option<&DVector<f64>>,
         rng: &mut Stream,
     ) -> (DVector<f64>, f64) {
         let (normal, size) = (&self.parts[0].0, x.len() as f64);
-        let centre = normal.root.tr_mul(shift);
+        let centre = shift.map_or(DVector::zeros(x.len()), |own| normal.root.tr_mul(own));
         // Now and then the step is short and the tails heavy, so that a chain can leave a far tail.
-        let (correlation, degrees): (f64, f64) = if rng.random_bool(0.12) {
+        let (short, usual) = if shift.is_some() {
+            (0.12, -0.4)
+        } else {
+            (0.04, -0.5)
+        };
+        let (correlation, degrees): (f64, f64) = if rng.random_bool(short) {
             (0.9, 3.0)
         } else {
-            (-0.4, 10.0 + 4.0 * size)
+            (usual, 10.0 + 4.0 * size)
         };
         let from = normal.whiten(x) - &centre;
         let chi = ChiSquared::new(degrees + size).expect("the degrees of freedom are positive");

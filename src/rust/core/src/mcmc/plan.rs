@@ -51,9 +51,9 @@ pub enum Method {
     /// Hamiltonian Monte Carlo, with an independence step if there are several modes to jump
     /// between. Any latent unknowns are then redrawn.
     Hamiltonian(Latent),
-    /// An over-relaxed Metropolis step about the mode, as the latent unknowns shift it. Those are
+    /// An over-relaxed Metropolis step about the mode, as any latent unknowns shift it. Those are
     /// then redrawn.
-    OverRelaxed,
+    OverRelaxed { redraws: bool },
     /// A Gibbs sweep of the model's own.
     Gibbs,
 }
@@ -76,7 +76,8 @@ impl Method {
             Self::Hamiltonian(Latent::None) => "hamiltonian",
             Self::Hamiltonian(Latent::Cheap) => "alternating",
             Self::Hamiltonian(Latent::Dear) => "imputing",
-            Self::OverRelaxed => "tilted",
+            Self::OverRelaxed { redraws: false } => "over-relaxed",
+            Self::OverRelaxed { redraws: true } => "tilted",
             Self::Gibbs => "gibbs",
         }
     }
@@ -88,17 +89,17 @@ impl Method {
     pub(super) fn redraws(self) -> bool {
         matches!(
             self,
-            Self::OverRelaxed | Self::Hamiltonian(Latent::Cheap | Latent::Dear)
+            Self::OverRelaxed { redraws: true } | Self::Hamiltonian(Latent::Cheap | Latent::Dear)
         )
     }
 
     pub(super) fn defaults(self) -> Defaults {
         let (warmup, trajectories, length, persistence) = match self {
-            Self::Independence { .. } => (15, 1, 1.0, 0.0),
+            Self::Independence { .. } | Self::OverRelaxed { redraws: false } => (15, 1, 1.0, 0.0),
             Self::Hamiltonian(Latent::None) => (250, 1, 1.0, 0.0),
             // Short trajectories let the latent unknowns be redrawn often.
             Self::Hamiltonian(Latent::Cheap) => (100, 1, 0.75, 0.8),
-            Self::OverRelaxed => (25, 1, 0.75, 0.8),
+            Self::OverRelaxed { redraws: true } => (25, 1, 0.75, 0.8),
             // Two of these overshoot the mode, which offsets the drag of the imputed readings.
             Self::Hamiltonian(Latent::Dear) => (30, 2, 0.85, 0.8),
             // With many factors, a chain can linger in a minor mode for hundreds of sweeps.
@@ -196,7 +197,7 @@ fn choose<T: Target>(
         proposal.parts.len() == 1 && target.gradient_shift(&target.first_latent()).is_some();
     let metropolis = |tries| match target.latent() {
         Latent::None => Method::Independence { tries },
-        _ => Method::OverRelaxed,
+        _ => Method::OverRelaxed { redraws: true },
     };
     let asked = "That is what `sampler` asks for.".into();
     Ok(match sampler {
@@ -212,6 +213,9 @@ fn choose<T: Target>(
             let least = ((CHEAP / target.cost()) as usize).clamp(1, 4);
             let worth = pilot_efficiency(problem, proposal, rng)?;
             let method = match worth {
+                0.65.. if least == 1 && proposal.parts.len() == 1 => Method::OverRelaxed {
+                    redraws: target.latent() != Latent::None,
+                },
                 0.65.. => metropolis(least),
                 0.45.. => metropolis(2 + least),
                 _ => hamiltonian,

@@ -30,7 +30,7 @@ impl<T: Target> Mover for Moves<'_, T> {
     fn iterate(&self, chain: &mut Chain, workspace: &mut T::Workspace) -> Result<Option<Draw>> {
         let spare = self.settings.threads / self.chains;
         if spare > 1 && self.problem.target.cost() > CHEAP {
-            chain.look_ahead(&self.plan.proposal, 2 * spare, self.problem)?;
+            chain.look_ahead(&self.plan.proposal, spare, self.problem)?;
         }
         chain.iterate(
             self.plan,

@@ -98,7 +98,9 @@ pub fn sample_augmented<T: Augmentable>(
     };
     augmented.shift = GradientShift::measure(target, errors, &anchor, monitor)?;
     let mut run = sample(&augmented, settings, monitor)?;
-    if !fresh || (run.chains.iter()).any(|leg| leg.record.method == Method::OverRelaxed) {
+    if !fresh
+        || (run.chains.iter()).any(|leg| matches!(leg.record.method, Method::OverRelaxed { .. }))
+    {
         run.model = encode(&anchor);
     }
     Ok(run)

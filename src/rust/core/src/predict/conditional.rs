@@ -39,6 +39,15 @@ pub struct Conditional {
 }
 
 impl Conditional {
+    /// Empty, with room for the means and variances of `count` quantities.
+    pub fn with_room(count: usize) -> Self {
+        Self {
+            values: Vec::with_capacity(count),
+            variances: Vec::with_capacity(count),
+            ..Self::default()
+        }
+    }
+
     pub(super) fn with_noise(mut self, wanted: Wanted, rng: &mut Stream) -> Self {
         for (index, noise) in std::mem::take(&mut self.noise).into_iter().enumerate() {
             match wanted {

@@ -1,6 +1,6 @@
 //! Moments and quantiles of an equally weighted mixture of normals, after a transform is undone.
 
-use std::f64::consts::{FRAC_1_SQRT_2, TAU};
+use crate::linalg::{Lanes, WIDTH, exp, exp_m1, standard_normal, vectorised};
 
 /// How a variable was transformed before fitting.
 #[derive(Clone, Copy, Debug, PartialEq)]
@@ -22,14 +22,6 @@ pub struct Summary {
     pub above: f64,
 }
 
-fn normal_cdf(z: f64) -> f64 {
-    0.5 * libm::erfc(-z * FRAC_1_SQRT_2)
-}
-
-fn normal_density(z: f64) -> f64 {
-    (-0.5 * z * z).exp() / TAU.sqrt()
-}
-
 impl Transform {
     pub fn undo(self, value: f64) -> f64 {
         match self {
@@ -40,36 +32,100 @@ impl Transform {
     }
 
     /// The mean and variance in original units of a normal on the transformed scale.
+    #[inline(always)]
     pub(super) fn moments(self, mean: f64, sd: f64) -> (f64, f64) {
         let (m2, s2) = (mean * mean, sd * sd);
         match self {
             Self::Identity => (mean, s2),
             Self::Log => {
-                let centre = (mean + 0.5 * s2).exp();
-                (centre, centre * centre * s2.exp_m1())
+                let beyond = |x: f64, within: f64| if x > 700.0 { f64::INFINITY } else { within };
+                let power = mean + 0.5 * s2;
+                let centre = beyond(power, exp(power.clamp(-700.0, 700.0)));
+                (centre, centre * centre * beyond(s2, exp_m1(s2.min(700.0))))
             }
-            Self::Sqrt if mean > 10.0 * sd => (m2 + s2, 2.0 * s2 * (2.0 * m2 + s2)),
             Self::Sqrt => {
-                let (mass, edge) = (normal_cdf(mean / sd), mean * sd * normal_density(mean / sd));
+                let (mass, density) = standard_normal(mean / sd);
+                let edge = mean * sd * density;
                 let second = (m2 + s2) * mass + edge;
                 let fourth =
                     (m2 * m2 + 6.0 * m2 * s2 + 3.0 * s2 * s2) * mass + (m2 + 5.0 * s2) * edge;
-                (second, (fourth - second * second).max(0.0))
+                let variance = if mean > 10.0 * sd {
+                    2.0 * s2 * (2.0 * m2 + s2)
+                } else {
+                    (fourth - second * second).max(0.0)
+                };
+                (second, variance)
             }
         }
     }
 }
 
-/// The means and standard deviations of the parts.
+/// The parts, in blocks. The last is filled up with copies of the first part, which have no weight.
 #[derive(Default)]
-pub struct Mixture(Vec<(f64, f64)>);
+pub struct Mixture {
+    means: Vec<Lanes>,
+    sds: Vec<Lanes>,
+    precisions: Vec<Lanes>,
+    weights: Vec<Lanes>,
+    count: usize,
+}
 
 impl Mixture {
     /// Takes means and variances.
-    pub fn set(&mut self, parts: impl Iterator<Item = (f64, f64)>) {
-        self.0.clear();
-        self.0
-            .extend(parts.map(|(mean, variance)| (mean, variance.sqrt().max(1e-150))));
+    pub fn set(&mut self, parts: impl ExactSizeIterator<Item = (f64, f64)>) {
+        let (count, blocks) = (parts.len(), parts.len().div_ceil(WIDTH));
+        if count != self.count {
+            let weight = |k: usize| f64::from(k < count) / count as f64;
+            self.weights = (0..blocks).map(|b| Lanes::of_block(b, weight)).collect();
+            for own in [&mut self.means, &mut self.sds, &mut self.precisions] {
+                own.resize(blocks, Lanes::ZERO);
+            }
+            self.count = count;
+        }
+        let [means, sds, precisions] =
+            [&mut self.means, &mut self.sds, &mut self.precisions].map(|own| Lanes::flat_mut(own));
+        for ((mean, variance), part) in means.iter_mut().zip(&mut *sds).zip(parts) {
+            (*mean, *variance) = part;
+        }
+        for own in [means, &mut *sds] {
+            let first = own[0];
+            own[count..].fill(first);
+        }
+        vectorised(
+            #[inline(always)]
+            || {
+                for (sd, precision) in sds.iter_mut().zip(precisions) {
+                    *sd = sd.sqrt().max(1e-150);
+                    *precision = sd.recip();
+                }
+            },
+        );
+    }
+
+    /// The means over the parts of some terms, which `f` makes of a part's mean, standard deviation
+    /// and the reciprocal of that.
+    #[inline(always)]
+    fn average<const N: usize>(&self, f: impl Fn(f64, f64, f64) -> [f64; N]) -> [f64; N] {
+        vectorised(
+            #[inline(always)]
+            || {
+                let mut sums = [Lanes::ZERO; N];
+                let blocks = self.means.iter().zip(&self.sds).zip(&self.precisions);
+                for (((means, sds), precisions), weights) in blocks.zip(&self.weights) {
+                    let mut terms = [Lanes::ZERO; N];
+                    for lane in 0..WIDTH {
+                        let own = f(means.0[lane], sds.0[lane], precisions.0[lane]);
+                        for (term, own) in terms.iter_mut().zip(own) {
+                            term.0[lane] = own;
+                        }
+                    }
+                    for (sum, term) in sums.iter_mut().zip(terms) {
+                        *sum += *weights * term;
+                    }
+                }
+                sums.map(Lanes::sum)
+            },
+        )
     }
 
     pub fn summary(&self, transform: Transform, score: f64) -> Summary {
@@ -95,47 +151,93 @@ impl Mixture {
             Transform::Log => threshold.ln(),
             Transform::Sqrt => threshold.sqrt(),
         };
-        let tails = self.0.iter().map(|(m, s)| normal_cdf((m - x) / s));
-        tails.sum::<f64>() / self.0.len() as f64
+        let [mass] = self.average(
+            #[inline(always)]
+            |mean, _, precision| [standard_normal((mean - x) * precision).0],
+        );
+        mass.min(1.0)
     }
 
-    /// The mean and standard deviation, by Welford's recursion.
+    /// The mean and standard deviation.
     pub fn moments(&self, transform: Transform) -> (f64, f64) {
-        let (mut mean, mut spread) = (0.0, 0.0);
-        for (seen, &(m, s)) in self.0.iter().enumerate() {
-            let (centre, variance) = transform.moments(m, s);
-            if centre.is_infinite() {
-                return (centre, centre);
-            }
-            let gap = centre - mean;
-            mean += gap / (seen + 1) as f64;
-            spread += variance + gap * (centre - mean);
-        }
-        (mean, (spread / self.0.len() as f64).sqrt())
+        // Each arm gets a loop of its own, without branches.
+        let (mean, variance) = match transform {
+            Transform::Identity => self.moments_by(
+                #[inline(always)]
+                |m, s| Transform::Identity.moments(m, s),
+            ),
+            Transform::Log => self.moments_by(
+                #[inline(always)]
+                |m, s| Transform::Log.moments(m, s),
+            ),
+            Transform::Sqrt => self.moments_by(
+                #[inline(always)]
+                |m, s| Transform::Sqrt.moments(m, s),
+            ),
+        };
+        // Differences of exponentials that overflow are not numbers.
+        let overflows = |x: f64| x.is_nan() && transform == Transform::Log;
+        let [mean, sd] =
+            [mean, variance.abs().sqrt()].map(|x| if overflows(x) { f64::INFINITY } else { x });
+        (mean, sd)
+    }
+
+    /// The mean and variance, given each part's. Sums are taken about the first part's mean, so
+    /// that no digits cancel.
+    fn moments_by(&self, moments: impl Fn(f64, f64) -> (f64, f64)) -> (f64, f64) {
+        let origin = moments(self.means[0].0[0], self.sds[0].0[0]).0;
+        let [shift, square] = self.average(
+            #[inline(always)]
+            |mean, sd, _| {
+                let (centre, variance) = moments(mean, sd);
+                let gap = centre - origin;
+                [gap, variance + gap * gap]
+            },
+        );
+        (origin + shift, square - shift * shift)
+    }
+
+    /// The least and the greatest of the parts' quantiles at a normal score, and the least of their
+    /// standard deviations.
+    fn bounds(&self, z: f64) -> [f64; 3] {
+        vectorised(
+            #[inline(always)]
+            || {
+                let mut least = [Lanes::all(f64::MAX); 3];
+                for (means, sds) in self.means.iter().zip(&self.sds) {
+                    let own = *means + *sds * z;
+                    for (least, new) in least.iter_mut().zip([own, own * -1.0, *sds]) {
+                        for (least, new) in least.0.iter_mut().zip(new.0) {
+                            *least = if new < *least { new } else { *least };
+                        }
+                    }
+                }
+                let [low, high, sd] = least.map(|own| own.0.into_iter().fold(f64::MAX, f64::min));
+                [low, -high, sd]
+            },
+        )
     }
 
     /// The quantile at the probability of the normal score `z`. Halley's iteration starts from the
     /// matching normal, and bisection catches any step that leaves the bracket.
     fn quantile(&self, z: f64, (mean, sd): (f64, f64)) -> f64 {
-        let (mut low, mut high, mut narrowest) = (f64::MAX, f64::MIN, f64::MAX);
-        for &(m, s) in &self.0 {
-            (low, high, narrowest) = (low.min(m + z * s), high.max(m + z * s), narrowest.min(s));
-        }
+        let [mut low, mut high, narrowest] = self.bounds(z);
         if low >= high {
             return low;
         }
-        let wanted = normal_cdf(z) * self.0.len() as f64;
+        let wanted = standard_normal(z).0;
         let mut x = (mean + z * sd).clamp(low, high);
         for _ in 0..100 {
-            let (mut excess, mut slope, mut bend) = (-wanted, 0.0, 0.0);
-            for &(m, s) in &self.0 {
-                let precision = 1.0 / s;
-                let score = (x - m) * precision;
-                let density = normal_density(score) * precision;
-                excess += normal_cdf(score);
-                slope += density;
-                bend -= density * score * precision;
-            }
+            let [mass, slope, bend] = self.average(
+                #[inline(always)]
+                |mean, _, precision| {
+                    let score = (x - mean) * precision;
+                    let (mass, density) = standard_normal(score);
+                    let slope = density * precision;
+                    [mass, slope, -slope * score * precision]
+                },
+            );
+            let excess = mass - wanted;
             let newton = excess / slope;
             let step = newton / (1.0 - 0.5 * newton * bend / slope);
             // The error left after a step is about its cube.
@@ -160,6 +262,10 @@ mod tests {
     use super::*;
     use crate::random::stream;
 
+    fn normal_cdf(z: f64) -> f64 {
+        0.5 * libm::erfc(-z / 2.0_f64.sqrt())
+    }
+
     #[test]
     fn quantiles_invert_the_distribution_function() {
         let mut rng = stream(2, 0);
@@ -179,7 +285,10 @@ mod tests {
                 (summary.median, 0.0),
                 (summary.upper, 1.7),
             ] {
-                let mass: f64 = mixture.0.iter().map(|(m, s)| normal_cdf((x - m) / s)).sum();
+                let own = Lanes::flat(&mixture.means)
+                    .iter()
+                    .zip(Lanes::flat(&mixture.sds));
+                let mass: f64 = own.take(parts).map(|(m, s)| normal_cdf((x - m) / s)).sum();
                 assert!(
                     (mass / parts as f64 - normal_cdf(z)).abs() < 1e-8,
                     "case {case}"
@@ -198,7 +307,7 @@ mod tests {
                     let grid = (-12_000..=12_000).map(|k| f64::from(k) * 1e-3);
                     let value =
                         |z: f64| parts.map(|(m, v)| transform.undo(m + z * v.sqrt()).powi(power));
-                    grid.map(|z| 0.5e-3 * normal_density(z) * value(z).iter().sum::<f64>())
+                    grid.map(|z| 0.5e-3 * standard_normal(z).1 * value(z).iter().sum::<f64>())
                         .sum()
                 };
                 let summary = mixture.summary(transform, 2.0);

@@ -5,6 +5,7 @@ use rayon::prelude::*;
 
 use super::conditional::Conditional;
 use super::mixture::{Mixture, Summary, Transform};
+use crate::linalg::column;
 use crate::parallel::Workers;
 use crate::{Monitor, Result};
 
@@ -46,12 +47,12 @@ impl Spikes {
         mixture.set(
             moments
                 .iter()
-                .zip(&self.degrees.column(v))
+                .zip(column(&self.degrees, v))
                 .map(|(m, nu)| part(m, steady(nu))),
         );
         let (mean, sd) = mixture.moments(transform);
         let (multiples, each) = (
-            self.multiples.column(v),
+            column(&self.multiples, v),
             self.multiples.nrows() / moments.len(),
         );
         mixture.set(

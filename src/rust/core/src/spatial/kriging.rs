@@ -22,6 +22,7 @@ impl Kriging {
     }
 
     /// What the sites take from the covariance of two places.
+    #[inline(always)]
     pub fn explained(&self, a: usize, b: usize) -> f64 {
         dot(
             &self.weights.row(a)[..self.cross.columns],

@@ -21,6 +21,12 @@ pub fn digamma(x: f64) -> f64 {
     far.ln() - 0.5 / far - tail - (0..12).map(|k| 1.0 / (x + f64::from(k))).sum::<f64>()
 }
 
+/// Tiny terms count as zero, since their products would be subnormal numbers, which are slow.
+#[inline(always)]
+fn cut_exp(x: f64) -> f64 {
+    if x < -60.0 { 0.0 } else { exp(x) }
+}
+
 /// A row for each `x`. For each smoothness it has three columns: the correlation, and its
 /// derivatives by `ln x` and by the smoothness.
 ///
@@ -40,8 +46,7 @@ pub fn matern(smoothness: &[f64], xs: &[f64]) -> Matrix {
     );
     let count = ((last - 2.0 * (nearest.max(1e-100) / 14.0).ln()) / step) as usize + 1;
     let nodes: Vec<f64> = (0..count).map(|k| (last - step * k as f64).exp()).collect();
-    // Smaller terms count as zero, since their products would be subnormal numbers, which are slow.
-    let exp = |x: f64| if x < -60.0 { 0.0 } else { x.exp() };
+    let rates: Vec<f64> = nodes.iter().map(|node| -0.25 / node).collect();
     let constants: Vec<_> = smoothness
         .iter()
         .map(|&nu| (nu, libm::lgamma(nu), digamma(nu)))
@@ -49,14 +54,19 @@ pub fn matern(smoothness: &[f64], xs: &[f64]) -> Matrix {
     let weights = Matrix::from_rows(count, 3 * smoothness.len(), |k, row| {
         let (node, logarithm) = (nodes[k], last - step * k as f64);
         for (own, (nu, log_gamma, mean)) in row.chunks_exact_mut(3).zip(&constants) {
-            let weight = step * exp(nu * logarithm - node - log_gamma);
+            let weight = step * cut_exp(nu * logarithm - node - log_gamma);
             own.copy_from_slice(&[weight, -0.5 * weight / node, weight * (logarithm - mean)]);
         }
     });
     let decays = Matrix::from_rows(xs.len(), count, |a, row| {
-        for (decay, node) in row.iter_mut().zip(&nodes) {
-            *decay = exp(-0.25 * xs[a] * xs[a] / node);
-        }
+        vectorised(
+            #[inline(always)]
+            || {
+                for (decay, rate) in row.iter_mut().zip(&rates) {
+                    *decay = cut_exp(xs[a] * xs[a] * rate);
+                }
+            },
+        )
     });
     let mut result = decays.times(&weights);
     for (a, x) in xs.iter().enumerate() {
@@ -71,7 +81,7 @@ pub fn matern(smoothness: &[f64], xs: &[f64]) -> Matrix {
 }
 
 /// Cubic interpolation between two entries of a table, each a correlation and its slope in `ln x`.
-#[inline]
+#[inline(always)]
 fn hermite((a, slope_a): (f64, f64), (b, slope_b): (f64, f64), t: f64, density: f64) -> f64 {
     let bend = (1.0 - t) * (slope_a / density - (b - a)) - t * (slope_b / density - (b - a));
     a + t * (b - a + (1.0 - t) * bend)
@@ -115,6 +125,74 @@ pub fn matern_interpolated(smoothness: &[f64], xs: &[f64], density: f64) -> Matr
             });
         }
     })
+}
+
+/// Several correlations, or linear combinations of them, tabulated over a span of `ln x`. They are
+/// accurate to about 1e-10.
+pub struct MaternTable {
+    /// A row for each interval, and a last one for zero. For each four functions in turn, it has
+    /// the four coefficients of their cubics.
+    entries: Matrix,
+    /// Where the first interval starts.
+    first: f64,
+}
+
+impl MaternTable {
+    const DENSITY: f64 = 128.0;
+
+    /// A function that makes the table with a combination for each column of its argument.
+    pub fn maker(
+        smoothness: &[f64],
+        (least, most): (f64, f64),
+    ) -> impl Fn(&Matrix) -> Self + use<> {
+        let first = (least * Self::DENSITY).floor() / Self::DENSITY;
+        let count = ((most - first) * Self::DENSITY) as u32 + 3;
+        let xs = (0..count).map(|k| (first + f64::from(k) / Self::DENSITY).exp());
+        let all = matern(smoothness, &xs.chain([0.0]).collect::<Vec<_>>());
+        let parts = [(0, 1.0), (1, Self::DENSITY)].map(|(part, unit)| {
+            Matrix::from_rows(all.rows, smoothness.len(), |k, row| {
+                for (entry, own) in row.iter_mut().zip(all.row(k).chunks(3)) {
+                    *entry = own[part] / unit;
+                }
+            })
+        });
+        move |weights| {
+            let [values, slopes] = parts.each_ref().map(|own| own.times(weights));
+            let width = 4 * weights.columns.next_multiple_of(4);
+            let entries = Matrix::from_rows(values.rows, width, |k, row| {
+                let next = (k + 1).min(values.rows - 1);
+                for j in 0..weights.columns {
+                    let (from, to) = (slopes[(k, j)], slopes[(next, j)]);
+                    let rise = values[(next, j)] - values[(k, j)];
+                    let cubic = [
+                        values[(k, j)],
+                        from,
+                        3.0 * rise - 2.0 * from - to,
+                        from + to - 2.0 * rise,
+                    ];
+                    for (power, coefficient) in cubic.into_iter().enumerate() {
+                        row[16 * (j / 4) + 4 * power + j % 4] = coefficient;
+                    }
+                }
+            });
+            Self { entries, first }
+        }
+    }
+
+    /// Adds the values at `ln x`, which is within the span or minus infinity. It adds zeros to as
+    /// many further `sums` as make a multiple of four.
+    #[inline(always)]
+    pub fn add(&self, ln_x: f64, sums: &mut [f64]) {
+        let position = (ln_x - self.first) * Self::DENSITY;
+        let (k, t) = match position as i32 {
+            _ if ln_x == f64::NEG_INFINITY => (self.entries.rows - 1, 0.0),
+            k => (k as usize, position - f64::from(k)),
+        };
+        let (cubics, _) = self.entries.row(k).as_chunks::<4>().0.as_chunks::<4>();
+        for (sums, [a, b, c, d]) in sums.as_chunks_mut::<4>().0.iter_mut().zip(cubics) {
+            *sums = std::array::from_fn(|i| sums[i] + a[i] + t * (b[i] + t * (c[i] + t * d[i])));
+        }
+    }
 }
 
 /// The correlation for one smoothness, tabulated for speed. It is accurate to about 1e-11.

@@ -8,7 +8,7 @@ use nalgebra::DMatrix;
 
 pub use areas::Areas;
 pub use kriging::{Kriging, jittered_root};
-pub use matern::{Matern, digamma, matern, matern_interpolated, matern_values};
+pub use matern::{Matern, MaternTable, digamma, matern, matern_interpolated, matern_values};
 
 /// Straight-line distances between the columns of `from` (rows) and of `to` (columns). On the globe
 /// the columns have three coordinates, which keeps every Matern correlation valid.

@@ -5,11 +5,11 @@ use std::ops::Range;
 use super::Kernel;
 use crate::Result;
 use crate::error::ensure;
-use crate::linalg::{Matrix, Right, Shape, add_scaled, dot, vectorised};
+use crate::linalg::{Lanes, Left, Matrix, Right, Shape, WIDTH, add_scaled, dot, vectorised};
 use crate::state_space::Layout;
 
 /// Locations that one product handles.
-pub const BATCH: usize = 32;
+pub const BATCH: usize = 2 * WIDTH;
 
 #[derive(Clone)]
 pub struct Basis {
@@ -152,14 +152,18 @@ impl Basis {
     }
 }
 
-/// The weights of a few locations, side by side for a product.
+/// A few locations at a time.
 pub struct Batch {
+    /// A row for each location, and scratch of the same shape.
     pub weights: Matrix,
-    /// Scratch of the same shape.
     pub products: Matrix,
-    locations: [usize; BATCH],
+    /// How many locations were taken, and whether with slopes.
     count: usize,
-    /// For each location, the covariance of its fields, row after row.
+    sloped: bool,
+    /// The rest has a column for each location, so that its arithmetic is in whole vectors. These
+    /// are the weights, their slopes, and scratch.
+    columns: [Matrix; 3],
+    /// The covariance of the fields, row after row.
     covariances: Matrix,
     /// The same, of the fields (rows) with their slopes (columns).
     with_slopes: Matrix,
@@ -167,66 +171,87 @@ pub struct Batch {
 
 impl Batch {
     pub fn new(layout: &Layout) -> Self {
-        let (rows, pairs) = (
-            Matrix::zeros(BATCH, layout.observed()),
-            Matrix::zeros(BATCH, layout.segments.len().pow(2)),
-        );
+        let rows = Matrix::zeros(BATCH, layout.observed());
+        let pairs = Matrix::zeros(layout.segments.len().pow(2), BATCH);
         Self {
             weights: rows.clone(),
             products: rows,
-            locations: [0; BATCH],
             count: 0,
+            sloped: false,
+            columns: [0; 3].map(|_| Matrix::zeros(layout.observed(), BATCH)),
             covariances: pairs.clone(),
             with_slopes: pairs,
         }
     }
 
-    /// Takes at most [`BATCH`] locations.
+    /// Sets the rows of `weights` to those of at most [`BATCH`] locations.
     pub fn select(&mut self, basis: &Basis, locations: impl Iterator<Item = usize>) {
-        self.count = 0;
-        for location in locations {
-            self.weights
-                .row_mut(self.count)
-                .copy_from_slice(basis.weights.row(location));
-            self.locations[self.count] = location;
-            self.count += 1;
+        for (b, location) in locations.enumerate() {
+            (self.weights.row_mut(b)).copy_from_slice(basis.weights.row(location));
         }
     }
 
-    /// Projects a covariance of the observed coordinates on each selected location's fields.
-    pub fn project(
+    /// Takes at most [`BATCH`] locations for the methods below.
+    pub fn take(
         &mut self,
-        layout: &Layout,
-        Right(covariance, stride): Right,
-        slope: Option<&Basis>,
+        (basis, slope): (&Basis, Option<&Basis>),
+        locations: impl ExactSizeIterator<Item = usize> + Clone,
     ) {
-        let factors = layout.segments.len();
+        (self.count, self.sloped) = (locations.len(), slope.is_some());
+        for (basis, columns) in [basis].into_iter().chain(slope).zip(&mut self.columns) {
+            let (columns, _) = columns.parts_mut().0.as_chunks_mut::<BATCH>();
+            for (b, location) in locations.clone().enumerate().take(BATCH) {
+                for (line, weight) in columns.iter_mut().zip(basis.weights.row(location)) {
+                    line[b] = *weight;
+                }
+            }
+        }
+    }
+
+    /// Sets each factor's `fields` at the locations, given the state's observed coordinates.
+    #[inline(always)]
+    pub fn fields(&self, layout: &Layout, state: &[f64], fields: &mut [Line]) {
+        for (sums, segment) in fields.iter_mut().zip(&layout.segments) {
+            *sums = sum_of_rows(
+                segment,
+                #[inline(always)]
+                |row| {
+                    let weights = line(&self.columns[0], row);
+                    [weights[0] * state[row], weights[1] * state[row]]
+                },
+            );
+        }
+    }
+
+    /// Projects a covariance of the observed coordinates on the locations' fields.
+    pub fn project(&mut self, layout: &Layout, Right(covariance, stride): Right) {
+        let ([weights, slopes, products], factors) = (&mut self.columns, layout.segments.len());
         for (j, own) in layout.segments.iter().enumerate() {
-            let columns = if slope.is_some() {
+            let rows = if self.sloped {
                 layout.observed()
             } else {
                 own.end
             };
-            self.products.output(0).set(
-                self.weights.left(0, own.start),
-                Right(&covariance[own.start * stride..], stride),
-                Shape::full(self.count, columns, own.len()),
+            products.output(0).set(
+                Left::transposed(&covariance[own.start * stride..], stride),
+                weights.right(own.start, 0),
+                Shape::full(rows, self.count, own.len()),
             );
             vectorised(
                 #[inline(always)]
                 || {
-                    for b in 0..self.count {
-                        let (weights, products) = (self.weights.row(b), self.products.row(b));
-                        for (l, other) in layout.segments.iter().enumerate() {
-                            if other.start <= own.start {
-                                let value = dot(&weights[other.clone()], &products[other.clone()]);
-                                self.covariances[(b, j * factors + l)] = value;
-                                self.covariances[(b, l * factors + j)] = value;
+                    for (l, other) in layout.segments.iter().enumerate() {
+                        if other.start <= own.start {
+                            let sums = column_products(weights, products, other);
+                            for pair in [j * factors + l, l * factors + j] {
+                                (self.covariances.row_mut(pair))
+                                    .copy_from_slice(Lanes::flat(&sums));
                             }
                         }
-                        if let Some(slope) = slope {
-                            let line = &mut self.with_slopes.row_mut(b)[j * factors..];
-                            slope.fields(layout, self.locations[b], products, line);
+                        if self.sloped {
+                            let sums = column_products(slopes, products, other);
+                            (self.with_slopes.row_mut(j * factors + l))
+                                .copy_from_slice(Lanes::flat(&sums));
                         }
                     }
                 },
@@ -235,11 +260,49 @@ impl Batch {
     }
 
     /// The results of [`Self::project`] for the `b`-th location.
-    pub fn covariance(&self, b: usize) -> &[f64] {
-        self.covariances.row(b)
+    #[inline(always)]
+    pub fn covariance(&self, b: usize) -> impl Iterator<Item = f64> {
+        self.covariances.column(b)
     }
 
-    pub fn with_slopes(&self, b: usize) -> &[f64] {
-        self.with_slopes.row(b)
+    #[inline(always)]
+    pub fn with_slopes(&self, b: usize) -> impl Iterator<Item = f64> {
+        self.with_slopes.column(b)
     }
+
+    #[inline(always)]
+    pub fn entry(&self, b: usize, pair: usize) -> f64 {
+        self.covariances[(pair, b)]
+    }
+}
+
+/// A number for each location of a batch.
+pub type Line = [Lanes; 2];
+
+#[inline(always)]
+fn line(matrix: &Matrix, row: usize) -> &Line {
+    bytemuck::from_bytes(bytemuck::cast_slice(matrix.row(row)))
+}
+
+#[inline(always)]
+fn sum_of_rows(rows: &Range<usize>, term: impl Fn(usize) -> Line) -> Line {
+    let mut sums = [Lanes::ZERO; 2];
+    for row in rows.clone() {
+        let [first, second] = term(row);
+        sums = [sums[0] + first, sums[1] + second];
+    }
+    sums
+}
+
+/// The inner product of each column of `a` with the same one of `b`, over some rows.
+#[inline(always)]
+fn column_products(a: &Matrix, b: &Matrix, rows: &Range<usize>) -> Line {
+    sum_of_rows(
+        rows,
+        #[inline(always)]
+        |row| {
+            let (a, b) = (line(a, row), line(b, row));
+            [a[0] * b[0], a[1] * b[1]]
+        },
+    )
 }

@@ -133,23 +133,22 @@ impl Sums {
             add_scaled(self.covariance.row_mut(k), 1.0, source);
         }
         for changes in model.readings.changes(step).chunks(BATCH) {
-            batch.select(&bases.basis, changes.iter().map(|change| change.location));
-            batch.project(layout, self.covariance.right(0, 0), bases.slope.as_ref());
+            let locations = changes.iter().map(|change| change.location);
+            batch.take((&bases.basis, bases.slope.as_ref()), locations);
+            batch.project(layout, self.covariance.right(0, 0));
             for (b, change) in changes.iter().enumerate() {
                 for switch in model.readings.switches(change) {
                     let sign = switch.sign
                         * completed.weight(model.readings.at(step).start + switch.offset);
-                    add_scaled(
-                        self.fields.row_mut(switch.variable),
-                        sign,
-                        batch.covariance(b),
-                    );
+                    let sums = self.fields.row_mut(switch.variable).iter_mut();
+                    for (sum, term) in sums.zip(batch.covariance(b)) {
+                        *sum += sign * term;
+                    }
                     if bases.slope.is_some() {
-                        add_scaled(
-                            self.with_slopes.row_mut(switch.variable),
-                            sign,
-                            batch.with_slopes(b),
-                        );
+                        let sums = self.with_slopes.row_mut(switch.variable).iter_mut();
+                        for (sum, term) in sums.zip(batch.with_slopes(b)) {
+                            *sum += sign * term;
+                        }
                     }
                 }
             }

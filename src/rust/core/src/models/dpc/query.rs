@@ -5,14 +5,14 @@ use std::ops::Range;
 
 use nalgebra::DMatrix;
 
-use super::basis::{BATCH, Bases, Basis};
+use super::basis::{BATCH, Bases, Basis, Line};
 use super::parameters::Values;
 use super::workspace::{Evidence, Workspace};
 use super::{Kernel, Model};
 use crate::Result;
 use crate::density::standard_normals;
 use crate::error::ensure;
-use crate::linalg::{column, dot};
+use crate::linalg::{Lanes, column, dot, vectorised};
 use crate::observation::Completed;
 use crate::predict::{Conditional, Given, Predictor, Wanted};
 use crate::random::Stream;
@@ -101,39 +101,43 @@ impl<'a> Request<'a> {
     }
 
     /// Answers the runs of queries at one time step.
+    #[inline(always)]
     fn answer(
         &self,
         runs: Range<usize>,
         (values, basis, state): (&Values, &Basis, &State),
-        evidence: &mut Evidence,
+        (evidence, lines, fields): (&mut Evidence, &mut [Line], &mut [f64]),
         result: &mut Conditional,
     ) {
-        let (model, layout) = (self.model, &self.model.layout);
+        let layout = &self.model.layout;
         let (moments, corner) = (!result.variances.is_empty(), layout.first_observed);
         let location = |run: usize| self.points.queries[self.runs[run]].location;
-        let mut fields = vec![0.0; model.factors.len()];
+        evidence
+            .batch
+            .take((basis, None), runs.clone().map(location));
+        evidence.batch.fields(layout, &state.mean[corner..], lines);
         if moments {
-            evidence.batch.select(basis, runs.clone().map(location));
             evidence
                 .batch
-                .project(layout, state.covariance.right(corner, corner), None);
+                .project(layout, state.covariance.right(corner, corner));
         }
         for (b, run) in runs.enumerate() {
-            basis.fields(layout, location(run), &state.mean[corner..], &mut fields);
-            basis.add_levels(location(run), &values.levels, &mut fields);
+            for (field, line) in fields.iter_mut().zip(&*lines) {
+                *field = Lanes::flat(line)[b];
+            }
+            basis.add_levels(location(run), &values.levels, fields);
             for index in self.runs[run]..self.runs[run + 1] {
-                let covariance = moments.then(|| evidence.batch.covariance(b));
+                let covariance = |j: usize, l: usize| evidence.batch.entry(b, j * fields.len() + l);
                 let (mean, variance) = match self.points.queries[index].quantity {
-                    Quantity::Factor(j) => (
-                        fields[j],
-                        covariance.map_or(0.0, |c| c[j * fields.len() + j]),
-                    ),
+                    Quantity::Factor(j) => (fields[j], covariance(j, j)),
                     Quantity::Signal(i) | Quantity::Response(i) => {
                         let loadings = values.loadings_of(i);
-                        let lines = covariance.unwrap_or(&[]).chunks(fields.len()).zip(loadings);
-                        let variance: f64 = lines
-                            .map(|(line, loading)| loading * dot(line, loadings))
-                            .sum();
+                        let mut variance = 0.0;
+                        for (j, first) in loadings.iter().enumerate().filter(|_| moments) {
+                            for (l, second) in loadings.iter().enumerate() {
+                                variance += first * second * covariance(j, l);
+                            }
+                        }
                         let regression = dot(
                             column(&values.slopes, i),
                             column(&self.points.design, index),
@@ -144,7 +148,7 @@ impl<'a> Request<'a> {
                             evidence,
                         );
                         (
-                            values.intercepts[i] + regression + dot(loadings, &fields) + effect.0,
+                            values.intercepts[i] + regression + dot(loadings, fields) + effect.0,
                             variance + effect.1,
                         )
                     }
@@ -158,6 +162,7 @@ impl<'a> Request<'a> {
     }
 
     /// What the site effects of a series with readings add to a query's mean and variance.
+    #[inline(always)]
     fn known_effect(
         &self,
         (index, i, moments): (usize, usize, bool),
@@ -277,16 +282,23 @@ impl Predictor for Request<'_> {
             variances: vec![0.0; self.count() * usize::from(given.wanted == Wanted::Moments)],
             ..Conditional::default()
         };
-        let mut remaining = self.runs.len() - 1;
+        let mut lines = vec![Line::default(); model.factors.len()];
+        let (mut fields, mut remaining) = (vec![0.0; lines.len()], self.runs.len() - 1);
         let visit = |step: isize, state: &mut State| {
             let earlier =
                 self.runs[..remaining].partition_point(|&start| queries[start].step < step);
             for batch in (earlier..remaining).step_by(BATCH) {
-                self.answer(
-                    batch..remaining.min(batch + BATCH),
-                    (values, basis, state),
-                    evidence,
-                    &mut result,
+                let runs = batch..remaining.min(batch + BATCH);
+                vectorised(
+                    #[inline(always)]
+                    || {
+                        self.answer(
+                            runs,
+                            (values, basis, state),
+                            (evidence, &mut lines, &mut fields),
+                            &mut result,
+                        )
+                    },
                 );
             }
             remaining = earlier;

@@ -2,11 +2,13 @@
 //!
 //! A contribution's position is its place times the number of sources, plus its source.
 
+use std::cell::OnceCell;
+
 use nalgebra::DMatrix;
 
 use super::Description;
-use crate::linalg::Matrix;
-use crate::spatial::{matern, matern_values};
+use crate::linalg::{Matrix, column};
+use crate::spatial::{MaternTable, matern, matern_values};
 
 /// The covariance between two sets of places.
 pub struct Covariance {
@@ -31,11 +33,104 @@ impl Description {
         }
     }
 
+    /// The range, and the smoothness of each pair of sources.
+    fn shape(&self, values: &[f64]) -> (f64, Vec<f64>) {
+        let (range, own) = match &self.space {
+            Some(space) => (
+                values[space.range],
+                space.smoothness.iter().map(|p| values[*p]).collect(),
+            ),
+            None => (1.0, vec![0.5; self.sources()]),
+        };
+        let pairs = (0..own.len()).flat_map(|i| (0..=i).map(move |k| (i, k)));
+        (range, pairs.map(|(i, k)| 0.5 * (own[i] + own[k])).collect())
+    }
+
     /// Between the sources at one place.
     pub(super) fn local_covariance(&self, values: &[f64]) -> DMatrix<f64> {
         DMatrix::from_fn(self.sources(), self.sources(), |i, k| {
             values[self.sds[i]] * values[self.sds[k]] * self.correlation(i, k, values)
         })
+    }
+}
+
+/// The logarithms of [`crate::Areas::separations`], with a column for each place.
+pub struct LogDistances {
+    strata: Vec<DMatrix<f64>>,
+    /// Of the finite ones.
+    span: (f64, f64),
+}
+
+impl LogDistances {
+    pub fn new(separations: Vec<DMatrix<f64>>) -> Self {
+        let logs = separations.iter().map(|own| own.transpose().map(f64::ln));
+        let strata: Vec<_> = logs.collect();
+        let finite = || strata.iter().flatten().copied().filter(|x| x.is_finite());
+        let span = finite().reduce(f64::min).zip(finite().reduce(f64::max));
+        Self {
+            span: span.unwrap_or_default(),
+            strata,
+        }
+    }
+}
+
+/// Covariances with the contributions at the sites. They are those of combinations of the
+/// contributions at other places, and each combination has its own table once it is asked for.
+pub struct CrossCovariance<'a> {
+    distances: &'a LogDistances,
+    log_range: f64,
+    local: DMatrix<f64>,
+    combinations: &'a DMatrix<f64>,
+    make_table: Box<dyn Fn(&Matrix) -> MaternTable>,
+    tables: Vec<OnceCell<MaternTable>>,
+}
+
+impl<'a> CrossCovariance<'a> {
+    pub fn new(
+        (description, values): (&Description, &[f64]),
+        distances: &'a LogDistances,
+        combinations: &'a DMatrix<f64>,
+    ) -> Self {
+        let (range, smoothness) = description.shape(values);
+        let (log_range, (least, most)) = (range.ln(), distances.span);
+        Self {
+            distances,
+            log_range,
+            local: description.local_covariance(values),
+            combinations,
+            make_table: Box::new(MaternTable::maker(
+                &smoothness,
+                (least - log_range, most - log_range),
+            )),
+            tables: (0..combinations.ncols()).map(|_| OnceCell::new()).collect(),
+        }
+    }
+
+    fn table(&self, combination: usize) -> MaternTable {
+        let (count, strata) = (self.local.nrows(), self.distances.strata.len() as f64);
+        let mut weights = Matrix::zeros(count * (count + 1) / 2, count);
+        for (i, weight) in column(self.combinations, combination).iter().enumerate() {
+            for k in 0..count {
+                weights[(pair(i, k) / 3, k)] = weight * self.local[(i, k)] / strata;
+            }
+        }
+        (self.make_table)(&weights)
+    }
+
+    /// Adds to `row` the covariances of one combination at a place. The row needs room for three more.
+    /// Without space, all places are the one of the distances.
+    #[inline(always)]
+    pub fn add(&self, (place, combination): (usize, usize), row: &mut [f64]) {
+        let table = self.tables[combination].get_or_init(|| self.table(combination));
+        for stratum in &self.distances.strata {
+            let distances = column(stratum, place.min(stratum.ncols() - 1));
+            for (site, distance) in distances.iter().enumerate() {
+                table.add(
+                    distance - self.log_range,
+                    &mut row[site * self.local.nrows()..],
+                );
+            }
+        }
     }
 }
 
@@ -52,15 +147,7 @@ impl Covariance {
     ) -> Self {
         let count = description.sources();
         let symmetric = distances.is_square() && *distances == distances.transpose();
-        let (range, own) = match &description.space {
-            Some(space) => (
-                values[space.range],
-                space.smoothness.iter().map(|p| values[*p]).collect(),
-            ),
-            None => (1.0, vec![0.5; count]),
-        };
-        let pairs = (0..count).flat_map(|i| (0..=i).map(move |k| (i, k)));
-        let smoothness: Vec<f64> = pairs.map(|(i, k)| 0.5 * (own[i] + own[k])).collect();
+        let (range, smoothness) = description.shape(values);
         let (mut xs, mut rows) = (
             Vec::new(),
             DMatrix::zeros(distances.nrows(), distances.ncols()),

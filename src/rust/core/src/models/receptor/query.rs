@@ -3,14 +3,14 @@
 
 use std::sync::OnceLock;
 
-use nalgebra::{DMatrix, DVector};
+use nalgebra::DMatrix;
 
 use super::Model;
-use super::covariance::Covariance;
+use super::covariance::{Covariance, CrossCovariance, LogDistances};
 use super::system::System;
 
 use crate::error::ensure;
-use crate::linalg::{Matrix, add_scaled, dot};
+use crate::linalg::{Matrix, add_scaled, column, dot, vectorised};
 use crate::observation::Completed;
 use crate::predict::{Conditional, Given, Predictor, Wanted};
 use crate::random::Stream;
@@ -41,21 +41,55 @@ pub struct Request<'a> {
     queries: Vec<Query>,
     places: Areas,
     /// From the places to those of a unit, and within each place if any is an area.
-    separations: Vec<DMatrix<f64>>,
+    separations: LogDistances,
     extents: Option<Vec<DMatrix<f64>>>,
     /// Among the places, once a draw of areas needs them.
     between: OnceLock<Vec<DMatrix<f64>>>,
 }
 
-/// The contributions at the places of one unit's queries, given its readings.
-struct Local {
-    means: Vec<f64>,
-    /// Empty unless variances are wanted.
-    kriging: Kriging,
+/// What one unit's readings say of the contributions at its places: their precision times the
+/// errors, and that precision. The latter is zero unless variances are wanted.
+struct Evidence {
+    pulls: Vec<f64>,
+    information: Matrix,
+}
+
+/// Queries are answered in batches that fit in the processor's cache.
+const BATCH: usize = 128;
+
+impl Evidence {
+    /// For some combinations at places: their means about the prior's, and their covariances with
+    /// the unit's contributions.
+    fn krige(
+        &self,
+        cross: &CrossCovariance,
+        mut rows: impl ExactSizeIterator<Item = (usize, usize)>,
+    ) -> (Vec<f64>, Matrix) {
+        let mut covariances = Matrix::zeros(rows.len(), self.pulls.len());
+        let mut means = vec![0.0; rows.len()];
+        vectorised(
+            #[inline(always)]
+            || {
+                for ((a, mean), own) in means.iter_mut().enumerate().zip(&mut rows) {
+                    let (entries, stride) = covariances.parts_mut();
+                    cross.add(own, &mut entries[a * stride..]);
+                    *mean = dot(&self.pulls, covariances.row(a));
+                }
+            },
+        );
+        (means, covariances)
+    }
+}
+
+/// That of a query's unit.
+fn key(model: &Model, query: &Query) -> (usize, usize) {
+    let apart = model.description.space.is_none();
+    (query.step, usize::from(apart) * query.place)
 }
 
 impl<'a> Request<'a> {
-    /// Queries are sorted by step and place. Without space, `places` is not used.
+    /// Queries are sorted by step, and those of one place and step stand together. Without space,
+    /// they are sorted by place too, and `places` is not used.
     pub fn new(model: &'a Model, queries: Vec<Query>, places: Areas) -> Result<Self> {
         let description = &model.description;
         let known = |query: &Query| {
@@ -68,7 +102,7 @@ impl<'a> Request<'a> {
         };
         ensure(queries.iter().all(known), "queries are of known series")?;
         ensure(
-            queries.is_sorted_by_key(|query| (query.step, query.place)),
+            queries.is_sorted_by_key(|query| key(model, query)),
             "queries are sorted",
         )?;
         let separations = match &description.space {
@@ -86,30 +120,32 @@ impl<'a> Request<'a> {
             queries,
             extents: places.extents(),
             places,
-            separations,
+            separations: LogDistances::new(separations),
             between: OnceLock::new(),
         })
     }
 
-    fn key(&self, query: &Query) -> (usize, usize) {
-        let apart = self.model.description.space.is_none();
-        (query.step, usize::from(apart) * query.place)
+    /// A query's column among the sources and then the species.
+    fn combination(&self, query: &Query) -> usize {
+        match query.quantity {
+            Quantity::Contribution(k) => k,
+            Quantity::Signal(j) | Quantity::Response(j, _) => self.model.description.sources() + j,
+        }
     }
 
-    /// `covariances` are within a unit, and from the request's places to a unit's.
-    fn condition_unit(
-        &self,
-        (key, places, with_variances): ((usize, usize), &[usize], bool),
-        (covariances, values): (&[Matrix; 2], &[f64]),
+    /// `covariance` is that within a unit.
+    fn evidence(
+        (key, with_variances): ((usize, usize), bool),
+        covariance: &Matrix,
         (model, system): (&Model, &mut System),
-    ) -> Result<Local> {
+    ) -> Result<Evidence> {
         let (patterns, width) = (&model.patterns, model.width());
         let count = model.description.sources();
         let (mut pulls, mut information) = (vec![0.0; width], Matrix::zeros(width, width));
         if let Ok(index) = patterns.units.binary_search_by_key(&key, |unit| unit.key) {
             let unit = &patterns.units[index];
             let visits = &patterns.all[unit.pattern].visits;
-            system.set_visits(visits, &covariances[0])?;
+            system.set_visits(visits, covariance)?;
             let mut scores = vec![0.0; visits.len() * count];
             system.score(
                 visits,
@@ -132,31 +168,18 @@ impl<'a> Request<'a> {
                 system.add_sandwich(visits, &inverse, (&mut information, width));
             }
         }
-        let cross = Matrix::from_rows(places.len() * count, width, |position, row| {
-            let place = places[position / count].min(self.separations[0].nrows() - 1);
-            row.copy_from_slice(&covariances[1].row(place * count + position % count)[..width]);
-        });
-        let mean = |position: usize| {
-            values[self.model.description.means[position % count]]
-                + dot(&pulls, cross.row(position))
-        };
-        Ok(Local {
-            means: (0..cross.rows).map(mean).collect(),
-            kriging: match with_variances {
-                true => Kriging::new(cross, &information),
-                false => Kriging::new(Matrix::zeros(0, 0), &Matrix::zeros(0, 0)),
-            },
-        })
+        Ok(Evidence { pulls, information })
     }
 
-    /// Adds one joint draw of the errors to the means.
+    /// One joint draw of a unit's queries, about the prior's means.
     fn draw(
         &self,
-        places: &[usize],
-        local: &mut Local,
-        values: &[f64],
+        (unit, evidence): (&[Query], &Evidence),
+        (cross, combinations, values): (&CrossCovariance, &DMatrix<f64>, &[f64]),
         rng: &mut Stream,
-    ) -> Result<()> {
+    ) -> Result<Vec<f64>> {
+        let runs = unit.chunk_by(|a, b| a.place == b.place);
+        let places: &[usize] = &Vec::from_iter(runs.clone().map(|run| run[0].place));
         let description = &self.model.description;
         let between = match (&description.space, &self.extents) {
             (None, _) => vec![DMatrix::zeros(1, 1)],
@@ -172,9 +195,16 @@ impl<'a> Request<'a> {
             .collect(),
         };
         let prior = Covariance::of_means(description, &between, values);
-        let errors = local.kriging.draw_errors(|a, b| prior[(a, b)], rng)?;
-        add_scaled(&mut local.means, 1.0, errors.as_slice());
-        Ok(())
+        let count = description.sources();
+        let rows = (0..places.len() * count).map(|a| (places[a / count], a % count));
+        let (mut drawn, covariances) = evidence.krige(cross, rows);
+        let kriging = Kriging::new(covariances, &evidence.information);
+        let errors = kriging.draw_errors(|a, b| prior[(a, b)], rng)?;
+        add_scaled(&mut drawn, 1.0, errors.as_slice());
+        let combined = runs.zip(drawn.chunks(count)).flat_map(|(run, own)| {
+            (run.iter()).map(|query| dot(column(combinations, self.combination(query)), own))
+        });
+        Ok(combined.collect())
     }
 }
 
@@ -207,56 +237,56 @@ impl Predictor for Request<'_> {
             &self.model.description,
             self.model.complete(given.parameters)?,
         );
-        let covariances = [
-            std::slice::from_ref(&self.model.distances),
-            &self.separations,
-        ]
-        .map(|own| Covariance::of_means(description, own, &values));
-        let within =
-            (self.extents.as_ref()).map(|own| Covariance::of_means(description, own, &values));
+        let of_means = |own: &[DMatrix<f64>]| Covariance::of_means(description, own, &values);
+        let covariance = of_means(std::slice::from_ref(&self.model.distances));
+        let within = self.extents.as_deref().map(of_means);
         let model = model.as_ref().unwrap_or(self.model);
         system.set_parameters(model, &values);
-        let (count, prior) = (description.sources(), description.local_covariance(&values));
-        let (sources, species) = (
-            DMatrix::identity(count, count),
-            description.profiles.map(|p| values[p]).transpose(),
-        );
-        let mut result = Conditional::default();
-        for unit in self.queries.chunk_by(|a, b| self.key(a) == self.key(b)) {
+        let count = description.sources();
+        let combinations = DMatrix::from_fn(count, count + description.species(), |k, c| {
+            (c.checked_sub(count))
+                .map_or(f64::from(k == c), |j| values[description.profiles[(j, k)]])
+        });
+        let cross = CrossCovariance::new((description, &values), &self.separations, &combinations);
+        let local = combinations.tr_mul(&description.local_covariance(&values)) * &combinations;
+        let prior_variance = |query: &Query| {
+            let c = self.combination(query);
+            within.as_ref().map_or(local[(c, c)], |within| {
+                let weights = column(&combinations, c);
+                let line = |i: usize| dot(within.row(query.place * count + i), weights);
+                (0..count).map(|i| weights[i] * line(i)).sum()
+            })
+        };
+        let mut result = Conditional::with_room(self.count());
+        for unit in self.queries.chunk_by(|a, b| key(model, a) == key(model, b)) {
             given.monitor.check()?;
-            let runs = unit.chunk_by(|a, b| a.place == b.place);
-            let places: Vec<usize> = runs.clone().map(|run| run[0].place).collect();
-            let asked = (
-                self.key(&unit[0]),
-                &places[..],
-                given.wanted != Wanted::Means,
-            );
-            let mut local = self.condition_unit(asked, (&covariances, &values), (model, system))?;
+            let asked = (key(model, &unit[0]), given.wanted != Wanted::Means);
+            let evidence = Self::evidence(asked, &covariance, (model, system))?;
             if given.wanted == Wanted::Draw {
-                self.draw(&places, &mut local, &values, given.rng)?;
+                let known = (&cross, &combinations, &values[..]);
+                (result.values).extend(self.draw((unit, &evidence), known, given.rng)?);
+                continue;
             }
-            for (first, run) in (0..).step_by(count).zip(runs) {
-                let means = DVector::from_column_slice(&local.means[first..][..count]);
-                let covariance = (given.wanted == Wanted::Moments).then(|| {
-                    DMatrix::from_fn(count, count, |i, k| {
-                        let own = |all: &Matrix| all[(run[0].place * count + i, k)];
-                        within.as_ref().map_or(prior[(i, k)], own)
-                            - local.kriging.explained(first + i, first + k)
-                    })
-                });
-                for query in run {
-                    let weights = match query.quantity {
-                        Quantity::Contribution(k) => sources.column(k),
-                        Quantity::Signal(j) | Quantity::Response(j, _) => species.column(j),
-                    };
-                    if let Quantity::Response(j, known) = query.quantity {
-                        result.noise.resize(self.count(), 0.0);
-                        result.noise[result.values.len()] = values[description.noise[j]] + known;
-                    }
-                    result.values.push(weights.dot(&means));
-                    let variance = |own: &DMatrix<f64>| (own * weights).dot(&weights).max(0.0);
-                    result.variances.extend(covariance.as_ref().map(variance));
+            for batch in unit.chunks(BATCH) {
+                let rows = (batch.iter()).map(|query| (query.place, self.combination(query)));
+                let (means, covariances) = evidence.krige(&cross, rows);
+                result.values.extend(means);
+                if given.wanted == Wanted::Moments {
+                    let kriging = Kriging::new(covariances, &evidence.information);
+                    let left =
+                        |(a, query)| (prior_variance(query) - kriging.explained(a, a)).max(0.0);
+                    result.variances.extend(batch.iter().enumerate().map(left));
                 }
+            }
+        }
+        let means: Vec<f64> = description.means.iter().map(|p| values[*p]).collect();
+        let means =
+            Vec::from_iter((0..local.nrows()).map(|c| dot(column(&combinations, c), &means)));
+        for (index, query) in self.queries.iter().enumerate() {
+            result.values[index] += means[self.combination(query)];
+            if let Quantity::Response(j, known) = query.quantity {
+                result.noise.resize(self.count(), 0.0);
+                result.noise[index] = values[description.noise[j]] + known;
             }
         }
         Ok(result)

@@ -5,9 +5,11 @@ use nalgebra::DMatrix;
 use super::Model;
 use super::model::gather;
 use crate::Result;
-use crate::linalg::{Banded, Matrix, column, dot};
+use crate::linalg::{Banded, Matrix, column, dot, vectorised};
 use crate::random::Stream;
 use crate::spatial::{Kriging, distances};
+
+const BATCH: usize = 128;
 
 /// Places, described as a side's sites are.
 #[derive(Clone, Debug)]
@@ -22,8 +24,8 @@ pub struct Places {
 pub(super) struct Unmonitored {
     places: Vec<usize>,
     positions: DMatrix<f64>,
-    /// Sites by these places.
-    distances: DMatrix<f64>,
+    /// From these places to the sites, in batches that fit in the processor's cache.
+    distances: Vec<Matrix>,
 }
 
 impl Unmonitored {
@@ -32,8 +34,14 @@ impl Unmonitored {
             .filter(|k| places.sites[v][*k].is_none())
             .collect();
         let positions = places.positions.select_columns(&own);
+        let all = distances(&model.sides[v].positions, &positions);
+        let batch = |first: usize| {
+            Matrix::from_rows(BATCH.min(own.len() - first), all.nrows(), |a, row| {
+                row.copy_from_slice(column(&all, first + a))
+            })
+        };
         Self {
-            distances: distances(&model.sides[v].positions, &positions),
+            distances: (0..own.len()).step_by(BATCH).map(batch).collect(),
             places: own,
             positions,
         }
@@ -72,24 +80,46 @@ impl Model {
         }
         let mut variances = DMatrix::zeros(means.nrows(), means.ncols());
         let residuals = self.residuals(v, values) - &side.design * (coefficients - typical);
-        for j in (0..side.fields()).filter(|j| self.has_field(v, *j) && !new.places.is_empty()) {
-            let [variance, range, nugget] = self.shape((v, j), values);
-
-            let cross = Matrix::from_rows(new.places.len(), side.sites(), |a, row| {
-                self.matern
-                    .fill(row, column(&new.distances, a), (range.recip(), variance));
-            });
+        let fields = (0..side.fields()).filter(|j| self.has_field(v, *j) && !new.places.is_empty());
+        let mut precisions = Vec::new();
+        for j in fields {
             let (precision, _) = self.inverse_covariance((v, j), values, matrix)?;
-            let kriging = Kriging::new(cross, &Matrix::from_symmetric(&precision));
-            for (a, &place) in new.places.iter().enumerate() {
-                means[(j, place)] += dot(kriging.weights.row(a), column(&residuals, j));
-                if rng.is_none() {
-                    variances[(j, place)] =
-                        (variance - kriging.explained(a, a)).max(0.0) + variance * nugget;
-                }
+            precisions.push((
+                j,
+                self.shape((v, j), values),
+                Matrix::from_symmetric(&precision),
+            ));
+        }
+        let covariances = |distances: &Matrix, [variance, range, _]: [f64; 3]| {
+            let mut cross = Matrix::zeros(distances.rows, distances.columns);
+            let shape = (range.recip(), variance);
+            (self.matern).fill(cross.parts_mut().0, distances.parts().0, shape);
+            cross
+        };
+        for (distances, own) in new.distances.iter().zip(new.places.chunks(BATCH)) {
+            for &(j, shape @ [variance, _, nugget], ref precision) in &precisions {
+                let kriging = Kriging::new(covariances(distances, shape), precision);
+                vectorised(
+                    #[inline(always)]
+                    || {
+                        for (a, &place) in own.iter().enumerate() {
+                            means[(j, place)] += dot(kriging.weights.row(a), column(&residuals, j));
+                            if rng.is_none() {
+                                variances[(j, place)] = variance * nugget
+                                    + (variance - kriging.explained(a, a)).max(0.0);
+                            }
+                        }
+                    },
+                );
             }
-            if let Some(rng) = &mut rng {
-                let apart = distances(&new.positions, &new.positions);
+        }
+        if let Some(rng) = &mut rng {
+            let all = Matrix::from_rows(new.places.len(), side.sites(), |a, row| {
+                row.copy_from_slice(&new.distances[a / BATCH].row(a % BATCH)[..row.len()])
+            });
+            let apart = distances(&new.positions, &new.positions);
+            for &(j, shape @ [variance, range, nugget], ref precision) in &precisions {
+                let kriging = Kriging::new(covariances(&all, shape), precision);
                 let prior = |a, b| {
                     variance * (self.matern.at(apart[(a, b)] / range) + f64::from(a == b) * nugget)
                 };

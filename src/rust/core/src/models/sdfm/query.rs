@@ -16,6 +16,7 @@ use super::sweep::Workspace;
 use super::{Model, PREDICTOR, Places, RESPONSE};
 use crate::Result;
 use crate::error::ensure;
+use crate::linalg::{column, dot};
 use crate::mcmc::Gibbs;
 use crate::observation::{Completed, Residuals};
 use crate::predict::{Conditional, Given, Predictor, Wanted};
@@ -213,17 +214,16 @@ impl<'a> Request<'a> {
             }
             Quantity::Signal | Quantity::Response => {
                 let Kriged { means, variances } = of(query.side);
-                let loadings = means.column(place);
-                let columns = moments.covariance.column_iter().zip(&loadings);
-                let of_factors: f64 = columns
-                    .map(|(column, loading)| loading * column.dot(&loadings))
+                let loadings = column(means, place);
+                let of_factors: f64 = (loadings.iter().enumerate())
+                    .map(|(j, loading)| loading * dot(column(&moments.covariance, j), loadings))
                     .sum();
                 let passed: f64 = (0..links.nrows())
                     .map(|k| moments.linked[k] * linked(k))
                     .sum();
                 (
-                    side.centre + loadings.dot(&moments.means),
-                    of_factors + variances.column(place).dot(&moments.own) + passed,
+                    side.centre + dot(loadings, moments.means.as_slice()),
+                    of_factors + dot(column(variances, place), moments.own.as_slice()) + passed,
                 )
             }
         }
@@ -302,7 +302,7 @@ impl Predictor for Request<'_> {
         }
 
         let links = [gather(&model.links, &values), DMatrix::zeros(0, 0)];
-        let mut result = Conditional::default();
+        let mut result = Conditional::with_room(self.count());
         let mut scores = HashMap::new();
         for run in self
             .queries
