@@ -27,7 +27,7 @@ and log-normal sources in \code{\link[=fit_receptor]{fit_receptor()}} choose how
 while their chains disagree, and say so.}
 
 \item{warmup}{Whole number: the iterations that each chain discards. \code{NULL} takes 15 for the
-independence sampler and 250 for Hamiltonian Monte Carlo, which tunes itself during them; or
+Metropolis samplers and 250 for Hamiltonian Monte Carlo, which tunes itself during them; or
 25 to 100 where they take turns with other draws; 600 for \code{\link[=fit_sdfm]{fit_sdfm()}}; and 80 for log-normal
 sources, whose chains start again from their ends if they disagree.}
 
@@ -40,7 +40,7 @@ machine, a seed gives the same draws on any number of threads.}
 \link[=predict.stfactor_fit]{predict()}. \code{NULL} takes one for each core that this process may use, up
 to 8. That is \code{\link[parallelly:availableCores]{parallelly::availableCores()}}, which respects CPU affinity, containers' limits,
 schedulers such as Slurm, and \code{options(mc.cores)}. Threads beyond one per chain help the
-independence sampler, and a model with hundreds of knots.}
+Metropolis samplers, and a model with hundreds of knots.}
 
 \item{progress}{\code{TRUE} or \code{FALSE}: whether to show a progress bar with the time left.}
 
@@ -67,9 +67,9 @@ An object of class \code{stfactor_control}. With \code{method = "ml"}, only \cod
 \description{
 The defaults suit most fits. Each model chooses its own sampler of the exact posterior, and
 \link[=summary.stfactor_fit]{summary()} says which and why. \code{\link[=fit_dpc]{fit_dpc()}} and \code{\link[=fit_receptor]{fit_receptor()}} try a
-normal approximation as the proposal of an independence Metropolis sampler, and otherwise run
-Hamiltonian Monte Carlo. \code{\link[=fit_field]{fit_field()}} runs that too, and \code{\link[=fit_sdfm]{fit_sdfm()}} a Gibbs sampler. Gaps,
-censored readings and Student weights are drawn in turn with the parameters.
+normal approximation as the proposal of a Metropolis sampler, independent or over-relaxed, and
+otherwise run Hamiltonian Monte Carlo. \code{\link[=fit_field]{fit_field()}} runs that too, and \code{\link[=fit_sdfm]{fit_sdfm()}} a Gibbs
+sampler. Gaps, censored readings and Student weights are drawn in turn with the parameters.
 }
 \section{Several machines}{
 With a \code{future::plan()} other than sequential, the search runs in this session and each chain
