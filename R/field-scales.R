@@ -10,7 +10,8 @@ default_scales <- function(data) {
   hourly <- isTRUE(periods[["day"]] >= 12)
   walks <- isTRUE(steps >= max(2 * periods[["year"]], 10))
   periods <- periods[which(periods >= 4 & steps >= 2 * periods)]
-  count <- max(1 + (steps >= 20) + (steps >= 60) - walks, 1)
+  # In a long record, two time constants lie too far apart, and the slower mimics the trend.
+  count <- max(1 + (steps >= 20) + (steps >= 60) - (walks && steps < 600), 1)
   Reduce(`+`, c(
     list(constant_field(), white_noise()), rep(list(autoregressive(order = 1 + hourly)), count),
     if (walks) list(random_walk()),

@@ -24,8 +24,8 @@
 #'   readings are used, so an object made by [monitor_data()] can be screened before any fit.
 #' @param ... Must be empty.
 #' @param variables `NULL` for all, or character: the variables to screen.
-#' @param alpha A number above 0 and up to 1: the chance that a sound network has any suspect. With
-#'   1, each series' likeliest change is listed.
+#' @param alpha A number above 0 and up to 1: a bound on the chance that a sound network has any
+#'   suspect. With 1, each series' likeliest change is listed.
 #' @return A data frame of class `stfactor_suspects`, with the most suspect first, and no rows if
 #'   there is none. It has the site, the variable, the `kind` (`"step"` or `"drift"`), and the first
 #'   and last time `from` and `to`. `size` is the mean excess of those readings in original units,
@@ -44,7 +44,7 @@
 #' suspects
 #' plot(suspects)
 #' @export
-suspect_sites <- function(fit, ..., variables = NULL, alpha = 0.05) {
+suspect_sites <- function(fit, ..., variables = NULL, alpha = 0.1) {
   check_no_dots(...)
   check_given(fit)
   data <- if (inherits(fit, "monitor_data")) fit else check_fit_class(fit)$data
@@ -109,7 +109,7 @@ network_suspects <- function(network, alpha, count) {
       next
     }
     found <- c(found, list(best))
-    clear <- best$p_value < min(alpha, 0.05)
+    clear <- best$p_value < min(alpha, 0.1)
     if (clear) network <- corrected(network, best)
     columns <- vapply(changes, `[[`, 0, "column")
     stale <- stale | clear & (network$weights[columns, best$column] > 0 | columns == best$column)

@@ -17,6 +17,7 @@ test_that("the default scales follow the time grid, and the fit says what it cho
       start, strrep("autoregressive() + ", 2), "random_walk() + seasonal(\"year\", harmonics = 2)"
     )
   )
+  expect_match(chosen(as.Date("2010-01-05") + 0:800), "(autoregressive\\(\\) \\+ ){3}random_walk")
   expect_identical(
     chosen(as.POSIXct("2020-01-01", "UTC") + 3600 * 0:99),
     paste0(start, strrep("autoregressive(order = 2) + ", 3), "seasonal(\"day\", harmonics = 3)")

@@ -291,7 +291,7 @@ impl<'a> Answers<'a> {
                 for (query, value) in self.queries.list.iter().zip(values) {
                     if let Some((first, weights)) = weights(query.place) {
                         let start = (query.occasion * size + query.variable) * count + first;
-                        *value += Lanes::dot(weights, &at_occasions[start..]).sum();
+                        *value += Lanes::inner(weights, &at_occasions[start..]);
                     }
                 }
             },
@@ -348,6 +348,7 @@ impl<'a> Answers<'a> {
     }
 
     /// A query's noise variance.
+    #[inline]
     pub fn noise(&self, k: usize) -> f64 {
         let query = self.queries.list[k];
         self.makeups[query.place].local
