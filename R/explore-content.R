@@ -73,29 +73,39 @@ viewer_layers <- function(kind, fit, steps, cells, asked) {
     asked$ndraws <- min(asked$ndraws, 8)
     place_values(fit, kind, cells$places, steps, asked, chosen)
   }
-  readings <- if (kind == "variable") reading_array(data, sites, steps)
-  below <- if (kind == "variable") reading_array(data, sites, steps, is_censored(data))
   lapply(seq_along(titles), function(k) {
     own <- function(values) {
       if (!is.null(values)) take_rows(values, seq(k, nrow(values), length(titles)))
     }
-    logged <- kind == "variable" && data$transform[[k]] == "log"
-    spread <- function(values) if (logged) 100 * values$sd / values$mean else values$sd
-    series <- as.list(own(at_sites)[c("mean", "sd", "lower", "upper")])
-    series$reading <- if (!is.null(readings)) c(readings[k, , ])
-    limit <- if (kind == "variable") stats::na.omit(resolve_threshold(asked$threshold, chosen)[k])
-    if (length(limit)) series$exceedance <- own(at_sites)$p_above
-    list(
-      below = I(if (!is.null(below)) which(below[k, , ] == 1) - 1 else numeric()),
-      kind = kind, title = titles[k], logged = logged, series = lapply(series, encode_numbers),
-      mean = colour_scale(own(surface)$mean, series$mean, logged, kind == "factor"),
-      uncertainty = colour_scale(spread(own(surface)), spread(series), ink = inks$uncertainty),
-      threshold = if (length(limit)) as_text(c(limit)),
-      exceedance = if (length(limit)) {
-        colour_scale(own(surface)$p_above, NULL, ink = inks$probability, range = 0:1)
-      }
-    )
+    read <- if (kind == "variable") {
+      list(
+        logged = data$transform[[k]] == "log",
+        reading = c(reading_array(data, sites, steps)[k, , ]),
+        below = which(reading_array(data, sites, steps, is_censored(data))[k, , ] == 1) - 1,
+        limit = stats::na.omit(resolve_threshold(asked$threshold, chosen)[k])
+      )
+    }
+    c(list(kind = kind, title = titles[k]), viewer_layer(own(at_sites), own(surface), read, kind))
   })
+}
+
+# `read` has what only a variable has: whether it is `logged`, each `reading`, those `below` their
+# detection limits, and any `limit` to exceed.
+viewer_layer <- function(at_sites, surface, read, kind) {
+  logged <- isTRUE(read$logged)
+  spread <- function(values) if (logged) 100 * values$sd / values$mean else values$sd
+  series <- as.list(at_sites[c("mean", "sd", "lower", "upper")])
+  series$reading <- read$reading
+  if (length(read$limit)) series$exceedance <- at_sites$p_above
+  list(
+    below = I(as.double(read$below)), logged = logged, series = lapply(series, encode_numbers),
+    mean = colour_scale(surface$mean, series$mean, logged, kind == "factor"),
+    uncertainty = colour_scale(spread(surface), spread(series), ink = inks$uncertainty),
+    threshold = if (length(read$limit)) as_text(c(read$limit)),
+    exceedance = if (length(read$limit)) {
+      colour_scale(surface$p_above, NULL, ink = inks$probability, range = 0:1)
+    }
+  )
 }
 
 # The colours and their range, and each cell's place in that range as a byte, of which 255 is a

@@ -57,7 +57,7 @@ cell_fade <- function(cells, data) {
     least - 0.08 * log(rowSums(exp((least - apart) / 0.08)))
   }
   hull <- even_points(list(sites[grDevices::chull(sites), , drop = FALSE]), planar, 300)
-  apart <- pmin(soft_distance(sites), if (length(hull)) soft_distance(hull) + 0.55 else Inf)
+  apart <- pmin(soft_distance(sites), if (length(hull)) soft_distance(hull) + 0.45 else Inf)
   share <- pmin(pmax((1 - apart) / 0.65, 0), 1)
   share^2 * (3 - 2 * share)
 }

@@ -5,7 +5,7 @@
 suggest_sites <- function(fit, candidates, n = 1, region = NULL, ..., variables = NULL, time = NULL,
                           covariates = NULL) {
   check_no_dots(...)
-  data <- check_fit_class(fit)$data
+  check_fit_class(fit)
   check_given(candidates)
   if (inherits(candidates, "sfc")) candidates <- sf::st_sf(geometry = candidates)
   places <- candidate_places(candidates, fit)

@@ -175,5 +175,6 @@ autoplot.stfactor_suspects <- function(object, n = 6, ...) {
     ggplot2::labs(
       x = NULL, y = "Reading above the neighbours'", caption = "The line is the fitted change."
     ) +
-    plain_theme()
+    plain_theme() +
+    ggplot2::theme(plot.margin = ggplot2::margin(6, 20, 6, 6))
 }

@@ -69,7 +69,8 @@ summarising <- function() {
   if (!dir.exists(file.path(Sys.getenv("STFACTOR_DATA"), "lombardy"))) {
     return(cat("A year's summary needs STFACTOR_DATA.\n"))
   }
-  table <- transform(read_lombardy(), value = exp(value))
+  table <- read_lombardy()
+  table$value <- exp(table$value)
   net <- monitor_data(table, "value", variable = "variable", crs = 4326, transform = "log")
   fit <- suppressMessages(fit_field(net, control = mcmc_control(seed = 1)))
   cells <- expand.grid(lapply(table[c("lon", "lat")], function(x) seq(min(x), max(x), len = 100)))

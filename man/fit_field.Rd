@@ -93,10 +93,10 @@ up to six \code{site_loading}. Other places get kriged values, whose uncertainty
 \section{Time scales}{
 The default \code{factors} are lasting levels (\code{constant_field()}), white noise and an autoregression.
 A record of 20 steps gets a second autoregression, and one of 60 a third. If the record spans two
-years, a random walk replaces the last of several. The shortest of a day, a week and a year that
-has four steps and is covered twice gets a \code{seasonal()} block with two harmonics. With twelve
-steps a day or more, that block has three, and the autoregressions have order 2. With fewer than
-three places there are no smooth parts.
+years, it gets a random walk, which under 600 steps replaces the last of several. The shortest of
+a day, a week and a year that has four steps and is covered twice gets a \code{seasonal()} block with
+two harmonics. With twelve steps a day or more, that block has three, and the autoregressions
+have order 2. With fewer than three places there are no smooth parts.
 
 A lone autoregression has its \code{time_scale} estimated. Several have theirs fixed, at values from
 1.3 steps to a sixth of the record, or to a 36th of it beside a random walk. To estimate those

@@ -6,7 +6,7 @@
 \alias{autoplot.stfactor_suspects}
 \title{Steps and drifts that a monitor's neighbours don't share}
 \usage{
-suspect_sites(fit, ..., variables = NULL, alpha = 0.05)
+suspect_sites(fit, ..., variables = NULL, alpha = 0.1)
 
 \method{plot}{stfactor_suspects}(x, n = 6, ...)
 
@@ -20,8 +20,8 @@ readings are used, so an object made by \code{\link[=monitor_data]{monitor_data(
 
 \item{variables}{\code{NULL} for all, or character: the variables to screen.}
 
-\item{alpha}{A number above 0 and up to 1: the chance that a sound network has any suspect. With
-1, each series' likeliest change is listed.}
+\item{alpha}{A number above 0 and up to 1: a bound on the chance that a sound network has any
+suspect. With 1, each series' likeliest change is listed.}
 
 \item{x, object}{The result of \code{suspect_sites()}, or some of its rows.}
 

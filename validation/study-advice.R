@@ -6,8 +6,9 @@ screen <- function(table) {
   suppressMessages(suspect_sites(monitor_data(table, "value", variable = "variable", crs = 4326)))
 }
 
-# The rank of the first suspect at that site that overlaps the `wrong` rows.
-rank_of <- function(table, wrong) {
+# Multiplies the `wrong` rows by `factor`, and gives the rank of the first suspect to overlap them.
+rank_of <- function(table, wrong, factor) {
+  table$value <- table$value + log(factor) * wrong
   found <- screen(table)
   own <- table[wrong, ]
   hit <- found$site == own$site[1] & found$variable == own$variable[1] &
@@ -24,7 +25,7 @@ study_planted <- function() {
       day <- as.numeric(table$time - min(table$time)) - sample(0:305, 1)
       wrong <- table$site == sample(names(counts)[counts >= 300], 1) & table$variable == "pm10" &
         day >= 0 & day < 60
-      rank_of(transform(table, value = value + log(2) * wrong), wrong)
+      rank_of(table, wrong, 2)
     }))
     verdict(
       mean(ranks <= 5) >= 0.8, name, ": a doubling for 60 days has the ranks ", toString(ranks)
@@ -60,7 +61,7 @@ study_simulated <- function() {
       own <- table$site == sample(names(counts)[counts > 0.8 * max(counts)], 1) &
         table$variable == table$variable[1]
       wrong <- own & table$time > quantile(table$time[own], runif(1, 0.3, 0.7), type = 1)
-      c(nrow(screen(table)), rank_of(transform(table, value = value + log(1.3) * wrong), wrong))
+      c(nrow(screen(table)), rank_of(table, wrong, 1.3))
     }))
     counts <- c(sum(found[1, ] > 0), sum(found[2, ] == 1))
     verdict(name == "seasons" || (counts[1] <= 4 && counts[2] >= 32), sprintf(

@@ -53,7 +53,8 @@ function drawSurface(bytes, scale, time) {
   content.cells.near.forEach((cell, k) => {
     const pixel = (height - 1 - Math.floor(cell / width)) * width + (cell % width);
     const byte = bytes[k * content.times.length + time];
-    if (byte < 255) image.data.set([...colourAt(byte / 254, scale), content.cells.fade[k]], 4 * pixel);
+    if (byte === 255) return;
+    image.data.set([...colourAt(byte / 254, scale), content.cells.fade[k]], 4 * pixel);
   });
   canvas.getContext("2d").putImageData(image, 0, 0);
 }
