@@ -169,7 +169,8 @@ place_times <- function(data, given, step, date_order, snap, stamps, duplicates)
   }
   moved <- if (snap) snap_times(times, step, stamps, data$covariates[["hours_from_utc"]]) else times
   timed <- infer_time_grid(
-    moved, step, data$columns$time, data$source_rows, irregular = nrow(data$sites) == 1
+    moved, step, data$columns$time, data$source_rows,
+    irregular = nrow(data$sites) == 1 || time_kind(moved) == "date"
   )
   data$grid <- timed$grid
   if (timed$grid$kind == "datetime") data$grid$stamps <- stamps

@@ -15,7 +15,7 @@ check_not_coded <- function(distinct, column) {
 }
 
 # One Wednesday among Tuesdays would turn a weekly grid into a daily one. Where times may be
-# `irregular`, as a lone site's make-up samples are, more than a few strays are no slips.
+# `irregular`, as the dates of make-up samples are, more than a few strays are no slips.
 check_stray_times <- function(ordinals, grid, rows_of, distinct, irregular) {
   if (length(ordinals) < 10) {
     return(invisible())

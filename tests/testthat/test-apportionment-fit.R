@@ -121,11 +121,13 @@ test_that("held-out readings choose the number of sources", {
   expect_identical(ncol(attr(found, "fits")[[2]]$model$sources), 3L)
 })
 
-test_that("a lone site's make-up samples need no step", {
+test_that("make-up samples need no step", {
   table <- data.frame(site = 1, lon = 0, lat = 0, time = c(3 * 1:100, 3 * 1:5 + 1), so4 = 1)
   expect_message(net <- monitor_data(table, "so4", crs = NA), "irregular")
   expect_identical(net$grid$step, 1)
   expect_refusal(monitor_data(table[1:101, ], "so4", crs = NA), "Nearly all times")
+  table <- transform(table, site = time %% 2, time = as.Date("2020-01-01") + time)
+  expect_message(monitor_data(table, "so4", crs = NA), "irregular")
 })
 
 test_that("uncertainties that come from the readings bias a fit little, and misfit is excess", {
