@@ -14,8 +14,10 @@ from esat.model.batch_sa import BatchSA
 
 
 def main(folder: Path, sources: int) -> None:
+    # ESAT's Rust routine takes the memory as column after column, which is how pandas gives it.
     values, errors = (
-        np.loadtxt(folder / f"{name}.csv", delimiter=",") for name in ("values", "uncertainties")
+        np.asfortranarray(np.loadtxt(folder / f"{name}.csv", delimiter=","))
+        for name in ("values", "uncertainties")
     )
     began = time.time()
     batch = BatchSA(V=values, U=errors, factors=sources, models=20, method="ls-nmf", verbose=False)
