@@ -44,7 +44,7 @@ map_cells <- function(data, count = 4000, limits = map_limits(data)) {
 }
 
 # One among the sites, and zero beyond their reach. A soft minimum of the distances leaves no
-# scallops around single sites, and voids inside the sites' hull stay visible.
+# scallops around single sites, and inside the sites' hull only wide voids turn pale.
 cell_fade <- function(cells, data) {
   flat <- function(points) cbind(points$x, points$y * map_aspect(data))
   sites <- unique(flat(map_sites(data)))
@@ -57,7 +57,8 @@ cell_fade <- function(cells, data) {
     least - 0.08 * log(rowSums(exp((least - apart) / 0.08)))
   }
   hull <- even_points(list(sites[grDevices::chull(sites), , drop = FALSE]), planar, 300)
-  apart <- pmin(soft_distance(sites), if (length(hull)) soft_distance(hull) + 0.45 else Inf)
+  apart <- soft_distance(sites)
+  if (length(hull)) apart <- pmin(apart, soft_distance(hull) + pmin(0.3 * apart, 0.65))
   share <- pmin(pmax((1 - apart) / 0.65, 0), 1)
   share^2 * (3 - 2 * share)
 }

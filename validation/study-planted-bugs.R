@@ -18,7 +18,10 @@ bugs <- list(
   ),
   "a Jacobian one power too high in the change of basis around anchors" = c(
     "models/sdfm/moves.rs", "let moved = rows.iter()",
-    "let coordinates = coordinates + ON as usize * pinned.len().min(1); let moved = rows.iter()"
+    paste(
+      "let coordinates = coordinates + ON as usize * (side.sites() - sites).min(1);",
+      "let moved = rows.iter()"
+    )
   ),
   "a Jacobian where the shocks are held, which need none" = c(
     "models/sdfm/interweaving.rs", "likelihood(&scaled)", "likelihood(&scaled) + ON * 0.5 * u"
