@@ -18,8 +18,8 @@ use cases::{Block, Coupling, Options, describe};
 const REPLICATES: u64 = 3000;
 
 /// Functions of each free parameter, the likelihood and the fields' distances, before sweeps less
-/// after them.
-fn changes(options: &Options, seed: u64) -> Vec<f64> {
+/// after them. The sweeps are `whole`, or have only their rescaling.
+fn changes(options: &Options, whole: bool, seed: u64) -> Vec<f64> {
     let (mut description, mut rng) = (describe(options), stream(seed, 0));
     let before = simulation::simulate(&mut description, &mut rng);
     let free: Vec<usize> = (0..before.len())
@@ -27,10 +27,16 @@ fn changes(options: &Options, seed: u64) -> Vec<f64> {
         .collect();
     let model = Model::new(description.clone()).unwrap();
     let (mut state, mut workspace) = (model.state_at(&before), model.workspace().unwrap());
-    for _ in 0..6 {
-        model
-            .sweep(&mut state, &mut workspace, None, &mut rng)
-            .unwrap();
+    for _ in 0..if whole { 6 } else { 120 } {
+        if whole {
+            model
+                .sweep(&mut state, &mut workspace, None, &mut rng)
+                .unwrap();
+        } else {
+            model
+                .rescale_trends((&mut state, &mut workspace), None, &mut rng)
+                .unwrap();
+        }
     }
     let (mut draws, mut after) = (Vec::new(), before.clone());
     draws.extend(model.record(&state).parameters);
@@ -55,21 +61,28 @@ fn changes(options: &Options, seed: u64) -> Vec<f64> {
 }
 
 fn assert_invariant(options: Options) {
+    assert_invariant_under(&options, true);
+}
+
+fn assert_invariant_under(options: &Options, whole: bool) {
+    let mut moved = 0;
     let all: Vec<Vec<f64>> = (0..REPLICATES)
         .into_par_iter()
-        .map(|seed| changes(&options, seed))
+        .map(|seed| changes(options, whole, seed))
         .collect();
     for k in 0..all[0].len() {
         let sum: f64 = all.iter().map(|one| one[k]).sum();
         let squares: f64 = all.iter().map(|one| one[k] * one[k]).sum();
-        assert!(squares > 0.0, "feature {k} never moves");
-        let score = sum / squares.sqrt();
+        assert!(squares > 0.0 || !whole, "feature {k} never moves");
+        moved += usize::from(squares > 1e-12);
+        let score = sum / (squares + 1e-12).sqrt();
         assert!(
             score.abs() < 4.3,
             "feature {k} of {}: z = {score}",
             all[0].len()
         );
     }
+    assert!(moved > 2);
 }
 
 fn coupled(response: &[Block], predictor: &[Block]) -> Options {
@@ -89,6 +102,13 @@ fn a_trend_and_autoregressions_with_full_coupling() {
         &[Block::Walk, Block::Lags(1), Block::Lags(1)],
         &[Block::Walk, Block::Lags(2)],
     ));
+}
+
+/// In whole sweeps this move is rare, and the others would hide its fault.
+#[test]
+fn the_rescaling_of_trends_alone() {
+    let options = coupled(&[Block::Walk, Block::Season], &[Block::Walk]);
+    assert_invariant_under(&options, false);
 }
 
 #[test]

@@ -143,14 +143,13 @@ impl Model {
         Ok(density)
     }
 
-    /// `midway` gets paths and values that belong together. Returns the log posterior density.
-    pub(super) fn sweep_with(
+    /// The first move of a sweep. It leaves the workspace's first states factorised.
+    pub fn rescale_trends(
         &self,
         (state, workspace): (&mut State, &mut Workspace),
         warmup: Option<Warmup>,
         rng: &mut Stream,
-        midway: impl FnOnce(&[Matrix], &[f64], &mut Stream),
-    ) -> Result<f64> {
+    ) -> Result<()> {
         let (states, matrices) = (&mut workspace.states, &mut workspace.matrices);
         let likelihood = match workspace.factorised.take() {
             Some((values, likelihood)) if values == state.values => likelihood,
@@ -163,7 +162,19 @@ impl Model {
             (states, matrices),
             rng,
         );
-        let states = &mut states[0];
+        Ok(())
+    }
+
+    /// `midway` gets paths and values that belong together. Returns the log posterior density.
+    pub(super) fn sweep_with(
+        &self,
+        (state, workspace): (&mut State, &mut Workspace),
+        warmup: Option<Warmup>,
+        rng: &mut Stream,
+        midway: impl FnOnce(&[Matrix], &[f64], &mut Stream),
+    ) -> Result<f64> {
+        self.rescale_trends((state, workspace), warmup, rng)?;
+        let (states, matrices) = (&mut workspace.states[0], &mut workspace.matrices);
         states.solve(Some(rng));
         let mut paths = self.paths(states);
         self.interweave(&mut paths, &mut state.values, rng);
