@@ -2,8 +2,8 @@
 
 use stfactor_core::density::Link;
 use stfactor_core::models::field::{
-    Asked, Description, Each, Evolution, Model, Part, Places, Pool, Queries, Query, Request,
-    Simulation, Space, TimeScale, covariance, maximise, sample,
+    Asked, Description, Each, Model, Part, Places, Pool, Queries, Query, Request, Simulation,
+    Space, Temporal, TimeScale, covariance, maximise, sample,
 };
 use stfactor_core::{Monitor, Result};
 
@@ -88,13 +88,13 @@ fn time_scale(fields: &Fields) -> Result<TimeScale> {
         })
     };
     let evolution = match fields.text("type")? {
-        "constant_field" => Evolution::Constant,
-        "white_noise" => Evolution::White,
-        "random_walk" => Evolution::RandomWalk,
-        "autoregressive" => Evolution::Autoregressive {
+        "constant_field" => Temporal::Constant,
+        "white_noise" => Temporal::White,
+        "random_walk" => Temporal::RandomWalk,
+        "autoregressive" => Temporal::Autoregressive {
             times: fields.indices("times")?,
         },
-        "cyclic" | "seasonal" => Evolution::Cycle {
+        "cyclic" | "seasonal" => Temporal::Cycle {
             period: fields.index("period")?,
             time: fields.index("times")?,
             harmonics: fields.indices("harmonics")?,

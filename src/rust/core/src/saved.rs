@@ -9,9 +9,9 @@ use serde::de::DeserializeOwned;
 use serde::{Deserialize, Serialize};
 
 use crate::density::{self, Latent};
-use crate::models::{apportionment, sdfm};
+use crate::models::{apportionment, dpc, field, sdfm};
 use crate::random::Stream;
-use crate::{Error, Result, mcmc, optimise};
+use crate::{Error, Result, mcmc, observation, optimise};
 
 pub fn encode(value: &impl Serialize) -> Vec<u8> {
     let mut bytes = Vec::new();
@@ -131,6 +131,25 @@ saved! { Adaptation for mcmc::Adaptation {
     window: Vec<density::Point> = window,
     tried: f64 = tried,
     mean_log_step: f64 = mean_log_step,
+} }
+
+saved! { FieldMode for field::FieldMode {
+    values: Vec<f64> = values,
+    errors: Vec<f64> = errors,
+} }
+
+saved! { Tuning for dpc::Tuning {
+    crosses: Vec<DMatrix<f64>> = crosses,
+    widths: Vec<f64> = widths,
+    noise: Vec<f64> = noise,
+    origin_drift: DMatrix<f64> = origin_drift,
+    latent: Vec<f64> = latent,
+} }
+
+saved! { Anchor for observation::Anchor {
+    x: Vec<f64> = x,
+    first: Vec<f64> = first,
+    mean: Vec<f64> = mean,
 } }
 
 saved! { Walk for mcmc::Walk {

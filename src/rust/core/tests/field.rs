@@ -4,7 +4,7 @@
 use rand::RngExt;
 use stfactor_core::density::{At, Density, Link, Prior, Target};
 use stfactor_core::models::field::{
-    Description, Each, Evolution, Model, Part, Places, Pool, Posterior, Space, TimeScale,
+    Description, Each, Model, Part, Places, Pool, Posterior, Space, Temporal, TimeScale,
 };
 use stfactor_core::models::{Parameter, Reading};
 use stfactor_core::observation::{ErrorParameter, Errors};
@@ -42,7 +42,7 @@ impl Builder {
         self.add(link, Prior::Normal { mean: 0.1, sd: 0.7 }, (-0.6, 0.6))
     }
 
-    fn scale(&mut self, evolution: Evolution, variables: usize) -> TimeScale {
+    fn scale(&mut self, evolution: Temporal, variables: usize) -> TimeScale {
         let parts = [0; 3].map(|_| Part {
             sds: (0..variables).map(|_| self.positive(0.2, 1.0)).collect(),
             correlations: DMatrix::from_fn(variables, variables, |i, j| match i > j {
@@ -90,7 +90,7 @@ fn build(seed: u64, (sites, steps, variables): (usize, usize, usize), count: usi
     let readings: Vec<Reading> = cells
         .filter(|r| own.rng.random::<f64>() < 0.8 && (r.site > 0 || r.variable == 0))
         .collect();
-    let cycle = Evolution::Cycle {
+    let cycle = Temporal::Cycle {
         period: own.add(
             Link::Above(2.0),
             Prior::Normal { mean: 6.0, sd: 3.0 },
@@ -105,12 +105,12 @@ fn build(seed: u64, (sites, steps, variables): (usize, usize, usize), count: usi
         own.positive(0.5, 3.0),
     ];
     let evolutions = [
-        Evolution::White,
-        Evolution::RandomWalk,
-        Evolution::Autoregressive {
+        Temporal::White,
+        Temporal::RandomWalk,
+        Temporal::Autoregressive {
             times: times[..1].to_vec(),
         },
-        Evolution::Autoregressive {
+        Temporal::Autoregressive {
             times: times[1..].to_vec(),
         },
         cycle,
@@ -118,7 +118,7 @@ fn build(seed: u64, (sites, steps, variables): (usize, usize, usize), count: usi
     let scales = evolutions
         .map(|evolution| own.scale(evolution, variables))
         .to_vec();
-    let levels = Some((own.scale(Evolution::Constant, variables), Some(own.space())));
+    let levels = Some((own.scale(Temporal::Constant, variables), Some(own.space())));
     let soft = Link::Softplus {
         floor: 0.05,
         knee: 0.2,

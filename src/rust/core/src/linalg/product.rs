@@ -105,6 +105,12 @@ impl Output<'_> {
     }
 }
 
+/// A tile is four rows by three vectors, or else six by two. The first would need all sixteen
+/// registers of AVX2, and the compiler then keeps a sum in memory, which halves the rate.
+const fn has_few_registers<S: Simd>() -> bool {
+    S::REGISTER_COUNT <= 16
+}
+
 struct Product<'a> {
     output: Output<'a>,
     update: Update,
@@ -142,6 +148,11 @@ impl<'a> Product<'a> {
     #[inline(always)]
     fn run<S: Simd, const SUBTRACT: bool>(&mut self, simd: S) {
         let mut row = 0;
+        // A panel's eight rows go as four and four.
+        while has_few_registers::<S>() && matches!(self.shape.rows - row, 6 | 7 | 9..) {
+            self.strip::<S, SUBTRACT, 6>(simd, row);
+            row += 6;
+        }
         while row + 4 <= self.shape.rows {
             self.strip::<S, SUBTRACT, 4>(simd, row);
             row += 4;
@@ -155,7 +166,6 @@ impl<'a> Product<'a> {
         }
     }
 
-    /// Four rows by three vectors fill the sixteen registers of AVX2.
     #[inline(always)]
     fn strip<S: Simd, const SUBTRACT: bool, const ROWS: usize>(&mut self, simd: S, row: usize) {
         let width = (self.shape.first_width + row + ROWS - 1).min(self.shape.columns);
@@ -165,6 +175,9 @@ impl<'a> Product<'a> {
             let vectors = match remaining {
                 1 => self.tile::<S, SUBTRACT, ROWS, 1>(simd, row, column),
                 2 | 4 => self.tile::<S, SUBTRACT, ROWS, 2>(simd, row, column),
+                _ if has_few_registers::<S>() && ROWS >= 4 => {
+                    self.tile::<S, SUBTRACT, ROWS, 2>(simd, row, column)
+                }
                 _ => self.tile::<S, SUBTRACT, ROWS, 3>(simd, row, column),
             };
             remaining -= vectors;

@@ -5,7 +5,9 @@
 //!
 //! Trajectories can be short if each keeps part of the last one's momentum (Horowitz's partial
 //! refreshment). In many dimensions, the three-stage integrator of Blanes, Casas and Sanz-Serna
-//! (2014) goes about twice as far for each gradient as the leapfrog does.
+//! (2014) goes about twice as far for each gradient as the leapfrog does. In few, the metric can fit
+//! the posterior closely, so the leapfrog is trigonometrically fitted: it follows a standard normal
+//! without error, whatever its step.
 
 use std::f64::consts::FRAC_PI_2;
 
@@ -26,7 +28,6 @@ const UNSTABLE: f64 = 0.01;
 const REFINEMENT: usize = 4;
 
 /// For each gradient of an integrator's step: the kick before it, the drift, and the kick after it.
-const LEAPFROG: [[f64; 3]; 1] = [[0.5, 1.0, 0.5]];
 const THREE_STAGE: [[f64; 3]; 3] = {
     let (drift, kick) = (0.296_195_042_611_26, 0.118_880_109_665_48);
     [
@@ -35,6 +36,12 @@ const THREE_STAGE: [[f64; 3]; 3] = {
         [0.0, drift, kick],
     ]
 };
+
+/// The three shears that make a rotation by the angle `step`, in units of that step.
+fn fitted_leapfrog(step: f64) -> [[f64; 3]; 1] {
+    let kick = (0.5 * step).tan() / step;
+    [[kick, step.sin() / step, kick]]
+}
 
 /// The end of a trajectory, and the logarithm of its Metropolis ratio.
 struct Trajectory {
@@ -89,7 +96,7 @@ pub fn add_through(
     }
 }
 
-pub struct Transition {
+pub struct Outcome {
     /// Of accepting the first try.
     pub probability: f64,
     pub accepted: bool,
@@ -115,11 +122,15 @@ impl Hamiltonian {
         point: &mut Point,
         evaluator: &mut Evaluator<T>,
         rng: &mut Stream,
-    ) -> Result<Transition> {
+    ) -> Result<Outcome> {
         // On a normal posterior, a quarter turn gives an independent draw.
         let duration = FRAC_PI_2 * self.length * rng.random_range(0.6..1.25);
-        let (stages, mut step) = (self.stages().len(), self.step);
-        step *= stages as f64;
+        let stages = if self.three_stage {
+            THREE_STAGE.len()
+        } else {
+            1
+        };
+        let mut step = self.step * stages as f64;
         let steps = ((duration / step).round() as usize).clamp(1, MOST_STEPS / stages);
         step = step.min(1.1 * duration / steps as f64);
         let fresh = (1.0 - self.persistence.powi(2)).sqrt() * standard_normals(point.x.len(), rng);
@@ -145,19 +156,11 @@ impl Hamiltonian {
         } else {
             self.momentum = -momentum;
         }
-        Ok(Transition {
+        Ok(Outcome {
             probability,
             accepted,
             diverged,
         })
-    }
-
-    fn stages(&self) -> &'static [[f64; 3]] {
-        if self.three_stage {
-            &THREE_STAGE
-        } else {
-            &LEAPFROG
-        }
     }
 
     /// The integrator's steps. A trajectory that diverges has a gain of minus infinity.
@@ -174,7 +177,13 @@ impl Hamiltonian {
         let kick = |momentum: &mut DVector<f64>, share: f64, point: &Point| {
             add_through(momentum, (share * step, true), metric, &point.gradient)
         };
-        for [before, drift, after] in (0..steps).flat_map(|_| self.stages()) {
+        let leapfrog = fitted_leapfrog(step);
+        let stages: &[_] = if self.three_stage {
+            &THREE_STAGE
+        } else {
+            &leapfrog
+        };
+        for [before, drift, after] in (0..steps).flat_map(|_| stages) {
             if *before > 0.0 {
                 kick(&mut momentum, *before, &point);
             }

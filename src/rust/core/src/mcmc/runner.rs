@@ -47,7 +47,7 @@ struct Running<S> {
     failure: Option<Error>,
 }
 
-struct Course<'a, M: Mover> {
+struct Runner<'a, M: Mover> {
     mover: &'a M,
     settings: &'a Settings,
     monitor: &'a Monitor,
@@ -55,7 +55,7 @@ struct Course<'a, M: Mover> {
     goal: AtomicUsize,
 }
 
-impl<M: Mover> Course<'_, M> {
+impl<M: Mover> Runner<'_, M> {
     fn is_due(&self, chain: &Running<M::State>) -> bool {
         chain.failure.is_none() && chain.position.sampled < self.goal.load(Relaxed)
     }
@@ -167,7 +167,7 @@ pub fn take_turns<M: Mover>(
     }
     monitor.resume(Stage::Sample, done, total);
 
-    let course = Course {
+    let runner = Runner {
         mover,
         settings,
         monitor,
@@ -192,11 +192,11 @@ pub fn take_turns<M: Mover>(
                 return Ok(stopped);
             };
             // Every chain gets a turn, however short the time.
-            course.take_turn(&mut chain, workspace);
-            if course.is_due(&chain) && may_go_on() {
+            runner.take_turn(&mut chain, workspace);
+            if runner.is_due(&chain) && may_go_on() {
                 waiting().push_back((index, chain));
             } else {
-                stopped.push((index, course.leg(chain)));
+                stopped.push((index, runner.leg(chain)));
             }
         }
     };

@@ -18,7 +18,8 @@ const STEP: f64 = 1e-4;
 
 /// Coordinates near the mode, the first latent numbers, and their mean over several redraws. About
 /// a single completion, the terms that the shift leaves out would not average to zero.
-#[derive(Serialize, Deserialize)]
+#[derive(Clone, Serialize, Deserialize)]
+#[serde(from = "crate::saved::Anchor", into = "crate::saved::Anchor")]
 pub struct Anchor {
     pub x: Vec<f64>,
     pub first: Vec<f64>,

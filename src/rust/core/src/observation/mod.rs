@@ -18,6 +18,7 @@ use rand_distr::{Exp1, Gamma, StandardNormal};
 
 pub use augmentation::RedrawErrors;
 pub use augmentation::{Augmentable, sample_augmented};
+pub(crate) use gradient_shift::Anchor;
 pub use predictor::AugmentedPredictor;
 
 use crate::Result;

@@ -43,7 +43,7 @@ pub struct Smoother {
 }
 
 /// The moments of a panel's regression outcome.
-struct Outcome {
+struct Regressed {
     mean: [f64; PANEL],
     covariance: Tile,
 }
@@ -169,9 +169,9 @@ impl Smoother {
     }
 
     /// The moments of `weights * state + noise`, where the noise has covariance `S^-1`.
-    fn regress(&mut self, panel: &Panel, inverse: &[f64], pass: &mut Pass) -> Outcome {
+    fn regress(&mut self, panel: &Panel, inverse: &[f64], pass: &mut Pass) -> Regressed {
         let &Panel { count, width, .. } = panel;
-        let mut outcome = Outcome {
+        let mut outcome = Regressed {
             mean: [0.0; PANEL],
             covariance: [[0.0; PANEL]; PANEL],
         };
@@ -221,7 +221,7 @@ impl Smoother {
     }
 
     /// Brings back coordinates that the filter integrated out.
-    fn restore(&mut self, panel: &Panel, filter: &Filter, pass: &mut Pass) -> Outcome {
+    fn restore(&mut self, panel: &Panel, filter: &Filter, pass: &mut Pass) -> Regressed {
         let inverse = self.load(panel, -1.0, filter);
         let outcome = self.regress(panel, inverse, pass);
         self.replace(panel, &outcome, pass);
@@ -229,7 +229,7 @@ impl Smoother {
     }
 
     /// Makes the outcome the panel's new value.
-    fn replace(&mut self, panel: &Panel, outcome: &Outcome, pass: &Pass) {
+    fn replace(&mut self, panel: &Panel, outcome: &Regressed, pass: &Pass) {
         let &Panel { count, width, .. } = panel;
         self.state.mean[panel.range()].copy_from_slice(&outcome.mean[..count]);
         if matches!(pass, Pass::Moments) {
@@ -287,7 +287,7 @@ impl Smoother {
     }
 
     /// Takes the outcome away from the panel's value.
-    fn subtract(&mut self, panel: &Panel, outcome: &Outcome, pass: &Pass) {
+    fn subtract(&mut self, panel: &Panel, outcome: &Regressed, pass: &Pass) {
         let (start, count, width) = (panel.start, panel.count, panel.width);
         add_scaled(&mut self.state.mean[panel.range()], -1.0, &outcome.mean);
         if !matches!(pass, Pass::Moments) {
@@ -327,7 +327,7 @@ impl Smoother {
         panel: &Panel,
         (layout, components): (&Layout, &[Component]),
         carry: f64,
-        outcome: &Outcome,
+        outcome: &Regressed,
     ) {
         // The shock is `of_new * new + of_outcome * outcome`, and likewise the old value.
         let (shock, old) = if carry == 1.0 {

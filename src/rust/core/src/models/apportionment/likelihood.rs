@@ -12,13 +12,13 @@ const CHUNK: usize = 4;
 /// Keeps the variance of a cell without a reading above zero.
 const LEAST_VARIANCE: f64 = 1e-14;
 
-pub(super) struct Noise {
+pub(super) struct SpeciesNoise {
     pub inflation: f64,
     /// The squares of the floor and the fraction.
     pub own: [f64; 2],
 }
 
-impl Noise {
+impl SpeciesNoise {
     #[inline(always)]
     pub fn variances(&self, block: &Block, signal: Lanes) -> Lanes {
         block.variances * self.inflation
@@ -90,12 +90,12 @@ fn normal(block: &Block, (error, variance): (Lanes, Lanes), wanted: bool) -> [La
 }
 
 impl Model {
-    pub(super) fn noise(&self, unknowns: &[f64]) -> Vec<Noise> {
+    pub(super) fn noise(&self, unknowns: &[f64]) -> Vec<SpeciesNoise> {
         let (logs, species) = (
             &unknowns[self.layout.noise.clone()],
             &self.description.species,
         );
-        let of_species = |(v, own): (usize, &super::Species)| Noise {
+        let of_species = |(v, own): (usize, &super::Species)| SpeciesNoise {
             inflation: own.inflation(logs[v].exp()),
             own: [v, species.len() + v].map(|p| (2.0 * logs[p]).exp()),
         };

@@ -11,7 +11,7 @@ use crate::models::{Parameter, Reading};
 
 /// How the series of a time scale evolve. Times are in steps.
 #[derive(Clone, Debug)]
-pub enum Evolution {
+pub enum Temporal {
     Constant,
     White,
     /// About its mean over the record.
@@ -43,7 +43,7 @@ pub const LOCAL: usize = 2;
 
 #[derive(Clone, Debug)]
 pub struct TimeScale {
-    pub evolution: Evolution,
+    pub evolution: Temporal,
     pub parts: [Part; 3],
 }
 
@@ -110,7 +110,7 @@ impl Places {
     }
 }
 
-impl Evolution {
+impl Temporal {
     pub(super) fn parameters(&self) -> Vec<usize> {
         match self {
             Self::Autoregressive { times } => times.clone(),

@@ -33,10 +33,11 @@ const MOST_DENSE: usize = 600;
 
 /// What all chains share: each parameter's value at the mode, and its standard error given all
 /// else.
-#[derive(Serialize, Deserialize)]
-struct Mode {
-    values: Vec<f64>,
-    errors: Vec<f64>,
+#[derive(Clone, Serialize, Deserialize)]
+#[serde(from = "crate::saved::FieldMode", into = "crate::saved::FieldMode")]
+pub struct FieldMode {
+    pub(crate) values: Vec<f64>,
+    pub(crate) errors: Vec<f64>,
 }
 
 pub struct Maximum {
@@ -208,7 +209,7 @@ impl<'a> Posterior<'a> {
     }
 
     /// The mode, with coordinates and a metric that suit the density given a full table.
-    fn start(&mut self, settings: &Settings, monitor: &Monitor) -> Result<(Mode, Start)> {
+    fn start(&mut self, settings: &Settings, monitor: &Monitor) -> Result<(FieldMode, Start)> {
         monitor.begin(Stage::Search, MOST_ROUNDS);
         let (x, variances) = Workers::<()>::new(settings.threads)?.pool.install(|| {
             let (x, rng) = (
@@ -242,7 +243,7 @@ impl<'a> Posterior<'a> {
             three_stage: true,
             centre,
         };
-        Ok((Mode { values, errors }, start))
+        Ok((FieldMode { values, errors }, start))
     }
 
     /// The gradient given a draw of the latent numbers under `x`. By Fisher's identity its mean is
@@ -331,7 +332,7 @@ pub fn sample(
             .start(settings, monitor)
             .map(|(mode, start)| (mode, Some(start)))?
     } else {
-        (decode::<Mode>(&settings.saved.model)?, None)
+        (decode::<FieldMode>(&settings.saved.model)?, None)
     };
     if [mode.values.len(), mode.errors.len()] != [model.description.parameters.len(); 2] {
         return Err(Error::Damaged);

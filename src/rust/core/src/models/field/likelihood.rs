@@ -4,7 +4,7 @@ use std::f64::consts::TAU;
 
 use super::law::{Law, unpack};
 use super::pools::{Each, Kriged};
-use super::precision::{Factor, Half, rescale, split};
+use super::precision::{Factorisation, Half, rescale, split};
 use super::scores::{Scores, Solved};
 use super::table::Table;
 use super::{LOCAL, Model};
@@ -142,7 +142,7 @@ impl Model {
             let shared: Vec<Lanes> = law.scales.iter().flat_map(|own| own.shared(b)).collect();
             let pieces = split(frame, data).into_iter().zip(split(frame, image));
             let of_half = |(half, (values, image)): (&Half, (&mut [Lanes], &mut [Lanes]))| {
-                let factor = Factor::new(law, half, b, size);
+                let factor = Factorisation::new(law, half, b, size);
                 let shifts = &factor.solve(half, values, size);
                 let solved = Solved {
                     values,

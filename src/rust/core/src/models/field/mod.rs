@@ -32,8 +32,9 @@ mod time;
 use nalgebra::DMatrix;
 
 pub use description::{
-    Description, Evolution, LOCAL, Part, Places, Pool, REGIONAL, SMOOTH, Space, TimeScale,
+    Description, LOCAL, Part, Places, Pool, REGIONAL, SMOOTH, Space, Temporal, TimeScale,
 };
+pub(crate) use estimate::FieldMode;
 pub use estimate::{Maximum, covariance, maximise, sample};
 pub use pools::Each;
 pub use posterior::Posterior;

@@ -37,7 +37,7 @@ pub struct Half {
 }
 
 /// One block of modes, at the frequencies of one parity. All matrices are packed.
-pub struct Factor {
+pub struct Factorisation {
     /// Each time scale's covariance between the variables.
     pub covariances: Vec<Lanes>,
     /// `inv(A)` at each frequency.
@@ -52,7 +52,7 @@ pub struct Factor {
 pub struct Precision {
     pub law: Law,
     pub halves: [Half; 2],
-    pub factors: Vec<[Factor; 2]>,
+    pub factors: Vec<[Factorisation; 2]>,
     pub levels: Option<Correction>,
 }
 
@@ -102,7 +102,7 @@ impl Half {
     }
 }
 
-impl Factor {
+impl Factorisation {
     pub fn new(law: &Law, half: &Half, block: usize, variables: usize) -> Self {
         let (pairs, edges) = (triangle(variables), half.edges.len());
         let covariances: Vec<Lanes> = (law.scales.iter())
@@ -234,7 +234,8 @@ impl Precision {
     pub fn new(model: &Model, law: Law) -> Result<Self> {
         let halves = model.frequencies.each_ref().map(|own| Half::new(&law, own));
         let factors = share_out(0..model.frame.blocks, |(), block| {
-            (halves.each_ref()).map(|half| Factor::new(&law, half, block, model.frame.variables))
+            (halves.each_ref())
+                .map(|half| Factorisation::new(&law, half, block, model.frame.variables))
         });
         let mut this = Self {
             law,

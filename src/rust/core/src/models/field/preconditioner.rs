@@ -23,7 +23,7 @@ use crate::parallel::share_out;
 const GROUP: usize = 192;
 
 /// Successive gaps of one series.
-struct Run {
+struct GapRun {
     gaps: Vec<usize>,
     /// For each sine, its variance over the transform's normalisation.
     variances: Vec<f64>,
@@ -33,7 +33,7 @@ struct Run {
 
 pub struct Preconditioner {
     /// By length, with their transform.
-    runs: Vec<(Fft, Vec<Run>)>,
+    runs: Vec<(Fft, Vec<GapRun>)>,
     /// Gaps of one step, with the packed root of their series' partial correlations.
     groups: Vec<(Vec<usize>, Arc<Vec<f64>>)>,
     /// By site and then variable: a cell's precision given all others.
@@ -42,7 +42,7 @@ pub struct Preconditioner {
 
 /// Each mode's precision between two variables, by block and then frequency.
 fn mode_spectra(precision: &Precision, pair: usize, pairs: usize) -> Vec<Vec<Lanes>> {
-    let of_block = |halves: &[super::precision::Factor; 2]| {
+    let of_block = |halves: &[super::precision::Factorisation; 2]| {
         let both = halves
             .iter()
             .flat_map(|own| own.inverses.chunks_exact(pairs));
@@ -113,7 +113,7 @@ fn series_spectra(model: &Model, precision: &Precision) -> Vec<Vec<f64>> {
     (0..frame.sites * frame.variables).map(of_series).collect()
 }
 
-impl Run {
+impl GapRun {
     fn new(gaps: Vec<usize>, spectrum: &[f64], level: f64) -> Self {
         let (length, steps) = (gaps.len(), spectrum.len());
         // Each sine stands for a band of frequencies.
@@ -132,7 +132,7 @@ impl Run {
 }
 
 /// Solves one or two runs of equal length, as the real and imaginary parts of an odd sequence.
-fn solve_runs(fft: &Fft, runs: &[Run], values: &mut [f64], buffer: &mut Vec<Complex64>) {
+fn solve_runs(fft: &Fft, runs: &[GapRun], values: &mut [f64], buffer: &mut Vec<Complex64>) {
     let (first, second, size) = (&runs[0], &runs[runs.len() - 1], fft.len());
     if size == 4 {
         (runs.iter()).for_each(|run| values[run.gaps[0]] *= 4.0 * run.variances[0]);
@@ -170,7 +170,7 @@ impl Preconditioner {
             let (site, step, v) = frame.locate(*cell);
             of_series[site * frame.variables + v].push((step, gap));
         }
-        let mut by_length: BTreeMap<usize, Vec<Run>> = BTreeMap::new();
+        let mut by_length: BTreeMap<usize, Vec<GapRun>> = BTreeMap::new();
         // For each step: each gap, with its series and the length of its run.
         let mut of_step: Vec<Vec<(usize, usize, usize)>> = vec![Vec::new(); frame.steps];
         for (series, gaps) in of_series.iter().enumerate() {
@@ -181,7 +181,7 @@ impl Preconditioner {
             for run in gaps.chunk_by(|a, b| a.0 + 1 == b.0) {
                 (run.iter()).for_each(|&(step, gap)| of_step[step].push((gap, series, run.len())));
                 let gaps = run.iter().map(|own| own.1).collect();
-                (by_length.entry(run.len()).or_default()).push(Run::new(
+                (by_length.entry(run.len()).or_default()).push(GapRun::new(
                     gaps,
                     &spectra[series],
                     level,

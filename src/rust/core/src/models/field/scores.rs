@@ -2,7 +2,7 @@
 
 use super::Description;
 use super::law::Law;
-use super::precision::{Factor, Half, multiply_each, unrolled};
+use super::precision::{Factorisation, Half, multiply_each, unrolled};
 use super::table::{combine, inner_products};
 use super::time::{Frequencies, Process};
 use crate::linalg::symmetric::{packed, row_times, triangle};
@@ -23,7 +23,7 @@ pub struct Scores {
 /// A block's data at the frequencies of one parity, times their precision.
 pub struct Solved<'a> {
     pub values: &'a [Lanes],
-    /// What [`Factor::solve`] returned.
+    /// What [`Factorisation::solve`] returned.
     pub shifts: &'a [Lanes],
     /// One in the lanes that hold modes.
     pub counted: Lanes,
@@ -36,7 +36,7 @@ pub fn for_traces(matrices: &[Lanes], variables: usize, weight: Lanes) -> Vec<La
     weighed.map(|(x, count)| *x * weight * count).collect()
 }
 
-impl Factor {
+impl Factorisation {
     /// The blocks of `N`, each added to its mirror image, by pairs of edges.
     fn folded_capacitance(&self, edges: usize, variables: usize) -> Vec<Lanes> {
         let mut folded = Vec::with_capacity(self.overlaps.len());
@@ -224,7 +224,7 @@ impl HalfScores {
             for p in scale.evolution.parameters().into_iter().filter(free) {
                 // A long cycle's spectrum changes within a small fraction of its period.
                 let narrowing = match &scale.evolution {
-                    super::Evolution::Cycle { period, time, .. } if p == *period => {
+                    super::Temporal::Cycle { period, time, .. } if p == *period => {
                         (law.values[p] / law.values[*time]).min(1.0)
                     }
                     _ => 1.0,

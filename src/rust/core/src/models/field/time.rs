@@ -18,7 +18,7 @@ use std::ops::{Add, Mul};
 
 use nalgebra::Matrix2;
 
-use super::{Description, Evolution};
+use super::{Description, Temporal};
 
 /// A stationary state with unit covariance. The series is its first member times `sd`.
 #[derive(Clone, Copy, Debug)]
@@ -253,18 +253,18 @@ impl Wave {
 
 impl Process {
     /// Waves are centred if the model has levels, which then are the series' means.
-    pub fn new(description: &Description, evolution: &Evolution, values: &[f64]) -> Self {
+    pub fn new(description: &Description, evolution: &Temporal, values: &[f64]) -> Self {
         let centred = description.levels.is_some();
         match evolution {
-            Evolution::Constant => Self::Constant,
-            Evolution::White => Self::White,
-            Evolution::RandomWalk => Self::RandomWalk,
-            Evolution::Autoregressive { times } => {
+            Temporal::Constant => Self::Constant,
+            Temporal::White => Self::White,
+            Temporal::RandomWalk => Self::RandomWalk,
+            Temporal::Autoregressive { times } => {
                 let times: Vec<f64> = times.iter().map(|p| values[*p]).collect();
                 let waves = vec![Wave::autoregressive(&times)];
                 Self::Waves { waves, centred }
             }
-            Evolution::Cycle {
+            Temporal::Cycle {
                 period,
                 time,
                 harmonics,

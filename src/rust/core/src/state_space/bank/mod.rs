@@ -21,13 +21,13 @@ use crate::random::Stream;
 
 /// `new = matrix * old + shocks`, on the dynamic states.
 #[derive(Clone, Debug, Default)]
-struct Move {
+struct Transition {
     /// Row, column and value.
     entries: Vec<(usize, usize, f64)>,
     variances: Vec<f64>,
 }
 
-impl Move {
+impl Transition {
     /// `x = matrix * x`, or its transpose's, for `x[k] = data[first + k * stride]`.
     #[inline(always)]
     fn apply(
@@ -102,9 +102,9 @@ pub struct Bank<'a> {
     pub steps: usize,
     /// Each component's first state, which is the observed one.
     pub starts: Vec<usize>,
-    forward: Move,
+    forward: Transition,
     /// From the initial state into the past.
-    backward: Move,
+    backward: Transition,
     initial_means: Vec<f64>,
     initial_variances: Vec<f64>,
     /// By variable, and then by component.
@@ -133,7 +133,7 @@ impl<'a> Bank<'a> {
         (loadings, noise): (Vec<f64>, Vec<f64>),
         regression: Regression<'a>,
     ) -> Self {
-        let (mut forward, mut backward) = (Move::default(), Move::default());
+        let (mut forward, mut backward) = (Transition::default(), Transition::default());
         let (mut starts, mut initial_means, mut initial_variances) = (vec![], vec![], vec![]);
         for component in components {
             let Component {

@@ -42,17 +42,18 @@ pub struct Alternating<'a> {
 }
 
 /// What the search changes of the first guess, and a fit saves. It affects only how chains mix.
-#[derive(Serialize, Deserialize)]
-struct Tuning {
+#[derive(Clone, Serialize, Deserialize)]
+#[serde(from = "crate::saved::Tuning", into = "crate::saved::Tuning")]
+pub struct Tuning {
     /// For each series, the products of its effects' columns with its other terms: a constant, the
     /// covariates, and the [`drift`] of the rest by each coordinate.
-    crosses: Vec<DMatrix<f64>>,
+    pub(crate) crosses: Vec<DMatrix<f64>>,
     /// Typical widths and noise variances, and the origins' drift.
-    widths: Vec<f64>,
-    noise: Vec<f64>,
-    origin_drift: DMatrix<f64>,
+    pub(crate) widths: Vec<f64>,
+    pub(crate) noise: Vec<f64>,
+    pub(crate) origin_drift: DMatrix<f64>,
     /// The effects' variances, the totals and the trends' origins.
-    latent: Vec<f64>,
+    pub(crate) latent: Vec<f64>,
 }
 
 pub struct Scratch {
