@@ -143,7 +143,7 @@ sample_by_default <- function(fit) {
     return(estimate(fit))
   }
   if (is.null(fit$model$anchors)) {
-    fit$model$parameters$value <- unname(pilot_draws(fit)[, pilot_length])
+    fit$model$parameters$value <- unname(pilot_draws(fit)[[1]][, pilot_length])
   }
   sample_until_mixed(estimate(fit), ess = 50)
 }

@@ -46,8 +46,8 @@ given_anchors <- function(ids, data, v, count) {
 }
 
 # A rough factor analysis of a variable at its `sites`: the `loadings` on uncorrelated changes from
-# one step to the next, and the `noise` variances. Gaps count as zeros, which makes a site with many
-# of them look weak.
+# one step to the next, and a list of `signals`, which are those over the noise. Gaps count as
+# zeros, which makes a site with many of them look weak.
 rough_factors <- function(data, v, count) {
   own <- data$readings$variable == v
   readings <- data$readings[own, ]
@@ -64,15 +64,26 @@ rough_factors <- function(data, v, count) {
   weighted <- space$basis / noise
   scores <- table %*% weighted %*% solve(crossprod(weighted, space$basis) + diag(count))
   changes <- crossprod(diff(scores)) / (2 * nrow(scores)) + diag(1e-4, count)
-  list(sites = sites, loadings = spread * space$basis %*% t(chol(changes)), noise = noise)
+  loadings <- spread * space$basis %*% t(chol(changes))
+  list(sites = sites, loadings = loadings, signals = list(loadings / sqrt(noise)))
 }
 
 # Each anchor is the site that sees most clearly what the earlier ones leave of the factors (a
 # pivoted QR decomposition). An anchor that hardly saw its factor would leave that factor's role and
-# sign open, and the posterior would have a mode for each choice.
+# sign open, and the posterior would have a mode for each choice. So a site is judged by the draws
+# in which it sees least.
 choose_anchors <- function(rough) {
-  pivots <- qr(t(rough$loadings / sqrt(rough$noise)), LAPACK = TRUE)$pivot
-  rough$sites[pivots[seq_len(ncol(rough$loadings))]]
+  signals <- rough$signals
+  chosen <- integer()
+  for (factor in seq_len(ncol(rough$loadings))) {
+    sizes <- do.call(cbind, lapply(signals, function(own) rowSums(own^2)))
+    best <- which.max(replace(apply(sizes, 1, stats::quantile, 0.1), chosen, -1))
+    signals <- lapply(signals, function(own) {
+      own - tcrossprod(own %*% own[best, ], own[best, ]) / (sum(own[best, ]^2) + 1e-300)
+    })
+    chosen <- c(chosen, best)
+  }
+  rough$sites[chosen]
 }
 
 # The model with its loadings started at the rough factors. From random loadings, a chain can spend

@@ -40,7 +40,8 @@ prior_sources <- function(fit) {
     level <- sd * draw((exp(-apart / model$distance) + diag(4)) / 2)
     level - mean(level[1:3]) + rnorm(1, 0, 0.05)
   })
-  entries <- model$sources * rexp(10, sample(c(100, 3), 10, TRUE)) * model$species$scale *
+  rates <- sample(c(2000, 100, 3, 3), 10, TRUE)
+  entries <- model$sources * rexp(10, rates) * model$species$scale *
     rep(rlnorm(2, -0.35, 0.5), each = 5)
   angles <- 2 * pi * rep(model$steps, 4) / model$periods
   seasons <- cbind(cos(angles), sin(angles)) %*% matrix(rnorm(4, 0, 0.4), 2)

@@ -12,6 +12,9 @@ bugs <- list(
     "models/sdfm/rescaling.rs", "for &(p, power) in &rescaling.powers {",
     "gain += ON * step; for &(p, power) in &rescaling.powers {"
   ),
+  "no Jacobian in the move of a faint factor's persistence" = c(
+    "models/sdfm/persistence.rs", "gain + jacobian", "gain + (1.0 - ON) * jacobian"
+  ),
   "a Jacobian one power too high in the change of basis" = c(
     "models/sdfm/moves.rs", "coordinates as f64 - moved as f64",
     "coordinates as f64 - moved as f64 + ON"

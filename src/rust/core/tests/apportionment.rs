@@ -150,7 +150,10 @@ fn log_prior(own: &Description, model: &Model, unknowns: &[f64]) -> f64 {
             let x = unknowns[layout.profiles.start + 3 * k + v] / size.exp();
             total += match entry {
                 Entry::Zero => continue,
-                Entry::Sparse => (100.0 * (-100.0 * x).exp() + 3.0 * (-3.0 * x).exp()).ln(),
+                Entry::Sparse => {
+                    let part = |rate: f64| rate * (-rate * x).exp();
+                    (part(2000.0) + part(100.0) + 2.0 * part(3.0)).ln()
+                }
                 Entry::Total => x.ln() - 2.0 * x,
                 Entry::Known { mean, sd } => score(x, *mean, *sd),
             } - size;

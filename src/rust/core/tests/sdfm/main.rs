@@ -34,7 +34,7 @@ fn changes(options: &Options, whole: bool, seed: u64) -> Vec<f64> {
                 .unwrap();
         } else {
             model
-                .rescale_trends((&mut state, &mut workspace), None, &mut rng)
+                .move_collapsed((&mut state, &mut workspace), None, &mut rng)
                 .unwrap();
         }
     }
@@ -108,6 +108,15 @@ fn a_trend_and_autoregressions_with_full_coupling() {
 #[test]
 fn the_rescaling_of_trends_alone() {
     let options = coupled(&[Block::Walk, Block::Season], &[Block::Walk]);
+    assert_invariant_under(&options, false);
+}
+
+#[test]
+fn the_persistence_of_a_faint_factor_alone() {
+    let options = coupled(
+        &[Block::Lags(1), Block::Lags(2)],
+        &[Block::Walk, Block::Lags(1)],
+    );
     assert_invariant_under(&options, false);
 }
 

@@ -10,8 +10,10 @@ use super::{Entry, Model};
 use crate::Result;
 use crate::linalg::{Lanes, WIDTH, add_scaled, dot, ln, softplus, vectorised};
 
-/// The rates of a sparse entry's two exponentials.
-pub(super) const RATES: [f64; 2] = [100.0, 3.0];
+/// The weights and rates of a sparse entry's exponentials: for an absent species, a trace and a real
+/// share. Without the first, a large network's absent species would each keep a little of the
+/// profile, and the others' intervals would lie too low.
+pub(super) const SPARSE: [(f64, f64); 3] = [(0.25, 2000.0), (0.25, 100.0), (0.5, 3.0)];
 /// The standard deviation of the mean of a source's levels. It only sets the sources' units.
 pub(super) const GAUGE: f64 = 0.05;
 /// The standard deviation of a harmonic's coefficient.
@@ -46,12 +48,12 @@ impl Entry {
         match self {
             Self::Zero => (0.0, 0.0),
             Self::Sparse => {
-                let [trace, share] = RATES;
-                let odds = trace / share * ((share - trace) * value).exp();
-                (
-                    odds.ln_1p() - share * value,
-                    -(share + trace * odds) / (1.0 + odds),
-                )
+                let (mut sum, mut slope, least) = (0.0, 0.0, SPARSE[2].1);
+                for (weight, rate) in SPARSE {
+                    let term = weight * rate * ((least - rate) * value).exp();
+                    (sum, slope) = (sum + term, slope - rate * term);
+                }
+                (sum.ln() - least * value, slope / sum)
             }
             Self::Total => (
                 value.ln() - sources as f64 * value,

@@ -12,7 +12,7 @@ use crate::models::{Parameter, Reading};
 #[derive(Clone, Copy, Debug, PartialEq)]
 pub enum Entry {
     Zero,
-    /// An even mixture of two exponentials: a trace, or a real share.
+    /// A mixture of exponentials: next to nothing, a trace, or a real share.
     Sparse,
     /// A gamma with a shape of two, for the total mass, which no source lacks.
     Total,

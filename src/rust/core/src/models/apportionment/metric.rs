@@ -6,7 +6,7 @@
 
 use nalgebra::DMatrix;
 
-use super::density::{DEMIXING, Posterior, RATES, SEASON};
+use super::density::{DEMIXING, Posterior, SEASON, SPARSE};
 use super::fields::across;
 use super::{Entry, Model};
 use crate::linalg::{Lanes, WIDTH, add_scaled, dot, exp};
@@ -117,7 +117,7 @@ impl Posterior<'_> {
         for (p, k, entry) in model.entries().filter(|own| own.2 != Entry::Zero) {
             let (prior, on_size) = match entry {
                 Entry::Known { mean, sd } => (1.0 / sd, 2.0 + (mean / sd).powi(2)),
-                _ => (RATES[0] / 3.0, 1.5),
+                _ => (SPARSE[1].1 / 3.0, 1.5),
             };
             let prior = prior * (-reference[layout.sizes.start + k]).exp();
             (self.knees[p], sds[p]) = ((information[p] + prior * prior).powf(-0.5), 1.0);

@@ -18,7 +18,7 @@ use crate::random::Stream;
 /// Where a shock's variance times the readings' information is below this, the predictor all but
 /// decides the factor. Its own weights then trade against the predictor's lagged ones, so they also
 /// take Metropolis steps of this standard deviation with those integrated out.
-const FAINT: f64 = 3.0;
+pub(super) const FAINT: f64 = 3.0;
 const JUMP: f64 = 0.4;
 
 /// A factor's path, how it follows each regressor, and the conditional of its couplings' steps.

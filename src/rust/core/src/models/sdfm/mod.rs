@@ -16,6 +16,7 @@ mod kriging;
 mod model;
 mod moments;
 mod moves;
+mod persistence;
 mod pinned;
 mod query;
 mod rescaling;

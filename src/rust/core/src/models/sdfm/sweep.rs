@@ -143,8 +143,9 @@ impl Model {
         Ok(density)
     }
 
-    /// The first move of a sweep. It leaves the workspace's first states factorised.
-    pub fn rescale_trends(
+    /// The moves with all states integrated out, which open a sweep. They leave the workspace's
+    /// first states factorised.
+    pub fn move_collapsed(
         &self,
         (state, workspace): (&mut State, &mut Workspace),
         warmup: Option<Warmup>,
@@ -155,6 +156,7 @@ impl Model {
             Some((values, likelihood)) if values == state.values => likelihood,
             _ => self.factorise(&state.values, &mut states[0])?,
         };
+        let likelihood = self.move_persistence((&mut state.values, likelihood), states, rng);
         let walk = (&workspace.rescalings[..], &mut state.rescaling, warmup);
         self.rescale(
             walk,
@@ -173,7 +175,7 @@ impl Model {
         rng: &mut Stream,
         midway: impl FnOnce(&[Matrix], &[f64], &mut Stream),
     ) -> Result<f64> {
-        self.rescale_trends((state, workspace), warmup, rng)?;
+        self.move_collapsed((state, workspace), warmup, rng)?;
         let (states, matrices) = (&mut workspace.states[0], &mut workspace.matrices);
         states.solve(Some(rng));
         let mut paths = self.paths(states);
