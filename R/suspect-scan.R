@@ -76,24 +76,33 @@ without_spikes <- function(x) {
   pmin(pmax(x, middle - reach), middle + reach)
 }
 
-# `NA` at lags with few pairs.
-variogram <- function(x) {
+# Each lag takes the pairs within `tolerance` of it. `NA` at lags with few pairs.
+variogram <- function(x, tolerance = 0) {
   vapply(variogram_lags, FUN.VALUE = 0, function(lag) {
-    squares <- stats::na.omit(diff(x, lag)^2)
+    lags <- seq(max(lag - tolerance, 1), lag + tolerance)
+    squares <- stats::na.omit(unlist(lapply(lags, diff, x = x))^2)
     if (length(squares) >= max(sum(!is.na(x)) / 3, 5)) mean(squares) / 2 else NA
   })
+}
+
+# A sampler that runs weekly or irregularly among daily ones can miss every lag. It then gets a
+# tolerance of half its usual gap.
+series_variogram <- function(x) {
+  exact <- variogram(x)
+  if (all(is.na(exact))) variogram(x, stats::median(diff(which(!is.na(x)))) %/% 2) else exact
 }
 
 short_level <- function(variogram) {
   max(mean(utils::head(stats::na.omit(variogram), 4)), 1e-30, na.rm = TRUE)
 }
 
-# The largest fifth of the series count less, as they may be faulty.
+# The largest fifth of the series count less, as they may be faulty. Those that miss every lag
+# know nothing of the short ones, so they count only if there are no others.
 pooled_variogram <- function(network) {
-  shapes <- vapply(network$screened, FUN.VALUE = variogram_lags, function(site) {
-    own <- variogram(neighbour_differences(network, site))
-    own / short_level(own)
-  })
+  differences <- lapply(network$screened, neighbour_differences, network = network)
+  variograms <- lapply(differences, variogram)
+  if (all(is.na(unlist(variograms)))) variograms <- lapply(differences, series_variogram)
+  shapes <- vapply(variograms, function(own) own / short_level(own), variogram_lags)
   apply(shapes, 1, function(own) {
     mean(pmin(own, stats::quantile(own, 0.8, na.rm = TRUE, type = 1)), na.rm = TRUE)
   })
@@ -154,8 +163,8 @@ likeliest_change <- function(column, network) {
   differences <- neighbour_differences(network, column)
   bins <- which(!is.na(differences))
   usual <- function(own) network$shape * short_level(own) / short_level(network$shape + 0 * own)
-  change <- best_change(differences[bins], bins, usual(variogram(differences)))
-  own <- variogram(differences - change_effects(change, bins, seq_along(differences)))
+  change <- best_change(differences[bins], bins, usual(series_variogram(differences)))
+  own <- series_variogram(differences - change_effects(change, bins, seq_along(differences)))
   change <- best_change(differences[bins], bins, pmax(own, usual(own), na.rm = TRUE))
   fitted <- change_effects(change, bins)
   effects <- change_effects(change, bins, network$bin)

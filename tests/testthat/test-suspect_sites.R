@@ -61,6 +61,20 @@ test_that("spikes are no steps, and sound networks are seldom suspected", {
   expect_gte(sum(least < 0.8), 5)
 })
 
+test_that("samplers that skip days among daily ones are suspected only if they are faulty", {
+  sound <- faulty_network()
+  faulty <- faulty_network(function(day) log(2) * (day > 200))
+  for (days in list(seq(1, 365, 7), sort(sample(365, 60)))) {
+    expect_identical(nrow(suspect_sites(subset(sound, site != "3" | time %in% days))), 0L)
+    found <- suspect_sites(subset(faulty, site != "3" | time %in% days))
+    expect_identical(c(found$site, found$kind), c("3", "step"))
+    expect_ratio(c(found$from, found$percent), c(min(days[days > 200]), 100), 0.12)
+  }
+  # Each site shares its days with two others, and none is daily.
+  staggered <- subset(faulty_network(days = 140), (time - as.integer(site) %/% 3) %% 5 == 0)
+  expect_identical(nrow(suppressMessages(suspect_sites(staggered))), 0L)
+})
+
 test_that("a fit is screened by its readings, and thin series are named", {
   fit <- example_field()
   all <- suppressMessages(suspect_sites(fit, alpha = 1))
