@@ -60,7 +60,7 @@ fill_gaps <- function(fit, draws = 0, ..., covariates = NULL, level = 0.95, ndra
 
 # The monitored sites, with the covariates that don't change.
 monitored_places <- function(fit) {
-  default_newdata(fit, time = TRUE)
+  default_newdata(fit, time = TRUE, covariate_needs(fit))
 }
 
 check_gap_covariates <- function(fit, table, open) {

@@ -190,12 +190,14 @@ newdata_parts <- function(newdata, parts, rows) {
   list(table = newdata, rows = seq_len(nrow(newdata)), variable = variable)
 }
 
-# Every site at every time, where the covariates allow it; or every site, for a given `time`.
-default_newdata <- function(fit, time = NULL) {
+# Every site at every time, where the covariates allow it; or every site, for a given `time`. A
+# prediction at a site `needs` only the covariates of the means.
+default_newdata <- function(fit, time = NULL,
+                            needs = c(fit$model$mean$needs, fit$model[["site"]]$needs)) {
   data <- fit$data
   frame <- reading_frame(data)
   own <- c(names(data$sites)[1:3], data$columns$time)
-  needs <- setdiff(c(fit$model$mean$needs, fit$model[["site"]]$needs), own)
+  needs <- setdiff(needs, own)
   sites <- monitored_sites(data)
   first <- match(seq_len(nrow(data$sites)), data$readings$site)
   steady <- function(name) {

@@ -48,3 +48,39 @@ test_that("censored readings are filled below their limits, and spikes stay fini
   expect_lt(max(merge(below, tables[[1]])$value), limit)
   expect_equal(max(sapply(tables, `[[`, "value")), 10 * max(table$so2, na.rm = TRUE))
 })
+
+test_that("a site covariate of any formula serves as well from the table as from `sites`", {
+  table <- field_network(1, steps = 6, variables = 1)
+  table$value <- table$value + table$height / 100
+  apart <- field_data(table[names(table) != "height"], sites = unique(table[c("site", "height")]))
+  field <- function(data) {
+    values <- scattered_values(field_template(data, similarity = ~height), 1)
+    quietly(fit_field(data, similarity = ~height, fixed = values, method = "ml"))
+  }
+  coupled <- function(data) {
+    suppressWarnings(
+      fit_sdfm(data, "a", autoregressive(), loading_mean = ~height, control = brief_chains(10))
+    )
+  }
+  answers <- function(fit) {
+    list(
+      fill_gaps(fit, ndraws = 5), period_summary(fit, by = "all", ndraws = 5),
+      autoplot(fit, "map", by = "all", ndraws = 5)$data
+    )
+  }
+  for (model in list(field, coupled)) {
+    expect_equal(answers(model(field_data(table))), answers(model(apart)))
+  }
+})
+
+test_that("coupled and receptor fits fill their gaps as they predict", {
+  for (fit in list(coupled_example(), sources_example(), lognormal_example())) {
+    found <- fill_gaps(fit, ndraws = 20)
+    expect_identical(sort(found$value[!found$filled]), sort(fit$data$readings$value))
+    gaps <- found[found$filled, ]
+    expected <- predict(fit, gaps[c(1, 4, 5)], ndraws = 20)
+    expect_equal(gaps[c("value", "upper")], expected[c("mean", "upper")], ignore_attr = TRUE)
+    draws <- sapply(fill_gaps(fit, 40), function(table) table$value[table$filled])
+    expect_lt(abs(mean(draws > gaps$lower & draws < gaps$upper) - 0.95), 0.02)
+  }
+})
