@@ -72,11 +72,35 @@ outline_layer <- function(data, limits = map_limits(data), colour = "grey35", ou
   })
 }
 
-# The corners of a `region`, as `x`, `y` and `ring`.
+# The corners of a `region`, as `x`, `y`, `ring` and `polygon`.
 region_corners <- function(region, data) {
-  rings <- unlist(region_polygons(region, data), recursive = FALSE, use.names = FALSE)
+  polygons <- region_polygons(region, data)
+  rings <- unlist(polygons, recursive = FALSE, use.names = FALSE)
   xy <- near_network(do.call(rbind, rings), data)
-  data.frame(x = xy[, 1], y = xy[, 2], ring = rep(seq_along(rings), vapply(rings, nrow, 0)))
+  ring <- rep(seq_along(rings), vapply(rings, nrow, 0))
+  polygon <- rep(seq_along(polygons), lengths(polygons))[ring]
+  data.frame(x = xy[, 1], y = xy[, 2], ring, polygon)
+}
+
+# The corners of the polygons' union, as `x`, `y` and `ring`. Two holes in one shape cancel where
+# they overlap, which they can only if their boxes do.
+united_corners <- function(corners) {
+  meet <- function(x) {
+    before <- outer(tapply(x, corners$polygon, min), tapply(x, corners$polygon, max), "<")
+    before & t(before) & upper.tri(before)
+  }
+  if (!any(meet(corners$x) & meet(corners$y))) {
+    return(corners[c("x", "y", "ring")])
+  }
+  need_package("sf", "to unite the polygons of a region")
+  shapes <- lapply(split(corners, corners$polygon), function(own) {
+    rings <- lapply(split(own[c("x", "y")], own$ring), function(xy) as.matrix(rbind(xy, xy[1, ])))
+    sf::st_polygon(unname(rings))
+  })
+  # This method tells parts from holes as `is_inside()` does. The buffer drops stray lines.
+  shapes <- sf::st_make_valid(sf::st_sfc(shapes), geos_method = "valid_linework")
+  xy <- sf::st_coordinates(sf::st_cast(sf::st_union(sf::st_buffer(shapes, 0)), "MULTIPOLYGON"))
+  data.frame(x = xy[, "X"], y = xy[, "Y"], ring = row_groups(list(xy[, "L1"], xy[, "L2"])))
 }
 
 # Covers all but the region with white, and draws its outline.
@@ -87,7 +111,7 @@ region_layers <- function(corners, limits) {
   frame <- data.frame(x = limits$x[c(1, 2, 2, 1)], y = limits$y[c(1, 1, 2, 2)], ring = 0)
   list(
     ggplot2::geom_polygon(
-      ggplot2::aes(.data$x, .data$y, subgroup = .data$ring), rbind(frame, corners),
+      ggplot2::aes(.data$x, .data$y, subgroup = .data$ring), rbind(frame, united_corners(corners)),
       inherit.aes = FALSE, fill = "white"
     ),
     ggplot2::geom_polygon(

@@ -4,7 +4,7 @@
 region_points <- 1000
 
 # A named list with a matrix of about `count` points for each region. The default is the hull of the
-# sites and any `further` places. Polygons that are `united` make one region, and must not overlap.
+# sites and any `further` places. Polygons that are `united` make one region, their union.
 resolve_regions <- function(region, data, further = NULL, count = region_points, united = FALSE) {
   if (is.null(region)) {
     sites <- site_coordinates(data, monitored_sites(data))
@@ -14,9 +14,10 @@ resolve_regions <- function(region, data, further = NULL, count = region_points,
     return(list(network = even_points(hull, data$geometry, count) %||% along_line(sites, count)))
   }
   polygons <- region_polygons(region, data)
-  if (united) polygons <- list(region = unlist(polygons, recursive = FALSE))
-  Map(polygons, names(polygons), f = function(rings, name) {
-    points <- even_points(lapply(rings, near_network, data), data$geometry, count)
+  regions <- if (united) list(region = polygons) else lapply(polygons, list)
+  Map(regions, names(regions), f = function(own, name) {
+    rings <- lapply(unlist(own, recursive = FALSE), near_network, data)
+    points <- even_points(rings, data$geometry, count, rep(seq_along(own), lengths(own)))
     if (is.null(points)) {
       fail(
         "The region {.code {name}} encloses no area.", i = "Give its outline's corners in order."
@@ -97,12 +98,13 @@ along_line <- function(sites, count) {
 }
 
 # The centres of equal cells that lie inside; `NULL` if there are none. Cells that are even in
-# longitude and in the sine of latitude have equal areas on the globe.
-even_points <- function(rings, geometry, count = region_points) {
+# longitude and in the sine of latitude have equal areas on the globe. `polygon` numbers each
+# ring's polygon, if there are several.
+even_points <- function(rings, geometry, count = region_points, polygon = 1) {
   if (isTRUE(geometry$distorted)) {
     rings <- lapply(rings, function(ring) on_globe(divide_edges(rbind(ring, ring[1, ])), geometry))
     rings <- lapply(rings, near_longitude, rings[[1]][1, 1])
-    points <- even_points(rings, resolve_geometry(4326), count)
+    points <- even_points(rings, resolve_geometry(4326), count, polygon)
     return(if (length(points)) off_globe(points, geometry))
   }
   corners <- do.call(rbind, rings)
@@ -113,16 +115,19 @@ even_points <- function(rings, geometry, count = region_points) {
     xs <- spread(range(corners[, 1]), ceiling(side))
     ys <- spread(height(range(corners[, 2])), ceiling(side))
     if (geometry$lonlat) ys <- asin(ys) * 180 / pi
-    points <- points_inside(xs, ys, rings)
+    points <- points_inside(xs, ys, rings, polygon)
     if (nrow(points) >= 0.8 * count || side > 1000) break
     side <- side * min(sqrt(count / max(nrow(points), 1)), 4)
   }
   if (nrow(points) > 0) unname(points)
 }
 
-# Those of a grid's points that lie inside.
-points_inside <- function(xs, ys, rings) {
-  do.call(rbind, lapply(ys, function(y) cbind(xs, y)[is_inside(xs, y, rings), , drop = FALSE]))
+# Those of a grid's points that lie inside any polygon.
+points_inside <- function(xs, ys, rings, polygon = 1) {
+  polygons <- split(rings, polygon)
+  do.call(rbind, lapply(ys, function(y) {
+    cbind(xs, y)[Reduce(`|`, lapply(polygons, is_inside, xs = xs, y = y)), , drop = FALSE]
+  }))
 }
 
 # A point is inside if the outlines cross its row an odd number of times to its left.

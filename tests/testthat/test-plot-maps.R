@@ -73,3 +73,18 @@ test_that("covariates come from rasters in any CRS, and the user's shapes outlin
   expect_warning(map(outlines = box + 50), "None of")
   expect_refusal(map(covariates = setNames(grid, "height")), "`elevation`")
 })
+
+test_that("a map shows the union of polygons that overlap, with their holes and islands", {
+  skip_without()
+  fit <- fixed_field(field_network(1, steps = 3, variables = 1))
+  shown <- function(region) {
+    layers <- autoplot(fit, "map", ndraws = 2, region = region)$layers
+    mask <- Find(function(layer) "subgroup" %in% names(layer$mapping), layers)$data
+    !is_inside(seq(5, 95, 10), 30, lapply(split(mask[c("x", "y")], mask$ring), as.matrix))
+  }
+  parts <- boxes(c(0, 10, 60, 50), c(10, 20, 20, 40), c(90, 10, 100, 50), c(40, 0, 80, 40))
+  region <- c(sf::st_union(sf::st_difference(parts[1], parts[2]), parts[3]), parts[4])
+  expect_identical(which(!shown(region)), c(2L, 9L))
+  outlines <- lapply(parts[c(1, 4)], function(box) box[[1]][1:4, ])
+  expect_true(all(shown(outlines)[1:8]))
+})
