@@ -5,10 +5,11 @@
 #   site         for each series, its row of the site table;
 #   map          the map's points, and `variable`, the place of each among the mapped `variables`;
 #   candidates   for each candidate, its points;
-#   patterns     for some times, the series that have a reading.
+#   patterns     for some times, the series that have a reading;
+#   shares       the share of the record that each of those stands for.
 
-# About how many places stand for the region, at most how many times for the record, and how many
-# draws for the static parameters.
+# About how many places stand for the region, how many times for the record, and how many draws for
+# the static parameters.
 design_places <- 300
 design_times <- 12
 design_draws <- 8
@@ -36,16 +37,17 @@ design_problem <- function(fit, region, asked, candidates = NULL) {
   )
   keys <- series_key(data, data$readings$site, data$readings$variable)
   steps <- design_steps(data, mapped, asked$time)
-  c(point_covariances(fit, design_points(fit, groups, steps, asked$covariates)), list(
+  patterns <- split(
+    match(keys, series_key(data, series$site, series$variable)), match(data$readings$step, steps)
+  )
+  covariances <- point_covariances(fit, design_points(fit, groups, steps, asked$covariates))
+  c(covariances, balanced_patterns(unname(patterns)), list(
     site = series$site, map = sizes[1] + seq_len(sizes[2]),
     variable = rep_len(seq_along(mapped), sizes[2]), variables = data$variables[mapped],
     candidates = unname(split(
       sum(sizes[1:2]) + seq_len(sum(sizes[-(1:2)])),
       rep(seq_len(NROW(candidates)), each = length(mapped))
-    )),
-    patterns = lapply(steps, function(step) {
-      match(keys[data$readings$step == step], series_key(data, series$site, series$variable))
-    })
+    ))
   ))
 }
 
@@ -58,7 +60,35 @@ design_steps <- function(data, mapped, time) {
   steps <- sort(unique(data$readings$step[data$readings$variable %in% mapped]))
   if (!is.null(time)) steps <- intersect(steps, table_steps(time, data))
   if (length(steps) == 0) fail("No site has a reading at any {.arg time}.")
-  spaced(steps, design_times)
+  steps
+}
+
+# A few of the `patterns` and their `shares`, in which each series reads about as often as in all.
+# Evenly spaced times could fall in step with a sampler's schedule. So each is chosen to make up
+# most of what the series are owed so far, which is known as herding.
+balanced_patterns <- function(patterns) {
+  rates <- tabulate(unlist(patterns)) / length(patterns)
+  counts <- function(chosen) tabulate(c(0, unlist(patterns[chosen])), length(rates))
+  totals <- function(values) vapply(patterns, function(read) sum(values[read]), 0)
+  chosen <- integer()
+  for (k in seq_len(min(design_times, length(patterns)))) {
+    chosen[k] <- which.max(replace(totals(k * rates - counts(chosen) - 0.5), chosen, -Inf))
+  }
+  shares <- rep(1 / length(chosen), length(chosen))
+  # A series that is too rare for those gets a further time, which counts as little as it reads.
+  repeat {
+    absent <- rates > 0 & counts(chosen) == 0
+    if (!any(absent)) break
+    best <- which.max(totals(absent))
+    chosen <- c(chosen, best)
+    shares <- c(shares, mean(rates[intersect(patterns[[best]], which(absent))]))
+  }
+  list(patterns = patterns[chosen], shares = prop.table(shares))
+}
+
+# The mean over the record of `values`, which has an element for each pattern.
+over_record <- function(problem, values) {
+  Reduce(`+`, Map(`*`, values, problem$shares))
 }
 
 # The `groups` of places and variables as points, at the middle one of the `steps`. A covariate that

@@ -6,10 +6,10 @@
 #'
 #' Both judge a network by its *mean kriging variance*: the variance of the level at a place, given
 #' the network's readings of the same time, on the model's transformed scale. It is averaged over
-#' about 300 even places in the region. It is also averaged over 12 evenly spaced times, each with
-#' the readings that it has, so a monitor that was often out counts for less. A new monitor reads
-#' all of `variables` at all times. Several variables count alike, each relative to its present
-#' variance.
+#' about 300 even places in the region. It is also averaged over about 12 times, each with the
+#' readings that it has. They are chosen so that every monitor reads about as often as in the whole
+#' record, so one that was often out counts for less. A new monitor reads all of `variables` at all
+#' times. Several variables count alike, each relative to its present variance.
 #'
 #' For [fit_field()], the covariances are the model's own, averaged over draws of its parameters.
 #' For the other models they are those of 2,000 draws of the signal during the record. Those models
@@ -21,7 +21,8 @@
 #'
 #' @inheritParams period_summary
 #' @param region `NULL`, or the area of the map: sf polygons, or a matrix or data frame of an
-#'   outline's corners. `NULL` takes the convex hull of the sites and any candidates.
+#'   outline's corners. Several polygons count as their union. `NULL` takes the convex hull of the
+#'   sites and any candidates.
 #' @param variables `NULL` for all, or character: the variables whose maps count. The readings of
 #'   all variables inform them.
 #' @param time `NULL` for the whole record, or the times whose network to judge, such as the last
@@ -49,7 +50,7 @@ site_importance <- function(fit, region = NULL, ..., variables = NULL, time = NU
   problem <- design_problem(fit, region, mget(c("variables", "time", "covariates")))
   sites <- monitored_sites(data)
   # The map's variances with all sites, and then without each.
-  variances <- Reduce(`+`, lapply(problem$patterns, function(read) {
+  variances <- over_record(problem, lapply(problem$patterns, function(read) {
     precision <- chol2inv(reading_root(problem, read))
     cross <- problem$covariance[read, problem$map, drop = FALSE]
     weights <- precision %*% cross
@@ -61,7 +62,7 @@ site_importance <- function(fit, region = NULL, ..., variables = NULL, time = NU
     over_map(
       problem, diag(problem$covariance)[problem$map] - colSums(weights * cross) + cbind(0, losses)
     )
-  })) / length(problem$patterns)
+  }))
   without <- variances[, -1, drop = FALSE]
   table <- add_columns(
     take_rows(data$sites[1:3], sites),

@@ -1,5 +1,6 @@
 #' @rdname site_importance
-#' @param candidates A data frame of places under the data's coordinate names, or sf points.
+#' @param candidates A data frame of places under the data's coordinate names, or sf or terra
+#'   points.
 #' @param n Whole number: how many sites to add.
 #' @export
 suggest_sites <- function(fit, candidates, n = 1, region = NULL, ..., variables = NULL, time = NULL,
@@ -7,6 +8,11 @@ suggest_sites <- function(fit, candidates, n = 1, region = NULL, ..., variables 
   check_no_dots(...)
   check_fit_class(fit)
   check_given(candidates)
+  is_terra <- inherits(candidates, "SpatVector")
+  if (is_terra) {
+    need_package("sf", "to read terra's vectors")
+    candidates <- sf::st_as_sf(candidates)
+  }
   if (inherits(candidates, "sfc")) candidates <- sf::st_sf(geometry = candidates)
   places <- candidate_places(candidates, fit)
   n <- check_count(n, most = nrow(places))
@@ -15,13 +21,13 @@ suggest_sites <- function(fit, candidates, n = 1, region = NULL, ..., variables 
     problem$patterns, function(read) with_readings(empty_network(problem), problem, read)
   )
   map_variances <- function() {
-    over_map(problem, Reduce(`+`, lapply(networks, `[[`, "variances")) / length(networks))
+    over_map(problem, over_record(problem, lapply(networks, `[[`, "variances")))
   }
   variances <- map_variances()
   weights <- 1 / variances[problem$variable]
   chosen <- integer()
   for (k in seq_len(n)) {
-    gains <- Reduce(`+`, lapply(networks, candidate_gains, problem, weights))
+    gains <- over_record(problem, lapply(networks, candidate_gains, problem, weights))
     chosen[k] <- which.max(replace(gains, chosen, -Inf))
     networks <- lapply(networks, with_readings, problem, problem$candidates[[chosen[k]]])
     variances <- cbind(variances, map_variances())
@@ -31,7 +37,7 @@ suggest_sites <- function(fit, candidates, n = 1, region = NULL, ..., variables 
   added <- with_variances(added, problem, left)
   result <- candidates[chosen, , drop = FALSE]
   result[utils::tail(make.unique(c(names(result), names(added)), "_"), length(added))] <- added
-  result
+  if (is_terra) terra::vect(result) else result
 }
 
 # Their coordinates and covariates.

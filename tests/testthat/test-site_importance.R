@@ -20,6 +20,13 @@ dense_map_variances <- function(fit, table, map, readings = table, added = NULL)
   }))
 }
 
+# Sets one of the package's constants until the calling test ends.
+local_constant <- function(name, value, envir = parent.frame()) {
+  before <- utils::getFromNamespace(name, "stfactor")
+  withr::defer(utils::assignInNamespace(name, before, "stfactor"), envir)
+  utils::assignInNamespace(name, value, "stfactor")
+}
+
 design_case <- function() {
   table <- field_network(4, steps = 4)
   region <- cbind(x = c(10, 90, 90, 10), y = c(10, 10, 50, 50))
@@ -72,4 +79,67 @@ test_that("every spatial model gives advice, the field model for empty places, a
     if (inherits(fit, "stfactor_field")) expect_gt(min(found$apart), 20)
     expect_gte(min(site_importance(fit)$increase), 0)
   }
+})
+
+test_that("monitors that read on some days only count as often as they read", {
+  # Twelve evenly spaced days of these are three apart.
+  table <- merge(
+    unique(field_network(4)[c("site", "x", "y")]), data.frame(time = 1:34, variable = "a")
+  )
+  table$value <- rnorm(nrow(table))
+  table <- subset(table, (site != "s2" | time %% 3 == 2) & (site != "s3" | time == 3))
+  fit <- fixed_field(table)
+  beside <- table[match("s2", table$site), c("x", "y")]
+  advice <- function() {
+    found <- site_importance(fit)
+    c(found$increase[order(found$site)], suggest_sites(fit, beside)$reduction)
+  }
+  found <- advice()
+  local_constant("design_times", 34)
+  expect_ratio(found, advice(), 0.04)
+})
+
+test_that("polygons that overlap count as their union", {
+  skip_without()
+  fit <- design_case()$fit
+  expect_equal(
+    site_importance(fit, boxes(c(10, 10, 70, 50), c(30, 10, 90, 50))),
+    site_importance(fit, boxes(c(10, 10, 90, 50)))
+  )
+})
+
+test_that("terra's points give terra's points", {
+  skip_without("terra")
+  cells <- as_points(cbind(expand.grid(lon = c(-85, -79), lat = c(37, 41)), name = letters[1:4]))
+  found <- suggest_sites(example_field(), terra::vect(cells), 2)
+  expected <- suggest_sites(example_field(), cells, 2)
+  expect_s4_class(found, "SpatVector")
+  expect_equal(as.list(terra::values(found)), c(sf::st_drop_geometry(expected)))
+  expect_equal(terra::crds(found), sf::st_coordinates(expected), ignore_attr = TRUE)
+})
+
+test_that("receptor fits give the advice of their covariances, or say why they can't", {
+  # Their joint draws are slow at many places.
+  local_constant("design_places", 6)
+  for (fit in list(sources_example(), lognormal_example())) {
+    place <- data.frame(as.list(colMeans(fit$data$sites[2:3])))
+    asked <- list(variables = fit$data$variables[1])
+    problem <- design_problem(fit, NULL, asked, place)
+    left <- function(added = NULL) {
+      over_record(problem, lapply(problem$patterns, function(read) {
+        own <- c(read, added)
+        noisy <- problem$covariance[own, own] + diag(problem$noise[own])
+        cross <- problem$covariance[own, problem$map]
+        mean(diag(problem$covariance)[problem$map] - colSums(cross * solve(noisy, cross)))
+      }))
+    }
+    expect_ratio(
+      suggest_sites(fit, place, variables = asked$variables)$reduction,
+      100 * (1 - left(problem$candidates[[1]]) / left()), 1e-4
+    )
+    expect_gt(min(site_importance(fit, variables = asked$variables)$increase), 0)
+  }
+  alone <- fit_receptor(lognormal_data(lognormal_sources(1, days = 30)), 2, method = "ml")
+  expect_refusal(site_importance(alone), "spatial model")
+  expect_refusal(suggest_sites(alone, data.frame(x = 0, y = 0)), "spatial model")
 })
