@@ -148,13 +148,14 @@ raster_covariates <- function(x, table, data) {
   lapply(found$values, `[`, place + nrow(xy) * (layer - 1))
 }
 
-# Rows match by whichever the source has of the time, and of the site or else the coordinates.
+# Rows match by whichever the source has of the time, and of the site or polygon, or else the
+# coordinates.
 table_covariates <- function(source, table, data, needs) {
   source <- check_table(
     if (inherits(source, "sf")) sf_target(source, data)$table else source, "covariates"
   )
   shared <- intersect(names(source), names(table))
-  place <- intersect(names(data$sites)[1], shared)
+  place <- intersect(c(names(data$sites)[1], ".polygon"), shared)
   if (length(place) == 0) place <- intersect(data$columns$coords, shared)
   keys <- c(place, intersect(data$columns$time, shared))
   rows <- row_groups(lapply(keys, function(key) {

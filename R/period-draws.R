@@ -4,7 +4,8 @@
 cells_per_chunk <- 2e6
 draws_in_memory <- 2e7
 
-# A row for each series and within it each period.
+# A row for each series and within it each period. `lost` is the share of its points that lack a
+# covariate.
 summarise_series <- function(fit, series, asked) {
   # Drawn random numbers are the same in every chunk, so a map shows no seams.
   local_portable_seed(1)
@@ -20,16 +21,19 @@ summarise_series <- function(fit, series, asked) {
   batch <- max(draws_in_memory %/% (max(tabulate(chunk + 1)) * steps), 2)
   batches <- split(seq_len(asked$ndraws), (seq_len(asked$ndraws) - 1) %/% batch)
   do.call(rbind, lapply(unname(split(seq_along(chunk), chunk)), function(points) {
-    summarise_chunk(fit, series_chunk(fit, series, points, asked), parameters, batches, asked)
+    own <- series_chunk(fit, series, points, asked)
+    table <- summarise_chunk(fit, own, parameters, batches, asked)
+    cbind(table, lost = rep(own$lost, each = length(asked$periods$starts)))
   }))
 }
 
 # The `completion` of the `points` that have all covariates, and their `series` and `variable`.
-# `variables` has one for each series of the chunk, whose numbers start from one.
+# `variables` and `lost` have one for each series of the chunk, whose numbers start from one.
 series_chunk <- function(fit, series, points, asked) {
   steps <- asked$periods$steps
   cells <- series_cells(fit, take_rows(series$places, points), steps)
   per_cell <- function(x) rep(x[points], each = length(steps))
+  if (series$are_areas) cells$table$.polygon <- per_cell(series$polygon)
   reading <- cell_readings(fit$data, cells, per_cell(series$variable))
   if (anyNA(reading)) cells$table <- with_covariates(cells$table, asked$covariates, fit)
   whole <- colSums(matrix(is.na(reading) & !has_covariates(cells$table, fit), length(steps))) == 0
@@ -45,7 +49,7 @@ series_chunk <- function(fit, series, points, asked) {
   list(
     completion = new_completion(fit, cells$table, per_cell(series$variable), reading, rows, rows),
     series = number[whole], variable = series$variable[points], variables = variables,
-    are_areas = series$are_areas
+    lost = tabulate(number[!whole], max(number)) / tabulate(number), are_areas = series$are_areas
   )
 }
 

@@ -20,7 +20,8 @@
 #' people in each cell, `weight * share_above` people live above the limit.
 #'
 #' About 200 points stand for each polygon, which widens the share's interval by up to 0.07 either
-#' way. A polygon takes about as long as 1,000 cells of a grid.
+#' way. A polygon takes about as long as 1,000 cells of a grid. Points that lack a covariate at
+#' some time are left out of all but `weight`, with a warning that gives their share.
 #'
 #' @inheritParams pmcc
 #' @param newdata `NULL` for the sites, or places as in [predict()][predict.stfactor_fit]: a data
@@ -102,6 +103,7 @@ summarise_places <- function(fit, newdata, asked, lenient = FALSE) {
   layers <- c(expanded$layer, list(period = asked$periods$starts))
   added <- take_rows(expanded$table[names(expanded$layer)], each)
   added$period <- rep(asked$periods$starts, length(expanded$rows))
+  table$lost <- NULL
   added[names(table)] <- table
   added$weight <- target$totals[target$at[expanded$rows[each]]]
   target$finish(added, expanded$rows[each], layers)
@@ -115,7 +117,7 @@ places_and_times <- function(newdata, time, data) {
     return(list(places = newdata, time = time))
   }
   if (!is.null(time)) fail("Give times in {.arg newdata} or as {.arg time}, not both.")
-  c(given, list(covariates = list(newdata)))
+  replace(given, "covariates", list(list(given$covariates %||% newdata)))
 }
 
 first_layer <- function(x, data) {
@@ -127,19 +129,39 @@ first_layer <- function(x, data) {
     })
   }
   if (inherits(x, "stars_proxy")) x <- stars::st_as_stars(x)
-  time <- cube_table(x)$time
+  cube <- cube_table(x)
+  time <- cube$time
   if (!is.null(time)) {
     index <- lapply(names(dim(x)), function(name) if (name == time) 1 else rlang::missing_arg())
     places <- rlang::inject(x[1, !!!index, drop = TRUE])
     list(
       places = stats::setNames(places, "mask"),
-      time = stars::st_get_dimension_values(x, time, center = FALSE)
+      time = stars::st_get_dimension_values(x, time, center = FALSE),
+      covariates = if (length(cube$shapes)) {
+        table <- replace(cube$table, data$columns$time, cube$table[time])
+        shape_covariates(table, cube$shapes, cube$at, data)
+      }
     )
+  }
+}
+
+# The covariates in `table`, whose rows are `at` the `shapes`. A polygon has neither id nor
+# coordinates, so its number leads its points to them.
+shape_covariates <- function(table, shapes, at, data) {
+  if (has_polygons(shapes)) {
+    replace(table, ".polygon", list(at))
+  } else {
+    point_target(table, point_coordinates(shapes, data$geometry, "newdata"), at, data)$table
   }
 }
 
 first_rows <- function(x, data) {
   time <- data$columns$time
+  if (inherits(x, "SpatVector") && time %in% names(x)) {
+    need_package("sf", "to read terra's vectors")
+    given <- first_rows(sf::st_as_sf(x), data)
+    return(replace(given, "places", list(terra::vect(given$places))))
+  }
   if (!is.data.frame(x) || !time %in% names(x)) {
     return(NULL)
   }
@@ -149,7 +171,9 @@ first_rows <- function(x, data) {
   group <- row_groups(keys, nrow(x))
   steady <- vapply(plain, function(own) identical(own, own[match(group, group)]), NA)
   columns <- c(setdiff(names(plain)[steady], time), attr(x, "sf_column"))
-  list(places = x[!duplicated(group), columns, drop = FALSE], time = plain[[time]])
+  places <- x[!duplicated(group), columns, drop = FALSE]
+  if (inherits(x, "sf")) plain <- shape_covariates(plain, sf::st_geometry(places), group, data)
+  list(places = places, time = plain[[time]], covariates = plain)
 }
 
 # The `steps` to summarise, each one's `period`, and the periods' `starts`.
@@ -207,7 +231,7 @@ period_target <- function(given, fit, asked, weights) {
 }
 
 # A series is a row of `expanded`. It has one of the `places`, or a polygon's many. Each of those
-# has its `series`, `variable` and `row` of `newdata`.
+# has its `series`, `variable`, `row` of `newdata` and any `polygon`.
 period_series <- function(target, expanded, fit) {
   data <- fit$data
   if (is.null(target$areas)) {
@@ -223,16 +247,26 @@ period_series <- function(target, expanded, fit) {
   }
   list(
     places = places, series = each, variable = expanded$variable[each], row = expanded$rows[each],
-    are_areas = !is.null(target$areas)
+    polygon = target$at[expanded$rows[each]], are_areas = !is.null(target$areas)
   )
 }
 
 report_unplaced <- function(table, rows, periods, lenient) {
-  lost <- rep(rows, each = periods)[is.na(table$mean)]
+  rows <- rep(rows, each = periods)
+  lost <- rows[is.na(table$mean)]
   if (length(lost) == nrow(table) || (length(lost) && !lenient)) {
     fail(
       "A covariate is missing at some time for {row_listing(lost)} of the places.",
       i = "Give it in {.arg covariates}, or leave those places or times out."
+    )
+  }
+  partial <- which(table$lost > 0 & table$lost < 1 & !duplicated(rows))
+  if (length(partial)) {
+    caution(
+      "A covariate is missing at some time in a part of the polygon in {row_listing(rows[partial])}:
+       {listing(paste0(signif(100 * table$lost[partial], 2), '%'))} of its area or weights.",
+      i = "Its summaries and shares are those of the rest, while any {.code weight} is the whole's.
+           Give the missing values in {.arg covariates}."
     )
   }
 }

@@ -100,13 +100,16 @@ shape_target <- function(table, shapes, at, data) {
   if (is.na(data$geometry$crs) && !is.na(sf::st_crs(shapes))) {
     tell("The fit's data have no CRS, so the coordinates of {.arg newdata} are used as they are.")
   }
-  polygons <- !inherits(shapes, "sfc_POINT") && any(grepl("POLYGON", sf::st_geometry_type(shapes)))
-  if (polygons) {
+  if (has_polygons(shapes)) {
     # An area is no site, and its covariates of position vary within it.
     table[c(names(data$sites)[1], data$columns$coords)] <- NULL
     return(list(table = table, areas = area_points(shapes, data), at = at, shapes = shapes))
   }
   point_target(table, point_coordinates(shapes, data$geometry, "newdata"), at, data)
+}
+
+has_polygons <- function(shapes) {
+  !inherits(shapes, "sfc_POINT") && any(grepl("POLYGON", sf::st_geometry_type(shapes)))
 }
 
 point_target <- function(table, xy, at, data) {

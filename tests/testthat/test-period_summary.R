@@ -142,3 +142,43 @@ test_that("what can't be summarised is refused by name", {
   refused(covariates = 3, text = "raster")
   expect_refusal(period_summary(fixed_field(field_network(1))), "plain numbers")
 })
+
+test_that("polygons with times each keep their own covariates", {
+  skip_without("stars", "terra")
+  table <- field_network(2, steps = 3, variables = 1)
+  fit <- fixed_field(table, mean = ~ height + wind, similarity = ~1)
+  shapes <- boxes(c(10, 10, 60, 50), c(40, 10, 90, 50))[c(1, 2, 2, 1, 1, 2)]
+  areas <- sf::st_sf(
+    time = rep(1:3, each = 2), height = c(200, 400, 400, 200, 200, 400), wind = 5 * (1:6), shapes
+  )
+  summarised <- function(areas) period_summary(fit, areas, "all", ndraws = 20)$mean
+  both <- summarised(areas)
+  # The draws are the same, so a covariate shifts a mean by exactly its effect.
+  calm <- summarised(transform(areas, height = 0, wind = 0))
+  slopes <- coef(fit)[c("mean[a,height]", "mean[a,wind]")]
+  expect_equal(both - calm, c(cbind(c(200, 400), c(50, 55) / 3) %*% slopes))
+  expect_equal(summarised(terra::vect(areas)), both)
+  as_cube <- function(shapes) {
+    arrays <- list(height = matrix(c(200, 400), 2, 3), wind = 5 * rbind(c(1, 4, 5), c(2, 3, 6)))
+    stars::st_as_stars(arrays, dimensions = stars::st_dimensions(shapes = shapes[1:2], time = 1:3))
+  }
+  expect_equal(c(summarised(as_cube(shapes))), both)
+  centres <- sf::st_centroid(shapes)
+  expect_equal(c(summarised(as_cube(centres))), summarised(sf::st_set_geometry(areas, centres)))
+})
+
+test_that("the part of a polygon that lacks a covariate is left out aloud", {
+  skip_without("stars")
+  fit <- fixed_field(field_network(2, steps = 3, variables = 1), mean = ~height, similarity = ~1)
+  cells <- expand.grid(x = seq(5, 95, 10), y = seq(5, 55, 10))
+  cells$height <- ifelse(cells$x < 70, 300, NA)
+  summarised <- function(...) {
+    period_summary(fit, boxes(...), "all", covariates = stars::st_as_stars(cells), ndraws = 2)
+  }
+  expect_warning(
+    found <- summarised(c(10, 10, 50, 50), c(30, 10, 80, 50)), "row\\s2:\\s20%",
+    class = "stfactor_warning"
+  )
+  expect_named(found, c("variable", "period", "measured", summary_columns, "geometry"))
+  expect_no_warning(summarised(c(10, 10, 50, 50)))
+})
