@@ -88,7 +88,9 @@ utf8_bytes <- function(file, encoding) {
 
 # The first `count` lines, or all. A connection copies its bytes, so it gets no more than it needs.
 text_lines <- function(bytes, count = -1, size = if (count < 0) Inf else 1e6) {
-  connection <- rawConnection(if (size < length(bytes)) bytes[seq_len(size)] else bytes)
+  text <- rawToChar(if (size < length(bytes)) bytes[seq_len(size)] else bytes)
+  # `readLines()` takes CR CR LF for three line ends, where the core counts two.
+  connection <- rawConnection(charToRaw(gsub("\r\n?", "\n", text, perl = TRUE, useBytes = TRUE)))
   on.exit(close(connection))
   lines <- readLines(connection, warn = FALSE, encoding = "UTF-8")
   if (length(lines) <= count && size < length(bytes)) {

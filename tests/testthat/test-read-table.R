@@ -103,3 +103,10 @@ test_that("what is no table is refused", {
   expect_refusal(read_pmf(sample_file("pmf"), date_ordr = "dmy"), "date_ordr")
   expect_refusal(read_pmf(sample_file("pmf"), tz = "Mars"), "`tz`")
 })
+
+test_that("titles are skipped whatever ends their lines", {
+  lines <- c("Title", "Subtitle", "site,time,pm10", "A,2020-01-01,1", "A,2020-01-02,2")
+  for (end in c("\r\r\n", "\r\r", "\n\r")) {
+    expect_identical(quietly(read_monitor_csv(text_file(lines, end = end))), read(lines))
+  }
+})
