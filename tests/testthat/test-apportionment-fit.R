@@ -142,3 +142,27 @@ test_that("uncertainties that come from the readings bias a fit little, and misf
   expect_ratio(excess[[9]], 3, 0.2)
   expect_lt(max(excess[-9]), 0.5)
 })
+
+test_that("chains apportion a total, and triple the uncertainties of weak species", {
+  case <- lognormal_sources(3, days = 60)
+  table <- transform(case$table, mass = c(case$amounts %*% c(2, 1, 3)))
+  table$mass_unc <- 0.05 * table$mass
+  # With this, the errors of s09 are three times what is stated.
+  table$s09 <- table$s09 + sqrt(8) * table$s09_unc * rnorm(60)
+  net <- lognormal_data(case, table, values = c(case$species, "mass"))
+  fit_with <- function(...) {
+    fit_receptor(net, 3, total = "mass", ..., starts = 4, control = brief_chains())
+  }
+  fit <- fit_with(weak = "s09")
+  total <- subset(source_profiles(fit), variable == "mass")
+  expect_identical(c(total$lower, total$upper), rep(1, 6))
+  found <- by_true_source(source_contributions(fit), "mean", fit, case)
+  expect_ratio(sum(found), sum(table$mass), 0.03)
+  expect_ratio(colSums(found), colSums(case$amounts) * c(2, 1, 3), 0.2)
+  strong <- fit_with()
+  # Chains restate each uncertainty at the fitted signal, so single readings differ a little.
+  ratios <- tapply(fit$model$variances / strong$model$variances, net$readings$variable, median)
+  expect_ratio(ratios, 9^(1:10 == 9), 0.05)
+  scaled <- (net$readings$value - fitted(fit)) / sqrt(fit$model$variances)
+  expect_ratio(sd(scaled[net$readings$variable == 9]), 1, 0.25)
+})

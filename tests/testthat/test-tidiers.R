@@ -24,3 +24,18 @@ test_that("tidy(), glance() and augment() have the figures of the other verbs", 
     predict(fits[[1]], place, level = 0.5)$lower
   )
 })
+
+test_that("augment() keeps sf data as sf", {
+  skip_without("generics")
+  fit <- example_field()
+  readings <- as_points(model.frame(fit), 5070)
+  found <- generics::augment(fit, readings)
+  expect_identical(sf::st_geometry(found), sf::st_geometry(readings))
+  expect_identical(found$.resid, generics::augment(fit)$.resid)
+  places <- data.frame(lon = c(-80, -82), lat = 40, time = as.Date("2017-06-06"))
+  found <- generics::augment(fit, newdata = as_points(places, 5070))
+  expect_identical(sf::st_crs(found), sf::st_crs(5070))
+  expect_equal(
+    sf::st_drop_geometry(found), generics::augment(fit, newdata = places)[-(1:2)], tolerance = 1e-6
+  )
+})
