@@ -9,7 +9,8 @@
 #'
 #' * `convergence`: an R-hat is above 1.05, an effective sample size is below 100, over 2% of the
 #'   proposals failed, or the search found no maximum. For [fit_sdfm()], parameters that change sign
-#'   with a factor don't count. [summary()][summary.stfactor_fit] is stricter.
+#'   with a factor don't count. [summary()][summary.stfactor_fit] is stricter, except for
+#'   [fit_field()] and the log-normal receptor model, where its limit on R-hat is 1.05 too.
 #' * `site_levels`: the sites' own means make up over 5% of a variable's residual variance.
 #' * `time_correlation`: a site's successive residuals have a correlation beyond 0.1.
 #' * `space_correlation`: the residuals of nearest neighbours have a correlation beyond 0.1.

@@ -6,7 +6,8 @@
 #' In [fit_dpc()] a factor is a set of independent series, one at each knot, that the kernel smooths
 #' into a field. In [fit_sdfm()] it is a single series, so `knots`, `kernel`, `loadings`, `estimate`
 #' and `constant_field()` don't apply. In [fit_field()] a block is a time scale, whose covariance is
-#' in `vignette("models")`. In this table, `v` is a normal shock.
+#' in `vignette("models")`; that model refuses `local_trend()`. In this table, `v` is a normal
+#' shock.
 #'
 #' | Block | Evolution | Factor names | Suits |
 #' |---|---|---|---|
@@ -41,6 +42,7 @@
 #'   2, or `"day"`, `"week"` or `"year"` (365.25 days) if the data's times are dates. With identity
 #'   loadings, one period serves all variables.
 #' @param order Whole number from 1 to 12: how many earlier steps the autoregression weighs.
+#'   [fit_field()] takes only 1 or 2.
 #' @param harmonics Whole number, at most half the period: how many pairs.
 #' @param estimate `TRUE` or `FALSE`: whether to estimate each period, starting near the one given.
 #' @param knots,kernel The block's own, as in [fit_dpc()]. `NULL` takes those of the fit.

@@ -35,9 +35,9 @@
 #' | `error_floor[ethane]`, `error_fraction[ethane]` | the noise, if none is stated |
 #' | `error_excess[ethane]` | further noise, in units of the stated uncertainty |
 #'
-#' Those from `time_scale` on can be `fixed`, and all but `smoothness` can take `priors`.
-#' A `range` and a `nugget` belong to an independent field that feeds mostly that
-#' source. Fields can trade places without changing a result, so their R-hat raises no warning.
+#' Those from `time_scale` on can be `fixed`, and all but `smoothness` and `error_excess` can take
+#' `priors`. A `range` and a `nugget` belong to an independent field that feeds mostly that source.
+#' Fields can trade places without changing a result, so their R-hat raises no warning.
 #'
 #' With `method = "ml"`, the fit is a positive matrix factorisation from many random starts, and
 #' prints Q as EPA PMF does. It takes seconds, but gives no intervals and ignores time and space.
@@ -68,8 +68,10 @@
 #' estimates often lie on a bound: a profile entry of zero, no noise, the least smoothness.
 #' [summary()][summary.stfactor_fit] marks those, and gives them one-sided intervals. Other standard
 #' errors come from the curvature, with those parameters held on their bounds. Predictions and
-#' contributions average over draws from the normal approximation, so their intervals include the
-#' uncertainty of the estimates.
+#' contributions average over draws from a normal approximation around the estimate, so their
+#' intervals include its uncertainty. Near bounds the likelihood can fall far faster than that
+#' approximation says. The draws then hold the parameters that are on a bound, and the others are
+#' pulled towards the estimate until a typical draw is plausible under the likelihood.
 #'
 #' ## Limits
 #' Time grows with the cube of sites times sources, and with the number of different gap patterns; a

@@ -11,7 +11,12 @@
 #' and variables. Beyond some thousands it is refused; [compare_fits()], [cross_validate()] and
 #' [pmcc()] need no likelihood.
 #'
-#' @param object A fit from [fit_field()], [fit_dpc()], [fit_sdfm()] or [fit_receptor()].
+#' `logLik()` also refuses a fit whose likelihood has no exact form: one with censored readings,
+#' Student errors or noise that differs by site, and any receptor model with log-normal
+#' contributions, the default for a count of sources.
+#'
+#' @param object A fit from [fit_field()], [fit_dpc()], [fit_sdfm()] or [fit_receptor()]. For
+#'   `logLik()`, a receptor model must have normal contributions.
 #' @param at A named numeric vector of static parameters. Those that it leaves out keep their
 #'   values in `coef(object)`.
 #' @param ... Must be empty.

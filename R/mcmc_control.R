@@ -1,10 +1,12 @@
 #' Settings of the sampler
 #'
 #' The defaults suit most fits. Each model chooses its own sampler of the exact posterior, and
-#' [summary()][summary.stfactor_fit] says which and why. [fit_dpc()] and [fit_receptor()] try a
-#' normal approximation as the proposal of a Metropolis sampler, independent or over-relaxed, and
-#' otherwise run Hamiltonian Monte Carlo. [fit_field()] runs that too, and [fit_sdfm()] a Gibbs
-#' sampler. Gaps, censored readings and Student weights are drawn in turn with the parameters.
+#' [summary()][summary.stfactor_fit] says which and why. [fit_dpc()], and [fit_receptor()] with
+#' normal contributions, try a normal approximation as the proposal of a Metropolis sampler,
+#' independent or over-relaxed, and otherwise run Hamiltonian Monte Carlo. [fit_field()] and the
+#' log-normal receptor model, the default for a count of sources, run Hamiltonian Monte Carlo.
+#' [fit_sdfm()] runs a Gibbs sampler. Where a model needs draws of gaps, censored readings or
+#' Student weights, they alternate with those of the parameters.
 #'
 #' # Several machines
 #' With a `future::plan()` other than sequential, the search runs in this session and each chain
@@ -23,7 +25,7 @@
 #'   while their chains disagree, and say so.
 #' @param warmup Whole number: the iterations that each chain discards. `NULL` takes 15 for the
 #'   Metropolis samplers and 250 for Hamiltonian Monte Carlo, which tunes itself during them; or
-#'   25 to 100 where they take turns with other draws; 600 for [fit_sdfm()]; and 80 for log-normal
+#'   25 to 100 where they alternate with other draws; 600 for [fit_sdfm()]; and 80 for log-normal
 #'   sources, whose chains start again from their ends if they disagree.
 #' @param thin Whole number: the iterations for each kept draw.
 #' @param seed Whole number. `NULL` takes one from R's generator, so [set.seed()] works. On one
@@ -38,10 +40,12 @@
 #'   [resume()].
 #' @param checkpoint_every `NULL`, or a number of seconds between checkpoints. `NULL` starts at 2
 #'   and doubles up to 60, but stays above 100 times as long as a write takes.
-#' @param sampler String, for [fit_dpc()] and [fit_receptor()]. `"auto"` chooses as described above;
-#'   `"independence"` and `"hamiltonian"` force the choice. Where the first could not follow the
-#'   draws of latent unknowns, the fit warns and takes the second. That holds for sampled site
-#'   means, hundreds of knots, and a variable of which over a quarter is censored.
+#' @param sampler String, for [fit_dpc()] and the normal receptor model. `"auto"` chooses as
+#'   described above; `"independence"` and `"hamiltonian"` force the choice. Where the first could
+#'   not follow the draws of latent unknowns, the fit warns and takes the second. That holds for
+#'   sampled site means, hundreds of knots, and a variable of which over a quarter is censored.
+#'   [fit_sdfm()] and the log-normal receptor model have one sampler each, and refuse all but
+#'   `"auto"`.
 #' @param rotate,integrate_site_effects `TRUE` or `FALSE`, to force a route of [fit_dpc()] where the
 #'   model allows it: the one for hundreds of knots, and whether site coefficients are integrated
 #'   out or sampled. `NULL` takes the option `stfactor.rotate` or `stfactor.integrate_site_effects`

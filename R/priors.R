@@ -22,16 +22,21 @@
 #' @param ... Priors for single parameters, under their names in [coef()][coef.stfactor_fit] or a
 #'   name such as `initial_state[trend1]`. These take precedence over their group's prior. Further
 #'   groups go here too:
-#'   * In all models, `noise_df` takes a log-normal prior.
+#'   * `noise_df` takes a log-normal prior, except in the log-normal receptor model, which holds it
+#'     at four.
 #'   * In [fit_dpc()], `initial_var` takes an inverse gamma or half-normal prior, and
 #'     `noise_spread` a log-normal one.
 #'   * In [fit_field()], each group takes the family of its default, and `field_cor` a normal prior.
 #'   * In [fit_sdfm()], `loading_mean`, `loading_link` and `coupling` take a normal prior. Variances
 #'     take an inverse gamma or half-normal one, and ranges and nuggets an inverse gamma or
 #'     log-normal one. `noise_median` takes any of those three, and `noise_spread` a log-normal one.
-#'   * In [fit_receptor()], `profile` takes a Dirichlet prior, and `source_mean` and `source_cor` a
-#'     normal one. `source_sd` takes a normal one, cut off at zero, or a log-normal one.
-#'     `smoothness` and `range` take a log-normal or inverse gamma one.
+#'   * In [fit_receptor()] with log-normal contributions, the default for a count of sources,
+#'     `time_scale`, `nugget`, `level_sd`, `error_floor` and `error_fraction` take a log-normal
+#'     prior, and `range` a log-normal or inverse gamma one. No other parameter takes a prior;
+#'     give what you know of a profile in that function's `known`.
+#'   * In [fit_receptor()] with normal contributions, `profile` takes a Dirichlet prior, and
+#'     `source_mean` and `source_cor` a normal one. `source_sd` takes a normal one, cut off at zero,
+#'     or a log-normal one. `smoothness` and `range` take a log-normal or inverse gamma one.
 #' @param concentration A positive number. The density of a profile is proportional to the product
 #'   of its entries, each to the power of its concentration less one.
 #' @param sd A positive number: the standard deviation of the normal distribution. In
