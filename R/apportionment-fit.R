@@ -5,6 +5,7 @@ most_trials <- 4
 most_restarts <- 2
 
 fit_apportionment <- function(data, sources, options, control) {
+  check_own_sampler(control, "The log-normal receptor model")
   options$known <- check_known(options$known)
   arguments <- c(list(sources = sources), options)
   counted <- is_source_count(sources)

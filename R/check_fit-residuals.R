@@ -77,11 +77,9 @@ pair_correlation <- function(residuals, partner) {
   c(sum(first * second) / sqrt(sum(first^2) * sum(second^2)), 1 / sqrt(length(own)))
 }
 
-check_coverage <- function(fit, ndraws) {
+check_coverage <- function(fit, scores) {
   data <- fit$data
-  off_centre <- split(
-    2 * stats::pnorm(abs(left_out_residuals(fit, ndraws)[, 1])) - 1, data$readings$variable
-  )
+  off_centre <- split(2 * stats::pnorm(abs(scores)) - 1, data$readings$variable)
   covered <- function(level) unname(vapply(off_centre, function(own) mean(own < level), 0))
   is_off <- function(level, below, above) {
     gap <- covered(level) - level
@@ -99,5 +97,31 @@ check_coverage <- function(fit, ndraws) {
       if (!is_student(fit)) "For spikes in `plot(fit, \"residuals\")`, use `errors = \"student\"`.",
       remedies(fit)$coverage
     )
+  )
+}
+
+# Intervals can be right on average, and yet too wide or narrow where a limit is at stake.
+check_spread <- function(fit, left_out) {
+  data <- fit$data
+  rows <- split(seq_len(nobs(fit)), data$readings$variable)
+  ratios <- unname(vapply(rows, FUN.VALUE = 0, function(own) {
+    sizes <- abs(left_out[own, 1])[order(left_out[own, 2])]
+    third <- length(own) %/% 3
+    mean(utils::tail(sizes, third)) / mean(utils::head(sizes, third))
+  }))
+  # From the weakest transform to the strongest.
+  ladder <- c(NA, "identity", "sqrt", "log", NA)
+  better <- ladder[match(data$transform, ladder) + sign(ratios - 1)]
+  findings(
+    "spread", data$variables, ratios,
+    abs(log(ratios)) > pmax(log(1.25), beyond_chance * 2 / sqrt(lengths(rows, FALSE))),
+    sprintf(
+      "For their intervals, the errors of `%s` are %.2f times as large at high levels as at low.",
+      data$variables, ratios
+    ),
+    paste("Intervals at high levels, and probabilities of exceedance, will be off.", ifelse(
+      is.na(better) | inherits(fit, "stfactor_receptor"), remedies(fit)$coverage,
+      sprintf("Give `monitor_data()` `transform = \"%s\"` for this variable.", better)
+    ))
   )
 }

@@ -16,6 +16,8 @@
 #' * `space_correlation`: the residuals of nearest neighbours have a correlation beyond 0.1.
 #' * `coverage`: leave-one-out 95% intervals cover under 92.5% or over 98% of the readings, or the
 #'   50% intervals are off by 7 percentage points.
+#' * `spread`: leave-one-out errors, in their own standard deviations, differ by a factor of 1.25
+#'   between the highest and the lowest third of the predictions.
 #' * `knots`: a Gaussian kernel's sd is under a third of the knots' spacing.
 #' * `noise_factors`: a factor or source explains no more than chance, is hardly determined by the
 #'   readings, or follows one site.
@@ -37,9 +39,10 @@
 check_fit <- function(fit, ndraws = 40) {
   check_fit_class(fit)
   parameters <- recycle_columns(judged_draws(fit, check_count(ndraws, least = 10)), ndraws)
+  left_out <- left_out_residuals(fit, ndraws)
   table <- rbind(
-    check_convergence(fit), check_residuals(fit, parameters), check_coverage(fit, ndraws),
-    check_knots(fit), check_factors(fit, parameters)
+    check_convergence(fit), check_residuals(fit, parameters), check_coverage(fit, left_out[, 1]),
+    check_spread(fit, left_out), check_knots(fit), check_factors(fit, parameters)
   )
   structure(table, row.names = seq_len(nrow(table)), class = c("stfactor_checks", "data.frame"))
 }
@@ -70,7 +73,8 @@ check_convergence <- function(fit) {
   fit <- reported(fit)
   parameters <- fit$model$parameters
   # Which factor is which matters to no prediction.
-  counted <- is_free(parameters) & (parameters$first %||% 0) == (parameters$second %||% 0)
+  counted <- is_free(parameters) & (parameters$first %||% 0) == (parameters$second %||% 0) &
+    !parameter_group(parameters$name) %in% pass_marks(fit)$unlabelled
   if (!any(counted)) counted <- is_free(parameters)
   table <- chain_diagnostics(fit, counted)[counted, ]
   rhat <- replace(table$rhat, is.na(table$rhat), Inf)

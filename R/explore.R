@@ -22,6 +22,8 @@
 #'   or numbers named by variable.
 #' @param outlines `NULL` for coasts and borders where they are known, `FALSE` for none, or sf lines
 #'   or polygons.
+#' @param ndraws `NULL`, or a whole number: how many posterior draws of the static parameters to
+#'   use. `NULL` takes 32, or 200 for a model that simulates a part of each variance.
 #' @param covariates As in [period_summary()].
 #' @inheritParams predict.stfactor_fit
 #' @return `file`, invisibly.
@@ -32,14 +34,14 @@
 #' if (interactive()) utils::browseURL(file)
 #' @export
 explore <- function(fit, file, from = NULL, to = NULL, title = NULL,
-                    type = c("response", "signal"), level = 0.95, ndraws = 200,
+                    type = c("response", "signal"), level = 0.95, ndraws = NULL,
                     threshold = NULL, outlines = NULL, covariates = NULL) {
   check_fit_class(fit)
   check_writable(check_string(file))
   asked <- list(
     type = check_choice(type, c("response", "signal")), level = check_level(level),
-    ndraws = check_count(ndraws), threshold = threshold, outlines = outlines,
-    covariates = covariate_sources(covariates)
+    ndraws = check_count(ndraws %||% if (draws_gaps(fit)) 200 else 32, arg = "ndraws"),
+    threshold = threshold, outlines = outlines, covariates = covariate_sources(covariates)
   )
   resolve_threshold(threshold, fit$data$variables)
   if (!is.null(title)) check_string(title)

@@ -106,7 +106,7 @@ most_likelihood_cost <- 3e11
 likelihood_model.stfactor_field <- function(fit) {
   if (likelihood_cost(fit$data) > most_likelihood_cost) {
     fail(
-      "The exact likelihood is too dear for this fit: its table of sites, steps and variables has
+      "The exact likelihood is too slow for this fit: its table of sites, steps and variables has
        {with_commas(table_cells(fit$data) - nobs(fit))} gaps, and the work grows with their cube.",
       i = "To compare models, use {.fn compare_fits}, {.fn cross_validate} or {.fn pmcc}."
     )

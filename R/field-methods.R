@@ -30,7 +30,7 @@ prepared_queries.stfactor_field <- function(fit, queries) {
 #' @export
 countable.stfactor_field <- function(fit) setdiff(counted_blocks, "local_trend")
 
-# Its draws are dear, and its predictions settle long before its parameters do.
+# Its draws are expensive, and its predictions settle long before its parameters do.
 #' @export
 pass_marks.stfactor_field <- function(fit) replace(NextMethod(), c("rhat", "ess"), c(1.05, 25))
 

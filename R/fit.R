@@ -20,6 +20,12 @@ check_fit_arguments <- function(data, priors, control) {
   check_class(control, "stfactor_control", "`mcmc_control()`")
 }
 
+check_own_sampler <- function(control, model) {
+  if (control$sampler != "auto") {
+    fail("{model} has a sampler of its own.", i = "Leave {.arg sampler} at {.val auto}.")
+  }
+}
+
 # `NULL` chooses all.
 chosen_variables <- function(data, variables) {
   if (is.null(variables) || identical(variables, data$variables)) {

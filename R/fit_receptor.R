@@ -35,8 +35,8 @@
 #' | `error_floor[ethane]`, `error_fraction[ethane]` | the noise, if none is stated |
 #' | `error_excess[ethane]` | further noise, in units of the stated uncertainty |
 #'
-#' Those from `time_scale` on can be `fixed`, and all but `smoothness` and `error_excess` can take
-#' `priors`. A `range` and a `nugget` belong to an independent field that feeds mostly that source.
+#' Those from `time_scale` on can be `fixed`, and all but `smoothness` can take `priors`.
+#' A `range` and a `nugget` belong to an independent field that feeds mostly that source.
 #' Fields can trade places without changing a result, so their R-hat raises no warning.
 #'
 #' With `method = "ml"`, the fit is a positive matrix factorisation from many random starts, and

@@ -109,9 +109,7 @@ fit_sdfm <- function(data, response, factors, predictor = NULL, predictor_factor
                      control = mcmc_control()) {
   check_no_dots(...)
   check_fit_arguments(data, priors, control)
-  if (control$sampler != "auto") {
-    fail("{.fn fit_sdfm} has a sampler of its own.", i = "Leave {.arg sampler} at {.val auto}.")
-  }
+  check_own_sampler(control, "`fit_sdfm()`")
   if (!is_number(smoothness) || smoothness < 0.05 || smoothness > 20) {
     refuse(smoothness, "smoothness", "a number from 0.05 to 20")
   }

@@ -31,8 +31,8 @@
 #'     take an inverse gamma or half-normal one, and ranges and nuggets an inverse gamma or
 #'     log-normal one. `noise_median` takes any of those three, and `noise_spread` a log-normal one.
 #'   * In [fit_receptor()] with log-normal contributions, the default for a count of sources,
-#'     `time_scale`, `nugget`, `level_sd`, `error_floor` and `error_fraction` take a log-normal
-#'     prior, and `range` a log-normal or inverse gamma one. No other parameter takes a prior;
+#'     `time_scale`, `nugget`, `level_sd` and the three `error_` groups take a log-normal prior,
+#'     and `range` a log-normal or inverse gamma one. No other parameter takes a prior;
 #'     give what you know of a profile in that function's `known`.
 #'   * In [fit_receptor()] with normal contributions, `profile` takes a Dirichlet prior, and
 #'     `source_mean` and `source_cor` a normal one. `source_sd` takes a normal one, cut off at zero,
@@ -82,7 +82,7 @@ prior_families <- list(
   source_cor = "normal", smoothness = c("log_normal", "inv_gamma"),
   range = c("log_normal", "inv_gamma"),
   nugget = "log_normal", level_sd = "log_normal", error_floor = "log_normal",
-  error_fraction = "log_normal",
+  error_fraction = "log_normal", error_excess = "log_normal",
   field_sd = c("log_normal", "normal"), field_cor = "normal", time_scale = "log_normal",
   level_smoothness = "log_normal", inertia = "log_normal", harmonic = "log_normal",
   anisotropy = "normal", similarity_range = "log_normal", similarity_slope = "log_normal",

@@ -48,7 +48,7 @@ summary.stfactor_fit <- function(object, level = 0.95, ...) {
     footer <- if (has_quick_likelihood(object)) {
       paste("Log-likelihood:", format(round(c(logLik(object)), 3), nsmall = 3))
     } else if (is.null(object$ml$q)) {
-      "The log-likelihood is dear with so many gaps. compare_fits() needs none."
+      "The log-likelihood is too slow with so many gaps. compare_fits() needs none."
     }
     heights <- object$ml$heights
     if (length(heights)) {

@@ -20,7 +20,11 @@ cat(sprintf(
   found$parameter[which.min(found$ess_bulk)], max(found$rhat), peak_megabytes()
 ))
 known <- data.frame(parameter = names(network$truth), truth = network$truth)
-print(merge(known, as.data.frame(found)[c("parameter", "mean", "sd")]), digits = 3)
+known <- merge(known, as.data.frame(found)[c("parameter", "mean", "sd")])
+print(known, digits = 3)
+loadings <- known[startsWith(known$parameter, "loading") & known$sd > 0, ]
+apart <- max(abs(loadings$mean - loadings$truth) / loadings$sd)
+cat(sprintf("The loadings are up to %.1f standard deviations from the truth\n", apart))
 cells <- data.frame(expand.grid(x = seq(1, 20, 0.2), y = seq(1, 15, 0.2)), time = 500)
 cat(sprintf(
   "From 50 draws: a map of %d places in %.0f s, and the regional change in %.0f s\n", nrow(cells),

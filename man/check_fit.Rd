@@ -28,12 +28,15 @@ for chance, so a sound model passes however many readings it has. The checks fai
 \itemize{
 \item \code{convergence}: an R-hat is above 1.05, an effective sample size is below 100, over 2\% of the
 proposals failed, or the search found no maximum. For \code{\link[=fit_sdfm]{fit_sdfm()}}, parameters that change sign
-with a factor don't count. \link[=summary.stfactor_fit]{summary()} is stricter.
+with a factor don't count. \link[=summary.stfactor_fit]{summary()} is stricter, except for
+\code{\link[=fit_field]{fit_field()}} and the log-normal receptor model, where its limit on R-hat is 1.05 too.
 \item \code{site_levels}: the sites' own means make up over 5\% of a variable's residual variance.
 \item \code{time_correlation}: a site's successive residuals have a correlation beyond 0.1.
 \item \code{space_correlation}: the residuals of nearest neighbours have a correlation beyond 0.1.
 \item \code{coverage}: leave-one-out 95\% intervals cover under 92.5\% or over 98\% of the readings, or the
 50\% intervals are off by 7 percentage points.
+\item \code{spread}: leave-one-out errors, in their own standard deviations, differ by a factor of 1.25
+between the highest and the lowest third of the predictions.
 \item \code{knots}: a Gaussian kernel's sd is under a third of the knots' spacing.
 \item \code{noise_factors}: a factor or source explains no more than chance, is hardly determined by the
 readings, or follows one site.

@@ -12,7 +12,7 @@ explore(
   title = NULL,
   type = c("response", "signal"),
   level = 0.95,
-  ndraws = 200,
+  ndraws = NULL,
   threshold = NULL,
   outlines = NULL,
   covariates = NULL
@@ -32,8 +32,8 @@ noise.}
 
 \item{level}{A number between 0 and 1: the probability of the central interval.}
 
-\item{ndraws}{Whole number: how many posterior draws of the static parameters to use. The time
-taken is proportional to it.}
+\item{ndraws}{\code{NULL}, or a whole number: how many posterior draws of the static parameters to
+use. \code{NULL} takes 32, or 200 for a model that simulates a part of each variance.}
 
 \item{threshold}{\code{NULL}, or limits whose probability of exceedance the page can show: one number,
 or numbers named by variable.}

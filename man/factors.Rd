@@ -50,7 +50,8 @@ seasonal(
 
 \item{loadings}{String: \code{"triangular"} or \code{"identity"}.}
 
-\item{order}{Whole number from 1 to 12: how many earlier steps the autoregression weighs.}
+\item{order}{Whole number from 1 to 12: how many earlier steps the autoregression weighs.
+\code{\link[=fit_field]{fit_field()}} takes only 1 or 2.}
 
 \item{period}{A vector or list with one period per factor. Each is a number of time steps above
 2, or \code{"day"}, \code{"week"} or \code{"year"} (365.25 days) if the data's times are dates. With identity
@@ -71,7 +72,8 @@ and \code{+} joins blocks into the \code{factors} of a model.
 In \code{\link[=fit_dpc]{fit_dpc()}} a factor is a set of independent series, one at each knot, that the kernel smooths
 into a field. In \code{\link[=fit_sdfm]{fit_sdfm()}} it is a single series, so \code{knots}, \code{kernel}, \code{loadings}, \code{estimate}
 and \code{constant_field()} don't apply. In \code{\link[=fit_field]{fit_field()}} a block is a time scale, whose covariance is
-in \code{vignette("models")}. In this table, \code{v} is a normal shock.\tabular{llll}{
+in \code{vignette("models")}; that model refuses \code{local_trend()}. In this table, \code{v} is a normal
+shock.\tabular{llll}{
    Block \tab Evolution \tab Factor names \tab Suits \cr
    \code{random_walk()} \tab \code{x[t] = x[t-1] + v} \tab \code{trend1}, ... \tab trends \cr
    \code{local_trend()} \tab \verb{x[t] = 2 x[t-1] - x[t-2] + v} \tab \code{local1}, ... \tab smooth trends \cr

@@ -103,8 +103,8 @@ limit with 5/6 of it as their uncertainty, and zeros in data without uncertainti
 
 
 Those from \code{time_scale} on can be \code{fixed}, and all but \code{smoothness} can take \code{priors}.
-A \code{range} and a \code{nugget} belong to an independent field that feeds mostly that
-source. Fields can trade places without changing a result, so their R-hat raises no warning.
+A \code{range} and a \code{nugget} belong to an independent field that feeds mostly that source.
+Fields can trade places without changing a result, so their R-hat raises no warning.
 
 With \code{method = "ml"}, the fit is a positive matrix factorisation from many random starts, and
 prints Q as EPA PMF does. It takes seconds, but gives no intervals and ignores time and space.
@@ -138,8 +138,10 @@ the full search climbs from \code{starts} points around the best of them, with e
 estimates often lie on a bound: a profile entry of zero, no noise, the least smoothness.
 \link[=summary.stfactor_fit]{summary()} marks those, and gives them one-sided intervals. Other standard
 errors come from the curvature, with those parameters held on their bounds. Predictions and
-contributions average over draws from the normal approximation, so their intervals include the
-uncertainty of the estimates.
+contributions average over draws from a normal approximation around the estimate, so their
+intervals include its uncertainty. Near bounds the likelihood can fall far faster than that
+approximation says. The draws then hold the parameters that are on a bound, and the others are
+pulled towards the estimate until a typical draw is plausible under the likelihood.
 }
 
 \subsection{Limits}{

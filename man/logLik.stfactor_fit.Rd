@@ -10,7 +10,8 @@
 \method{nobs}{stfactor_fit}(object, ...)
 }
 \arguments{
-\item{object}{A fit from \code{\link[=fit_field]{fit_field()}}, \code{\link[=fit_dpc]{fit_dpc()}}, \code{\link[=fit_sdfm]{fit_sdfm()}} or \code{\link[=fit_receptor]{fit_receptor()}}.}
+\item{object}{A fit from \code{\link[=fit_field]{fit_field()}}, \code{\link[=fit_dpc]{fit_dpc()}}, \code{\link[=fit_sdfm]{fit_sdfm()}} or \code{\link[=fit_receptor]{fit_receptor()}}. For
+\code{logLik()}, a receptor model must have normal contributions.}
 
 \item{at}{A named numeric vector of static parameters. Those that it leaves out keep their
 values in \code{coef(object)}.}
@@ -33,6 +34,10 @@ follow the \code{initial_state} of \code{\link[=model_priors]{model_priors()}}.
 For \code{\link[=fit_field]{fit_field()}} the work grows with the cube of the number of gaps in the table of sites, steps
 and variables. Beyond some thousands it is refused; \code{\link[=compare_fits]{compare_fits()}}, \code{\link[=cross_validate]{cross_validate()}} and
 \code{\link[=pmcc]{pmcc()}} need no likelihood.
+
+\code{logLik()} also refuses a fit whose likelihood has no exact form: one with censored readings,
+Student errors or noise that differs by site, and any receptor model with log-normal
+contributions, the default for a count of sources.
 }
 \examples{
 net <- monitor_data(simulated_network(), c("so2", "so4"), transform = "log")

@@ -28,7 +28,7 @@ while their chains disagree, and say so.}
 
 \item{warmup}{Whole number: the iterations that each chain discards. \code{NULL} takes 15 for the
 Metropolis samplers and 250 for Hamiltonian Monte Carlo, which tunes itself during them; or
-25 to 100 where they take turns with other draws; 600 for \code{\link[=fit_sdfm]{fit_sdfm()}}; and 80 for log-normal
+25 to 100 where they alternate with other draws; 600 for \code{\link[=fit_sdfm]{fit_sdfm()}}; and 80 for log-normal
 sources, whose chains start again from their ends if they disagree.}
 
 \item{thin}{Whole number: the iterations for each kept draw.}
@@ -47,10 +47,12 @@ Metropolis samplers, and a model with hundreds of knots.}
 \item{checkpoint}{\code{NULL}, or a string: the file to which the run is saved as it goes, for
 \code{\link[=resume]{resume()}}.}
 
-\item{sampler}{String, for \code{\link[=fit_dpc]{fit_dpc()}} and \code{\link[=fit_receptor]{fit_receptor()}}. \code{"auto"} chooses as described above;
-\code{"independence"} and \code{"hamiltonian"} force the choice. Where the first could not follow the
-draws of latent unknowns, the fit warns and takes the second. That holds for sampled site
-means, hundreds of knots, and a variable of which over a quarter is censored.}
+\item{sampler}{String, for \code{\link[=fit_dpc]{fit_dpc()}} and the normal receptor model. \code{"auto"} chooses as
+described above; \code{"independence"} and \code{"hamiltonian"} force the choice. Where the first could
+not follow the draws of latent unknowns, the fit warns and takes the second. That holds for
+sampled site means, hundreds of knots, and a variable of which over a quarter is censored.
+\code{\link[=fit_sdfm]{fit_sdfm()}} and the log-normal receptor model have one sampler each, and refuse all but
+\code{"auto"}.}
 
 \item{checkpoint_every}{\code{NULL}, or a number of seconds between checkpoints. \code{NULL} starts at 2
 and doubles up to 60, but stays above 100 times as long as a write takes.}
@@ -66,10 +68,12 @@ An object of class \code{stfactor_control}. With \code{method = "ml"}, only \cod
 }
 \description{
 The defaults suit most fits. Each model chooses its own sampler of the exact posterior, and
-\link[=summary.stfactor_fit]{summary()} says which and why. \code{\link[=fit_dpc]{fit_dpc()}} and \code{\link[=fit_receptor]{fit_receptor()}} try a
-normal approximation as the proposal of a Metropolis sampler, independent or over-relaxed, and
-otherwise run Hamiltonian Monte Carlo. \code{\link[=fit_field]{fit_field()}} runs that too, and \code{\link[=fit_sdfm]{fit_sdfm()}} a Gibbs
-sampler. Gaps, censored readings and Student weights are drawn in turn with the parameters.
+\link[=summary.stfactor_fit]{summary()} says which and why. \code{\link[=fit_dpc]{fit_dpc()}}, and \code{\link[=fit_receptor]{fit_receptor()}} with
+normal contributions, try a normal approximation as the proposal of a Metropolis sampler,
+independent or over-relaxed, and otherwise run Hamiltonian Monte Carlo. \code{\link[=fit_field]{fit_field()}} and the
+log-normal receptor model, the default for a count of sources, run Hamiltonian Monte Carlo.
+\code{\link[=fit_sdfm]{fit_sdfm()}} runs a Gibbs sampler. Where a model needs draws of gaps, censored readings or
+Student weights, they alternate with those of the parameters.
 }
 \section{Several machines}{
 With a \code{future::plan()} other than sequential, the search runs in this session and each chain

@@ -48,16 +48,21 @@ variance of the measurement noise, of a factor's shocks, and of a coefficient ov
 name such as \code{initial_state[trend1]}. These take precedence over their group's prior. Further
 groups go here too:
 \itemize{
-\item In all models, \code{noise_df} takes a log-normal prior.
+\item \code{noise_df} takes a log-normal prior, except in the log-normal receptor model, which holds it
+at four.
 \item In \code{\link[=fit_dpc]{fit_dpc()}}, \code{initial_var} takes an inverse gamma or half-normal prior, and
 \code{noise_spread} a log-normal one.
 \item In \code{\link[=fit_field]{fit_field()}}, each group takes the family of its default, and \code{field_cor} a normal prior.
 \item In \code{\link[=fit_sdfm]{fit_sdfm()}}, \code{loading_mean}, \code{loading_link} and \code{coupling} take a normal prior. Variances
 take an inverse gamma or half-normal one, and ranges and nuggets an inverse gamma or
 log-normal one. \code{noise_median} takes any of those three, and \code{noise_spread} a log-normal one.
-\item In \code{\link[=fit_receptor]{fit_receptor()}}, \code{profile} takes a Dirichlet prior, and \code{source_mean} and \code{source_cor} a
-normal one. \code{source_sd} takes a normal one, cut off at zero, or a log-normal one.
-\code{smoothness} and \code{range} take a log-normal or inverse gamma one.
+\item In \code{\link[=fit_receptor]{fit_receptor()}} with log-normal contributions, the default for a count of sources,
+\code{time_scale}, \code{nugget}, \code{level_sd} and the three \code{error_} groups take a log-normal prior,
+and \code{range} a log-normal or inverse gamma one. No other parameter takes a prior;
+give what you know of a profile in that function's \code{known}.
+\item In \code{\link[=fit_receptor]{fit_receptor()}} with normal contributions, \code{profile} takes a Dirichlet prior, and
+\code{source_mean} and \code{source_cor} a normal one. \code{source_sd} takes a normal one, cut off at zero,
+or a log-normal one. \code{smoothness} and \code{range} take a log-normal or inverse gamma one.
 }}
 
 \item{ar}{\code{NULL} or a normal prior, cut off at -1 and 1, for each partial autocorrelation of an

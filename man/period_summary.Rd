@@ -84,7 +84,8 @@ its area or weights where a place's own statistic is above the threshold. \code{
 people in each cell, \code{weight * share_above} people live above the limit.
 
 About 200 points stand for each polygon, which widens the share's interval by up to 0.07 either
-way. A polygon takes about as long as 1,000 cells of a grid.
+way. A polygon takes about as long as 1,000 cells of a grid. Points that lack a covariate at
+some time are left out of all but \code{weight}, with a warning that gives their share.
 }
 
 \examples{

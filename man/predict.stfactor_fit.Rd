@@ -69,11 +69,11 @@ Fills gaps, interpolates to places without a monitor, and forecasts. The results
 uncertainty of the latent states and, for an MCMC fit, of the static parameters.
 }
 \details{
-Given the static parameters, a prediction is exactly normal on the transformed scale. The result
-summarises the mixture of these normals over \code{ndraws} evenly spaced posterior draws, so it does
-not use R's random numbers. \code{\link[=fit_field]{fit_field()}}, and \code{\link[=fit_dpc]{fit_dpc()}} with hundreds of knots, simulate a
-part of the variance with fixed random numbers of their own. Their results repeat exactly, but
-have a Monte Carlo error that more \code{ndraws} reduce.
+In most models, a prediction given the static parameters is normal on the transformed scale. The
+result summarises the mixture of these normals over \code{ndraws} evenly spaced posterior draws.
+\code{\link[=fit_field]{fit_field()}}, and \code{\link[=fit_dpc]{fit_dpc()}} with hundreds of knots, simulate a part of the variance, which
+leaves a Monte Carlo error that more \code{ndraws} reduce. The log-normal receptor model simulates its
+whole prediction. Summaries never use R's random numbers, so they repeat exactly.
 
 For a logged variable, \code{mean} is the mean in the original units, which lies above \code{median}. Under
 \code{"sqrt"}, a negative root counts as zero. Times before the first reading are predicted by running
@@ -86,7 +86,8 @@ known site if exactly one stands there.
 \section{Censored readings and Student errors}{
 Both are handled by data augmentation. A fit keeps the augmented data of 32 to 512 draws, fewer
 for more readings, and \code{ndraws} can use no more than those. A prediction can lie below a
-detection limit.
+detection limit. The log-normal receptor model differs from the others here, and is described
+under "Receptor models".
 
 A Student error has no mean once a logarithm is undone. So for a transformed variable, the \code{mean}
 and \code{sd} of a response assume normal noise of the same scale, as for a reading without spikes.
@@ -100,8 +101,8 @@ to the data's CRS where both are known.
 \item \strong{sf or sftime points, or a terra \code{SpatVector}} give rows, as a data frame does.
 \item \strong{Polygons} give the mean over each one's area, in original units, with that mean's own
 uncertainty. Noise and sites' own coefficients average out. About 200 points stand for a
-polygon, and its covariates hold at all of them. For a receptor model the rest is exact. For
-the others the summaries come from \code{5 * ndraws} draws with a fixed seed, which by default
+polygon, and its covariates hold at all of them. For the normal receptor model the rest is
+exact. Other models' summaries come from \code{5 * ndraws} draws with a fixed seed, which by default
 leaves an error of about 3\% of \code{sd} in \code{mean} and 9\% of it in \code{lower} and \code{upper}.
 \item \strong{A stars raster or vector cube} gives one with the attributes \code{mean}, \code{sd}, \code{median},
 \code{lower} and \code{upper}. Times and variables can be dimensions or attributes of \code{newdata}.
@@ -137,7 +138,14 @@ to the predictor, a few sweeps of the sampler draw its own loadings and noise va
 }
 
 \section{Receptor models}{
-A fit from \code{\link[=fit_receptor]{fit_receptor()}} predicts each species from the readings of the same time. Its
+With log-normal contributions, the default for a count of sources, a fit from \code{\link[=fit_receptor]{fit_receptor()}}
+predicts from nearby sites and times. A summary rests on about 1,000 simulated values. Censored
+readings and Student errors need no augmentation, but the fit keeps the contributions of at most
+512 draws, and \code{ndraws} can use no more than those. If the readings have uncertainties, a new
+one's follows the signal as theirs do. Joint \code{draws} can have up to 1,000 new places. With
+\code{method = "ml"}, only samples that have readings can be predicted, and they get no intervals.
+
+With normal contributions, each species is predicted from the readings of the same time. The
 intervals include the uncertainty of maximum-likelihood estimates too. If the readings have
 uncertainties, a new one has the root mean square of its species'.
 }

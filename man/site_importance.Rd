@@ -29,7 +29,8 @@ suggest_sites(
 \item{fit}{A fit from \code{\link[=fit_field]{fit_field()}}, \code{\link[=fit_dpc]{fit_dpc()}}, \code{\link[=fit_sdfm]{fit_sdfm()}} or \code{\link[=fit_receptor]{fit_receptor()}}.}
 
 \item{region}{\code{NULL}, or the area of the map: sf polygons, or a matrix or data frame of an
-outline's corners. \code{NULL} takes the convex hull of the sites and any candidates.}
+outline's corners. Several polygons count as their union. \code{NULL} takes the convex hull of the
+sites and any candidates.}
 
 \item{...}{Must be empty.}
 
@@ -42,7 +43,8 @@ year.}
 \item{covariates}{As in \code{\link[=period_summary]{period_summary()}}. Where a covariate is not known, it is held at the
 readings' mean or most common value.}
 
-\item{candidates}{A data frame of places under the data's coordinate names, or sf points.}
+\item{candidates}{A data frame of places under the data's coordinate names, or sf or terra
+points.}
 
 \item{n}{Whole number: how many sites to add.}
 }
@@ -63,10 +65,10 @@ given those before it.
 \details{
 Both judge a network by its \emph{mean kriging variance}: the variance of the level at a place, given
 the network's readings of the same time, on the model's transformed scale. It is averaged over
-about 300 even places in the region. It is also averaged over 12 evenly spaced times, each with
-the readings that it has, so a monitor that was often out counts for less. A new monitor reads
-all of \code{variables} at all times. Several variables count alike, each relative to its present
-variance.
+about 300 even places in the region. It is also averaged over about 12 times, each with the
+readings that it has. They are chosen so that every monitor reads about as often as in the whole
+record, so one that was often out counts for less. A new monitor reads all of \code{variables} at all
+times. Several variables count alike, each relative to its present variance.
 
 For \code{\link[=fit_field]{fit_field()}}, the covariances are the model's own, averaged over draws of its parameters.
 For the other models they are those of 2,000 draws of the signal during the record. Those models

@@ -23,14 +23,16 @@ pairs of factors into a line for each group.
 \description{
 Gives an estimate and an interval for each static parameter. It warns if the chains can't be
 trusted: when an R-hat is above 1.02, an effective sample size is below 100 for each chain (or
-400 in all, if that is less), or more than 2\% of the proposals failed. For \code{\link[=fit_field]{fit_field()}} the
-limits are 1.05, and a quarter of those sizes.
+400 in all, if that is less), or more than 2\% of the proposals failed. For \code{\link[=fit_field]{fit_field()}} and the
+log-normal receptor model, the limits are 1.05 and a quarter of those sizes. The latter's \code{range}
+and \code{nugget} don't count.
 }
 \details{
 A maximum-likelihood fit has standard errors in \code{sd}, and Wald intervals. Those of variances and
 widths are made on the log scale. If the likelihood can't tell such a parameter from zero, it is
-marked as on the boundary and has no such interval. In a receptor model, profiles and
-correlations use the logit scale, and an estimate on a bound has a one-sided interval.
+marked as on the boundary and has no such interval. In the normal receptor model, profiles and
+correlations use the logit scale, and an estimate on a bound has a one-sided interval. The
+log-normal one has no standard errors or intervals with \code{method = "ml"}.
 }
 \section{The field model}{
 \code{\link[=fit_field]{fit_field()}} has too many parameters to read one by one, so its rows are derived quantities, on

@@ -79,6 +79,7 @@ test_that("known zeros and a known profile are kept to", {
   expect_refusal(update(fit, fixed = c("profile[s01,a]" = 0.1)), "`known`")
   expect_refusal(update(fit, contributions = "normal"), "lognormal")
   expect_refusal(update(fit, weak = "s10"), "s10")
+  expect_refusal(update(fit, control = mcmc_control(sampler = "hamiltonian")), "its own")
 })
 
 test_that("PMF's substitutes for readings below a limit are censored", {

@@ -19,6 +19,18 @@ test_that("a finding says what to try", {
   expect_output(print(checks), "cycle of about 5[0-4].*Try: Add")
 })
 
+test_that("errors that grow with the level call for the transform that evens them", {
+  table <- data.frame(site = rep(1:6, each = 300), x = rep(1:6, each = 300), y = 0, time = 1:300)
+  table$a <- (4 + 2 * sinpi(table$time / 50) + rnorm(1800, sd = 0.2))^2
+  spread <- function(transform) {
+    net <- monitor_data(table, "a", coords = c("x", "y"), crs = NA, transform = transform)
+    checks <- check_fit(fit_dpc(net, random_walk(), knots = 2, method = "ml"))
+    checks[checks$check == "spread", ]
+  }
+  expect_true(spread("sqrt")$ok)
+  for (wrong in c("identity", "log")) expect_match(spread(wrong)$advice, "\"sqrt\"")
+})
+
 test_that("the residual statistics are the correlations that they claim to be", {
   withr::local_seed(1)
   table <- data.frame(site = rep(1:4, each = 5000), x = rep(c(0, 1, 5, 6), each = 5000), y = 0)

@@ -70,11 +70,11 @@ test_that("standard errors come from the curvature of the readings' own likeliho
   expect_ratio(sqrt(diag(vcov(fit))), sqrt(diag(solve(curvature))) * c(1, at[-1]), 0.1)
 })
 
-test_that("a likelihood that is too dear says so, and the summary does without it", {
+test_that("a likelihood that is too slow says so, and the summary does without it", {
   fit <- example_field()
   expect_output(print(summary(fit)), "Log-likelihood: ")
   sparse <- data.frame(site = 1:200, x = 1:200, y = (1:200)^2 %% 17, time = 1:200, variable = "a")
   fit <- fixed_field(cbind(sparse, value = sin(1:200)), 1, white_noise())
-  expect_refusal(logLik(fit), "too dear", "39,800 gaps", "`compare_fits()`")
-  expect_output(print(summary(fit)), "dear with so many gaps")
+  expect_refusal(logLik(fit), "too slow", "39,800 gaps", "`compare_fits()`")
+  expect_output(print(summary(fit)), "too slow with so many gaps")
 })
