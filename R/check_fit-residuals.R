@@ -101,7 +101,7 @@ check_coverage <- function(fit, scores) {
 }
 
 # Intervals can be right on average, and yet too wide or narrow where a limit is at stake.
-check_spread <- function(fit, left_out) {
+check_variance <- function(fit, left_out) {
   data <- fit$data
   rows <- split(seq_len(nobs(fit)), data$readings$variable)
   ratios <- unname(vapply(rows, FUN.VALUE = 0, function(own) {

@@ -42,7 +42,7 @@ check_fit <- function(fit, ndraws = 40) {
   left_out <- left_out_residuals(fit, ndraws)
   table <- rbind(
     check_convergence(fit), check_residuals(fit, parameters), check_coverage(fit, left_out[, 1]),
-    check_spread(fit, left_out), check_knots(fit), check_factors(fit, parameters)
+    check_variance(fit, left_out), check_knots(fit), check_factors(fit, parameters)
   )
   structure(table, row.names = seq_len(nrow(table)), class = c("stfactor_checks", "data.frame"))
 }

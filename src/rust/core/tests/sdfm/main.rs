@@ -18,7 +18,8 @@ use cases::{Block, Coupling, Options, describe};
 const REPLICATES: u64 = 3000;
 
 /// Functions of each free parameter, the likelihood and the fields' distances, before sweeps less
-/// after them. The sweeps are `whole`, or have only their rescaling.
+/// after them. The sweeps are `whole`, or have only their collapsed moves. Those integrate out the
+/// coefficients of the fields' means, which the distances need.
 fn changes(options: &Options, whole: bool, seed: u64) -> Vec<f64> {
     let (mut description, mut rng) = (describe(options), stream(seed, 0));
     let before = simulation::simulate(&mut description, &mut rng);
@@ -49,8 +50,9 @@ fn changes(options: &Options, whole: bool, seed: u64) -> Vec<f64> {
             .iter()
             .flat_map(|&p| [values[p].atan(), values[p].powi(2).atan()]);
         let all: f64 = free.iter().map(|&p| values[p].powi(2).atan()).sum();
+        let distances = whole.then(|| simulation::field_distances(&description, values));
         each.chain([all, likelihood])
-            .chain(simulation::field_distances(&description, values))
+            .chain(distances.into_iter().flatten())
             .collect::<Vec<f64>>()
     };
     features(&before)
