@@ -162,13 +162,19 @@ site_noise_parameters <- function(side, data, v, sites) {
 
 equation_parameters <- function(model, data, v, coupling) {
   factors <- model$sides[[v]]$factors
+  anchored <- !is.null(model$anchors)
+  # The predictor could decide such a factor wholly. That would be a second mode of the posterior,
+  # at a variance of zero, so the prior avoids that boundary.
+  follows <- v < length(model$sides) & factors$type == "autoregressive" & anchored
   list(
     weights = weight_parameters(model, data, v, coupling),
     variances = parameter_table(
       nrow(factors), "factor_var", paste0(data$variables[v], ",", factors$name), v, factors$id,
       factors$id,
-      scale = factors$shock^2, value = factors$shock^2 * if (is.null(model$anchors)) 1 else 0.3,
-      family = if (is.null(model$anchors)) "fixed" else "half_normal", b = 2 * factors$shock
+      scale = factors$shock^2, value = factors$shock^2 * if (anchored) 0.3 else 1,
+      family = if (anchored) ifelse(follows, "log_normal", "half_normal") else "fixed",
+      a = ifelse(follows, log(0.1 * factors$shock^2), 0),
+      b = ifelse(follows, 1.5, 2 * factors$shock)
     )
   )
 }

@@ -43,20 +43,24 @@ one_split <- function(seed, table) {
       fit, data.frame(site = sites), statistic = statistics[[name]], variables = "pm10"
     )
     data.frame(
-      name, own[c("mean", "lower", "upper")], truth = truths[[name]], scaled = scaled[[name]]
+      name, own[c("mean", "sd", "lower", "upper")], truth = truths[[name]], scaled = scaled[[name]]
     )
   })
   list(sites = do.call(rbind, found), days = cells[cells$hidden %in% TRUE, c("p_above", "value")])
 }
 
-for (network in c("lombardy", "germany")) {
-  table <- transform(get(paste0("read_", network))(), value = signif(exp(value), 10))
+networks <- list(
+  lombardy = read_lombardy, germany_2003 = function() read_germany(2003),
+  germany_2005 = read_germany
+)
+for (network in names(networks)) {
+  table <- transform(networks[[network]](), value = signif(exp(value), 10))
   splits <- in_parallel(seq_len(given[2]), function(seed) one_split(seed, table))
   sites <- do.call(rbind, lapply(splits, `[[`, "sites"))
   scores <- sapply(split(sites, sites$name), function(own) {
     errors <- sqrt(colMeans((own[c("mean", "scaled")] - own$truth)^2))
     c(
-      errors, ratio = errors[[1]] / errors[[2]],
+      errors, ratio = errors[[1]] / errors[[2]], expected = sqrt(mean(own$sd^2)) / errors[[2]],
       coverage = mean(own$lower <= own$truth & own$truth <= own$upper), sites = nrow(own)
     )
   })

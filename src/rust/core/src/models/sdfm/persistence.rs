@@ -13,9 +13,8 @@ use super::states::States;
 use super::{Model, PREDICTOR, RESPONSE};
 use crate::random::Stream;
 
-/// A step costs a second factorisation, so only this share of the sweeps takes one.
-const SHARE: f64 = 0.5;
-const STEP: f64 = 0.3;
+/// The standard deviation of a step. The weight's posterior can span most of its range.
+const STEP: f64 = 0.5;
 
 impl Model {
     /// The place among the regressors of factor `j`'s free weight of another's last value.
@@ -39,7 +38,7 @@ impl Model {
         (candidates.min_by(|a, b| a.0.total_cmp(&b.0))).map(|own| own.1)
     }
 
-    /// Perhaps one Metropolis step. The first of `states` is factorised before and after, at first
+    /// One Metropolis step, if a factor is faint. The first of `states` is factorised before and after, at first
     /// with that `likelihood`. Returns the likelihood at the end.
     ///
     /// Let the factor have the lag polynomial `A`, and the polynomial `C` on a predictor's factor
@@ -50,8 +49,8 @@ impl Model {
         states: &mut [States; 2],
         rng: &mut Stream,
     ) -> f64 {
-        let due = self.sides.len() > PREDICTOR && rng.random_bool(SHARE);
-        let Some((j, place)) = due.then(|| self.faintest(values)).flatten() else {
+        let coupled = self.sides.len() > PREDICTOR;
+        let Some((j, place)) = coupled.then(|| self.faintest(values)).flatten() else {
             return likelihood;
         };
         let rows = &self.sides[RESPONSE].weights;
