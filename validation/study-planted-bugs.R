@@ -84,10 +84,9 @@ study_invariance <- function() {
     sum(endsWith(output, "... FAILED"))
   }
   verdict(failures(0) == 0, "without a bug, all invariance tests pass")
-  for (k in seq_along(bugs)[-1]) {
-    count <- failures(k)
-    verdict(count > 0, count, " of them fail with ", names(bugs)[k])
-  }
+  counts <- vapply(seq_along(bugs)[-1], failures, 0)
+  writeLines(paste(counts, "of them fail with", names(bugs)[-1]))
+  verdict(all(counts > 0), "each planted bug is caught")
 }
 
 run_studies(list(calibration = study_calibration, invariance = study_invariance))

@@ -15,35 +15,45 @@ use stfactor_core::random::stream;
 
 use cases::{Block, Coupling, Options, describe};
 
-const REPLICATES: u64 = 3000;
+/// In whole sweeps, the other moves would hide a fault in one that is rare or short.
+#[derive(Clone, Copy, PartialEq)]
+enum Moves {
+    All,
+    Collapsed,
+    Basis,
+}
 
-/// Functions of each free parameter, the likelihood and the fields' distances, before sweeps less
-/// after them. The sweeps are `whole`, or have only their collapsed moves. Those integrate out the
-/// coefficients of the fields' means, which the distances need.
-fn changes(options: &Options, whole: bool, seed: u64) -> Vec<f64> {
+/// Functions of each free parameter, the likelihood and the fields' distances, before the moves less
+/// after them. Only whole sweeps draw the coefficients of the fields' means, which the distances need.
+fn changes(options: &Options, moves: Moves, seed: u64) -> Vec<f64> {
     let (mut description, mut rng) = (describe(options), stream(seed, 0));
-    let before = simulation::simulate(&mut description, &mut rng);
-    let free: Vec<usize> = (0..before.len())
+    let truth = simulation::simulate(&mut description, &mut rng);
+    let free: Vec<usize> = (0..truth.len())
         .filter(|p| description.parameters[*p].prior.is_some())
         .collect();
-    let model = Model::new(description.clone()).unwrap();
-    let (mut state, mut workspace) = (model.state_at(&before), model.workspace().unwrap());
-    for _ in 0..if whole { 6 } else { 120 } {
-        if whole {
-            model
-                .sweep(&mut state, &mut workspace, None, &mut rng)
-                .unwrap();
-        } else {
-            model
-                .move_collapsed((&mut state, &mut workspace), None, &mut rng)
-                .unwrap();
+    let mut model = Model::new(description.clone()).unwrap();
+    let mut run = |count: usize, passes: Option<usize>| {
+        model.passes = passes.unwrap_or(model.passes);
+        let (mut state, mut workspace) = (model.state_at(&truth), model.workspace().unwrap());
+        let rng = &mut rng.clone();
+        for _ in 0..count {
+            if moves == Moves::Collapsed {
+                (model.move_collapsed((&mut state, &mut workspace), None, rng)).unwrap();
+            } else {
+                model.sweep(&mut state, &mut workspace, None, rng).unwrap();
+            }
         }
-    }
-    let (mut draws, mut after) = (Vec::new(), before.clone());
-    draws.extend(model.record(&state).parameters);
-    free.iter()
-        .zip(draws)
-        .for_each(|(&p, value)| after[p] = value);
+        let mut values = truth.clone();
+        (free.iter().zip(model.record(&state).parameters)).for_each(|(&p, own)| values[p] = own);
+        values
+    };
+    let [before, after] = match moves {
+        Moves::All => [truth.clone(), run(6, None)],
+        Moves::Collapsed => [truth.clone(), run(120, None)],
+        // The two sweeps are the same up to their changes of basis.
+        Moves::Basis => [run(1, Some(0)), run(1, Some(12))],
+    };
+    let whole = moves == Moves::All;
     let features = |values: &[f64]| {
         let likelihood = model.log_likelihood(values).unwrap();
         let each = free
@@ -63,19 +73,23 @@ fn changes(options: &Options, whole: bool, seed: u64) -> Vec<f64> {
 }
 
 fn assert_invariant(options: Options) {
-    assert_invariant_under(&options, true);
+    assert_invariant_under(&options, Moves::All);
 }
 
-fn assert_invariant_under(options: &Options, whole: bool) {
+fn assert_invariant_under(options: &Options, moves: Moves) {
     let mut moved = 0;
-    let all: Vec<Vec<f64>> = (0..REPLICATES)
+    let replicates = if moves == Moves::Basis { 9000 } else { 3000 };
+    let all: Vec<Vec<f64>> = (0..replicates)
         .into_par_iter()
-        .map(|seed| changes(options, whole, seed))
+        .map(|seed| changes(options, moves, seed))
         .collect();
     for k in 0..all[0].len() {
         let sum: f64 = all.iter().map(|one| one[k]).sum();
         let squares: f64 = all.iter().map(|one| one[k] * one[k]).sum();
-        assert!(squares > 0.0 || !whole, "feature {k} never moves");
+        assert!(
+            squares > 0.0 || moves != Moves::All,
+            "feature {k} never moves"
+        );
         moved += usize::from(squares > 1e-12);
         let score = sum / (squares + 1e-12).sqrt();
         assert!(
@@ -106,11 +120,10 @@ fn a_trend_and_autoregressions_with_full_coupling() {
     ));
 }
 
-/// In whole sweeps this move is rare, and the others would hide its fault.
 #[test]
 fn the_rescaling_of_trends_alone() {
     let options = coupled(&[Block::Walk, Block::Season], &[Block::Walk]);
-    assert_invariant_under(&options, false);
+    assert_invariant_under(&options, Moves::Collapsed);
 }
 
 #[test]
@@ -119,7 +132,7 @@ fn the_persistence_of_a_faint_factor_alone() {
         &[Block::Lags(1), Block::Lags(2)],
         &[Block::Walk, Block::Lags(1)],
     );
-    assert_invariant_under(&options, false);
+    assert_invariant_under(&options, Moves::Collapsed);
 }
 
 #[test]
@@ -186,4 +199,13 @@ fn anchors_with_free_variances() {
         anchored: true,
         ..options
     });
+}
+
+#[test]
+fn the_change_of_basis_around_anchors_alone() {
+    let options = Options {
+        anchored: true,
+        ..coupled(&[Block::Lags(1), Block::Lags(0)], &[Block::Lags(1)])
+    };
+    assert_invariant_under(&options, Moves::Basis);
 }

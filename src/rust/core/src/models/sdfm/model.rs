@@ -24,7 +24,7 @@ pub struct Model {
     pub(super) parameters: Vec<Parameter>,
     pub(super) layout: Layout,
     /// How often each sweep moves the factors' basis.
-    pub(super) passes: usize,
+    pub passes: usize,
 }
 
 /// One side's readings, by step and site. A gap is a weight of zero.
