@@ -9,6 +9,9 @@
 #' draws, their Monte Carlo error is 7% of `sd` in `mean`, 19% of it in `lower` and `upper`, and at
 #' most 0.035 in `p_above`. Large requests are worked through in chunks of bounded memory.
 #'
+#' Counts above a limit depend on how the errors grow with the level, which the data's `transform`
+#' decides. [check_fit()] says if another one suits the readings better.
+#'
 #' A censored reading is drawn below its limit. Under Student errors and a transform, a drawn spike
 #' counts as at most ten times the variable's largest reading.
 #'

@@ -73,6 +73,9 @@ The summaries rest on \code{ndraws} draws with fixed random numbers, so they rep
 draws, their Monte Carlo error is 7\% of \code{sd} in \code{mean}, 19\% of it in \code{lower} and \code{upper}, and at
 most 0.035 in \code{p_above}. Large requests are worked through in chunks of bounded memory.
 
+Counts above a limit depend on how the errors grow with the level, which the data's \code{transform}
+decides. \code{\link[=check_fit]{check_fit()}} says if another one suits the readings better.
+
 A censored reading is drawn below its limit. Under Student errors and a transform, a drawn spike
 counts as at most ten times the variable's largest reading.
 }

@@ -4,7 +4,8 @@ mod normal;
 mod prior;
 mod target;
 
-pub(crate) use normal::{Normal, Quadratic, map_eigenvalues, scores, standard_normals};
+pub use normal::Quadratic;
+pub(crate) use normal::{Normal, map_eigenvalues, scores, standard_normals};
 pub use prior::{Link, Prior};
 pub use target::{At, Density, Guess, Latent, Target, Unknowns};
 pub(crate) use target::{Evaluator, Point, Problem, Redrawn};

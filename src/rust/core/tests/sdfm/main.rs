@@ -9,6 +9,7 @@ mod cases;
 mod simulation;
 
 use rayon::prelude::*;
+use stfactor_core::density::Quadratic;
 use stfactor_core::mcmc::Gibbs;
 use stfactor_core::models::sdfm::Model;
 use stfactor_core::random::stream;
@@ -208,4 +209,24 @@ fn the_change_of_basis_around_anchors_alone() {
         ..coupled(&[Block::Lags(1), Block::Lags(0)], &[Block::Lags(1)])
     };
     assert_invariant_under(&options, Moves::Basis);
+}
+
+#[test]
+fn the_change_of_basis_and_the_exchange_of_factors_alone() {
+    let blocks = [Block::Walk, Block::Lags(1)];
+    assert_invariant_under(&coupled(&blocks, &blocks), Moves::Basis);
+}
+
+/// Several moves integrate weights out. Its determinant changes too little in them to show above.
+#[test]
+fn the_integral_over_weights_equals_quadrature() {
+    let density = Quadratic {
+        square: nalgebra::dmatrix![3.0, 1.0; 1.0, 2.0],
+        linear: nalgebra::dvector![1.0, -0.5],
+    };
+    let grid = || (-200..=200).map(|k| f64::from(k) / 20.0);
+    let at = |a: f64, b: f64| (a - 0.5 * b - 1.5 * a * a - a * b - b * b).exp();
+    let sum: f64 = grid().flat_map(|a| grid().map(move |b| at(a, b))).sum();
+    let expected = (sum / 400.0 / std::f64::consts::TAU).ln();
+    assert!((density.log_integral().unwrap() - expected).abs() < 1e-10);
 }
