@@ -221,8 +221,8 @@ fn the_change_of_basis_and_the_exchange_of_factors_alone() {
 #[test]
 fn the_integral_over_weights_equals_quadrature() {
     let density = Quadratic {
-        square: nalgebra::dmatrix![3.0, 1.0; 1.0, 2.0],
-        linear: nalgebra::dvector![1.0, -0.5],
+        square: nalgebra::DMatrix::from_vec(2, 2, vec![3.0, 1.0, 1.0, 2.0]),
+        linear: vec![1.0, -0.5].into(),
     };
     let grid = || (-200..=200).map(|k| f64::from(k) / 20.0);
     let at = |a: f64, b: f64| (a - 0.5 * b - 1.5 * a * a - a * b - b * b).exp();
