@@ -38,8 +38,8 @@ impl Model {
         (candidates.min_by(|a, b| a.0.total_cmp(&b.0))).map(|own| own.1)
     }
 
-    /// One Metropolis step, if a factor is faint. The first of `states` is factorised before and after, at first
-    /// with that `likelihood`. Returns the likelihood at the end.
+    /// One Metropolis step, if a factor is faint. The first of `states` is factorised before and
+    /// after, at first with that `likelihood`. Returns the likelihood at the end.
     ///
     /// Let the factor have the lag polynomial `A`, and the polynomial `C` on a predictor's factor
     /// whose autocorrelation is `r`. Its regression on that factor is `C(r) / A(r)`, which is kept.
