@@ -54,8 +54,10 @@ number_sites <- function(places, location, data) {
   known <- complex(real = data$sites[[2]], imaginary = data$sites[[3]])
   known[known %in% known[duplicated(known)]] <- NA
   here <- match(complex(real = places$xy[, 1], imaginary = places$xy[, 2]), known)
-  site <- ifelse(is.na(places$ids), here, places$site)
-  ifelse(is.na(site), nrow(data$sites) + row_groups(list(places$ids, location)), site)
+  named <- !is.na(places$ids)
+  site <- replace(here, named, places$site[named])
+  numbers <- if (any(named)) row_groups(list(places$ids, location)) else location
+  replace(site, is.na(site), nrow(data$sites) + numbers[is.na(site)])
 }
 
 # Checks that times are of the grid's kind, and reads them if they are text.
@@ -114,7 +116,7 @@ newdata_places <- function(newdata, data, arg, rows) {
       i = "Give {quoted(coords)} for a new place."
     )
   }
-  given[blank, ] <- own[blank, ]
+  if (any(blank)) given[blank, ] <- own[blank, ]
   xy <- check_coordinates(given, data$geometry, function(bad) row_listing(rows[bad]))
   check_sites_unmoved(xy, site, data, arg, rows)
   list(xy = xy, site = site, ids = ids)

@@ -123,13 +123,13 @@ query_order.stfactor_fit <- function(fit, queries) {
 }
 
 # The queries' positions in the order that the core wants, cut into chunks.
-query_chunks <- function(fit, queries, ndraws, most = 2e5) {
+query_chunks <- function(fit, queries, ndraws, most = 8e5) {
   rows <- query_order(fit, queries)
   if (length(rows) == 0) {
     return(list())
   }
   # Where each call must draw the gaps again, chunks are larger.
-  size <- max(min(moments_in_memory %/% ndraws, most), 1) * if (draws_gaps(fit)) 4 else 1
+  size <- min(max(moments_in_memory %/% ndraws, 1) * if (draws_gaps(fit)) 4 else 1, most)
   each <- place_size(fit) * thread_count(fit$control)
   places <- max(moments_in_memory %/% each, 1)
   location <- queries$location[rows]

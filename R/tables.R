@@ -21,9 +21,10 @@ distinct_values <- function(x) {
   index <- match(keys, keys[first])
   if (anyNA(index)) {
     late <- which(is.na(index))
-    fresh <- late[!duplicated(keys[late])]
-    index[late] <- length(first) + match(keys[late], keys[fresh])
-    first <- c(first, fresh)
+    earliest <- match(keys[late], keys[late])
+    fresh <- earliest == seq_along(late)
+    index[late] <- length(first) + cumsum(fresh)[earliest]
+    first <- c(first, late[fresh])
   }
   list(values = x[first], index = index)
 }
@@ -46,7 +47,12 @@ spaced <- function(x, most) {
 # Numbers the distinct rows of some `columns`, in order of appearance. Complex numbers would be no
 # good as keys, since R hashes all those alike whose two parts are equal.
 row_groups <- function(columns, count = length(columns[[1]])) {
-  groups <- lapply(columns, function(column) distinct_values(column)$index)
-  join <- function(a, b) distinct_values(a + as.double(count) * b)$index
-  Reduce(join, groups) %||% rep(1L, count)
+  groups <- rep(1L, count)
+  for (column in columns) {
+    found <- max(groups, 0)
+    if (found == count) break
+    own <- distinct_values(column)$index
+    groups <- if (found == 1) own else distinct_values(groups + as.double(count) * own)$index
+  }
+  groups
 }

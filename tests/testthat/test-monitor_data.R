@@ -127,3 +127,12 @@ test_that("distinct values are found however late they show", {
   x <- c(rep(c(2, NA), 6e4), 7, 2, 5, 7)
   expect_identical(distinct_values(x), list(values = unique(x), index = match(x, unique(x))))
 })
+
+test_that("rows are numbered by all their columns, in order of appearance", {
+  withr::local_seed(1)
+  choices <- list(rep(1, 300), sample(c(1:3, NA), 300, TRUE), sample(letters, 300, TRUE), 300:1)
+  for (chosen in list(1, 1:3, 3:1, c(4, 2), c(2, 4))) {
+    keys <- do.call(paste, choices[chosen])
+    expect_identical(row_groups(choices[chosen]), match(keys, unique(keys)))
+  }
+})

@@ -105,8 +105,8 @@ impl Output<'_> {
     }
 }
 
-/// A tile is four rows by three vectors, or else six by two. The first would need all sixteen
-/// registers of AVX2, and the compiler then keeps a sum in memory, which halves the rate.
+/// A tile is eight rows by three vectors, or else six by two. Even four by three would need all
+/// sixteen registers of AVX2, and the compiler then keeps a sum in memory, which halves the rate.
 const fn has_few_registers<S: Simd>() -> bool {
     S::REGISTER_COUNT <= 16
 }
@@ -148,7 +148,11 @@ impl<'a> Product<'a> {
     #[inline(always)]
     fn run<S: Simd, const SUBTRACT: bool>(&mut self, simd: S) {
         let mut row = 0;
-        // A panel's eight rows go as four and four.
+        while !has_few_registers::<S>() && row + 8 <= self.shape.rows {
+            self.strip::<S, SUBTRACT, 8>(simd, row);
+            row += 8;
+        }
+        // With few registers, a panel's eight rows go as four and four.
         while has_few_registers::<S>() && matches!(self.shape.rows - row, 6 | 7 | 9..) {
             self.strip::<S, SUBTRACT, 6>(simd, row);
             row += 6;

@@ -131,8 +131,9 @@ impl Mixture {
     pub fn summary(&self, transform: Transform, score: f64) -> Summary {
         let normal = self.moments(Transform::Identity);
         let (mean, sd) = self.moments(transform);
+        let narrowest = self.least(|_, sds| sds);
         let [lower, median, upper] =
-            [-score, 0.0, score].map(|z| transform.undo(self.quantile(z, normal)));
+            [-score, 0.0, score].map(|z| transform.undo(self.quantile(z, normal, narrowest)));
         Summary {
             mean,
             sd,
@@ -197,58 +198,61 @@ impl Mixture {
         (origin + shift, square - shift * shift)
     }
 
-    /// The least and the greatest of the parts' quantiles at a normal score, and the least of their
-    /// standard deviations.
-    fn bounds(&self, z: f64) -> [f64; 3] {
+    /// The least over the parts of what `f` makes of their means and standard deviations.
+    fn least(&self, f: impl Fn(Lanes, Lanes) -> Lanes) -> f64 {
         vectorised(
             #[inline(always)]
             || {
-                let mut least = [Lanes::all(f64::MAX); 3];
+                let mut least = Lanes::all(f64::MAX);
                 for (means, sds) in self.means.iter().zip(&self.sds) {
-                    let own = *means + *sds * z;
-                    for (least, new) in least.iter_mut().zip([own, own * -1.0, *sds]) {
-                        for (least, new) in least.0.iter_mut().zip(new.0) {
-                            *least = if new < *least { new } else { *least };
-                        }
+                    for (least, new) in least.0.iter_mut().zip(f(*means, *sds).0) {
+                        *least = if new < *least { new } else { *least };
                     }
                 }
-                let [low, high, sd] = least.map(|own| own.0.into_iter().fold(f64::MAX, f64::min));
-                [low, -high, sd]
+                least.0.into_iter().fold(f64::MAX, f64::min)
             },
         )
     }
 
-    /// The quantile at the probability of the normal score `z`. Halley's iteration starts from the
-    /// matching normal, and bisection catches any step that leaves the bracket.
-    fn quantile(&self, z: f64, (mean, sd): (f64, f64)) -> f64 {
-        let [mut low, mut high, narrowest] = self.bounds(z);
-        if low >= high {
-            return low;
-        }
-        let wanted = standard_normal(z).0;
-        let mut x = (mean + z * sd).clamp(low, high);
+    /// The quantile at the probability of the normal score `z`. Householder's iteration of the third
+    /// order starts from the matching normal, and one step is usually enough. Bisection catches any
+    /// that leaves the bracket of the parts' own quantiles.
+    fn quantile(&self, z: f64, (mean, sd): (f64, f64), narrowest: f64) -> f64 {
+        let (wanted, mut x, mut bracket) = (standard_normal(z).0, mean + z * sd, None);
         for _ in 0..100 {
-            let [mass, slope, bend] = self.average(
+            let [mass, slope, second, third] = self.average(
                 #[inline(always)]
                 |mean, _, precision| {
                     let score = (x - mean) * precision;
                     let (mass, density) = standard_normal(score);
-                    let slope = density * precision;
-                    [mass, slope, -slope * score * precision]
+                    let (slope, bend) = (density * precision, density * precision * precision);
+                    let twist = bend * precision * (score * score - 1.0);
+                    [mass, slope, -bend * score, twist]
                 },
             );
-            let excess = mass - wanted;
-            let newton = excess / slope;
-            let step = newton / (1.0 - 0.5 * newton * bend / slope);
-            // The error left after a step is about its cube.
-            if newton.abs() < 2e-3 * narrowest {
-                return x - step;
+            let newton = (mass - wanted) / slope;
+            let (a, b) = (newton * second / slope, newton * newton * third / slope);
+            let next = x - newton * (1.0 - a / 2.0) / (1.0 - a + b / 6.0);
+            // The error left after a step is about its fourth power.
+            if newton.abs() < 1e-2 * narrowest && next.is_finite() {
+                return next;
             }
-            *(if excess > 0.0 { &mut high } else { &mut low }) = x;
-            x = if x - step > low && x - step < high {
-                x - step
+            let (low, high) = bracket.get_or_insert_with(|| {
+                let least = |sign: f64| self.least(|means, sds| (means + sds * z) * sign);
+                (least(1.0), -least(-1.0))
+            });
+            if mass > wanted {
+                *high = x.min(*high);
             } else {
-                0.5 * (low + high)
+                *low = x.max(*low);
+            }
+            if low >= high {
+                return if mass > wanted { *low } else { *high };
+            }
+            x = if next > *low && next < *high {
+                next
+            } else {
+                0.5 * (*low + *high)
             };
         }
         x

@@ -9,6 +9,9 @@ use crate::linalg::column;
 use crate::parallel::Workers;
 use crate::{Monitor, Result};
 
+/// Quantities whose moments are copied together. Reading one from each draw would wait on memory.
+const BLOCK: usize = 72;
+
 /// Student errors as mixtures of normals.
 pub struct Spikes {
     /// Each quantity's variable.
@@ -26,11 +29,10 @@ impl Spikes {
     fn summary(
         &self,
         mixture: &mut Mixture,
-        (moments, index): (&[Conditional], usize),
+        (moments, index, v): (&[Conditional], usize, usize),
         transform: Transform,
         score: f64,
     ) -> Summary {
-        let v = self.variables[index];
         let part = |m: &Conditional, multiple: f64| {
             (
                 m.values[index],
@@ -87,28 +89,43 @@ pub fn summarise(
     monitor: &Monitor,
 ) -> Result<Vec<Summary>> {
     let spikes = spikes.filter(|_| !moments[0].scales.is_empty());
-    Workers::<()>::new(threads)?.pool.install(|| {
-        (transforms.par_iter().enumerate())
-            .map_init(Mixture::default, |mixture, (index, &transform)| {
-                monitor.check()?;
-                let mut summary = match spikes {
-                    Some(spikes) => spikes.summary(mixture, (moments, index), transform, score),
-                    None => {
-                        mixture.set(
-                            moments
-                                .iter()
-                                .map(|m| (m.values[index], m.variances[index])),
-                        );
-                        mixture.summary(transform, score)
-                    }
-                };
-                if let Some(threshold) = thresholds.get(index) {
-                    summary.above = mixture.above(transform, *threshold);
+    let of_block = |(mixture, own): &mut (Mixture, Vec<Conditional>), block: usize| {
+        monitor.check()?;
+        let rows = block * BLOCK..transforms.len().min((block + 1) * BLOCK);
+        own.resize_with(moments.len(), Conditional::default);
+        for (own, all) in own.iter_mut().zip(moments) {
+            for (to, from) in [
+                (&mut own.values, &all.values),
+                (&mut own.variances, &all.variances),
+                (&mut own.scales, &all.scales),
+            ] {
+                to.clear();
+                to.extend_from_slice(from.get(rows.clone()).unwrap_or_default());
+            }
+        }
+        let of_row = |(k, row): (usize, usize)| {
+            let transform = transforms[row];
+            let mut summary = match spikes {
+                Some(spikes) => {
+                    spikes.summary(mixture, (own, k, spikes.variables[row]), transform, score)
                 }
-                Ok(summary)
-            })
-            .collect()
-    })
+                None => {
+                    mixture.set(own.iter().map(|m| (m.values[k], m.variances[k])));
+                    mixture.summary(transform, score)
+                }
+            };
+            if let Some(threshold) = thresholds.get(row) {
+                summary.above = mixture.above(transform, *threshold);
+            }
+            summary
+        };
+        Ok(rows.enumerate().map(of_row).collect())
+    };
+    let blocks: Result<Vec<Vec<Summary>>> = Workers::<()>::new(threads)?.pool.install(|| {
+        let blocks = (0..transforms.len().div_ceil(BLOCK)).into_par_iter();
+        blocks.map_init(Default::default, of_block).collect()
+    });
+    Ok(blocks?.concat())
 }
 
 /// All `draws`, one after another.

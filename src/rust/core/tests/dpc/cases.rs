@@ -88,7 +88,7 @@ impl Case {
             .collect()
     }
 
-    /// Kernels like the model's, at other locations.
+    /// Kernels like the model's, at other locations. Those of one size are often the same.
     pub fn kernels_at(&mut self, locations: usize) -> Vec<Kernel> {
         let mut kernels = self.description.kernels.clone();
         for kernel in &mut kernels {
@@ -98,6 +98,14 @@ impl Case {
                 .widths
                 .iter_mut()
                 .for_each(|width| width.locations = (0..locations).collect());
+        }
+        for k in 1..kernels.len() {
+            let alike = |own: &&Kernel| own.weights.shape() == kernels[k].weights.shape();
+            if let Some(earlier) = kernels[..k].iter().find(alike)
+                && self.rng.random_bool(0.7)
+            {
+                kernels[k].weights = earlier.weights.clone();
+            }
         }
         kernels
     }

@@ -116,7 +116,8 @@ fn the_likelihood_stays_exact_as_evolution_variances_vanish() {
 fn conditional_means_and_variances_equal_dense_algebra() {
     for seed in 0..200 {
         let mut case = Case::new(seed);
-        let points = points(&mut case, 120);
+        // The larger number fills several batches of one step and quantity.
+        let points = points(&mut case, if seed % 8 == 0 { 600 } else { 120 });
         let (mean, covariance) = Dense::new(&case.description).condition(&points);
         let (model, values) = (case.model(), case.values());
         let request = Request::new(&model, points).unwrap();

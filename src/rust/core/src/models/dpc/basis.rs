@@ -208,21 +208,6 @@ impl Batch {
         }
     }
 
-    /// Sets each factor's `fields` at the locations, given the state's observed coordinates.
-    #[inline(always)]
-    pub fn fields(&self, layout: &Layout, state: &[f64], fields: &mut [Line]) {
-        for (sums, segment) in fields.iter_mut().zip(&layout.segments) {
-            *sums = sum_of_rows(
-                segment,
-                #[inline(always)]
-                |row| {
-                    let weights = line(&self.columns[0], row);
-                    [weights[0] * state[row], weights[1] * state[row]]
-                },
-            );
-        }
-    }
-
     /// Projects a covariance of the observed coordinates on the locations' fields.
     pub fn project(&mut self, layout: &Layout, Right(covariance, stride): Right) {
         let ([weights, slopes, products], factors) = (&mut self.columns, layout.segments.len());
@@ -269,40 +254,23 @@ impl Batch {
     pub fn with_slopes(&self, b: usize) -> impl Iterator<Item = f64> {
         self.with_slopes.column(b)
     }
-
-    #[inline(always)]
-    pub fn entry(&self, b: usize, pair: usize) -> f64 {
-        self.covariances[(pair, b)]
-    }
 }
 
 /// A number for each location of a batch.
-pub type Line = [Lanes; 2];
+type Line = [Lanes; 2];
 
 #[inline(always)]
 fn line(matrix: &Matrix, row: usize) -> &Line {
     bytemuck::from_bytes(bytemuck::cast_slice(matrix.row(row)))
 }
 
-#[inline(always)]
-fn sum_of_rows(rows: &Range<usize>, term: impl Fn(usize) -> Line) -> Line {
-    let mut sums = [Lanes::ZERO; 2];
-    for row in rows.clone() {
-        let [first, second] = term(row);
-        sums = [sums[0] + first, sums[1] + second];
-    }
-    sums
-}
-
 /// The inner product of each column of `a` with the same one of `b`, over some rows.
 #[inline(always)]
 fn column_products(a: &Matrix, b: &Matrix, rows: &Range<usize>) -> Line {
-    sum_of_rows(
-        rows,
-        #[inline(always)]
-        |row| {
-            let (a, b) = (line(a, row), line(b, row));
-            [a[0] * b[0], a[1] * b[1]]
-        },
-    )
+    let mut sums = [Lanes::ZERO; 2];
+    for row in rows.clone() {
+        let (a, b) = (line(a, row), line(b, row));
+        sums = [sums[0] + a[0] * b[0], sums[1] + a[1] * b[1]];
+    }
+    sums
 }

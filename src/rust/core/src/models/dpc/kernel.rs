@@ -3,7 +3,7 @@
 use nalgebra::DMatrix;
 
 /// One factor's weights, by location and knot.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Kernel {
     /// Final, but for the rows that `widths` name. Those hold squared distances to the knots.
     pub weights: DMatrix<f64>,
@@ -11,7 +11,7 @@ pub struct Kernel {
 }
 
 /// Locations whose Gaussian kernel has a standard deviation that is a parameter.
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub struct Width {
     /// As in [`super::Role::Width`].
     pub index: usize,

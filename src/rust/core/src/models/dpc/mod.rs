@@ -6,6 +6,7 @@
 mod alternating;
 mod augmentation;
 mod basis;
+mod batches;
 mod change;
 mod coordinates;
 mod description;

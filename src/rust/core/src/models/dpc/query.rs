@@ -1,24 +1,26 @@
 //! Variables and factors at any place and time, given the readings and the static parameters.
 
 use std::collections::HashMap;
-use std::ops::Range;
+use std::sync::OnceLock;
 
 use nalgebra::DMatrix;
 
-use super::basis::{BATCH, Bases, Basis, Line};
+use super::basis::{Bases, Basis};
+use super::batches::{Batches, Group, Weights};
+use super::effects::Term;
 use super::parameters::Values;
-use super::workspace::{Evidence, Workspace};
+use super::workspace::Workspace;
 use super::{Kernel, Model};
 use crate::Result;
 use crate::density::standard_normals;
 use crate::error::ensure;
-use crate::linalg::{Lanes, column, dot, vectorised};
+use crate::linalg::{column, dot, vectorised};
 use crate::observation::Completed;
 use crate::predict::{Conditional, Given, Predictor, Wanted};
 use crate::random::Stream;
 use crate::state_space::{Pass, State};
 
-#[derive(Clone, Copy, Debug)]
+#[derive(Clone, Copy, Debug, PartialEq, Eq, PartialOrd, Ord)]
 pub enum Quantity {
     /// A variable without measurement noise.
     Signal(usize),
@@ -41,7 +43,7 @@ pub struct Query {
 /// Queries, with what [`super::Description`] has for readings.
 #[derive(Clone)]
 pub struct Points {
-    /// Sorted by step, and best by location within it.
+    /// Sorted by step.
     pub queries: Vec<Query>,
     pub kernels: Vec<Kernel>,
     /// Whether the kernels' locations are averaged into a single one.
@@ -54,9 +56,10 @@ pub struct Points {
 pub struct Request<'a> {
     model: &'a Model,
     pub(super) points: Points,
-    /// Where each run of queries with the same step and location starts, and the last one ends.
-    runs: Vec<usize>,
     pub(super) bases: Bases,
+    batches: Batches,
+    /// The first draw makes them for all others, unless a width is estimated.
+    weights: OnceLock<Weights>,
 }
 
 impl<'a> Request<'a> {
@@ -88,112 +91,52 @@ impl<'a> Request<'a> {
             [points.design.shape(), points.effect_design.shape()] == shapes,
             "each query has covariates",
         )?;
-        let mut runs = vec![0];
-        for run in queries.chunk_by(|a, b| (a.step, a.location) == (b.step, b.location)) {
-            runs.push(runs[runs.len() - 1] + run.len());
-        }
         Ok(Self {
+            batches: Batches::new(&model.layout, &points.kernels, queries),
+            weights: OnceLock::new(),
             model,
             points,
-            runs,
             bases,
         })
     }
 
-    /// Answers the runs of queries at one time step.
+    /// Adds a variable's regression on covariates, and the site effects of series with readings.
     #[inline(always)]
-    fn answer(
+    fn add_terms(
         &self,
-        runs: Range<usize>,
+        (group, i): (&Group, usize),
         (values, basis, state): (&Values, &Basis, &State),
-        (evidence, lines, fields): (&mut Evidence, &mut [Line], &mut [f64]),
+        term: &mut Term,
         result: &mut Conditional,
     ) {
-        let layout = &self.model.layout;
-        let (moments, corner) = (!result.variances.is_empty(), layout.first_observed);
-        let location = |run: usize| self.points.queries[self.runs[run]].location;
-        evidence
-            .batch
-            .take((basis, None), runs.clone().map(location));
-        evidence.batch.fields(layout, &state.mean[corner..], lines);
-        if moments {
-            evidence
-                .batch
-                .project(layout, state.covariance.right(corner, corner));
-        }
-        for (b, run) in runs.enumerate() {
-            for (field, line) in fields.iter_mut().zip(&*lines) {
-                *field = Lanes::flat(line)[b];
-            }
-            basis.add_levels(location(run), &values.levels, fields);
-            for index in self.runs[run]..self.runs[run + 1] {
-                let covariance = |j: usize, l: usize| evidence.batch.entry(b, j * fields.len() + l);
-                let (mean, variance) = match self.points.queries[index].quantity {
-                    Quantity::Factor(j) => (fields[j], covariance(j, j)),
-                    Quantity::Signal(i) | Quantity::Response(i) => {
-                        let loadings = values.loadings_of(i);
-                        let mut variance = 0.0;
-                        for (j, first) in loadings.iter().enumerate().filter(|_| moments) {
-                            for (l, second) in loadings.iter().enumerate() {
-                                variance += first * second * covariance(j, l);
-                            }
-                        }
-                        let regression = dot(
-                            column(&values.slopes, i),
-                            column(&self.points.design, index),
-                        );
-                        let effect = self.known_effect(
-                            (index, i, moments),
-                            (values, basis, state),
-                            evidence,
-                        );
-                        (
-                            values.intercepts[i] + regression + dot(loadings, fields) + effect.0,
-                            variance + effect.1,
-                        )
-                    }
-                };
-                result.values[index] = mean;
-                if moments {
-                    result.variances[index] = variance.max(0.0);
-                }
+        let (points, slopes) = (&self.points, column(&values.slopes, i));
+        if !slopes.is_empty() {
+            for &index in &group.queries {
+                result.values[index] += dot(slopes, column(&points.design, index));
             }
         }
-    }
-
-    /// What the site effects of a series with readings add to a query's mean and variance.
-    #[inline(always)]
-    fn known_effect(
-        &self,
-        (index, i, moments): (usize, usize, bool),
-        (values, basis, state): (&Values, &Basis, &State),
-        evidence: &mut Evidence,
-    ) -> (f64, f64) {
-        let (query, covariates) = (
-            &self.points.queries[index],
-            column(&self.points.effect_design, index),
-        );
-        match self
-            .model
-            .effects
-            .as_ref()
-            .filter(|effects| query.series < effects.count)
-        {
-            None => (0.0, 0.0),
-            Some(effects) if !effects.integrated => {
-                (dot(column(&values.effects, query.series), covariates), 0.0)
+        let Some(effects) = &self.model.effects else {
+            return;
+        };
+        for &index in &group.queries {
+            let (query, covariates) = (points.queries[index], column(&points.effect_design, index));
+            if query.series >= effects.count {
+                continue;
             }
-            Some(_) => {
-                let term = &mut evidence.term;
-                term.select(self.model, values, (query.series, i), covariates);
-                let mut variance = 0.0;
-                for b in (0..covariates.len()).filter(|_| moments) {
+            if !effects.integrated {
+                result.values[index] += dot(column(&values.effects, query.series), covariates);
+                continue;
+            }
+            term.select(self.model, values, (query.series, i), covariates);
+            result.values[index] += term.mean(state);
+            if let Some(variance) = result.variances.get_mut(index) {
+                for b in 0..covariates.len() {
                     let with_fields =
                         term.with_fields((self.model, basis), state, query.location, b);
-                    variance +=
+                    *variance +=
                         2.0 * dot(values.loadings_of(i), with_fields) + term.summand(state, b).1;
                 }
-                (term.mean(state), variance)
+                *variance = variance.max(0.0);
             }
         }
     }
@@ -210,24 +153,23 @@ impl<'a> Request<'a> {
         if wanted == Wanted::Field {
             result.variances.resize(self.count(), 0.0);
         }
-        for (index, query) in self.points.queries.iter().enumerate() {
+        for group in &self.batches.groups {
+            if let Quantity::Response(i) = group.quantity {
+                result.noise.resize(self.count(), 0.0);
+                (group.queries.iter()).for_each(|k| result.noise[*k] = values.noise_variances[i]);
+            }
+        }
+        let Some(effects) = &self.model.effects else {
+            return;
+        };
+        let queries = self.points.queries.iter().enumerate();
+        for (index, query) in queries.filter(|(_, query)| query.series >= effects.count) {
             let (Quantity::Signal(i) | Quantity::Response(i)) = query.quantity else {
                 continue;
             };
-            if matches!(query.quantity, Quantity::Response(_)) {
-                result.noise.resize(self.count(), 0.0);
-                result.noise[index] = values.noise_variances[i];
-            }
-            let new = self
-                .model
-                .effects
-                .as_ref()
-                .filter(|effects| query.series >= effects.count);
             let covariates = column(&self.points.effect_design, index);
-            let sds = new.iter().flat_map(|effects| {
-                (covariates.iter().enumerate())
-                    .map(|(b, z)| z * effects.variance(values, i, b).sqrt())
-            });
+            let sds = (covariates.iter().enumerate())
+                .map(|(b, z)| z * effects.variance(values, i, b).sqrt());
             if wanted != Wanted::Draw {
                 result.variances[index] += sds.map(|sd| sd * sd).sum::<f64>();
             } else {
@@ -244,10 +186,12 @@ impl<'a> Request<'a> {
 }
 
 impl Predictor for Request<'_> {
-    type Workspace = (Workspace, Bases);
+    /// With its own weights, if a width is estimated.
+    type Workspace = (Workspace, Option<Bases>);
 
     fn workspace(&self) -> Self::Workspace {
-        (Workspace::new(self.model), self.bases.clone())
+        let bases = self.bases.slope.is_some().then(|| self.bases.clone());
+        (Workspace::new(self.model), bases)
     }
 
     fn count(&self) -> usize {
@@ -270,38 +214,45 @@ impl Predictor for Request<'_> {
         model.set(given.parameters, &mut workspace.values)?;
         model.factorise(workspace, end as usize, true, given.monitor)?;
 
-        let (values, evidence) = (&workspace.values, &mut workspace.evidence);
-        bases.set_widths(&model.layout, &self.points.kernels, &values.widths);
-        let average = self
-            .points
-            .averaged
-            .then(|| bases.basis.average(0..bases.basis.locations));
-        let basis = average.as_ref().unwrap_or(&bases.basis);
+        let (values, term) = (&workspace.values, &mut workspace.evidence.term);
+        if let Some(bases) = bases {
+            bases.set_widths(&model.layout, &self.points.kernels, &values.widths);
+        }
+        let all = &bases.as_ref().unwrap_or(&self.bases).basis;
+        let average = (self.points.averaged).then(|| all.average(0..all.locations));
+        let (basis, own) = (average.as_ref().unwrap_or(all), OnceLock::new());
+        let weights = if bases.is_some() { &own } else { &self.weights };
+        let weights = weights.get_or_init(|| self.batches.weights(basis));
+
+        let moments = given.wanted == Wanted::Moments;
         let mut result = Conditional {
             values: vec![0.0; self.count()],
-            variances: vec![0.0; self.count() * usize::from(given.wanted == Wanted::Moments)],
+            variances: vec![0.0; self.count() * usize::from(moments)],
             ..Conditional::default()
         };
-        let mut lines = vec![Line::default(); model.factors.len()];
-        let (mut fields, mut remaining) = (vec![0.0; lines.len()], self.runs.len() - 1);
+        let identity = DMatrix::identity(model.factors.len(), model.factors.len());
+        let mut sum = self.batches.on_knots();
+        let mut groups = self.batches.groups.iter().rev().peekable();
         let visit = |step: isize, state: &mut State| {
-            let earlier =
-                self.runs[..remaining].partition_point(|&start| queries[start].step < step);
-            for batch in (earlier..remaining).step_by(BATCH) {
-                let runs = batch..remaining.min(batch + BATCH);
+            while let Some(group) = groups.next_if(|group| group.step == step) {
+                let (loadings, variable) = match group.quantity {
+                    Quantity::Factor(j) => (column(&identity, j), None),
+                    Quantity::Signal(i) | Quantity::Response(i) => (values.loadings_of(i), Some(i)),
+                };
+                let intercept = variable.map_or(0.0, |i| values.intercepts[i]);
                 vectorised(
                     #[inline(always)]
                     || {
-                        self.answer(
-                            runs,
-                            (values, basis, state),
-                            (evidence, &mut lines, &mut fields),
-                            &mut result,
-                        )
+                        let weighting = (loadings, &values.levels[..]);
+                        self.batches.combine((state, moments), weighting, &mut sum);
+                        let answers = (&mut result.values[..], &mut result.variances[..]);
+                        sum.project((group, weights), intercept, answers);
+                        if let Some(i) = variable {
+                            self.add_terms((group, i), (values, basis, state), term, &mut result);
+                        }
                     },
                 );
             }
-            remaining = earlier;
         };
         let pass = Pass::for_wanted(given.wanted, given.rng);
         workspace
