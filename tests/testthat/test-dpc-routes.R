@@ -32,7 +32,9 @@ test_that("both routes give one posterior, one trend and one path", {
   compared <- compare_draws(fits[[1]]$draws, fits[[2]]$draws)
   expect_lt(max(abs(compared$z)), 4)
   expect_lt(median(compared$precision), 0.05)
-  for (verb in list(factor_paths, function(fit) trend_change(fit, "2017-12-05", "2018-12-04"))) {
+  # From the default number of draws, the paths' standard deviations are themselves 10% uncertain.
+  paths <- function(fit) factor_paths(fit, ndraws = 3000)
+  for (verb in list(paths, function(fit) trend_change(fit, "2017-12-05", "2018-12-04"))) {
     both <- lapply(fits, verb)
     expect_lt(max(abs(both[[2]]$mean - both[[1]]$mean) / both[[1]]$sd), 0.3)
     expect_ratio(both[[2]]$sd, both[[1]]$sd, 0.1)

@@ -3,6 +3,7 @@
 use nalgebra::DVector;
 use serde::{Deserialize, Serialize};
 
+use super::Normal;
 use crate::parallel::Workers;
 use crate::random::Stream;
 use crate::{Error, Monitor, Result};
@@ -88,6 +89,12 @@ pub trait Target: Sync {
 
     /// One for each coordinate.
     fn guesses(&self) -> Vec<Guess>;
+
+    /// What an earlier search found, if the density has changed little since. A search then goes on
+    /// from there alone.
+    fn last_mode(&self) -> Option<&Normal> {
+        None
+    }
 
     /// About how many multiply-adds one evaluation takes. Cheap densities get a wider search.
     fn cost(&self) -> f64;

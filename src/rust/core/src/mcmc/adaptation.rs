@@ -20,6 +20,7 @@ pub struct Adaptation {
     pub(crate) done: usize,
     /// Whether the density changes between iterations, being one given other unknowns.
     pub(crate) conditional: bool,
+    /// Draws, or for such a density the start and the end of each trajectory.
     pub(crate) window: Vec<Point>,
     /// Step sizes tried since the metric changed, and the running mean of their logarithms.
     pub(crate) tried: f64,
@@ -38,8 +39,8 @@ impl Adaptation {
         }
     }
 
-    /// Learns from one iteration that ended at `point` and had the given acceptance probability.
-    pub fn learn(&mut self, hmc: &mut Hamiltonian, point: &Point, probability: f64) {
+    /// Learns from one trajectory, which began at `from` and left the chain at `point`.
+    pub fn learn(&mut self, hmc: &mut Hamiltonian, [from, point]: [&Point; 2], probability: f64) {
         self.done += 1;
         // Stochastic approximation, with an average that forgets its early steps.
         self.tried += 1.0;
@@ -49,9 +50,11 @@ impl Adaptation {
 
         let ends = WINDOWS.map(|share| (share * self.length as f64) as usize);
         if self.done > ends[0] {
+            self.window.extend(self.conditional.then(|| from.clone()));
             self.window.push(point.clone());
         }
-        if ends[1..].contains(&self.done) && self.window.len() >= 10 {
+        let trajectories = self.window.len() / if self.conditional { 2 } else { 1 };
+        if ends[1..].contains(&self.done) && trajectories >= 10 {
             self.fit_metric(hmc);
             self.window.clear();
             self.tried = 0.0;
@@ -63,54 +66,86 @@ impl Adaptation {
 
     /// Takes the geometric mean of the draws' covariance and the inverse of their gradients'
     /// covariance, which minimises the Fisher divergence to a normal. For a normal posterior it is
-    /// exact once there are more draws than coordinates.
+    /// exact once there are more draws than coordinates, and never spoils a metric that is exact.
     fn fit_metric(&self, hmc: &mut Hamiltonian) {
-        if self.conditional {
-            // The gradients' covariance is the mean curvature of the conditional densities. Alone
-            // it needs many draws, so the current metric keeps much weight.
-            let size = hmc.root.nrows();
-            let curvature = self.covariance(2.0 * size as f64, |point| {
-                hmc.root.tr_mul(&point.gradient.rows(0, size))
-            });
-            if size > 0 {
-                hmc.root *= map_eigenvalues(&curvature, |value| value.powf(-0.5));
-            }
-            for (k, sd) in hmc.tail.iter_mut().enumerate() {
-                let squares = self
-                    .window
-                    .iter()
-                    .map(|own| (*sd * own.gradient[size + k]).powi(2));
-                let count = self.window.len() as f64 + TAIL_INERTIA;
-                *sd /= ((squares.sum::<f64>() + TAIL_INERTIA) / count).sqrt();
-            }
-            return;
+        let size = hmc.root.nrows();
+        for (k, sd) in hmc.tail.iter_mut().enumerate() {
+            // The gradients' variance is the mean curvature.
+            let squares = (self.window.iter()).map(|own| (*sd * own.gradient[size + k]).powi(2));
+            let (count, sum) = (0.5 * self.window.len() as f64, 0.5 * squares.sum::<f64>());
+            *sd /= ((sum + TAIL_INERTIA) / (count + TAIL_INERTIA)).sqrt();
         }
-        let Some(inverse) = hmc.root.clone().try_inverse() else {
+        let Some(inverse) = hmc.root.clone().try_inverse().filter(|_| size > 0) else {
             return;
         };
-        let positions = self.covariance(INERTIA, |point| &inverse * &point.x);
-        let gradients = self.covariance(INERTIA, |point| hmc.root.tr_mul(&point.gradient));
+        let positions = self.covariance(|point| &inverse * point.x.rows(0, size));
+        let gradients = self.covariance(|point| hmc.root.tr_mul(&point.gradient.rows(0, size)));
         let half = map_eigenvalues(&gradients, f64::sqrt);
         let inverse_half = map_eigenvalues(&gradients, |value| value.powf(-0.5));
         let middle = map_eigenvalues(&(&half * &positions * &half), f64::sqrt);
         let root =
             &hmc.root * map_eigenvalues(&(&inverse_half * &middle * &inverse_half), f64::sqrt);
-        if root.iter().all(|x| x.is_finite()) {
-            hmc.root = root;
+        if !root.iter().all(|x| x.is_finite()) {
+            return;
+        }
+        hmc.root = root;
+        if !self.conditional {
             // Under the new metric, the draws' covariance has the eigenvalues of `middle`. Few
             // draws inflate the largest, by a factor that random matrix theory gives.
-            let inflation = 1.0 + (middle.nrows() as f64 / self.window.len() as f64).sqrt();
+            let inflation = 1.0 + (size as f64 / self.window.len() as f64).sqrt();
             hmc.length = (middle.symmetric_eigenvalues().max().sqrt() / inflation).clamp(1.0, 4.0);
         }
     }
 
-    fn covariance(&self, inertia: f64, of: impl Fn(&Point) -> DVector<f64>) -> DMatrix<f64> {
-        let mut columns = DMatrix::from_columns(&self.window.iter().map(of).collect::<Vec<_>>());
-        let mean = columns.column_mean();
-        for mut column in columns.column_iter_mut() {
-            column -= &mean;
+    /// Under one density. If that changes, only the two ends of a trajectory can be compared.
+    fn covariance(&self, of: impl Fn(&Point) -> DVector<f64>) -> DMatrix<f64> {
+        let mut columns = Vec::from_iter(self.window.iter().map(of));
+        if self.conditional {
+            columns = (columns.rchunks_exact(2).map(|ends| &ends[1] - &ends[0])).collect();
+        } else {
+            let mean = columns.iter().sum::<DVector<f64>>() / columns.len() as f64;
+            columns.iter_mut().for_each(|column| *column -= &mean);
         }
-        let current = DMatrix::identity(mean.len(), mean.len()) * inertia;
-        (&columns * columns.transpose() + current) / (self.window.len() as f64 + inertia)
+        let columns = DMatrix::from_columns(&columns);
+        let current = DMatrix::identity(columns.nrows(), columns.nrows()) * INERTIA;
+        (&columns * columns.transpose() + current) / (columns.ncols() as f64 + INERTIA)
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::density::standard_normals;
+    use crate::random::stream;
+
+    #[test]
+    fn the_metric_finds_the_covariance_of_a_normal_whose_mean_moves() {
+        let mut rng = stream(1, 0);
+        let root = DMatrix::from_row_slice(3, 3, &[2.0, 0.0, 0.0, 0.9, 0.4, 0.0, -0.3, 0.2, 1.0]);
+        let precision = (&root * root.transpose()).try_inverse().unwrap();
+        let mut hmc = Hamiltonian {
+            root: DMatrix::identity(3, 3),
+            tail: Vec::new(),
+            three_stage: false,
+            step: 1.0,
+            length: 1.0,
+            persistence: 0.0,
+            momentum: DVector::zeros(3),
+        };
+        let mut adaptation = Adaptation::new(200, true);
+        for _ in 0..200 {
+            let mean = 10.0 * standard_normals(3, &mut rng);
+            let ends = [(); 2].map(|()| {
+                let apart = &root * standard_normals(3, &mut rng);
+                Point {
+                    gradient: -&precision * &apart,
+                    x: &mean + apart,
+                    value: 0.0,
+                }
+            });
+            adaptation.learn(&mut hmc, ends.each_ref(), ACCEPTANCE);
+        }
+        let whitened = hmc.root.tr_mul(&precision) * &hmc.root;
+        assert!((whitened - DMatrix::identity(3, 3)).amax() < 1e-3);
     }
 }

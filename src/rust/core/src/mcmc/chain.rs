@@ -220,13 +220,14 @@ impl Chain {
         if proposal.parts.len() > 1 {
             self.independence_step(proposal, evaluator)?;
         }
+        let from = (self.warmup_left > 0).then(|| self.point.clone());
         let path = self
             .hamiltonian
             .advance(&mut self.point, evaluator, &mut self.rng)?;
         self.count(path.accepted, path.diverged);
-        if self.warmup_left > 0 {
-            self.adaptation
-                .learn(&mut self.hamiltonian, &self.point, path.probability);
+        if let Some(from) = &from {
+            let ends = [from, &self.point];
+            (self.adaptation).learn(&mut self.hamiltonian, ends, path.probability);
         }
         Ok(())
     }

@@ -4,7 +4,7 @@ use nalgebra::DVector;
 
 use super::gradient_shift::{Anchor, GradientShift};
 use super::{Completed, Errors, LEAST_NOISE, Noise, Residuals};
-use crate::density::{At, Guess, Prior, Redrawn, Target, Unknowns};
+use crate::density::{At, Guess, Normal, Prior, Redrawn, Target, Unknowns};
 use crate::linalg::add_scaled;
 use crate::mcmc::{Method, Run, Settings, may_over_relax, sample};
 use crate::optimise::{StochasticEm, redraw_often, stochastic_em};
@@ -52,7 +52,7 @@ pub trait Augmentable: Target {
 struct Augmented<'a, T> {
     target: &'a T,
     errors: &'a Errors,
-    guesses: Vec<Guess>,
+    mode: Option<Normal>,
     /// The target's own come first, and are `own` in number.
     latent: Vec<f64>,
     own: usize,
@@ -72,7 +72,7 @@ pub fn sample_augmented<T: Augmentable>(
     let mut augmented = Augmented {
         target,
         errors,
-        guesses: target.guesses(),
+        mode: None,
         own: own.len(),
         latent: [own, errors.first_latent()].concat(),
         shift: None,
@@ -81,20 +81,18 @@ pub fn sample_augmented<T: Augmentable>(
     if fresh {
         stochastic_em(&mut augmented, 1, settings, monitor)?;
     }
-    let x: Vec<f64> = augmented.guesses.iter().map(|own| own.centre).collect();
     // A target with latent unknowns of its own has the saved model to itself.
     let shifts = if fresh {
         may_over_relax(target, settings.sampler) && errors.most_censored() <= MOST_CENSORED
     } else {
         !settings.saved.model.is_empty()
     };
-    if augmented.own > 0 || x.is_empty() || !shifts {
+    if augmented.own > 0 || target.guesses().is_empty() || !shifts {
         return sample(&augmented, settings, monitor);
     }
-    let anchor = if fresh {
-        augmented.anchor(x, settings.seed, monitor)?
-    } else {
-        decode(&settings.saved.model)?
+    let anchor = match &augmented.mode {
+        Some(mode) => augmented.anchor(mode.mean.as_slice().to_vec(), settings.seed, monitor)?,
+        None => decode(&settings.saved.model)?,
     };
     augmented.shift = GradientShift::measure(target, errors, &anchor, monitor)?;
     let mut run = sample(&augmented, settings, monitor)?;
@@ -129,8 +127,8 @@ impl<T: Augmentable> Augmented<'_, T> {
 }
 
 impl<T: Augmentable> StochasticEm for Augmented<'_, T> {
-    fn guesses_mut(&mut self) -> &mut [Guess] {
-        &mut self.guesses
+    fn set_mode(&mut self, mode: Normal) {
+        self.mode = Some(mode);
     }
 
     fn e_step(
@@ -155,7 +153,11 @@ impl<T: Augmentable> Target for Augmented<'_, T> {
     }
 
     fn guesses(&self) -> Vec<Guess> {
-        self.guesses.clone()
+        self.target.guesses()
+    }
+
+    fn last_mode(&self) -> Option<&Normal> {
+        self.mode.as_ref().or(self.target.last_mode())
     }
 
     fn cost(&self) -> f64 {

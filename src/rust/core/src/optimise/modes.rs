@@ -42,6 +42,9 @@ fn dispersed_starts(
     count: usize,
     rng: &mut Stream,
 ) -> (Vec<DVector<f64>>, DMatrix<f64>) {
+    if let Some(mode) = target.last_mode() {
+        return (vec![mode.mean.clone()], mode.covariance());
+    }
     let guesses = target.guesses();
     let field = |f: fn(&crate::density::Guess) -> f64| {
         DVector::from_iterator(guesses.len(), guesses.iter().map(f))

@@ -1,7 +1,7 @@
 //! The start of a target that has latent unknowns: a mode, and unknowns that suit it.
 
 use super::modes::highest_mode;
-use crate::density::{Guess, Target, Unknowns};
+use crate::density::{Normal, Target, Unknowns};
 use crate::mcmc::Settings;
 use crate::random::{Stream, stream};
 use crate::{Monitor, Result};
@@ -16,7 +16,8 @@ const E_STEP_DRAWS: usize = 8;
 pub trait StochasticEm: Target {
     const MOST_SEARCHES: usize = 12;
 
-    fn guesses_mut(&mut self) -> &mut [Guess];
+    /// Sets [`Target::last_mode`].
+    fn set_mode(&mut self, mode: Normal);
 
     /// Redraws its first latent unknowns a few times at `x`. If that is a mode, there are `threads`
     /// to measure anything else there.
@@ -52,23 +53,26 @@ pub fn stochastic_em<T: StochasticEm>(
     monitor: &Monitor,
 ) -> Result<()> {
     let mut rng = stream(!settings.seed, index);
-    let mut x: Vec<f64> = target.guesses().iter().map(|guess| guess.centre).collect();
+    let mut x: Vec<f64> = match target.last_mode() {
+        Some(mode) => mode.mean.as_slice().to_vec(),
+        None => target.guesses().iter().map(|guess| guess.centre).collect(),
+    };
     target.e_step(&mut x, None, &mut rng, monitor)?;
     for round in 0..T::MOST_SEARCHES * usize::from(!x.is_empty()) {
-        for (guess, centre) in target.guesses_mut().iter_mut().zip(&x) {
-            guess.centre = *centre;
-        }
-        let mode = highest_mode(target, &mut rng, settings.threads, monitor)?;
+        let mut mode = highest_mode(target, &mut rng, settings.threads, monitor)?;
         let far = |(k, before): (usize, &f64)| {
             (mode.mean[k] - before).abs() > ARRIVED * mode.root.row(k).norm()
         };
         let arrived = round > 0 && !x.iter().enumerate().any(far);
-        (target.guesses_mut().iter_mut()).for_each(|guess| guess.jitter = 0.0);
+        if !arrived {
+            x.copy_from_slice(mode.mean.as_slice());
+            target.e_step(&mut x, Some(settings.threads), &mut rng, monitor)?;
+            mode.mean.copy_from_slice(&x);
+        }
+        target.set_mode(mode);
         if arrived {
             break;
         }
-        x.copy_from_slice(mode.mean.as_slice());
-        target.e_step(&mut x, Some(settings.threads), &mut rng, monitor)?;
     }
     Ok(())
 }

@@ -17,7 +17,7 @@ use super::basis::Basis;
 use super::parameters::Values;
 use super::workspace::Workspace;
 use super::{Effects, Model};
-use crate::density::{At, Guess, Prior, Redrawn, Target, Unknowns};
+use crate::density::{At, Guess, Normal, Prior, Redrawn, Target, Unknowns};
 use crate::error::ensure;
 use crate::mcmc::Settings;
 use crate::observation::{Augmentable, Completed, RedrawErrors};
@@ -37,7 +37,7 @@ pub struct Alternating<'a> {
     grams: Vec<DMatrix<f64>>,
     /// The kernels' weights at the tuning's widths.
     basis: Basis,
-    guesses: Vec<Guess>,
+    mode: Option<Normal>,
     tuning: Tuning,
 }
 
@@ -132,7 +132,7 @@ impl<'a> Alternating<'a> {
             series,
             grams,
             basis,
-            guesses,
+            mode: None,
             tuning,
         };
         this.tuning.latent = this.hold(&values, &x);
@@ -141,8 +141,8 @@ impl<'a> Alternating<'a> {
 }
 
 impl StochasticEm for Alternating<'_> {
-    fn guesses_mut(&mut self) -> &mut [Guess] {
-        &mut self.guesses
+    fn set_mode(&mut self, mode: Normal) {
+        self.mode = Some(mode);
     }
 
     /// Takes the weights and noise at `x` as typical, and at a mode measures the drift.
@@ -183,7 +183,11 @@ impl Target for Alternating<'_> {
     }
 
     fn guesses(&self) -> Vec<Guess> {
-        self.guesses.clone()
+        self.model.guesses()
+    }
+
+    fn last_mode(&self) -> Option<&Normal> {
+        self.mode.as_ref()
     }
 
     fn cost(&self) -> f64 {

@@ -1,7 +1,7 @@
 //! The posterior of the static parameters given the gaps, which each iteration redraws.
 
 use super::{Rotated, Scratch};
-use crate::density::{At, Guess, Latent, Redrawn, Target, Unknowns};
+use crate::density::{At, Guess, Latent, Normal, Redrawn, Target, Unknowns};
 use crate::mcmc::Settings;
 use crate::models::dpc::parameters::Values;
 use crate::optimise::{StochasticEm, stochastic_em};
@@ -11,7 +11,7 @@ use crate::{Monitor, Result};
 
 pub struct Imputing<'a> {
     rotated: &'a Rotated<'a>,
-    guesses: Vec<Guess>,
+    mode: Option<Normal>,
     gaps: Vec<f64>,
     threads: usize,
 }
@@ -21,7 +21,7 @@ impl<'a> Imputing<'a> {
     pub fn new(rotated: &'a Rotated<'a>, settings: &Settings, monitor: &Monitor) -> Result<Self> {
         let mut this = Self {
             rotated,
-            guesses: rotated.model.guesses(),
+            mode: None,
             gaps: rotated.frame.by_gap(&rotated.model.means),
             threads: settings.threads,
         };
@@ -36,8 +36,8 @@ impl StochasticEm for Imputing<'_> {
     /// Each closes only the share of the distance that the readings have of all information.
     const MOST_SEARCHES: usize = 60;
 
-    fn guesses_mut(&mut self) -> &mut [Guess] {
-        &mut self.guesses
+    fn set_mode(&mut self, mode: Normal) {
+        self.mode = Some(mode);
     }
 
     fn e_step(
@@ -69,7 +69,11 @@ impl Target for Imputing<'_> {
     }
 
     fn guesses(&self) -> Vec<Guess> {
-        self.guesses.clone()
+        self.rotated.model.guesses()
+    }
+
+    fn last_mode(&self) -> Option<&Normal> {
+        self.mode.as_ref()
     }
 
     fn cost(&self) -> f64 {
