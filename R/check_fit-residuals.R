@@ -112,6 +112,7 @@ check_variance <- function(fit, left_out) {
   # From the weakest transform to the strongest.
   ladder <- c(NA, "identity", "sqrt", "log", NA)
   better <- ladder[match(data$transform, ladder) + sign(ratios - 1)]
+  advice <- remedies(fit)
   findings(
     "spread", data$variables, ratios,
     abs(log(ratios)) > pmax(log(1.25), beyond_chance * 2 / sqrt(lengths(rows, FALSE))),
@@ -120,8 +121,7 @@ check_variance <- function(fit, left_out) {
       data$variables, ratios
     ),
     paste("Intervals at high levels, and probabilities of exceedance, will be off.", ifelse(
-      is.na(better) | inherits(fit, "stfactor_receptor"), remedies(fit)$coverage,
-      sprintf("Give `monitor_data()` `transform = \"%s\"` for this variable.", better)
+      is.na(better) | is.null(advice$transform), advice$coverage, sprintf(advice$transform, better)
     ))
   )
 }

@@ -166,6 +166,7 @@ remedies <- function(fit) UseMethod("remedies")
 remedies.stfactor_fit <- function(fit) {
   list(
     coverage = "Skewed readings need another `transform`.",
+    transform = "Give `monitor_data()` `transform = \"%s\"` for this variable.",
     copied_factors = "Remove one of the two."
   )
 }
