@@ -45,9 +45,10 @@ each_in_a_process(names(sizes), function(name) {
     ends <- lapply(c("lower", "upper"), by_true_source, table = table, fit = fit, case = case)
     mean((ends[[1]] <= truth & truth <= ends[[2]])[truth > 0])
   }
+  times <- as_ratio(c(quick, whole))
   cat(sprintf(
-    "%s: error %.3f; %.1f s, and %.0f s with intervals; coverage %.0f%%, of profiles %.0f%%\n",
-    name, scaled_error(by_true_source(found, "mean", fit, case), case), quick, whole,
+    "%s: error %.3f; %s, and %s with intervals; coverage %.0f%%, of profiles %.0f%%\n",
+    name, scaled_error(by_true_source(found, "mean", fit, case), case), times[1], times[2],
     100 * covered(found, case$amounts), 100 * covered(profiles, case$profiles)
   ))
   if (has_esat && name == "one") {

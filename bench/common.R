@@ -2,6 +2,26 @@
 
 seconds <- function(code) system.time(code)[["elapsed"]]
 
+# The benchmarks' unit of time: one draw of the states of `paper-size.R` by CHOLMOD. It adds to the
+# peak memory, so read that first.
+cholmod_draw <- function() {
+  paper <- new.env()
+  sys.source("bench/paper-size.R", paper)
+  precision <- paper$joint_precision()
+  symbolic <- Matrix::Cholesky(precision, super = TRUE, LDL = FALSE)
+  z <- rnorm(nrow(precision))
+  median(replicate(9, seconds({
+    factor <- Matrix::update(symbolic, precision)
+    Matrix::solve(factor, Matrix::solve(factor, z, system = "L") + z, system = "Lt")
+  })))
+}
+
+# Times in seconds and in that unit, as text.
+as_ratio <- function(times, unit = cholmod_draw()) {
+  force(times)
+  sprintf("%s s = %s x CHOLMOD", signif(times, 3), signif(times / unit, 3))
+}
+
 # Of this process so far; `NA` where the system does not say.
 peak_megabytes <- function(field = "VmHWM") {
   status <- if (file.exists("/proc/self/status")) readLines("/proc/self/status")

@@ -56,17 +56,18 @@ peer <- if (requireNamespace("KFAS", quietly = TRUE)) kfas_draw else function() 
 # The two take turns, so that a busy spell of the machine hits both.
 times <- 1e3 * replicate(5, c(one_sweep(), peer()))
 cat(sprintf(
-  "coupled: %.2f ms a sweep with set-up; KFAS %.1f ms a state draw; ratio %.1f; peak %.0f MB\n",
-  median(times[1, ]), median(times[2, ]), median(times[2, ] / times[1, ]), peak
+  "coupled: %.2f ms a sweep with set-up; KFAS %.1f ms a state draw; ratio %.1f\n",
+  median(times[1, ]), median(times[2, ]), median(times[2, ] / times[1, ])
 ))
+cat(sprintf("The default fit: %s; peak %.0f MB\n", as_ratio(whole), peak))
 found <- suppressWarnings(summary(default))
 found <- found[!found$fixed, ]
 groups <- list(all = TRUE, "noise variances" = startsWith(found$parameter, "noise_var"))
 for (name in names(groups)) {
   own <- found[groups[[name]], ]
   cat(sprintf(
-    "  %s, in %.1f s: effective draws per second %.0f (worst), %.0f (median); R-hat %.3f (%s)\n",
-    name, whole, min(own$ess_bulk) / whole, median(own$ess_bulk) / whole, max(own$rhat),
+    "  %s: effective draws per second %.0f (worst), %.0f (median); R-hat %.3f (%s)\n",
+    name, min(own$ess_bulk) / whole, median(own$ess_bulk) / whole, max(own$rhat),
     own$parameter[which.max(own$rhat)]
   ))
 }

@@ -3,7 +3,6 @@
 source("validation/common.R")
 source("validation/networks.R")
 source("bench/common.R")
-source("bench/paper-size.R")
 
 # Hourly readings of two variables at 250 sites, in long form and random order.
 hourly_table <- function(rows) {
@@ -60,9 +59,7 @@ predicting <- function(model) {
 report <- function(what, time) {
   force(time)
   peak <- peak_megabytes()
-  cat(
-    sprintf("%s: %.0f s = %.0f x CHOLMOD; peak %.0f MB\n", what, time, time / cholmod_draw(), peak)
-  )
+  cat(sprintf("%s: %s; peak %.0f MB\n", what, as_ratio(time), peak))
 }
 
 summarising <- function() {

@@ -2,7 +2,6 @@
 # steps, and 1,000 sites. The unit is CHOLMOD's draw, as for the process convolutions.
 library(stfactor)
 source("bench/common.R")
-source("bench/paper-size.R")
 
 # Weather that lasts, on an exponential field, with levels and noise. A tenth of the sites lack the
 # second variable, a sixth close early, and 5% of all else is missing.
@@ -34,7 +33,7 @@ each_in_a_process(names(cases), function(name) {
   time <- seconds(fit <- suppressMessages(fit_field(net, method = "ml", control = control)))
   peak <- peak_megabytes()
   cat(sprintf(
-    "%s: %.1f s = %.0f x CHOLMOD; peak %.0f MB, of which the fit added %.0f MB; range %.0f (800)\n",
-    name, time, time / cholmod_draw(), peak, peak - before, coef(fit)[["range"]]
+    "%s: %s; peak %.0f MB, of which the fit added %.0f MB; range %.0f (800)\n",
+    name, as_ratio(time), peak, peak - before, coef(fit)[["range"]]
   ))
 })

@@ -3,7 +3,6 @@
 source("validation/common.R")
 source("validation/networks.R")
 source("bench/common.R")
-source("bench/paper-size.R")
 options(stfactor.cores = 1)
 if (!dir.exists(file.path(Sys.getenv("STFACTOR_DATA"), "lombardy"))) {
   cat("Held-out errors need STFACTOR_DATA.\n")
@@ -118,7 +117,7 @@ each_in_a_process(names(cases), function(name) {
   medians <- apply(runs, 1, median)
   peak <- peak_megabytes()
   cat(do.call(sprintf, c(
-    "%-8s %.1f s = %.0f x CHOLMOD, %.1f ESS a second, RMSE %.3f, coverage %.3f; peak %.0f MB\n",
-    name, as.list(c(medians[1], medians[1] / cholmod_draw(), medians[-1], peak))
+    "%-8s %s, %.1f ESS a second, RMSE %.3f, coverage %.3f; peak %.0f MB\n",
+    name, as_ratio(medians[1]), as.list(c(medians[-1], peak))
   )))
 })

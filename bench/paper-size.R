@@ -1,5 +1,5 @@
 # A simulated network of the size of Calder's analysis: 55 sites, 572 weeks, 5 variables, 34 knots,
-# a trend and a cycle. `cholmod_draw()` times one draw of its states, which is the benchmarks' unit.
+# a trend and a cycle.
 
 weeks <- 572
 period <- 52.18
@@ -30,7 +30,7 @@ values[runif(length(values)) < 0.005] <- NA
 table[letters[1:5]] <- values
 
 # The joint precision of all states, which a Gibbs sampler factorises in each sweep.
-precision <- local({
+joint_precision <- function() {
   evolution <- lapply(1:2, function(j) {
     weights <- c(1, -truth$lags[[j]])
     shocks <- Matrix::bandSparse(
@@ -43,13 +43,4 @@ precision <- local({
   seen <- split(!is.na(values), table$time)
   readings <- Matrix::bdiag(lapply(seen, function(now) crossprod(rows[now, ])))
   Matrix::forceSymmetric(evolution[[1]] + evolution[[2]] + readings)
-})
-
-cholmod_draw <- function() {
-  symbolic <- Matrix::Cholesky(precision, super = TRUE, LDL = FALSE)
-  z <- rnorm(nrow(precision))
-  median(replicate(9, seconds({
-    factor <- Matrix::update(symbolic, precision)
-    Matrix::solve(factor, Matrix::solve(factor, z, system = "L") + z, system = "Lt")
-  })))
 }

@@ -28,10 +28,10 @@ each_in_a_process(names(cases), function(name) {
     time <- seconds(draws <- cases[[name]]())
     c(time, min(apply(draws, 3, posterior::ess_bulk)))
   })
+  peak <- peak_megabytes()
   cat(sprintf(
-    "%-14s median of 3: %5.1f s, ESS %5.0f, %7.1f a second; peak %.0f MB\n", name,
-    median(runs[1, ]),
-    median(runs[2, ]), median(runs[2, ] / runs[1, ]), peak_megabytes()
+    "%-14s median of 3: %s, ESS %.0f, %.1f a second; peak %.0f MB\n", name,
+    as_ratio(median(runs[1, ])), median(runs[2, ]), median(runs[2, ] / runs[1, ]), peak
   ))
   if (name == "dpc_gibbs") {
     found <- compare_draws(ours(), gibbs_draws(spec, readings, 2000))

@@ -56,15 +56,14 @@ measure <- function(name) {
   unit <- cholmod_draw()
   found <- summary(fit)
   cat(sprintf(
-    "%s: %.0f s = %.0f x CHOLMOD's %.3f s; ESS %.0f (%s), R-hat %.3f; peak %.0f MB, fit %.0f MB\n",
-    name, fitting, fitting / unit, unit, min(found$ess_bulk),
-    found$parameter[which.min(found$ess_bulk)],
+    "%s: %s; ESS %.0f (%s), R-hat %.3f; peak %.0f MB, fit %.0f MB\n", name,
+    as_ratio(fitting, unit), min(found$ess_bulk), found$parameter[which.min(found$ess_bulk)],
     max(found$rhat), peak, object.size(fit) / 1e6
   ))
   if (name == "paper") {
     page <- tempfile(fileext = ".html")
     writing <- seconds(explore(fit, page))
-    cat(sprintf("explore(): %.1f s, %.1f MB\n", writing, file.size(page) / 1e6))
+    cat(sprintf("explore(): %s, %.1f MB\n", as_ratio(writing, unit), file.size(page) / 1e6))
   }
 }
 

@@ -37,6 +37,7 @@ invisible(suppressMessages(trace(
 )))
 times <- replicate(3, c(fit(NULL), fit(tempfile())))
 cat(sprintf(
-  "Median fit: %.1f s, and %.1f s with checkpoints. Writing them took %.2f%% of the time.\n",
-  stats::median(times[1, ]), stats::median(times[2, ]), 100 * writing / sum(times[2, ])
+  "Median fit: %s, and %.2f times that with checkpoints. Writing them took %.2f%% of the time.\n",
+  as_ratio(stats::median(times[1, ])), stats::median(times[2, ]) / stats::median(times[1, ]),
+  100 * writing / sum(times[2, ])
 ))

@@ -16,8 +16,9 @@ each_in_a_process(names(cases), function(name) {
   # Each further draw is one evaluation, and the difference leaves out the set-up.
   count <- if (name == "base") 200 else 40
   each <- replicate(3, (seconds(resume(fit, count + 1)) - seconds(resume(fit, 1))) / count)
+  peak <- peak_megabytes()
   cat(sprintf(
-    "%s: %.1f ms an evaluation; peak %.0f MB, of which the fit added %.0f MB\n", name,
-    1e3 * median(each), peak_megabytes(), peak_megabytes() - before
+    "%s: %s an evaluation; peak %.0f MB, of which the fit added %.0f MB\n", name,
+    as_ratio(median(each)), peak, peak - before
   ))
 })
