@@ -53,8 +53,9 @@
 #' and at any time. They update the fields and leave the static parameters as they are. A new site
 #' joins the network with kriged parameters, and a time outside the record lengthens it.
 #'
-#' The gaps are imputed anew for each draw of the parameters, so a large fit uses only a quarter of
-#' `ndraws`. Joint `draws` can have up to 4,000 places without readings.
+#' The gaps are imputed anew for each draw of the parameters, so a fit to more than 2,000 cells of
+#' sites, times and variables uses fewer than `ndraws`, down to a quarter. Joint `draws` can have
+#' up to 4,000 places without readings.
 #'
 #' # Coupled models
 #' A fit from [fit_sdfm()] predicts either variable, given all readings of both. So a prediction is

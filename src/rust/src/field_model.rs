@@ -159,6 +159,7 @@ fn queries(request: &Fields, noisy: bool) -> Result<Queries> {
     let (steps, weights) = (request.matrix("steps")?, request.numbers("weights")?);
     let term = |(step, weight): (&f64, &f64)| (*step as isize - 1, *weight);
     Ok(Queries {
+        ties: Default::default(),
         list: request.rows((["occasion", "index"], "place"), query)?,
         design: request.matrix("design")?.clone(),
         places: places(request)?,

@@ -1,9 +1,11 @@
 //! The Matern correlation `2 (x / 2)^nu K_nu(x) / Gamma(nu)`, at `x` = distance over range.
 
-use crate::linalg::{Matrix, exp, vectorised};
+use crate::linalg::{Matrix, exp, ln, vectorised};
 
 /// The table's first `ln x`, its last, and its entries for each unit.
 const TABLE: (f64, f64, f64) = (-16.0, 6.0, 256.0);
+/// Products of the correlations beyond this would be subnormal numbers, which are slow.
+const FARTHEST: f64 = 150.0;
 
 /// The derivative of the log gamma function, by its recurrence and asymptotic series.
 pub fn digamma(x: f64) -> f64 {
@@ -24,7 +26,7 @@ pub fn digamma(x: f64) -> f64 {
 /// Tiny terms count as zero, since their products would be subnormal numbers, which are slow.
 #[inline(always)]
 fn cut_exp(x: f64) -> f64 {
-    if x < -60.0 { 0.0 } else { exp(x) }
+    exp(x.max(-60.0)) * f64::from(x >= -60.0)
 }
 
 /// A row for each `x`. For each smoothness it has three columns: the correlation, and its
@@ -59,11 +61,12 @@ pub fn matern(smoothness: &[f64], xs: &[f64]) -> Matrix {
         }
     });
     let decays = Matrix::from_rows(xs.len(), count, |a, row| {
+        let square = xs[a] * xs[a];
         vectorised(
             #[inline(always)]
             || {
                 for (decay, rate) in row.iter_mut().zip(&rates) {
-                    *decay = cut_exp(xs[a] * xs[a] * rate);
+                    *decay = cut_exp(square * rate);
                 }
             },
         )
@@ -222,24 +225,41 @@ impl Matern {
 
     /// Sets `out` to `variance` times the correlations at `rate` times the `distances`.
     pub fn fill(&self, out: &mut [f64], distances: &[f64], (rate, variance): (f64, f64)) {
-        let pairs = out.iter_mut().zip(distances);
-        if !self.table.is_empty() {
-            return pairs.for_each(|(own, distance)| *own = variance * self.at(distance * rate));
-        }
         vectorised(
             #[inline(always)]
             || {
-                for (own, distance) in pairs {
-                    *own = variance * exp(-(distance * rate).min(150.0));
+                if self.table.is_empty() {
+                    for (own, distance) in out.iter_mut().zip(distances) {
+                        *own = variance * exp(-(distance * rate).min(FARTHEST));
+                    }
+                    return;
+                }
+                for (position, distance) in out.iter_mut().zip(distances) {
+                    *position = (ln((distance * rate).max(1e-100)) - TABLE.0) * TABLE.2;
+                }
+                let within = 0.0..(FARTHEST.ln() - TABLE.0) * TABLE.2;
+                for (own, distance) in out.iter_mut().zip(distances) {
+                    *own = variance
+                        * if within.contains(own) {
+                            self.in_table(*own)
+                        } else {
+                            self.at(distance * rate)
+                        };
                 }
             },
         );
     }
 
+    #[inline(always)]
+    fn in_table(&self, position: f64) -> f64 {
+        let k = position as i32;
+        let (from, to) = (self.table[k as usize], self.table[k as usize + 1]);
+        hermite(from, to, position - f64::from(k), TABLE.2)
+    }
+
     #[inline]
     pub fn at(&self, x: f64) -> f64 {
-        // Products of smaller correlations would be subnormal numbers, which are slow.
-        if x > 150.0 {
+        if x > FARTHEST {
             return 0.0;
         }
         if self.table.is_empty() || x == 0.0 {
@@ -249,8 +269,7 @@ impl Matern {
         if position < 0.0 {
             return matern(&[self.smoothness], &[x])[(0, 0)];
         }
-        let k = position as usize;
-        hermite(self.table[k], self.table[k + 1], position.fract(), TABLE.2)
+        self.in_table(position)
     }
 }
 
@@ -272,6 +291,21 @@ mod tests {
                 "{x}"
             );
             assert!((matern(&[0.5], &[x])[(0, 0)] - decay).abs() < 1e-13, "{x}");
+        }
+    }
+
+    #[test]
+    fn a_list_of_distances_gives_what_each_does() {
+        let distances = [0.0, 1e-300, 1e-9, 3e-7, 0.02, 1.0, 40.0, 74.9, 75.1, 1e9];
+        for matern in [0.2, 0.5, 3.0].map(Matern::new) {
+            let mut found = [f64::NAN; 10];
+            matern.fill(&mut found, &distances, (2.0, 3.0));
+            for (found, distance) in found.iter().zip(distances) {
+                assert!(
+                    (found - 3.0 * matern.at(2.0 * distance)).abs() < 1e-13,
+                    "{distance}"
+                );
+            }
         }
     }
 

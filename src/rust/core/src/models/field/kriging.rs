@@ -4,10 +4,13 @@
 use nalgebra::{DMatrix, DVector};
 
 use super::law::Law;
-use super::pools::{Each, Kriged};
-use super::space::Covariance;
-use super::{Model, Places};
+use super::pools::{Each, Kriged, TILE};
+use super::space::{Covariance, Modes};
+use super::{Model, Places, Queries};
 use crate::Result;
+use crate::linalg::{
+    Lanes, Left, Matrix, Output, Shape, WIDTH, add_scaled, column, column_mut, vectorised,
+};
 use crate::spatial::jittered_root;
 
 /// A mode with less variance than this is rounding, as between two sites at one place.
@@ -17,8 +20,11 @@ const NEGLIGIBLE: f64 = 1e-7;
 pub struct Interpolation<'a> {
     places: &'a Places,
     covariance: Option<Covariance<'a>>,
-    /// Places by modes, with each mode at unit variance. The first column is zero.
-    pub weights: DMatrix<f64>,
+    /// By place, and then by block of modes at unit variance. The regional mode has the weight one.
+    weights: Vec<Lanes>,
+    blocks: usize,
+    /// Each place's variance in the other modes.
+    pub explained: Vec<f64>,
     /// The pools at these places, and what [`super::Space::features`] makes of them.
     pub pools: Each<Kriged>,
     features: DMatrix<f64>,
@@ -27,43 +33,82 @@ pub struct Interpolation<'a> {
 }
 
 impl<'a> Interpolation<'a> {
-    pub fn new(model: &'a Model, law: &'a Law, places: &'a Places) -> Self {
-        let (modes, count) = (&law.modes, places.positions.ncols());
+    pub fn new(model: &'a Model, law: &'a Law, queries: &'a Queries) -> Self {
+        let (places, blocks) = (&queries.places, model.frame.blocks);
+        let ties = (queries.ties).get_or_init(|| model.pools.ties_to(&model.description, places));
+        let count = places.positions.ncols();
         let mut this = Self {
             places,
             covariance: None,
-            pools: model
-                .pools
-                .at_places(&model.description, &law.values, places),
+            pools: model.pools.at_places(&law.values, ties),
             features: DMatrix::zeros(count, 0),
-            weights: DMatrix::zeros(count, model.frame.sites),
+            weights: vec![Lanes::ZERO; count * blocks],
+            blocks,
+            explained: vec![0.0; count],
             centring: DVector::zeros(count),
         };
-        let Some(space) = model.description.space.as_ref().filter(|_| count > 0) else {
-            return this;
-        };
-        let covariance = modes.for_new_places(space, &law.values);
+        if let Some(space) = model.description.space.as_ref().filter(|_| count > 0) {
+            this.features = space.features(places, &this.pools.scaled_loadings(), &law.values);
+            let sites = &model.description.sites;
+            let features = space.features(sites, &law.sites.scaled_loadings(), &law.values);
+            let covariance = law.modes.for_new_places(space, &law.values);
+            this.krige(&law.modes, &covariance, (sites, &features));
+            this.covariance = Some(covariance);
+        } else {
+            (this.weights.iter_mut().step_by(blocks)).for_each(|own| own.0[0] = 1.0);
+        }
+        this
+    }
+
+    /// Sets the weights and the centring, from the places' covariances with the `sites`.
+    fn krige(
+        &mut self,
+        modes: &Modes,
+        covariance: &Covariance,
+        (sites, features): (&Places, &DMatrix<f64>),
+    ) {
+        let (size, width) = (modes.weights.len(), self.blocks * WIDTH);
         let shares = modes.vectors.column(0).map(|q| q * q);
         let with_mean = &modes.covariance * &shares;
-        let sites = &model.description.sites;
-        this.features = space.features(places, &this.pools.scaled_loadings(), &law.values);
-        let cross = covariance.between(places, sites)
-            + &this.features
-                * space
-                    .features(sites, &law.sites.scaled_loadings(), &law.values)
-                    .transpose();
-        this.centring = (&cross * &shares).add_scalar(-0.5 * with_mean.dot(&shares));
-        let loadings = modes.vectors.map_with_location(|s, i, own| {
-            let telling = i > 0 && modes.weights[i] > NEGLIGIBLE;
-            if telling {
-                own * modes.inverse_scales[s] / modes.weights[i].sqrt()
-            } else {
-                0.0
-            }
+        // The first column gives the centring.
+        let loadings = modes.vectors.map_with_location(|s, i, own| match i {
+            0 => shares[s],
+            _ if modes.weights[i] <= NEGLIGIBLE => 0.0,
+            _ => own * modes.inverse_scales[s] / modes.weights[i].sqrt(),
         });
-        this.weights = cross.map_with_location(|_, s, own| own - with_mean[s]) * loadings;
-        this.covariance = Some(covariance);
-        this
+        let (loadings, half) = (Matrix::from_small(&loadings), 0.5 * with_mean.dot(&shares));
+        for (tile, weights) in self.weights.chunks_mut(TILE * self.blocks).enumerate() {
+            let (first, count) = (tile * TILE, weights.len() / self.blocks);
+            let places = self.places.select(&Vec::from_iter(first..first + count));
+            let mut cross = covariance.between(&places, sites);
+            vectorised(
+                #[inline(always)]
+                || {
+                    for s in 0..size {
+                        let cross = column_mut(&mut cross, s);
+                        cross.iter_mut().for_each(|own| *own -= with_mean[s]);
+                        for (c, feature) in features.row(s).iter().enumerate() {
+                            add_scaled(cross, *feature, &column(&self.features, c)[first..]);
+                        }
+                    }
+                    Output(Lanes::flat_mut(weights), width).set(
+                        Left::transposed(cross.as_slice(), count),
+                        loadings.right(0, 0),
+                        Shape::full(count, size, size),
+                    );
+                    for (own, p) in weights.chunks_mut(self.blocks).zip(first..) {
+                        self.centring[p] = std::mem::take(&mut own[0].0[0]) + half;
+                        self.explained[p] = Lanes::inner(own, own);
+                        own[0].0[0] = 1.0;
+                    }
+                },
+            );
+        }
+    }
+
+    #[inline(always)]
+    pub fn weights(&self, place: usize) -> &[Lanes] {
+        &self.weights[place * self.blocks..][..self.blocks]
     }
 
     /// What is not known of a place's loadings.
@@ -74,8 +119,8 @@ impl<'a> Interpolation<'a> {
 
     /// Each place's variance given the modes, without its own.
     pub fn variances(&self) -> DVector<f64> {
-        let squares = |matrix: &DMatrix<f64>| matrix.map(|own| own * own).column_sum();
-        (squares(&self.features) - 2.0 * &self.centring - squares(&self.weights))
+        let explained = DVector::from_column_slice(&self.explained);
+        (self.features.map(|own| own * own).column_sum() - 2.0 * &self.centring - explained)
             .map(|own| own.max(0.0))
     }
 
@@ -84,10 +129,9 @@ impl<'a> Interpolation<'a> {
         let Some(covariance) = &self.covariance else {
             return DMatrix::zeros(members.len(), members.len());
         };
-        let (places, weights) = (
-            self.places.select(members),
-            self.weights.select_rows(members),
-        );
+        let weight = |a: usize, i: usize| Lanes::flat(self.weights(members[a]))[1 + i];
+        let weights = DMatrix::from_fn(members.len(), self.blocks * WIDTH - 1, weight);
+        let places = self.places.select(members);
         let features = self.features.select_rows(members);
         let unexplained = covariance.between(&places, &places) + &features * features.transpose()
             - &weights * weights.transpose();

@@ -6,12 +6,16 @@
 use nalgebra::{DMatrix, DVector};
 
 use super::{Description, Places, Pool};
-use crate::linalg::symmetric_eigen;
+use crate::linalg::{add_scaled, column, column_mut, symmetric_eigen, vectorised};
 use crate::spatial::distances;
 use crate::{Error, Result};
 
-/// What ties some places to a pool's contrasts.
-struct Ties {
+/// Places that are kriged together, so that their sums stay in the cache.
+pub const TILE: usize = 256;
+
+/// What ties some places to a pool's contrasts. It depends on no parameter.
+#[derive(Clone)]
+pub struct Ties {
     /// Places by contrasts: the smooth field's covariances, and each place's variance.
     cross: DMatrix<f64>,
     variances: DVector<f64>,
@@ -126,14 +130,18 @@ impl Each<Pooled> {
         })
     }
 
-    pub fn at_places(
-        &self,
-        description: &Description,
-        values: &[f64],
-        places: &Places,
-    ) -> Each<Kriged> {
+    pub fn ties_to(&self, description: &Description, places: &Places) -> Each<Ties> {
         let at = coordinates(description, places);
-        self.map(|own| own.krige(values, &own.ties_to(&at)))
+        self.map(|own| own.ties_to(&at))
+    }
+
+    pub fn at_places(&self, values: &[f64], ties: &Each<Ties>) -> Each<Kriged> {
+        let gains = self.gains.iter().zip(&ties.gains);
+        Each {
+            scales: self.scales.krige(values, &ties.scales),
+            gains: gains.map(|(own, ties)| own.krige(values, ties)).collect(),
+            loadings: self.loadings.krige(values, &ties.loadings),
+        }
     }
 }
 
@@ -215,14 +223,34 @@ impl Pooled {
     fn krige(&self, values: &[f64], ties: &Ties) -> Kriged {
         let parts @ [smooth, local] = self.parts(values);
         let weights = smooth * self.precisions(parts);
-        let explained = ties.cross.map(|own| own * own) * &weights;
-        Kriged {
-            means: &ties.cross
-                * self
-                    .scores(values)
-                    .map_with_location(|i, _, own| own * weights[i]),
-            variances: (smooth * (&ties.variances - explained)).add_scalar(local * self.outside()),
-        }
+        let (scores, count) = (self.scores(values), ties.variances.len());
+        let mut means = DMatrix::zeros(count, scores.ncols());
+        let mut variances = ties
+            .variances
+            .map(|own| smooth * own + local * self.outside());
+        vectorised(
+            #[inline(always)]
+            || {
+                for first in (0..count).step_by(TILE) {
+                    let tile = first..count.min(first + TILE);
+                    for (i, weight) in weights.iter().enumerate() {
+                        let cross = &column(&ties.cross, i)[tile.clone()];
+                        for (own, cross) in variances.as_mut_slice()[first..].iter_mut().zip(cross)
+                        {
+                            *own -= smooth * weight * cross * cross;
+                        }
+                        for (j, score) in scores.row(i).iter().enumerate() {
+                            add_scaled(
+                                &mut column_mut(&mut means, j)[first..],
+                                weight * score,
+                                cross,
+                            );
+                        }
+                    }
+                }
+            },
+        );
+        Kriged { means, variances }
     }
 
     /// A site's own values, or else kriged ones.

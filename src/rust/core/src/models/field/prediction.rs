@@ -28,6 +28,8 @@ const FOR_MEANS: f64 = 1e-6;
 const FOR_DRAWS: f64 = 1e-4;
 /// Sums over probes are split into this many parts, whatever the number of threads.
 const PARTS: usize = 8;
+/// Probes that are read together.
+const BATCH: usize = 8;
 
 pub enum Asked {
     Fields(Box<Queries>),
@@ -60,30 +62,9 @@ pub struct Workspace {
     last: LastModes,
 }
 
-/// The sum of the squares of what `of` gives for each item.
-fn sum_of_squares<I: Sync>(
-    items: &[I],
-    count: usize,
-    of: impl Fn(&I) -> Result<Vec<f64>> + Sync + Send,
-) -> Result<Vec<f64>> {
-    let parts = share_out(
-        items.chunks(items.len().div_ceil(PARTS).max(1)),
-        |(), items| {
-            let mut sum = vec![0.0; count];
-            for item in items {
-                sum.iter_mut()
-                    .zip(of(item)?)
-                    .for_each(|(sum, own)| *sum += own * own);
-            }
-            Ok(sum)
-        },
-    );
-    let mut total = vec![0.0; count];
-    for part in parts {
-        add_scaled(&mut total, 1.0, &part?);
-    }
-    Ok(total)
-}
+/// Paths for each layer, if they are drawn, and the *pulls* that correct them: the readings' precision
+/// times their residuals.
+type Solved = (Vec<Paths>, Table);
 
 impl<'a> Request<'a> {
     /// The solver is tuned to `typical` parameters.
@@ -167,19 +148,62 @@ impl<'a> Request<'a> {
             .collect()
     }
 
-    /// For each layer: its quantities under `paths`, once those are corrected by `pulls`, the
-    /// readings' precision times their residuals.
-    fn read(&self, answers: &[Answers], paths: Vec<Paths>, pulls: Table) -> Vec<Vec<f64>> {
-        if answers.is_empty() {
-            return vec![gather(&pulls, &self.scored).collect()];
+    /// For each of the `batch`, and then for each layer, its quantities.
+    fn read(
+        &self,
+        answers: &[Answers],
+        batch: impl IntoIterator<Item = Result<Solved>>,
+    ) -> Result<Vec<Vec<Vec<f64>>>> {
+        let (mut all, mut excerpts) = (Vec::new(), vec![Vec::new(); answers.len()]);
+        for solved in batch {
+            let (paths, pulls) = solved?;
+            if answers.is_empty() {
+                all.push(vec![gather(&pulls, &self.scored).collect()]);
+                continue;
+            }
+            all.push(Vec::new());
+            let (totals, mut paths) = (self.model.totals(&pulls), paths.into_iter());
+            for ((answers, pulls), excerpts) in
+                answers.iter().zip([pulls, totals]).zip(&mut excerpts)
+            {
+                let mut paths = paths.next().unwrap_or_else(|| answers.zeros());
+                answers.update(&mut paths, pulls);
+                excerpts.push(answers.excerpt(paths));
+            }
         }
-        let (totals, mut paths) = (self.model.totals(&pulls), paths.into_iter());
-        let read = |(answers, pulls): (&Answers, Table)| {
-            let mut paths = paths.next().unwrap_or_else(|| answers.zeros());
-            answers.update(&mut paths, pulls);
-            answers.read(&paths)
-        };
-        answers.iter().zip([pulls, totals]).map(read).collect()
+        for (answers, excerpts) in answers.iter().zip(excerpts) {
+            (all.iter_mut().zip(answers.read(&excerpts)))
+                .for_each(|(layers, own)| layers.push(own));
+        }
+        Ok(all)
+    }
+
+    /// Each quantity's sum of squares over what `solve` gives for the `items`.
+    fn sum_of_squares<I: Sync>(
+        &self,
+        answers: &[Answers],
+        items: &[I],
+        solve: impl Fn(&I) -> Result<Solved> + Sync + Send,
+    ) -> Result<Vec<f64>> {
+        // Where places are few, a batch would only cost memory.
+        let many = (self.layers.first())
+            .is_some_and(|own| own.hosts.len() > self.model.cells.len() / BATCH);
+        let length = items.len().div_ceil(PARTS).max(BATCH / 2);
+        let parts = share_out(items.chunks(length), |(), items| {
+            let mut sum = vec![0.0; self.count()];
+            for batch in items.chunks(if many { BATCH } else { 1 }) {
+                for layers in self.read(answers, batch.iter().map(&solve))? {
+                    (sum.iter_mut().zip(self.add_up(answers, layers)))
+                        .for_each(|(sum, own)| *sum += own * own);
+                }
+            }
+            Ok(sum)
+        });
+        let mut total = vec![0.0; self.count()];
+        for part in parts {
+            add_scaled(&mut total, 1.0, &part?);
+        }
+        Ok(total)
     }
 
     /// A draw of the paths given the `residuals`, with shocks outside the record if it is `whole`.
@@ -188,7 +212,7 @@ impl<'a> Request<'a> {
         (solver, answers): (&Solver, &[Answers]),
         (residuals, whole): (&[f64], bool),
         rng: &mut Stream,
-    ) -> Result<Vec<Vec<f64>>> {
+    ) -> Result<Solved> {
         let (model, law) = (self.model, &solver.precision.law);
         let (paths, modes): (Vec<_>, Vec<_>) =
             answers.iter().map(|own| own.draw_paths(whole, rng)).unzip();
@@ -197,7 +221,7 @@ impl<'a> Request<'a> {
             _ => model.finish_draw(law, &modes, rng),
         };
         let correction = solver.correction((residuals, &[]), &prior, rng)?;
-        Ok(self.read(answers, paths, solver.pulls(correction)))
+        Ok((paths, solver.pulls(correction)))
     }
 
     fn variances(
@@ -210,14 +234,10 @@ impl<'a> Request<'a> {
         let (squares, weight) = match self.simulation {
             Simulation::Probes(count) => {
                 let zeros = vec![0.0; model.cells.len()];
-                let probe = |rng: &Stream| {
-                    Ok(self.add_up(
-                        answers,
-                        self.draw((solver, answers), (&zeros, false), &mut rng.clone())?,
-                    ))
-                };
+                let probe =
+                    |rng: &Stream| self.draw((solver, answers), (&zeros, false), &mut rng.clone());
                 (
-                    sum_of_squares(&block_streams(count, rng), self.count(), probe)?,
+                    self.sum_of_squares(answers, &block_streams(count, rng), probe)?,
                     (count as f64).recip(),
                 )
             }
@@ -230,11 +250,11 @@ impl<'a> Request<'a> {
                     solver.monitor.check()?;
                     let column = root.column(*k);
                     let pulls = model.table(column.iter().skip(model.gaps.len()).copied(), []);
-                    Ok(self.add_up(answers, self.read(answers, Vec::new(), pulls)))
+                    Ok((Vec::new(), pulls))
                 };
                 let columns = Vec::from_iter(model.gaps.len()..cells.len());
                 (
-                    sum_of_squares(&columns, self.count(), explained)?,
+                    self.sum_of_squares(answers, &columns, explained)?,
                     if answers.is_empty() { 1.0 } else { -1.0 },
                 )
             }
@@ -375,7 +395,8 @@ impl Predictor for Request<'_> {
         if wanted.is_drawn() {
             let joint =
                 wanted == Wanted::Draw || self.layers.iter().all(|own| own.areas.is_empty());
-            layers = self.draw((&solver, &answers), (&residuals, joint), rng)?;
+            let solved = self.draw((&solver, &answers), (&residuals, joint), rng);
+            layers = self.read(&answers, [solved])?.remove(0);
             for (answers, values) in answers.iter().zip(&mut layers) {
                 // An area's random numbers must not depend on how many the others take.
                 let rng = &mut block_streams(1, rng)[0];
@@ -394,10 +415,8 @@ impl Predictor for Request<'_> {
             let mut table = self.model.table(residuals, []);
             self.solver(given, FOR_MEANS, monitor)
                 .fill(&mut table, &[])?;
-            (layers, variances) = (
-                self.read(&answers, Vec::new(), solver.pulls(table)),
-                Vec::new(),
-            );
+            let solved = Ok((Vec::new(), solver.pulls(table)));
+            (layers, variances) = (self.read(&answers, [solved])?.remove(0), Vec::new());
             if wanted == Wanted::Moments {
                 variances = self.variances(&solver, &answers, rng)?;
             }

@@ -1,7 +1,10 @@
 //! What a caller asks of a field model: sums of its fields at places and times.
 
+use std::sync::OnceLock;
+
 use nalgebra::DMatrix;
 
+use super::pools::{Each, Ties};
 use super::{Model, Places};
 use crate::Result;
 use crate::error::ensure;
@@ -20,6 +23,8 @@ pub struct Queries {
     /// The terms of the mean by queries.
     pub design: DMatrix<f64>,
     pub places: Places,
+    /// The first draw fills this in for all others.
+    pub ties: OnceLock<Each<Ties>>,
     /// For each of those, the site whose local parts it has, if any. A variable that a site never
     /// reads counts as such a place, since the site's own loadings say little about it.
     pub hosts: Vec<Option<usize>>,
@@ -64,6 +69,7 @@ impl Queries {
             list,
             design: DMatrix::zeros(0, 0),
             places: self.places.clone(),
+            ties: OnceLock::new(),
             hosts: self.hosts.clone(),
             occasions: totals.iter().map(|total| vec![(0, *total)]).collect(),
             scales: vec![self.levels],

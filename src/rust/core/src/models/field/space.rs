@@ -96,8 +96,13 @@ pub struct Covariance<'a> {
 impl Covariance<'_> {
     pub fn between(&self, from: &Places, to: &Places) -> DMatrix<f64> {
         let [a, b] = [from, to].map(|own| self.space.coordinates(own, self.values));
-        let mut result = crate::spatial::distances(&a, &b);
-        result.apply(|x| *x = (self.matern.at(*x) - 1.0) / self.semivariance);
+        let (apart, unit) = (crate::spatial::distances(&a, &b), self.semivariance.recip());
+        let mut result = DMatrix::zeros(apart.nrows(), apart.ncols());
+        (self.matern).fill(result.as_mut_slice(), apart.as_slice(), (1.0, unit));
+        result
+            .as_mut_slice()
+            .iter_mut()
+            .for_each(|own| *own -= unit);
         result
     }
 }

@@ -6,16 +6,15 @@ use super::super::law::{LastModes, Law};
 use super::super::{LOCAL, Model, Queries, REGIONAL, SMOOTH};
 use super::Answers;
 use crate::error::ensure;
-use crate::linalg::{Lanes, WIDTH};
+use crate::linalg::Lanes;
 use crate::{Monitor, Result};
 
 impl Answers<'_> {
     /// Adds the covariances between the queries of the given `rows` to `sums`.
     fn add_covariances(&self, rows: &[usize], sums: &mut DMatrix<f64>) {
         let (frame, places) = (&self.model.frame, self.makeups.len());
-        let weights = Lanes::flat(&self.shared_weights);
-        let weights =
-            DMatrix::from_column_slice(frame.blocks * WIDTH, places, weights).remove_row(0);
+        let weight = |i: usize, p: usize| Lanes::flat(self.weights(p))[1 + i];
+        let weights = DMatrix::from_fn(frame.sites - 1, places, weight);
         let mut smooth = weights.transpose() * &weights;
         let new = Vec::from_iter(0..places - frame.sites);
         let mut among_new = smooth.view_range_mut(frame.sites.., frame.sites..);

@@ -8,7 +8,7 @@ use super::Answers;
 use crate::Result;
 use crate::density::standard_normals;
 use crate::error::ensure;
-use crate::linalg::{Lanes, WIDTH};
+use crate::linalg::{Lanes, WIDTH, dot};
 use crate::random::Stream;
 
 impl Answers<'_> {
@@ -55,9 +55,8 @@ impl Answers<'_> {
             }
             let blocks = self.draw_blocks(shape, |scale, _| scale.part(SMOOTH), rng);
             self.add_through(
-                (&blocks, &timeline),
                 |p| Some((0, &rows[p.checked_sub(sites)?][..])),
-                values,
+                &mut [(&self.at_occasions(&blocks, &timeline), values)],
             );
         }
         if self.queries.parts[LOCAL] && whole {
@@ -71,7 +70,10 @@ impl Answers<'_> {
                 let own = self.makeups[p].host.is_none().then(|| &units[p - sites])?;
                 Some((own.0, &own.1[..]))
             };
-            self.add_through((&blocks, &timeline), of_place, values);
+            self.add_through(
+                of_place,
+                &mut [(&self.at_occasions(&blocks, &timeline), values)],
+            );
         }
         Ok(())
     }
@@ -80,7 +82,13 @@ impl Answers<'_> {
     pub fn add_area_draws(&self, values: &mut [f64], rng: &mut Stream) -> Result<()> {
         let sites = self.model.frame.sites;
         let scores = standard_normals(sites, rng);
-        let explained = &self.kriging.weights * &scores;
+        let explain = |p: usize| {
+            dot(
+                &Lanes::flat(self.kriging.weights(p))[1..],
+                &scores.as_slice()[1..],
+            )
+        };
+        let explained = Vec::from_iter((0..self.queries.hosts.len()).map(explain));
         let mut unexplained = vec![0.0; self.queries.areas.len()];
         for members in &self.groups() {
             let own = self.kriging.root(members, false)?

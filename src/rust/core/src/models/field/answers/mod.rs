@@ -26,6 +26,9 @@ pub struct Paths {
     local: Blocks,
 }
 
+/// The shared and the local paths, at the queries' occasions alone.
+pub type Excerpt = [Vec<Lanes>; 2];
+
 /// What a place's series are made of, in units of the variables' spreads.
 #[derive(Clone, Copy, Default)]
 struct Makeup {
@@ -47,7 +50,7 @@ pub struct Answers<'a> {
     kriging: Interpolation<'a>,
     steps: Vec<isize>,
     timeline: Timeline,
-    /// By place or by site, and then by block of modes.
+    /// By site, and then by block of modes. The shared ones end with any mean over places.
     shared_weights: Vec<Lanes>,
     local_weights: Vec<Lanes>,
     makeups: Vec<Makeup>,
@@ -68,7 +71,7 @@ impl<'a> Answers<'a> {
         steps.sort_unstable();
         steps.dedup();
         let mut this = Self {
-            kriging: Interpolation::new(model, law, &queries.places),
+            kriging: Interpolation::new(model, law, queries),
             timeline: Timeline::around(model.frame.steps, &steps),
             shared_weights: Vec::new(),
             local_weights: Vec::new(),
@@ -105,11 +108,12 @@ impl<'a> Answers<'a> {
         counted.filter(|own| *own.1).map(|own| own.0)
     }
 
+    /// Adds a place that is not kriged on its own.
     fn add_place(&mut self, weight: impl Fn(usize) -> f64, makeup: Makeup) {
-        let (frame, parts) = (&self.model.frame, self.queries.parts);
+        let frame = &self.model.frame;
         let shared = |i: usize| match i {
-            0 => f64::from(parts[REGIONAL]),
-            _ if i < frame.sites && parts[SMOOTH] => weight(i),
+            0 => 1.0,
+            _ if i < frame.sites => weight(i),
             _ => 0.0,
         };
         (self.shared_weights).extend((0..frame.blocks).map(|b| Lanes::of_block(b, shared)));
@@ -118,6 +122,16 @@ impl<'a> Answers<'a> {
             explained,
             ..makeup
         });
+    }
+
+    /// A place's weights on the modes' regional and smooth parts.
+    #[inline(always)]
+    fn weights(&self, place: usize) -> &[Lanes] {
+        let frame = &self.model.frame;
+        match place.checked_sub(frame.sites) {
+            Some(new) if !self.queries.averaged => self.kriging.weights(new),
+            _ => &self.shared_weights[place * frame.blocks..][..frame.blocks],
+        }
     }
 
     fn add_sites(&mut self) {
@@ -137,26 +151,36 @@ impl<'a> Answers<'a> {
     }
 
     fn add_new_places(&mut self) {
-        let weights = self.kriging.weights.transpose();
+        let count = self.queries.hosts.len();
         if self.queries.averaged {
-            let (mean, all) = (weights.column_mean(), Vec::from_iter(0..weights.ncols()));
+            let (all, mut mean) = (
+                Vec::from_iter(0..count),
+                vec![Lanes::ZERO; self.model.frame.blocks],
+            );
+            for p in 0..count {
+                Lanes::add_scaled(
+                    &mut mean,
+                    Lanes::all(1.0 / count as f64),
+                    self.kriging.weights(p),
+                );
+            }
             let makeup = Makeup {
                 unexplained: self.kriging.covariances(&all).mean().max(0.0),
                 ..Makeup::default()
             };
-            return self.add_place(|i| mean[i], makeup);
+            return self.add_place(|i| Lanes::flat(&mean)[i], makeup);
         }
+        self.makeups.reserve(count);
         for (p, unexplained) in self.kriging.variances().iter().enumerate() {
             let (scales, host) = (&self.kriging.pools.scales, self.queries.hosts[p]);
             let mean_square = (2.0 * (scales.means[p] + scales.variances[p])).exp();
-            let makeup = Makeup {
+            self.makeups.push(Makeup {
+                explained: self.kriging.explained[p],
                 unexplained: *unexplained,
                 own: self.kriging.own_variance(p),
                 local: host.map_or(mean_square, |site| self.makeups[site].local),
                 host,
-                explained: 0.0,
-            };
-            self.add_place(|i| weights[(i, p)], makeup);
+            });
         }
     }
 
@@ -264,23 +288,14 @@ impl<'a> Answers<'a> {
         });
     }
 
-    /// Adds to each query's value the inner product of its place's weights, if it has any, with the
-    /// blocks at its occasion and variable.
-    fn add_through<'w>(
-        &self,
-        (blocks, timeline): (&Blocks, &Timeline),
-        weights: impl Fn(usize) -> Option<(usize, &'w [Lanes])>,
-        values: &mut [f64],
-    ) {
+    /// The blocks at each occasion and variable in turn.
+    fn at_occasions(&self, blocks: &Blocks, timeline: &Timeline) -> Vec<Lanes> {
         let (size, count) = (self.model.frame.variables, blocks.len());
-        let mut at_occasions = vec![Lanes::ZERO; self.queries.occasions.len() * size * count];
+        let mut all = vec![Lanes::ZERO; self.queries.occasions.len() * size * count];
         vectorised(
             #[inline(always)]
             || {
-                for (sums, terms) in at_occasions
-                    .chunks_mut(size * count)
-                    .zip(&self.queries.occasions)
-                {
+                for (sums, terms) in all.chunks_mut(size * count).zip(&self.queries.occasions) {
                     for &(step, weight) in terms {
                         let row = timeline.row(step) * size;
                         for (b, block) in blocks.iter().enumerate() {
@@ -288,28 +303,62 @@ impl<'a> Answers<'a> {
                         }
                     }
                 }
-                for (query, value) in self.queries.list.iter().zip(values) {
+            },
+        );
+        all
+    }
+
+    /// Adds to each query's value the inner product of its place's weights, if it has any, with what
+    /// [`Self::at_occasions`] gave. It does that for each pair of `targets`.
+    fn add_through<'w>(
+        &self,
+        weights: impl Fn(usize) -> Option<(usize, &'w [Lanes])>,
+        targets: &mut [(&[Lanes], &mut [f64])],
+    ) {
+        let size = self.model.frame.variables;
+        let count = targets[0].0.len() / (self.queries.occasions.len() * size).max(1);
+        vectorised(
+            #[inline(always)]
+            || {
+                for (k, query) in self.queries.list.iter().enumerate() {
                     if let Some((first, weights)) = weights(query.place) {
                         let start = (query.occasion * size + query.variable) * count + first;
-                        *value += Lanes::inner(weights, &at_occasions[start..]);
+                        for (sums, values) in &mut *targets {
+                            values[k] += Lanes::inner(weights, &sums[start..]);
+                        }
                     }
                 }
             },
         );
     }
 
-    /// Each query's value under some paths, in units of the spreads and before any gain.
-    pub fn read(&self, paths: &Paths) -> Vec<f64> {
-        let (mut values, count) = (vec![0.0; self.queries.list.len()], self.model.frame.blocks);
-        let shared = |p: usize| Some((0, &self.shared_weights[p * count..][..count]));
-        self.add_through((&paths.shared, &self.timeline), shared, &mut values);
-        let local = |p: usize| {
-            Some((
-                0,
-                &self.local_weights[self.makeups[p].host? * count..][..count],
-            ))
-        };
-        self.add_through((&paths.local, &self.timeline), local, &mut values);
+    /// Keeps what the queries need of some paths.
+    pub fn excerpt(&self, mut paths: Paths) -> Excerpt {
+        let counts =
+            |i: usize| f64::from(self.queries.parts[if i == 0 { REGIONAL } else { SMOOTH }]);
+        for (b, block) in paths.shared.iter_mut().enumerate() {
+            rescale(block, &[Lanes::of_block(b, counts)]);
+        }
+        [paths.shared, paths.local].map(|own| self.at_occasions(&own, &self.timeline))
+    }
+
+    /// Each query's value under each excerpt, in units of the spreads and before any gain. Many
+    /// places' weights take longer to fetch than to use, so several excerpts can share a pass.
+    pub fn read(&self, excerpts: &[Excerpt]) -> Vec<Vec<f64>> {
+        let mut values = vec![vec![0.0; self.queries.list.len()]; excerpts.len()];
+        let count = self.model.frame.blocks;
+        for part in 0..2 {
+            let weights = |p: usize| match part {
+                0 => Some((0, self.weights(p))),
+                _ => Some((
+                    0,
+                    &self.local_weights[self.makeups[p].host? * count..][..count],
+                )),
+            };
+            let targets = excerpts.iter().zip(&mut values);
+            let targets = targets.map(|(own, values)| (&own[part][..], &mut values[..]));
+            self.add_through(weights, &mut Vec::from_iter(targets));
+        }
         values
     }
 
