@@ -48,7 +48,8 @@ ask_core.stfactor_apportionment <- function(fit, queries, rows, request) {
   sites <- length(fit$model$sites)
   ask <- function(rows) {
     place <- queries$location[rows]
-    used <- sort(unique(place[place > sites]))
+    # In order of appearance, so that the core reads their weights in turn.
+    used <- unique(place[place > sites])
     if (request$wanted == "draws") check_new_places(length(used))
     request[c("transform", "threshold")] <- list(rep(1, length(rows)), queries$threshold[rows])
     run_on_fit(fit, description, c(request, list(

@@ -3,9 +3,9 @@
 use stfactor_core::mcmc::sample_by_sweeps;
 use stfactor_core::models::apportionment::{
     Description, Entry, Factorisation, Model, Quantity, Query, Request, Solution, Source, Species,
-    factorise, summarise,
+    factorise,
 };
-use stfactor_core::predict::{Predictor, Wanted, condition_on_each};
+use stfactor_core::predict::{Predictor, Wanted, condition_on_each, summarise_samples};
 use stfactor_core::{Monitor, Result};
 
 use crate::fields::{Fields, Value, invalid};
@@ -40,7 +40,7 @@ pub fn run(fields: &Fields, request: &Fields, monitor: &Monitor) -> Result<Field
             let draws = Vec::from_iter(draws.as_slice().chunks(draws.nrows()));
             let given =
                 condition_on_each(&predictor, &draws, Wanted::Moments, seed, threads, monitor)?;
-            Ok(summary_results(&summarise(
+            Ok(summary_results(&summarise_samples(
                 &given,
                 predictor.count(),
                 tails(request)?,

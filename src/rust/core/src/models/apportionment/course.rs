@@ -4,13 +4,14 @@ use nalgebra::{DMatrix, DVector};
 
 use super::fields::across;
 use crate::density::standard_normals;
+use crate::linalg::{Matrix, dot};
 use crate::random::Stream;
 
 /// A field of unit variance at the new places, given the sites.
 pub(super) struct Extension {
     /// Places by sites, and the share of each place's variance that they explain.
-    pub weights: DMatrix<f64>,
-    pub explained: DVector<f64>,
+    pub weights: Matrix,
+    pub explained: Vec<f64>,
     /// For joint draws: roots of the sites' covariance, and of that of the kriging errors.
     pub site_root: DMatrix<f64>,
     pub root: DMatrix<f64>,
@@ -66,7 +67,7 @@ impl Course {
         let (mean, explained) = match place.checked_sub(self.sites.len()) {
             None => (self.sites[place], 1.0),
             Some(new) => (
-                self.extension.weights.row(new).tr_dot(&self.sites) + self.errors[new],
+                dot(self.extension.weights.row(new), self.sites.as_slice()) + self.errors[new],
                 self.extension.explained[new],
             ),
         };

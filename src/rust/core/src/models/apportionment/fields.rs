@@ -3,7 +3,7 @@
 use nalgebra::{DMatrix, DVector};
 
 use super::{Model, Source};
-use crate::linalg::{Lanes, Left, Output, Right, Shape, WIDTH, dot};
+use crate::linalg::{Lanes, Left, Matrix, Output, Right, Shape, WIDTH, dot};
 use crate::mcmc::slice_sample;
 use crate::random::Stream;
 use crate::{Error, Result};
@@ -60,6 +60,14 @@ impl Model {
     /// Between different sites or places.
     pub(super) fn correlation(&self, distance: f64, [range, nugget]: [f64; 2]) -> f64 {
         f64::from(self.description.spatial) * self.matern.at(distance / range) / (1.0 + nugget)
+    }
+
+    /// The same for many distances.
+    pub(super) fn correlations(&self, distances: &Matrix, shape: [f64; 2]) -> Matrix {
+        let mut result = Matrix::zeros(distances.rows, distances.columns);
+        let shape = (shape[0].recip(), self.correlation(0.0, shape));
+        (self.matern).fill(result.parts_mut().0, distances.parts().0, shape);
+        result
     }
 
     /// Half of a level's variance is its site's own.

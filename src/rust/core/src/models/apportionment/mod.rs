@@ -17,10 +17,11 @@ mod metric;
 mod model;
 mod query;
 mod record;
+mod simulation;
 mod sweep;
 
 pub use description::{Description, Entry, Solution, Source, Species};
 pub use factorisation::{Factorisation, factorise};
 pub use model::Model;
-pub use query::{Quantity, Query, Request, summarise};
+pub use query::{Quantity, Query, Request};
 pub use sweep::State;

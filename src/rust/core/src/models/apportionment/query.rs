@@ -1,20 +1,25 @@
 //! Contributions and readings at any place and time. Given a draw of all cells, the fields are
 //! normal elsewhere. Sums of log-normal contributions are not, so all answers are simulated.
 
+use std::sync::OnceLock;
+
 use nalgebra::{DMatrix, DMatrixView, DVector};
 use rand::RngExt;
 use rand_distr::{StandardNormal, StudentT};
-use rayon::prelude::*;
 
 use super::Model;
 use super::course::{Course, Extension};
+use super::simulation::{Batch, Terms};
 use crate::density::standard_normals;
 use crate::error::ensure;
-use crate::parallel::Workers;
-use crate::predict::{Conditional, Given, Predictor, Summary, Tails, Wanted};
+use crate::linalg::{Lanes, Matrix, WIDTH, dot, vectorised};
+use crate::predict::{Conditional, Given, Predictor, Wanted};
 use crate::random::Stream;
-use crate::spatial::{distances, jittered_root};
+use crate::spatial::{Kriging, distances, jittered_root};
 use crate::{Error, Result};
+
+/// The variance of the levels' unknown mean, over their own.
+const VAGUE: f64 = 1e4;
 
 #[derive(Clone, Copy, Debug)]
 pub enum Quantity {
@@ -38,10 +43,12 @@ pub struct Request<'a> {
     queries: Vec<Query>,
     /// The new places, and their distances from the sites.
     positions: DMatrix<f64>,
-    distances: DMatrix<f64>,
+    distances: Matrix,
     /// How many values of each query stand for its moments. They come in antithetic pairs, and
     /// their random numbers are the same for all queries.
     repeats: usize,
+    /// That of the levels depends on no parameter. The second is for joint draws.
+    of_levels: [OnceLock<Result<Extension>>; 2],
 }
 
 impl<'a> Request<'a> {
@@ -63,46 +70,40 @@ impl<'a> Request<'a> {
             "queries are in order, and about known things",
         )?;
         Ok(Self {
-            distances: distances(&positions, &model.description.positions),
+            distances: Matrix::from_small(&distances(&positions, &model.description.positions)),
             repeats: repeats.max(1),
+            of_levels: Default::default(),
             model,
             queries,
             positions,
         })
     }
 
-    /// All covariances have `common` added, which stands for an unknown mean.
+    /// `cross` has the new places' covariances with the sites. All covariances have `common` added,
+    /// which stands for an unknown mean.
     fn extend(
         &self,
-        correlation: impl Fn(f64) -> f64,
+        (correlation, cross): (impl Fn(f64) -> f64, Matrix),
         common: f64,
         joint: bool,
     ) -> Result<Extension> {
-        let root = self
-            .model
-            .among_sites(&correlation)
-            .add_scalar(common)
-            .cholesky();
+        let root = (self.model.among_sites(&correlation).add_scalar(common)).cholesky();
         let root = root.ok_or(Error::Degenerate("the sites' contributions"))?;
-        let cross = self
-            .distances
-            .map(|distance| correlation(distance) + common);
-        let weights = &cross * root.inverse();
-        let mut errors = DMatrix::zeros(0, 0);
-        if joint && !cross.is_empty() {
+        let kriging = Kriging::new(cross, &Matrix::from_symmetric(&root.inverse()));
+        let (count, mut errors) = (self.positions.ncols(), DMatrix::zeros(0, 0));
+        if joint && count > 0 {
             errors = distances(&self.positions, &self.positions).map_with_location(|a, b, own| {
-                common + if a == b { 1.0 } else { correlation(own) }
+                common + if a == b { 1.0 } else { correlation(own) } - kriging.explained(a, b)
             });
-            errors = jittered_root(errors - &weights * cross.transpose(), |_| 1.0)?;
+            errors = jittered_root(errors, |_| 1.0)?;
         }
         Ok(Extension {
-            explained: weights
-                .component_mul(&cross)
-                .column_sum()
-                .add_scalar(-common),
+            explained: (0..count)
+                .map(|p| kriging.explained(p, p) - common)
+                .collect(),
             site_root: root.unpack(),
             root: errors,
-            weights,
+            weights: kriging.weights,
         })
     }
 
@@ -127,28 +128,42 @@ impl<'a> Request<'a> {
             DMatrixView::from_slice(logs, own.cells(), count).map_with_location(|cell, k, log| {
                 log - known[(cell / times, k)] - means[(cell % times, k)]
             }) * demixing.transpose();
-        let of_levels = self.extend(|distance| model.level_correlation(distance), 1e4, joint)?;
+        let of_levels = self.of_levels[usize::from(joint)].get_or_init(|| {
+            let correlation = |distance| model.level_correlation(distance);
+            let cross = Matrix::from_rows(self.distances.rows, sites, |p, row| {
+                (row.iter_mut().zip(self.distances.row(p)))
+                    .for_each(|(own, apart)| *own = correlation(*apart) + VAGUE);
+            });
+            self.extend((correlation, cross), VAGUE, joint)
+        });
+        let of_levels = of_levels.as_ref().map_err(Error::clone)?;
         let (mut courses, mut levels) = (Vec::new(), Vec::new());
         for (k, source) in own.sources.iter().enumerate() {
             let (sd, shape) = (draw[source.level_sd], source.space.map(|p| draw[p]));
-            let mut means = &of_levels.weights * known.column(k);
-            if joint {
-                means += &of_levels.root * standard_normals(means.len(), rng) * sd;
-            }
-            let sds = (of_levels.explained)
-                .map(|own| f64::from(!joint) * sd * (1.0 - own).max(0.0).sqrt());
-            let at_sites = known.column(k).into_iter().map(|level| (*level, 0.0));
+            let at_sites = Vec::from_iter(known.column(k).iter().copied());
+            let errors = &of_levels.root * standard_normals(of_levels.root.ncols(), rng) * sd;
+            let kriged = of_levels
+                .explained
+                .iter()
+                .enumerate()
+                .map(|(p, explained)| {
+                    let mean = dot(of_levels.weights.row(p), &at_sites);
+                    match errors.get(p) {
+                        Some(error) => (mean + error, 0.0),
+                        None => (mean, sd * (1.0 - explained).max(0.0).sqrt()),
+                    }
+                });
             levels.push(
                 at_sites
-                    .chain(means.iter().copied().zip(sds.iter().copied()))
+                    .iter()
+                    .map(|level| (*level, 0.0))
+                    .chain(kriged)
                     .collect(),
             );
+            let correlation = |distance| model.correlation(distance, shape);
+            let cross = model.correlations(&self.distances, shape);
             courses.push(Course {
-                extension: self.extend(
-                    |distance| model.correlation(distance, shape),
-                    0.0,
-                    joint,
-                )?,
+                extension: self.extend((correlation, cross), 0.0, joint)?,
                 time_scale: draw[own.time_scale],
                 known: DMatrix::from_row_slice(sites, own.times.len(), fields.column(k).as_slice()),
                 time: f64::NEG_INFINITY,
@@ -175,27 +190,26 @@ impl<'a> Request<'a> {
         }
     }
 
-    fn answer(&self, quantity: Quantity, (draw, amounts): (&[f64], &[f64]), error: f64) -> f64 {
+    /// Sets a lane's weights and noise.
+    fn describe(&self, quantity: Quantity, draw: &[f64], (batch, lane): (&mut Batch, usize)) {
         let species = &self.model.description.species;
-        let signal = |v: usize| -> f64 {
-            amounts
-                .iter()
-                .enumerate()
-                .map(|(k, own)| own * draw[k * species.len() + v])
-                .sum()
-        };
-        match quantity {
-            Quantity::Contribution(k) => amounts[k],
-            Quantity::Signal(v) => signal(v),
-            Quantity::Response(v, stated) => {
-                let (signal, own) = (signal(v), &species[v]);
-                let usual = own.stated.map_or(1.0, |[a, b]| a.hypot(b * signal).powi(2));
-                let [floor, fraction] = own.noise.map(|p| draw[p]);
-                let variance =
-                    stated.unwrap_or(usual) * own.inflation(floor) + (fraction * signal).powi(2);
-                signal + variance.sqrt() * error
-            }
+        for (k, source) in batch.sources.iter_mut().enumerate() {
+            source.weight.0[lane] = match quantity {
+                Quantity::Contribution(own) => f64::from(own == k),
+                Quantity::Signal(v) | Quantity::Response(v, _) => draw[k * species.len() + v],
+            };
         }
+        [batch.noise[0].0[lane], batch.noise[1].0[lane]] = match quantity {
+            Quantity::Response(v, stated) => {
+                let own = &species[v];
+                let usual = own.stated.map_or([1.0, 0.0], |both| both.map(|x| x * x));
+                let [a, b] = stated.map_or(usual, |variance| [variance, 0.0]);
+                let [floor, fraction] = own.noise.map(|p| draw[p]);
+                let inflation = own.inflation(floor);
+                [a * inflation, b * inflation + fraction * fraction]
+            }
+            _ => [0.0; 2],
+        };
     }
 }
 
@@ -243,48 +257,59 @@ impl Predictor for Request<'_> {
             levels,
             seasons,
         } = self.unpack(parameters, joint, rng)?;
-        let mut values = Vec::with_capacity(self.count() * repeats);
-        let (mut amounts, mut fields) = (vec![0.0; count * repeats], vec![(0.0, 0.0); count]);
-        let mut means = vec![0.0; count];
-        for point in self
-            .queries
-            .chunk_by(|a, b| (a.time, a.place) == (b.time, b.place))
+        let (mut values, mut means) = (vec![0.0; self.count() * repeats], vec![0.0; count]);
+        let mut batch = Batch {
+            sources: vec![Terms::default(); count],
+            noise: [Lanes::ZERO; 2],
+        };
+        for (queries, values) in
+            (self.queries.chunks(WIDTH)).zip(values.chunks_mut(WIDTH * repeats))
         {
-            let Query { time, place, .. } = point[0];
-            for (k, (course, field)) in courses.iter_mut().zip(&mut fields).enumerate() {
-                if course.time != time {
-                    means[k] = self.model.description.season(time, seasons.column(k));
-                    monitor.check()?;
-                    course.advance(
-                        (&self.model.description.times, time),
-                        joint.then_some(&mut *rng),
-                    );
-                }
-                *field = course.at(place, joint);
-            }
-            for (amounts, (scores, _)) in amounts.chunks_mut(count).zip(&scores) {
-                for (k, amount) in amounts.iter_mut().enumerate() {
-                    let spread = |sd: f64, score: usize| match wanted {
-                        Wanted::Means => 0.5 * sd * sd,
-                        _ => sd * scores[score],
-                    };
-                    let terms = (fields.iter().enumerate()).map(|(j, (mean, sd))| {
-                        mixing[(k, j)] * mean + spread(mixing[(k, j)] * sd, j)
-                    });
+            let mut errors = Lanes::ZERO;
+            for (
+                lane,
+                &Query {
+                    time,
+                    place,
+                    quantity,
+                },
+            ) in queries.iter().enumerate()
+            {
+                for (k, (course, own)) in courses.iter_mut().zip(&mut batch.sources).enumerate() {
+                    if course.time != time {
+                        means[k] = self.model.description.season(time, seasons.column(k));
+                        monitor.check()?;
+                        course.advance(
+                            (&self.model.description.times, time),
+                            joint.then_some(&mut *rng),
+                        );
+                    }
                     let (level, sd) = levels[k][place];
-                    *amount = (terms.sum::<f64>() + level + means[k] + spread(sd, count + k)).exp();
+                    (own.field[0].0[lane], own.field[1].0[lane]) = course.at(place, joint);
+                    (own.level[0].0[lane], own.level[1].0[lane]) = (level + means[k], sd);
+                }
+                self.describe(quantity, parameters, (&mut batch, lane));
+                if wanted == Wanted::Draw {
+                    errors.0[lane] = self.error(rng);
                 }
             }
-            for query in point {
-                for (amounts, (_, error)) in amounts.chunks(count).zip(&scores) {
-                    let error = match wanted {
-                        Wanted::Moments => *error,
-                        Wanted::Draw => self.error(rng),
-                        Wanted::Means | Wanted::Field => 0.0,
-                    };
-                    values.push(self.answer(query.quantity, (parameters, amounts), error));
-                }
-            }
+            vectorised(
+                #[inline(always)]
+                || {
+                    for (repeat, (scores, error)) in scores[..repeats].iter().enumerate() {
+                        let scores = (wanted != Wanted::Means).then_some(scores.as_slice());
+                        if wanted == Wanted::Moments {
+                            errors = Lanes::all(*error);
+                        }
+                        let found = batch.values(&mixing, scores, errors);
+                        for (value, own) in
+                            values[repeat..].iter_mut().step_by(repeats).zip(found.0)
+                        {
+                            *value = own;
+                        }
+                    }
+                },
+            );
         }
         Ok(Conditional {
             variances: vec![
@@ -299,47 +324,4 @@ impl Predictor for Request<'_> {
             ..Conditional::default()
         })
     }
-}
-
-/// Summarises what was `given` for each of `count` queries.
-pub fn summarise(
-    given: &[Conditional],
-    count: usize,
-    Tails { score, thresholds }: Tails,
-    threads: usize,
-) -> Result<Vec<Summary>> {
-    let (repeats, tail) = (
-        given[0].values.len() / count,
-        0.5 * libm::erfc(score / 2.0_f64.sqrt()),
-    );
-    let of_query = |index: usize| {
-        let mut sample = Vec::from_iter(
-            given
-                .iter()
-                .flat_map(|own| &own.values[index * repeats..][..repeats])
-                .copied(),
-        );
-        let size = sample.len() as f64;
-        let mean = sample.iter().sum::<f64>() / size;
-        let sd = (sample.iter().map(|own| (own - mean).powi(2)).sum::<f64>() / size).sqrt();
-        let above = thresholds.get(index).filter(|own| !own.is_nan());
-        let above = above.map_or(f64::NAN, |limit| {
-            sample.iter().filter(|own| *own > limit).count() as f64 / size
-        });
-        let mut quantile = |share: f64| {
-            let rank = (share * (size - 1.0)).round() as usize;
-            *sample.select_nth_unstable_by(rank, f64::total_cmp).1
-        };
-        Summary {
-            mean,
-            sd,
-            median: quantile(0.5),
-            lower: quantile(tail),
-            upper: quantile(1.0 - tail),
-            above,
-        }
-    };
-    Ok(Workers::<()>::new(threads)?
-        .pool
-        .install(|| (0..count).into_par_iter().map(of_query).collect()))
 }
