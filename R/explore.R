@@ -23,7 +23,8 @@
 #' @param outlines `NULL` for coasts and borders where they are known, `FALSE` for none, or sf lines
 #'   or polygons.
 #' @param ndraws `NULL`, or a whole number: how many posterior draws of the static parameters to
-#'   use. `NULL` takes 32, or 200 for a model that simulates a part of each variance.
+#'   use. `NULL` takes 32, or 16 for over 50,000 readings. It takes 200 for a model that simulates a
+#'   part of each variance.
 #' @param covariates As in [period_summary()].
 #' @inheritParams predict.stfactor_fit
 #' @return `file`, invisibly.
@@ -40,7 +41,7 @@ explore <- function(fit, file, from = NULL, to = NULL, title = NULL,
   check_writable(check_string(file))
   asked <- list(
     type = check_choice(type, c("response", "signal")), level = check_level(level),
-    ndraws = check_count(ndraws %||% if (draws_gaps(fit)) 200 else 32, arg = "ndraws"),
+    ndraws = check_count(ndraws %||% viewer_draws(fit), arg = "ndraws"),
     threshold = threshold, outlines = outlines, covariates = covariate_sources(covariates)
   )
   resolve_threshold(threshold, fit$data$variables)
@@ -49,6 +50,11 @@ explore <- function(fit, file, from = NULL, to = NULL, title = NULL,
   problem <- write_bytes(charToRaw(paste0(viewer_page(content), "\n", collapse = "")), file)
   if (!is.null(problem)) fail("Can't write {.file {file}}: {problem}.")
   invisible(file)
+}
+
+# With many readings, the parameters add next to nothing to the uncertainty.
+viewer_draws <- function(fit) {
+  if (draws_gaps(fit)) 200 else if (nobs(fit) > 5e4) 16 else 32
 }
 
 viewer_steps <- function(fit, from, to) {
