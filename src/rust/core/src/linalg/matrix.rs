@@ -1,6 +1,6 @@
 //! Row-major storage whose rows start on cache lines and end on whole SIMD vectors.
 
-use std::ops::{Deref, DerefMut, Index, IndexMut};
+use std::ops::{Deref, DerefMut, Index, IndexMut, Range};
 
 use nalgebra::DMatrix;
 
@@ -37,6 +37,25 @@ impl Buffer {
             self.0.resize(lanes, Lane([0.0; LANE]));
         }
         Ok(())
+    }
+
+    /// Asks the processor to fetch those of the numbers in `range` that exist into its cache, while
+    /// other work goes on.
+    #[inline(always)]
+    pub fn prefetch(&self, range: Range<usize>) {
+        for _lane in self
+            .0
+            .iter()
+            .take(range.end / LANE)
+            .skip(range.start / LANE)
+        {
+            #[cfg(target_arch = "x86_64")]
+            // SAFETY: Every x86-64 processor has this instruction, and it changes no memory.
+            unsafe {
+                use std::arch::x86_64::{_MM_HINT_T1, _mm_prefetch};
+                _mm_prefetch::<_MM_HINT_T1>(_lane.0.as_ptr().cast());
+            }
+        }
     }
 }
 

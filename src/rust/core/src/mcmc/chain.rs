@@ -221,9 +221,9 @@ impl Chain {
             self.independence_step(proposal, evaluator)?;
         }
         let from = (self.warmup_left > 0).then(|| self.point.clone());
-        let path = self
-            .hamiltonian
-            .advance(&mut self.point, evaluator, &mut self.rng)?;
+        let least = self.record.method.defaults().least_steps;
+        let path =
+            (self.hamiltonian).advance((&mut self.point, least), evaluator, &mut self.rng)?;
         self.count(path.accepted, path.diverged);
         if let Some(from) = &from {
             let ends = [from, &self.point];

@@ -20,6 +20,8 @@ use crate::density::{Evaluator, Point, Target, standard_normals};
 use crate::random::Stream;
 
 const MOST_STEPS: usize = 64;
+/// A third of a turn. Nearer to half a turn, a draw would only mirror the last one.
+const OVERSHOOT: f64 = 2.1;
 /// An energy error beyond this means that the trajectory has left the posterior.
 const DIVERGENCE: f64 = 1000.0;
 
@@ -116,15 +118,17 @@ impl Hamiltonian {
         }
     }
 
-    /// Moves `point`, which must have its gradient.
+    /// Moves `point`, which must have its gradient. The trajectory has about `least` steps or more,
+    /// unless those would carry it far beyond the mode.
     pub fn advance<T: Target>(
         &mut self,
-        point: &mut Point,
+        (point, least): (&mut Point, f64),
         evaluator: &mut Evaluator<T>,
         rng: &mut Stream,
     ) -> Result<Outcome> {
         // On a normal posterior, a quarter turn gives an independent draw.
-        let duration = FRAC_PI_2 * self.length * rng.random_range(0.6..1.25);
+        let duration = (FRAC_PI_2 * self.length).max((least * self.step).min(OVERSHOOT))
+            * rng.random_range(0.6..1.25);
         let stages = if self.three_stage {
             THREE_STAGE.len()
         } else {

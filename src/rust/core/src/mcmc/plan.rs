@@ -66,6 +66,8 @@ pub(super) struct Defaults {
     pub trajectories: usize,
     pub length: f64,
     pub persistence: f64,
+    /// The steps that a trajectory should have at least.
+    pub least_steps: f64,
 }
 
 impl Method {
@@ -110,6 +112,12 @@ impl Method {
             trajectories,
             length,
             persistence,
+            // A redraw and the gradient after it cost more than a step, so one step would not pay.
+            least_steps: if self == Self::Hamiltonian(Latent::Cheap) {
+                2.0
+            } else {
+                0.0
+            },
         }
     }
 }

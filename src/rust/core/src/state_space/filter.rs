@@ -174,6 +174,8 @@ impl Filter {
         self.log_determinant += log_determinant;
         if self.keep {
             self.cursor -= panel.record_length();
+            let next = self.cursor.saturating_sub(panel.record_length());
+            self.record.prefetch(next..self.cursor);
         }
 
         let rows = if width > start {

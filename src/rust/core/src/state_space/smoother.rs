@@ -165,6 +165,8 @@ impl Smoother {
             Right(factor, padded(panel.width)),
             Shape::full(panel.count, panel.width, panel.count),
         );
+        // A long record is not in the cache, and the next panel is of about this length.
+        (filter.record).prefetch(self.cursor..self.cursor + panel.record_length());
         inverse
     }
 
