@@ -63,8 +63,8 @@ point_queries.stfactor_field <- function(fit, quantity, points) {
   )
 }
 
-# How many draws stand for `ndraws`. Each runs the gaps' solver and kriges every place. Larger tables
-# get fewer, since their parameters add little to the uncertainty.
+# How many draws stand for `ndraws`. Each runs the gaps' solver and kriges every place. Larger
+# tables get fewer, since their parameters add little to the uncertainty.
 #' @export
 affordable_draws.stfactor_field <- function(fit, ndraws) {
   min(ndraws, max(ceiling(ndraws * max(solver_effort(fit) / 5, 0.25)), 8))

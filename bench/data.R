@@ -37,17 +37,17 @@ loading <- function(rows) {
 predicting <- function(model) {
   control <- mcmc_control(2, 100, seed = 1)
   net <- monitor_data(simulated_network(), c("so2", "so4"), crs = 4326, transform = "log")
+  sources <- attr(simulated_sources(), "truth") > 0
+  samples <- monitor_data(simulated_sources(), rownames(sources), crs = 4326)
   fit <- switch(model,
     dpc = fit_dpc(net, random_walk() + cyclic("year"), control = control),
     field = suppressMessages(fit_field(net, control = control)),
+    field_ml = suppressMessages(fit_field(net, method = "ml", control = control)),
     sdfm = fit_sdfm(net, "so2", random_walk() + autoregressive(2), control = control),
-    receptor = {
-      sources <- attr(simulated_sources(), "truth") > 0
-      net <- monitor_data(simulated_sources(), rownames(sources), crs = 4326)
-      fit_receptor(net, sources, method = "ml", control = control)
-    }
+    receptor = fit_receptor(samples, sources, method = "ml", control = control),
+    lognormal = fit_receptor(samples, ncol(sources), control = control)
   )
-  table <- as.data.frame(net)
+  table <- as.data.frame(fit$data)
   across <- function(x) runif(1e6, min(x), max(x))
   points <- data.frame(
     lon = across(table$lon), lat = across(table$lat), time = sample(unique(table$time), 1e6, TRUE),
@@ -76,7 +76,8 @@ summarising <- function() {
   )))
 }
 
-each_in_a_process(c("5e5", "5e6", "dpc", "field", "sdfm", "receptor", "year"), function(case) {
+models <- c("dpc", "field", "field_ml", "sdfm", "receptor", "lognormal")
+each_in_a_process(c("5e5", "5e6", models, "year"), function(case) {
   if (startsWith(case, "5")) {
     loading(as.numeric(case))
   } else if (case == "year") {

@@ -33,7 +33,8 @@ noise.}
 \item{level}{A number between 0 and 1: the probability of the central interval.}
 
 \item{ndraws}{\code{NULL}, or a whole number: how many posterior draws of the static parameters to
-use. \code{NULL} takes 32, or 200 for a model that simulates a part of each variance.}
+use. \code{NULL} takes 32, or 16 for over 50,000 readings. It takes 200 for a model that simulates a
+part of each variance.}
 
 \item{threshold}{\code{NULL}, or limits whose probability of exceedance the page can show: one number,
 or numbers named by variable.}

@@ -122,8 +122,9 @@ A fit from \code{\link[=fit_field]{fit_field()}} takes readings of any of its va
 and at any time. They update the fields and leave the static parameters as they are. A new site
 joins the network with kriged parameters, and a time outside the record lengthens it.
 
-The gaps are imputed anew for each draw of the parameters, so a large fit uses only a quarter of
-\code{ndraws}. Joint \code{draws} can have up to 4,000 places without readings.
+The gaps are imputed anew for each draw of the parameters, so a fit to more than 2,000 cells of
+sites, times and variables uses fewer than \code{ndraws}, down to a quarter. Joint \code{draws} can have
+up to 4,000 places without readings.
 }
 
 \section{Coupled models}{

@@ -63,8 +63,10 @@ test_that("a prediction does not depend on which other rows are asked for", {
     times <- as.Date("2017-06-06") + 7 * c(0, 30, 120, -60)
     new <- merge(data.frame(lon = c(-80, -84, -79), lat = c(40, 38, 36)), data.frame(time = times))
     sites <- data.frame(site = "SIM04", time = times)
+    # So many places take several tiles, and their probes are read together.
+    map <- expand.grid(lon = seq(-87, -77, 0.25), lat = seq(36, 42, 0.2), time = times[2])
     withr::local_options(stfactor.exact_cells = 0)
-    for (table in list(new, sites)) {
+    for (table in list(new, sites, map)) {
       all <- predict(fit, table, ndraws = 10)
       for (row in c(1, nrow(table))) {
         alone <- predict(fit, table[row, ], ndraws = 10, variables = "so4")
