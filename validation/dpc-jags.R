@@ -102,29 +102,28 @@ jags_draws <- function(spec, readings, iterations, errors = "gaussian") {
   draws
 }
 
-# For each kernel, `ours` and `theirs`: draws for `small_case()` with "censored" readings, "student"
-# errors, or "both".
-awkward_jags_draws <- function(kind, iterations, draws, kernels = c("alternating", "tilted")) {
+# `ours` and `theirs`: draws for `small_case()` with "censored" readings, "student" errors, or
+# "both". A fit takes the "tilted" kernel only under light censoring.
+awkward_jags_draws <- function(kernel, kind, iterations, draws) {
   case <- small_case()
   readings <- case$readings
   errors <- if (kind == "censored") "gaussian" else "student"
   spikes <- if (errors == "student") c(10, 70, 71, 130)
   readings$value[spikes] <- readings$value[spikes] + 3
   if (kind != "student") {
-    readings$limit <- ave(readings$value, readings$variable, FUN = function(x) quantile(x, 0.3))
+    share <- c(alternating = 0.3, tilted = 0.1)[[kernel]]
+    readings$limit <- ave(readings$value, readings$variable, FUN = function(x) quantile(x, share))
   }
-  samplers <- c(alternating = "hamiltonian", tilted = "independence")[kernels]
-  ours <- lapply(samplers, function(sampler) {
-    control <- mcmc_control(draws = draws, seed = 1, sampler = sampler)
-    fit_spec(case$spec, readings, small_priors(), errors = errors, control = control)
-  })
-  stopifnot(mapply(function(fit, kernel) fit$sampler$kernel[1] == kernel, ours, names(ours)))
+  sampler <- c(alternating = "hamiltonian", tilted = "independence")[[kernel]]
+  control <- mcmc_control(draws = draws, seed = 1, sampler = sampler)
+  ours <- fit_spec(case$spec, readings, small_priors(), errors = errors, control = control)
+  stopifnot(ours$sampler$kernel[1] == kernel)
   # The degrees of freedom have a long tail, and their inverse has none.
   inverted <- function(draws) {
     freedoms <- startsWith(dimnames(draws)[[3]], "noise_df")
     draws[, , freedoms] <- 1 / draws[, , freedoms]
     draws
   }
-  theirs <- inverted(jags_draws(case$spec, readings, iterations, errors))
-  lapply(ours, function(fit) list(ours = inverted(fit$draws), theirs = theirs))
+  theirs <- jags_draws(case$spec, readings, iterations, errors)
+  list(ours = inverted(ours$draws), theirs = inverted(theirs))
 }

@@ -7,7 +7,8 @@ source("validation/receptor-jags.R")
 
 study_jags <- function() {
   for (kind in c("censored", "student", "both")) {
-    pairs <- awkward_jags_draws(kind, 1e5, 20000)
+    kernels <- c(alternating = "alternating", tilted = "tilted")
+    pairs <- lapply(kernels, awkward_jags_draws, kind, 1e5, 20000)
     precision <- median(compare_draws(pairs[[1]]$ours, pairs[[1]]$theirs)$precision)
     verdict(precision < 0.05, sprintf("the median Monte Carlo error is %.3f sd", precision))
     Map(verdict_on_jags, pairs, paste("process convolutions,", kind, "and", names(pairs)))
