@@ -129,6 +129,8 @@ saved! { Adaptation for mcmc::Adaptation {
     done: usize = done,
     conditional: bool = conditional,
     window: Vec<density::Point> = window,
+    #[serde(default)]
+    starts: Vec<density::Point> = starts,
     tried: f64 = tried,
     mean_log_step: f64 = mean_log_step,
 } }

@@ -11,7 +11,8 @@ const ACCEPTANCE: f64 = 0.82;
 const WINDOWS: [f64; 4] = [0.05, 0.2, 0.45, 0.85];
 /// The current metric counts as this many draws.
 const INERTIA: f64 = 3.0;
-const TAIL_INERTIA: f64 = 20.0;
+/// Its diagonal part counts as this many gradients.
+const TAIL_INERTIA: f64 = 40.0;
 
 #[derive(Clone, Debug, Serialize, Deserialize)]
 #[serde(from = "crate::saved::Adaptation", into = "crate::saved::Adaptation")]
@@ -20,8 +21,11 @@ pub struct Adaptation {
     pub(crate) done: usize,
     /// Whether the density changes between iterations, being one given other unknowns.
     pub(crate) conditional: bool,
-    /// Draws, or for such a density the start and the end of each trajectory.
+    /// The draws since the metric changed.
     pub(crate) window: Vec<Point>,
+    /// For such a density, where the trajectories to those draws began. Saved chains can lack the
+    /// earliest ones.
+    pub(crate) starts: Vec<Point>,
     /// Step sizes tried since the metric changed, and the running mean of their logarithms.
     pub(crate) tried: f64,
     pub(crate) mean_log_step: f64,
@@ -34,6 +38,7 @@ impl Adaptation {
             done: 0,
             conditional,
             window: Vec::new(),
+            starts: Vec::new(),
             tried: 0.0,
             mean_log_step: 0.0,
         }
@@ -50,13 +55,13 @@ impl Adaptation {
 
         let ends = WINDOWS.map(|share| (share * self.length as f64) as usize);
         if self.done > ends[0] {
-            self.window.extend(self.conditional.then(|| from.clone()));
+            self.starts.extend(self.conditional.then(|| from.clone()));
             self.window.push(point.clone());
         }
-        let trajectories = self.window.len() / if self.conditional { 2 } else { 1 };
-        if ends[1..].contains(&self.done) && trajectories >= 10 {
+        if ends[1..].contains(&self.done) && self.window.len() >= 10 {
             self.fit_metric(hmc);
             self.window.clear();
+            self.starts.clear();
             self.tried = 0.0;
         }
         if self.done == self.length {
@@ -71,8 +76,12 @@ impl Adaptation {
         let size = hmc.root.nrows();
         for (k, sd) in hmc.tail.iter_mut().enumerate() {
             // The gradients' variance is the mean curvature.
-            let squares = (self.window.iter()).map(|own| (*sd * own.gradient[size + k]).powi(2));
-            let (count, sum) = (0.5 * self.window.len() as f64, 0.5 * squares.sum::<f64>());
+            let points = self.window.iter().chain(&self.starts);
+            let squares = points.map(|own| (*sd * own.gradient[size + k]).powi(2));
+            let (count, sum) = (
+                (self.window.len() + self.starts.len()) as f64,
+                squares.sum::<f64>(),
+            );
             *sd /= ((sum + TAIL_INERTIA) / (count + TAIL_INERTIA)).sqrt();
         }
         let Some(inverse) = hmc.root.clone().try_inverse().filter(|_| size > 0) else {
@@ -99,9 +108,10 @@ impl Adaptation {
 
     /// Under one density. If that changes, only the two ends of a trajectory can be compared.
     fn covariance(&self, of: impl Fn(&Point) -> DVector<f64>) -> DMatrix<f64> {
-        let mut columns = Vec::from_iter(self.window.iter().map(of));
+        let mut columns = Vec::from_iter(self.window.iter().map(&of));
         if self.conditional {
-            columns = (columns.rchunks_exact(2).map(|ends| &ends[1] - &ends[0])).collect();
+            let ends = columns.iter().rev().zip(self.starts.iter().rev());
+            columns = ends.map(|(end, start)| end - of(start)).collect();
         } else {
             let mean = columns.iter().sum::<DVector<f64>>() / columns.len() as f64;
             columns.iter_mut().for_each(|column| *column -= &mean);
@@ -133,7 +143,11 @@ mod tests {
             momentum: DVector::zeros(3),
         };
         let mut adaptation = Adaptation::new(200, true);
-        for _ in 0..200 {
+        for iteration in 0..200 {
+            // As when a chain goes on from a checkpoint that has no starts.
+            if iteration == 111 {
+                adaptation.starts.clear();
+            }
             let mean = 10.0 * standard_normals(3, &mut rng);
             let ends = [(); 2].map(|()| {
                 let apart = &root * standard_normals(3, &mut rng);
