@@ -30,12 +30,13 @@ impl Kriging {
         )
     }
 
-    /// A joint draw of the kriging errors. `prior` gives the places' covariances.
-    pub fn draw_errors(
+    /// A lower triangular root of the kriging errors' covariance. `prior` gives the places'
+    /// covariances, and `variance` the scale of any jitter.
+    pub fn error_root(
         &self,
         prior: impl Fn(usize, usize) -> f64,
-        rng: &mut Stream,
-    ) -> Result<DVector<f64>> {
+        variance: impl Fn(usize) -> f64,
+    ) -> Result<DMatrix<f64>> {
         let size = self.cross.rows;
         let lower = |a: usize, b: usize| {
             if a < b {
@@ -44,8 +45,16 @@ impl Kriging {
                 prior(a, b) - self.explained(a, b)
             }
         };
-        let root = jittered_root(DMatrix::from_fn(size, size, lower), |a| prior(a, a))?;
-        Ok(root * standard_normals(size, rng))
+        jittered_root(DMatrix::from_fn(size, size, lower), variance)
+    }
+
+    /// A joint draw of the kriging errors.
+    pub fn draw_errors(
+        &self,
+        prior: impl Fn(usize, usize) -> f64,
+        rng: &mut Stream,
+    ) -> Result<DVector<f64>> {
+        Ok(self.error_root(&prior, |a| prior(a, a))? * standard_normals(self.cross.rows, rng))
     }
 }
 

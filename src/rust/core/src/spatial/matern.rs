@@ -223,6 +223,13 @@ impl Matern {
         }
     }
 
+    /// The result of [`Self::fill`] for a matrix.
+    pub fn covariances(&self, distances: &Matrix, shape: (f64, f64)) -> Matrix {
+        let mut result = Matrix::zeros(distances.rows, distances.columns);
+        self.fill(result.parts_mut().0, distances.parts().0, shape);
+        result
+    }
+
     /// Sets `out` to `variance` times the correlations at `rate` times the `distances`.
     pub fn fill(&self, out: &mut [f64], distances: &[f64], (rate, variance): (f64, f64)) {
         vectorised(

@@ -64,10 +64,7 @@ impl Model {
 
     /// The same for many distances.
     pub(super) fn correlations(&self, distances: &Matrix, shape: [f64; 2]) -> Matrix {
-        let mut result = Matrix::zeros(distances.rows, distances.columns);
-        let shape = (shape[0].recip(), self.correlation(0.0, shape));
-        (self.matern).fill(result.parts_mut().0, distances.parts().0, shape);
-        result
+        (self.matern).covariances(distances, (shape[0].recip(), self.correlation(0.0, shape)))
     }
 
     /// Half of a level's variance is its site's own.

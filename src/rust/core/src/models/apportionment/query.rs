@@ -15,7 +15,7 @@ use crate::error::ensure;
 use crate::linalg::{Lanes, Matrix, WIDTH, dot, vectorised};
 use crate::predict::{Conditional, Given, Predictor, Wanted};
 use crate::random::Stream;
-use crate::spatial::{Kriging, distances, jittered_root};
+use crate::spatial::{Kriging, distances};
 use crate::{Error, Result};
 
 /// The variance of the levels' unknown mean, over their own.
@@ -92,10 +92,16 @@ impl<'a> Request<'a> {
         let kriging = Kriging::new(cross, &Matrix::from_symmetric(&root.inverse()));
         let (count, mut errors) = (self.positions.ncols(), DMatrix::zeros(0, 0));
         if joint && count > 0 {
-            errors = distances(&self.positions, &self.positions).map_with_location(|a, b, own| {
-                common + if a == b { 1.0 } else { correlation(own) } - kriging.explained(a, b)
-            });
-            errors = jittered_root(errors, |_| 1.0)?;
+            let apart = distances(&self.positions, &self.positions);
+            let prior = |a, b| {
+                common
+                    + if a == b {
+                        1.0
+                    } else {
+                        correlation(apart[(a, b)])
+                    }
+            };
+            errors = kriging.error_root(prior, |_| 1.0)?;
         }
         Ok(Extension {
             explained: (0..count)

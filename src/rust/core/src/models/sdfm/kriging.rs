@@ -91,10 +91,7 @@ impl Model {
             ));
         }
         let covariances = |distances: &Matrix, [variance, range, _]: [f64; 3]| {
-            let mut cross = Matrix::zeros(distances.rows, distances.columns);
-            let shape = (range.recip(), variance);
-            (self.matern).fill(cross.parts_mut().0, distances.parts().0, shape);
-            cross
+            (self.matern).covariances(distances, (range.recip(), variance))
         };
         for (distances, own) in new.distances.iter().zip(new.places.chunks(BATCH)) {
             for &(j, shape @ [variance, _, nugget], ref precision) in &precisions {

@@ -1,10 +1,6 @@
-//! Predictions given the readings.
-//!
-//! A mean takes one run of the gaps' solver. Its variance has a known part (`answers`), and a part
-//! from the paths of the modes. For a small table that is exact too. Otherwise it is the mean
-//! square of some *probes*: draws of the paths' error, whose random numbers depend on no query.
+//! Predictions given the readings. A mean or a draw takes one run of the gaps' solver.
 
-use nalgebra::DMatrix;
+mod variances;
 
 use super::Model;
 use super::answers::{Answers, Paths};
@@ -18,7 +14,6 @@ use crate::density::standard_normals;
 use crate::error::ensure;
 use crate::linalg::{Tolerance, add_scaled};
 use crate::observation::{Completed, Residuals};
-use crate::parallel::share_out;
 use crate::predict::{Conditional, Given, Predictor, Wanted};
 use crate::random::Stream;
 use crate::{Monitor, Result};
@@ -26,10 +21,6 @@ use crate::{Monitor, Result};
 /// The solver's squared error for each gap, in posterior standard deviations.
 const FOR_MEANS: f64 = 1e-6;
 const FOR_DRAWS: f64 = 1e-4;
-/// Sums over probes are split into this many parts, whatever the number of threads.
-const PARTS: usize = 8;
-/// Probes that are read together.
-const BATCH: usize = 8;
 
 pub enum Asked {
     Fields(Box<Queries>),
@@ -65,6 +56,9 @@ pub struct Workspace {
 /// Paths for each layer, if they are drawn, and the *pulls* that correct them: the readings' precision
 /// times their residuals.
 type Solved = (Vec<Paths>, Table);
+
+/// For each layer, its quantities.
+type Layers = Vec<Vec<f64>>;
 
 impl<'a> Request<'a> {
     /// The solver is tuned to `typical` parameters.
@@ -148,12 +142,16 @@ impl<'a> Request<'a> {
             .collect()
     }
 
-    /// For each of the `batch`, and then for each layer, its quantities.
-    fn read(
+    fn read(&self, answers: &[Answers], solved: Solved) -> Result<Layers> {
+        Ok(self.read_all(answers, [Ok(solved)])?.remove(0))
+    }
+
+    /// The same for each of a `batch`, in one pass over the places.
+    fn read_all(
         &self,
         answers: &[Answers],
         batch: impl IntoIterator<Item = Result<Solved>>,
-    ) -> Result<Vec<Vec<Vec<f64>>>> {
+    ) -> Result<Vec<Layers>> {
         let (mut all, mut excerpts) = (Vec::new(), vec![Vec::new(); answers.len()]);
         for solved in batch {
             let (paths, pulls) = solved?;
@@ -178,34 +176,6 @@ impl<'a> Request<'a> {
         Ok(all)
     }
 
-    /// Each quantity's sum of squares over what `solve` gives for the `items`.
-    fn sum_of_squares<I: Sync>(
-        &self,
-        answers: &[Answers],
-        items: &[I],
-        solve: impl Fn(&I) -> Result<Solved> + Sync + Send,
-    ) -> Result<Vec<f64>> {
-        // Where places are few, a batch would only cost memory.
-        let many = (self.layers.first())
-            .is_some_and(|own| own.hosts.len() > self.model.cells.len() / BATCH);
-        let length = items.len().div_ceil(PARTS).max(BATCH / 2);
-        let parts = share_out(items.chunks(length), |(), items| {
-            let mut sum = vec![0.0; self.count()];
-            for batch in items.chunks(if many { BATCH } else { 1 }) {
-                for layers in self.read(answers, batch.iter().map(&solve))? {
-                    (sum.iter_mut().zip(self.add_up(answers, layers)))
-                        .for_each(|(sum, own)| *sum += own * own);
-                }
-            }
-            Ok(sum)
-        });
-        let mut total = vec![0.0; self.count()];
-        for part in parts {
-            add_scaled(&mut total, 1.0, &part?);
-        }
-        Ok(total)
-    }
-
     /// A draw of the paths given the `residuals`, with shocks outside the record if it is `whole`.
     fn draw(
         &self,
@@ -224,49 +194,6 @@ impl<'a> Request<'a> {
         Ok((paths, solver.pulls(correction)))
     }
 
-    fn variances(
-        &self,
-        solver: &Solver,
-        answers: &[Answers],
-        rng: &mut Stream,
-    ) -> Result<Vec<f64>> {
-        let model = self.model;
-        let (squares, weight) = match self.simulation {
-            Simulation::Probes(count) => {
-                let zeros = vec![0.0; model.cells.len()];
-                let probe =
-                    |rng: &Stream| self.draw((solver, answers), (&zeros, false), &mut rng.clone());
-                (
-                    self.sum_of_squares(answers, &block_streams(count, rng), probe)?,
-                    (count as f64).recip(),
-                )
-            }
-            Simulation::Exact => {
-                // With the gaps first, the root ends on one of the readings' own precision.
-                let cells = [&model.gaps[..], &model.cells].concat();
-                let root: DMatrix<f64> =
-                    model.dense_root(solver.precision, &cells, solver.monitor)?;
-                let explained = |k: &usize| {
-                    solver.monitor.check()?;
-                    let column = root.column(*k);
-                    let pulls = model.table(column.iter().skip(model.gaps.len()).copied(), []);
-                    Ok((Vec::new(), pulls))
-                };
-                let columns = Vec::from_iter(model.gaps.len()..cells.len());
-                (
-                    self.sum_of_squares(answers, &columns, explained)?,
-                    if answers.is_empty() { 1.0 } else { -1.0 },
-                )
-            }
-        };
-        let known = |k: usize| self.over_layers(answers, k, |own, k| own.variance(k, weight > 0.0));
-        Ok((squares
-            .iter()
-            .enumerate()
-            .map(|(k, own)| (known(k) + weight * own).max(0.0)))
-        .collect())
-    }
-
     /// The sum over the layers of what `of` gives for query `k`.
     fn over_layers<'b>(
         &self,
@@ -279,7 +206,7 @@ impl<'a> Request<'a> {
     }
 
     /// The layers' sum, in the readings' units.
-    fn add_up(&self, answers: &[Answers], mut layers: Vec<Vec<f64>>) -> Vec<f64> {
+    fn add_up(&self, answers: &[Answers], mut layers: Layers) -> Vec<f64> {
         for (values, answers) in layers.iter_mut().zip(answers) {
             (values.iter_mut().enumerate()).for_each(|(k, own)| *own *= answers.unit(k).0);
         }
@@ -292,7 +219,7 @@ impl<'a> Request<'a> {
     fn finish(
         &self,
         (law, answers): (&Law, &[Answers]),
-        (mut layers, mut variances): (Vec<Vec<f64>>, Vec<f64>),
+        (mut layers, mut variances): (Layers, Vec<f64>),
         wanted: Wanted,
         rng: &mut Stream,
     ) -> Conditional {
@@ -395,8 +322,8 @@ impl Predictor for Request<'_> {
         if wanted.is_drawn() {
             let joint =
                 wanted == Wanted::Draw || self.layers.iter().all(|own| own.areas.is_empty());
-            let solved = self.draw((&solver, &answers), (&residuals, joint), rng);
-            layers = self.read(&answers, [solved])?.remove(0);
+            let solved = self.draw((&solver, &answers), (&residuals, joint), rng)?;
+            layers = self.read(&answers, solved)?;
             for (answers, values) in answers.iter().zip(&mut layers) {
                 // An area's random numbers must not depend on how many the others take.
                 let rng = &mut block_streams(1, rng)[0];
@@ -415,8 +342,8 @@ impl Predictor for Request<'_> {
             let mut table = self.model.table(residuals, []);
             self.solver(given, FOR_MEANS, monitor)
                 .fill(&mut table, &[])?;
-            let solved = Ok((Vec::new(), solver.pulls(table)));
-            (layers, variances) = (self.read(&answers, [solved])?.remove(0), Vec::new());
+            let solved = (Vec::new(), solver.pulls(table));
+            (layers, variances) = (self.read(&answers, solved)?, Vec::new());
             if wanted == Wanted::Moments {
                 variances = self.variances(&solver, &answers, rng)?;
             }
