@@ -109,14 +109,14 @@ fit_field <- function(data, factors = NULL, variables = NULL, mean = ~1, similar
   if (chooses_draws) sample_until_mixed(estimate(fit)) else estimate(fit)
 }
 
-# As many as take a minute or so on two cores, by an estimate of an iteration's microseconds.
+# As many as take up to half a minute on two cores, by an estimate of an iteration's microseconds.
 default_field_draws <- function(fit) {
   sites <- length(fit$model$sites)
   variables <- length(fit$data$variables)
   lanes <- 16 * ceiling(sites / 16) * fit$data$grid$length * variables
   each <- variables * edge_count(fit$model$scales) / 8 + sites / 500 + 0.1
   cost <- lanes * each + 4 * sites^2 + sites^3 / 80
-  as.integer(10 * round(min(max(2.8e7 / cost - 30, 100), 500) / 10))
+  as.integer(10 * round(min(max(1.6e7 / cost - 30, 100), 500) / 10))
 }
 
 tell_field_choices <- function(fit, chose_draws) {

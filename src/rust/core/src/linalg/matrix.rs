@@ -105,16 +105,20 @@ impl Matrix {
     }
 
     pub fn from_small(small: &DMatrix<f64>) -> Self {
-        Self::from_rows(small.nrows(), small.ncols(), |i, row| {
-            row.iter_mut()
-                .zip(small.row(i).iter())
-                .for_each(|(to, from)| *to = *from);
-        })
+        let mut matrix = Self::zeros(small.nrows(), small.ncols());
+        let (data, stride) = matrix.parts_mut();
+        for j in 0..small.ncols() {
+            for (row, value) in data.chunks_exact_mut(stride).zip(column(small, j)) {
+                row[j] = *value;
+            }
+        }
+        matrix
     }
 
-    pub fn from_symmetric(matrix: &DMatrix<f64>) -> Self {
-        Self::from_rows(matrix.nrows(), matrix.ncols(), |i, row| {
-            row.copy_from_slice(column(matrix, i))
+    /// The transpose of a small matrix, which is the quicker copy.
+    pub fn from_columns(small: &DMatrix<f64>) -> Self {
+        Self::from_rows(small.ncols(), small.nrows(), |i, row| {
+            row.copy_from_slice(column(small, i))
         })
     }
 

@@ -86,7 +86,8 @@ pub fn matern(smoothness: &[f64], xs: &[f64]) -> Matrix {
 /// Cubic interpolation between two entries of a table, each a correlation and its slope in `ln x`.
 #[inline(always)]
 fn hermite((a, slope_a): (f64, f64), (b, slope_b): (f64, f64), t: f64, density: f64) -> f64 {
-    let bend = (1.0 - t) * (slope_a / density - (b - a)) - t * (slope_b / density - (b - a));
+    let step = density.recip();
+    let bend = (1.0 - t) * (slope_a * step - (b - a)) - t * (slope_b * step - (b - a));
     a + t * (b - a + (1.0 - t) * bend)
 }
 
@@ -98,8 +99,12 @@ pub fn matern_values(smoothness: &[f64], xs: &[f64]) -> Matrix {
 /// The same, from a table with `density` entries for each unit of `ln x`. The error falls with the
 /// fourth power of that for correlations, and with its square for their derivatives.
 pub fn matern_interpolated(smoothness: &[f64], xs: &[f64], density: f64) -> Matrix {
-    let positive = xs.iter().filter(|x| **x > 0.0);
-    let (least, most) = positive.fold((1.0, 1.0), |(a, b), x| (x.min(a), x.max(b)));
+    let (least, most) = xs.iter().fold((1.0_f64, 1.0_f64), |(a, b), &x| {
+        (
+            if 0.0 < x && x < a { x } else { a },
+            if x > b { x } else { b },
+        )
+    });
     let count = ((most.ln() - least.ln()) * density) as usize + 3;
     if xs.len() < 2 * count {
         return matern(smoothness, xs);
@@ -108,26 +113,34 @@ pub fn matern_interpolated(smoothness: &[f64], xs: &[f64], density: f64) -> Matr
         .map(|k| least * (k as f64 / density).exp())
         .collect();
     let table = matern(smoothness, &nodes);
-    Matrix::from_rows(xs.len(), 3 * smoothness.len(), |a, row| {
-        let position = (xs[a] / least).max(1.0).ln() * density;
-        let (k, t) = (position as usize, position - (position as usize) as f64);
-        let ends = table
-            .row(k)
-            .chunks_exact(3)
-            .zip(table.row(k + 1).chunks_exact(3));
-        for (own, (from, to)) in row.chunks_exact_mut(3).zip(ends) {
-            let between = [
-                hermite((from[0], from[1]), (to[0], to[1]), t, density),
-                from[1] + t * (to[1] - from[1]),
-                from[2] + t * (to[2] - from[2]),
-            ];
-            own.copy_from_slice(if xs[a] > 0.0 {
-                &between
-            } else {
-                &[1.0, 0.0, 0.0]
-            });
-        }
-    })
+    let (mut positions, first) = (xs.to_vec(), least.ln());
+    let (mut result, width) = (Matrix::zeros(xs.len(), table.columns), table.columns);
+    vectorised(
+        #[inline(always)]
+        || {
+            for own in &mut positions {
+                *own = (ln(own.max(least)) - first) * density;
+            }
+            for (a, position) in positions.iter().enumerate() {
+                let k = *position as u32;
+                let t = position - f64::from(k);
+                let from = table.row(k as usize).as_chunks::<3>().0;
+                let to = table.row(k as usize + 1).as_chunks::<3>().0;
+                let row = result.row_mut(a)[..width].as_chunks_mut::<3>().0;
+                for ((own, from), to) in row.iter_mut().zip(from).zip(to) {
+                    *own = match xs[a] > 0.0 {
+                        true => [
+                            hermite((from[0], from[1]), (to[0], to[1]), t, density),
+                            from[1] + t * (to[1] - from[1]),
+                            from[2] + t * (to[2] - from[2]),
+                        ],
+                        false => [1.0, 0.0, 0.0],
+                    };
+                }
+            }
+        },
+    );
+    result
 }
 
 /// Several correlations, or linear combinations of them, tabulated over a span of `ln x`. They are

@@ -89,7 +89,7 @@ impl<'a> Request<'a> {
     ) -> Result<Extension> {
         let root = (self.model.among_sites(&correlation).add_scalar(common)).cholesky();
         let root = root.ok_or(Error::Degenerate("the sites' contributions"))?;
-        let kriging = Kriging::new(cross, &Matrix::from_symmetric(&root.inverse()));
+        let kriging = Kriging::new(cross, &Matrix::from_columns(&root.inverse()));
         let (count, mut errors) = (self.positions.ncols(), DMatrix::zeros(0, 0));
         if joint && count > 0 {
             let apart = distances(&self.positions, &self.positions);

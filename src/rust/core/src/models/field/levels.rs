@@ -23,8 +23,8 @@ pub struct Correction {
     responses: Vec<Vec<Table>>,
     /// Of the levels' precision given the table.
     root: DMatrix<f64>,
-    /// Each level's variance given the others alone.
-    pub variances: DVector<f64>,
+    /// The levels' own precision.
+    pub prior: DMatrix<f64>,
     /// What the levels add to that of the table's covariance.
     pub log_determinant: f64,
 }
@@ -155,7 +155,7 @@ impl Correction {
         Ok(Self {
             log_determinant: 2.0 * root.diagonal().map(f64::ln).sum()
                 + levels.log_determinant(frame.sites, 1),
-            variances: prior.diagonal().map(f64::recip),
+            prior,
             responses,
             root,
         })

@@ -60,7 +60,7 @@ impl<'a> Posterior<'a> {
     pub(super) fn precondition(&mut self, workspace: &mut Workspace, x: &[f64]) -> Result<()> {
         self.preconditioner = None;
         let precision = Precision::new(self.model, self.law(workspace, x)?)?;
-        self.preconditioner = Some(Preconditioner::new(self.model, &precision));
+        self.preconditioner = Some(Preconditioner::new(self.model, &precision)?);
         Ok(())
     }
 

@@ -13,8 +13,9 @@ use nalgebra::{DMatrix, DVector};
 use super::law::Law;
 use super::pools::{Each, Kriged};
 use super::{Description, Places, Space};
-use crate::linalg::{Matrix, symmetric_eigen};
-use crate::spatial::{Matern, matern_interpolated};
+use crate::linalg::symmetric::triangle;
+use crate::linalg::{Matrix, column, column_mut, dot, symmetric_eigen, vectorised};
+use crate::spatial::{Matern, distances, matern_interpolated};
 use crate::{Error, Result};
 
 /// Entries of the Matern table for each unit of log distance. They leave errors near 1e-9.
@@ -41,8 +42,9 @@ pub struct Modes {
     matern: OnceLock<Matern>,
 }
 
-fn pairs_of(count: usize) -> impl Iterator<Item = (usize, usize)> {
-    (0..count).flat_map(|a| (0..a).map(move |b| (a, b)))
+/// Each site's pairs with the earlier ones follow those among the earlier ones, which are so many.
+fn pair_count(count: usize) -> usize {
+    triangle(count) - count
 }
 
 impl Space {
@@ -96,7 +98,7 @@ pub struct Covariance<'a> {
 impl Covariance<'_> {
     pub fn between(&self, from: &Places, to: &Places) -> DMatrix<f64> {
         let [a, b] = [from, to].map(|own| self.space.coordinates(own, self.values));
-        let (apart, unit) = (crate::spatial::distances(&a, &b), self.semivariance.recip());
+        let (apart, unit) = (distances(&a, &b), self.semivariance.recip());
         let mut result = DMatrix::zeros(apart.nrows(), apart.ncols());
         (self.matern).fill(result.as_mut_slice(), apart.as_slice(), (1.0, unit));
         result
@@ -119,22 +121,25 @@ impl Modes {
                 space.coordinates(&description.sites, values),
                 values[space.smoothness],
             );
-            let apart = |(a, b)| at.column(a).metric_distance(&at.column(b));
-            let xs: Vec<f64> = pairs_of(count).map(apart).collect();
+            let (apart, mut xs) = (distances(&at, &at), Vec::with_capacity(pair_count(count)));
+            (0..count).for_each(|a| xs.extend_from_slice(&column(&apart, a)[..a]));
             if !(xs.iter().all(|x| *x < 1e12) && (1e-3..=SMOOTHEST).contains(&smoothness)) {
                 return Err(Error::Factorisation { step: 1 });
             }
             pairs = matern_interpolated(&[smoothness], &xs, DENSITY);
-            let fitted = pairs_of(description.fitted_sites).count();
+            let fitted = pair_count(description.fitted_sites);
             semivariance = 1.0 - pairs.column(0).take(fitted).sum::<f64>() / fitted as f64;
             let loadings = sites.scaled_loadings();
             let features = space.features(&description.sites, &loadings, values);
             covariance = &features * features.transpose();
             // A constant drops out when the parts are centred, and would only cost digits.
-            for ((a, b), correlation) in pairs_of(count).zip(pairs.column(0)) {
-                covariance[(a, b)] += (correlation - 1.0) / semivariance;
-                covariance[(b, a)] = covariance[(a, b)];
+            for a in 0..count {
+                let own = column_mut(&mut covariance, a)[..a].iter_mut();
+                for (own, k) in own.zip(pair_count(a)..) {
+                    *own += (pairs[(k, 0)] - 1.0) * semivariance.recip();
+                }
             }
+            covariance.fill_lower_triangle_with_upper_triangle();
             // What is not known of a site's loadings is a variance of its own.
             let own = loadings.means.ncols() as f64 * &loadings.variances;
             covariance.set_diagonal(&(covariance.diagonal() + own));
@@ -154,7 +159,7 @@ impl Modes {
         vectors.set_column(0, &q);
         Ok(Self {
             to_modes: Matrix::from_small(&vectors),
-            to_sites: Matrix::from_small(&vectors.transpose()),
+            to_sites: Matrix::from_columns(&vectors),
             vectors,
             weights,
             inverse_scales,
@@ -195,7 +200,9 @@ impl Modes {
             _ if i == j => by_weight[i],
             _ => 0.5 * products[(i.max(j), i.min(j))],
         });
-        let by_scaled = u * &by_centred * u.transpose();
+        let turned = self.to_modes.times(&Matrix::from_columns(&by_centred));
+        let turned = turned.times(&self.to_sites);
+        let by_scaled = DMatrix::from_fn(count, count, |a, b| turned[(b, a)]);
         // A change of scales turns `q`, and with it both the regional parts and the centring.
         let image = u.tr_mul(&(&self.covariance * h.component_mul(&u.column(0))).component_mul(h));
         let mut by_direction = -2.0 * by_centred * image;
@@ -230,31 +237,54 @@ impl Modes {
         by_covariance: &DMatrix<f64>,
         gradient: &mut [f64],
     ) {
-        let (count, fitted) = (
-            self.weights.len(),
-            pairs_of(description.fitted_sites).count(),
-        );
-        let weighed = (pairs_of(count).zip(self.pairs.column(0)))
-            .map(|(pair, correlation)| by_covariance[pair] * (correlation - 1.0));
-        let by_normalising = weighed.sum::<f64>() / (self.semivariance * fitted as f64);
-        let at = space.coordinates(&description.sites, values);
+        let (count, fitted, pairs) = (self.weights.len(), description.fitted_sites, &self.pairs);
+        let with_earlier = |a: usize| column(by_covariance, a)[..a].iter().zip(pair_count(a)..);
+        let weighed = (0..count)
+            .flat_map(with_earlier)
+            .map(|(own, k)| own * (pairs[(k, 0)] - 1.0));
+        let by_normalising = weighed.sum::<f64>() / (self.semivariance * pair_count(fitted) as f64);
+        let at = space.coordinates(&description.sites, values).transpose();
         // By the logarithm of each coordinate's unit, and by a shear of the first two.
-        let (mut by_axis, mut by_shear) = (vec![0.0; at.nrows()], 0.0);
-        for (k, (a, b)) in pairs_of(count).enumerate() {
-            let by_correlation = 2.0 / self.semivariance
-                * (by_covariance[(a, b)] + if k < fitted { by_normalising } else { 0.0 });
-            gradient[space.smoothness] += by_correlation * self.pairs[(k, 2)];
-            let gap = |axis: usize| at[(axis, a)] - at[(axis, b)];
-            let square: f64 = (0..at.nrows()).map(|axis| gap(axis).powi(2)).sum();
-            if square > 0.0 {
-                let weight = by_correlation * self.pairs[(k, 1)] / square;
-                for (axis, own) in by_axis.iter_mut().enumerate() {
-                    *own += weight * gap(axis).powi(2);
+        let (mut by_axis, mut by_shear, mut by_smoothness) = (vec![0.0; at.ncols()], 0.0, 0.0);
+        let (mut gaps, mut weights, mut terms) = (at.clone(), vec![0.0; count], vec![0.0; count]);
+        let unit = 2.0 / self.semivariance;
+        vectorised(
+            #[inline(always)]
+            || {
+                for a in 1..count {
+                    let (weights, terms) = (&mut weights[..a], &mut terms[..a]);
+                    weights.fill(0.0);
+                    for axis in 0..at.ncols() {
+                        let (own, gaps) = (column(&at, axis), column_mut(&mut gaps, axis));
+                        for ((square, gap), other) in weights.iter_mut().zip(gaps).zip(own) {
+                            *gap = own[a] - other;
+                            *square += *gap * *gap;
+                        }
+                    }
+                    let shared = f64::from(a < fitted) * by_normalising;
+                    for (weight, (own, k)) in weights.iter_mut().zip(with_earlier(a)) {
+                        let by_correlation = unit * (own + shared);
+                        by_smoothness += by_correlation * pairs[(k, 2)];
+                        if *weight > 0.0 {
+                            *weight = by_correlation * pairs[(k, 1)] / *weight;
+                        }
+                    }
+                    for (axis, own) in by_axis.iter_mut().enumerate() {
+                        for ((term, weight), gap) in
+                            terms.iter_mut().zip(&*weights).zip(column(&gaps, axis))
+                        {
+                            *term = weight * gap;
+                        }
+                        *own += dot(terms, column(&gaps, axis));
+                        if axis == 0 {
+                            by_shear += dot(terms, column(&gaps, 1));
+                        }
+                    }
                 }
-                by_shear += weight * gap(0) * gap(1);
-            }
-        }
-        let (of_positions, of_covariates) = by_axis.split_at(at.nrows() - space.ranges.len());
+            },
+        );
+        gradient[space.smoothness] += by_smoothness;
+        let (of_positions, of_covariates) = by_axis.split_at(at.ncols() - space.ranges.len());
         gradient[space.smoothness] += 0.5 * by_axis.iter().sum::<f64>() / values[space.smoothness];
         gradient[space.range] -= of_positions.iter().sum::<f64>() / values[space.range];
         for (p, own) in space.ranges.iter().zip(of_covariates) {

@@ -87,7 +87,7 @@ impl Model {
             precisions.push((
                 j,
                 self.shape((v, j), values),
-                Matrix::from_symmetric(&precision),
+                Matrix::from_columns(&precision),
             ));
         }
         let covariances = |distances: &Matrix, [variance, range, _]: [f64; 3]| {

@@ -63,7 +63,7 @@ impl Model {
         let tall = Matrix::from_small(&vectors);
         let products = fields.iter().enumerate().map(|(j, field)| {
             let variance = self.shape((v, j), values)[0];
-            let products = tall.cross(&Matrix::from_symmetric(&field.inverse).times(&tall));
+            let products = tall.cross(&Matrix::from_columns(&field.inverse).times(&tall));
             (
                 products * variance,
                 field.log_determinant - side.sites() as f64 * variance.ln(),

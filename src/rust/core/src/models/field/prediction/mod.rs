@@ -91,7 +91,7 @@ impl<'a> Request<'a> {
         let precision =
             Precision::new(model, Law::new(model, typical, &mut LastModes::default())?)?;
         Ok(Self {
-            preconditioner: Preconditioner::new(model, &precision),
+            preconditioner: Preconditioner::new(model, &precision)?,
             model,
             layers,
             scored,
