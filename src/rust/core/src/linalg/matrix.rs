@@ -4,7 +4,7 @@ use std::ops::{Deref, DerefMut, Index, IndexMut, Range};
 
 use nalgebra::DMatrix;
 
-use super::{Left, Output, Right, column};
+use super::{Left, Output, Right, add_scaled, column, vectorised};
 use crate::{Error, Result};
 
 /// Numbers in the widest SIMD vector, and in a cache line.
@@ -149,6 +149,21 @@ impl Matrix {
         product
     }
 
+    /// The sum of the rows, each times its weight.
+    pub fn combine_rows(&self, weights: &[f64]) -> Vec<f64> {
+        let mut sums = vec![0.0; self.columns];
+        vectorised(
+            #[inline(always)]
+            || {
+                for (i, weight) in weights.iter().enumerate() {
+                    add_scaled(&mut sums, *weight, self.row(i));
+                }
+            },
+        );
+        sums
+    }
+
+    #[inline(always)]
     pub fn column(&self, j: usize) -> impl Iterator<Item = f64> {
         (0..self.rows).map(move |t| self[(t, j)])
     }

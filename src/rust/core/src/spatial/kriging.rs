@@ -3,12 +3,13 @@
 use nalgebra::{DMatrix, DVector};
 
 use crate::density::standard_normals;
-use crate::linalg::{Matrix, cholesky, dot};
+use crate::linalg::{Matrix, cholesky, vectorised};
 use crate::random::Stream;
 use crate::{Error, Result};
 
+/// Sites are few and places many, so each site has a row, along which sums are vectorised.
 pub struct Kriging {
-    /// Places by sites: their covariances, and those times the sites' precision.
+    /// Sites by places: their covariances, and the sites' precision times those.
     cross: Matrix,
     pub weights: Matrix,
 }
@@ -16,18 +17,24 @@ pub struct Kriging {
 impl Kriging {
     pub fn new(cross: Matrix, precision: &Matrix) -> Self {
         Self {
-            weights: cross.times(precision),
+            weights: precision.times(&cross),
             cross,
         }
     }
 
-    /// What the sites take from the covariance of two places.
-    #[inline(always)]
-    pub fn explained(&self, a: usize, b: usize) -> f64 {
-        dot(
-            &self.weights.row(a)[..self.cross.columns],
-            self.cross.row(b),
-        )
+    /// What the sites take from each place's variance.
+    pub fn explained(&self) -> Vec<f64> {
+        let mut sums = vec![0.0; self.cross.columns];
+        vectorised(
+            #[inline(always)]
+            || {
+                for s in 0..self.cross.rows {
+                    let terms = self.weights.row(s).iter().zip(self.cross.row(s));
+                    (sums.iter_mut().zip(terms)).for_each(|(sum, (a, b))| *sum += a * b);
+                }
+            },
+        );
+        sums
     }
 
     /// A lower triangular root of the kriging errors' covariance. `prior` gives the places'
@@ -37,12 +44,15 @@ impl Kriging {
         prior: impl Fn(usize, usize) -> f64,
         variance: impl Fn(usize) -> f64,
     ) -> Result<DMatrix<f64>> {
-        let size = self.cross.rows;
+        let (size, explained) = (
+            self.cross.columns,
+            self.cross.transposed_times(&self.weights),
+        );
         let lower = |a: usize, b: usize| {
             if a < b {
                 0.0
             } else {
-                prior(a, b) - self.explained(a, b)
+                prior(a, b) - explained[(b, a)]
             }
         };
         jittered_root(DMatrix::from_fn(size, size, lower), variance)
@@ -54,7 +64,7 @@ impl Kriging {
         prior: impl Fn(usize, usize) -> f64,
         rng: &mut Stream,
     ) -> Result<DVector<f64>> {
-        Ok(self.error_root(&prior, |a| prior(a, a))? * standard_normals(self.cross.rows, rng))
+        Ok(self.error_root(&prior, |a| prior(a, a))? * standard_normals(self.cross.columns, rng))
     }
 }
 

@@ -83,12 +83,21 @@ pub fn matern(smoothness: &[f64], xs: &[f64]) -> Matrix {
     result
 }
 
-/// Cubic interpolation between two entries of a table, each a correlation and its slope in `ln x`.
+/// The coefficients of the cubic with these values and slopes at zero and one.
 #[inline(always)]
-fn hermite((a, slope_a): (f64, f64), (b, slope_b): (f64, f64), t: f64, density: f64) -> f64 {
-    let step = density.recip();
-    let bend = (1.0 - t) * (slope_a * step - (b - a)) - t * (slope_b * step - (b - a));
-    a + t * (b - a + (1.0 - t) * bend)
+fn cubic((start, from): (f64, f64), (end, to): (f64, f64)) -> [f64; 4] {
+    let rise = end - start;
+    [
+        start,
+        from,
+        3.0 * rise - 2.0 * from - to,
+        from + to - 2.0 * rise,
+    ]
+}
+
+#[inline(always)]
+fn value_of([a, b, c, d]: [f64; 4], t: f64) -> f64 {
+    a + t * (b + t * (c + t * d))
 }
 
 /// What [`matern`] gives, but for many `xs` it interpolates.
@@ -113,7 +122,7 @@ pub fn matern_interpolated(smoothness: &[f64], xs: &[f64], density: f64) -> Matr
         .map(|k| least * (k as f64 / density).exp())
         .collect();
     let table = matern(smoothness, &nodes);
-    let (mut positions, first) = (xs.to_vec(), least.ln());
+    let (mut positions, first, step) = (xs.to_vec(), least.ln(), density.recip());
     let (mut result, width) = (Matrix::zeros(xs.len(), table.columns), table.columns);
     vectorised(
         #[inline(always)]
@@ -130,7 +139,7 @@ pub fn matern_interpolated(smoothness: &[f64], xs: &[f64], density: f64) -> Matr
                 for ((own, from), to) in row.iter_mut().zip(from).zip(to) {
                     *own = match xs[a] > 0.0 {
                         true => [
-                            hermite((from[0], from[1]), (to[0], to[1]), t, density),
+                            value_of(cubic((from[0], from[1] * step), (to[0], to[1] * step)), t),
                             from[1] + t * (to[1] - from[1]),
                             from[2] + t * (to[2] - from[2]),
                         ],
@@ -178,15 +187,8 @@ impl MaternTable {
             let entries = Matrix::from_rows(values.rows, width, |k, row| {
                 let next = (k + 1).min(values.rows - 1);
                 for j in 0..weights.columns {
-                    let (from, to) = (slopes[(k, j)], slopes[(next, j)]);
-                    let rise = values[(next, j)] - values[(k, j)];
-                    let cubic = [
-                        values[(k, j)],
-                        from,
-                        3.0 * rise - 2.0 * from - to,
-                        from + to - 2.0 * rise,
-                    ];
-                    for (power, coefficient) in cubic.into_iter().enumerate() {
+                    let [from, to] = [k, next].map(|k| (values[(k, j)], slopes[(k, j)]));
+                    for (power, coefficient) in cubic(from, to).into_iter().enumerate() {
                         row[16 * (j / 4) + 4 * power + j % 4] = coefficient;
                     }
                 }
@@ -206,7 +208,7 @@ impl MaternTable {
         };
         let (cubics, _) = self.entries.row(k).as_chunks::<4>().0.as_chunks::<4>();
         for (sums, [a, b, c, d]) in sums.as_chunks_mut::<4>().0.iter_mut().zip(cubics) {
-            *sums = std::array::from_fn(|i| sums[i] + a[i] + t * (b[i] + t * (c[i] + t * d[i])));
+            *sums = std::array::from_fn(|i| sums[i] + value_of([a[i], b[i], c[i], d[i]], t));
         }
     }
 }
@@ -215,7 +217,8 @@ impl MaternTable {
 #[derive(Clone, Debug)]
 pub struct Matern {
     smoothness: f64,
-    table: Vec<(f64, f64)>,
+    /// Each interval's cubic.
+    table: Vec<[f64; 4]>,
 }
 
 impl Matern {
@@ -230,9 +233,10 @@ impl Matern {
             .map(|k| (first + f64::from(k) / density).exp())
             .collect();
         let entries = matern(&[smoothness], &xs);
+        let end = |k: usize| (entries[(k, 0)], entries[(k, 1)] / density);
         Self {
             smoothness,
-            table: entries.column(0).zip(entries.column(1)).collect(),
+            table: (1..xs.len()).map(|k| cubic(end(k - 1), end(k))).collect(),
         }
     }
 
@@ -273,8 +277,7 @@ impl Matern {
     #[inline(always)]
     fn in_table(&self, position: f64) -> f64 {
         let k = position as i32;
-        let (from, to) = (self.table[k as usize], self.table[k as usize + 1]);
-        hermite(from, to, position - f64::from(k), TABLE.2)
+        value_of(self.table[k as usize], position - f64::from(k))
     }
 
     #[inline]

@@ -4,12 +4,12 @@ use nalgebra::{DMatrix, DVector};
 
 use super::fields::across;
 use crate::density::standard_normals;
-use crate::linalg::{Matrix, dot};
+use crate::linalg::Matrix;
 use crate::random::Stream;
 
 /// A field of unit variance at the new places, given the sites.
 pub(super) struct Extension {
-    /// Places by sites, and the share of each place's variance that they explain.
+    /// Sites by places, and the share of each place's variance that they explain.
     pub weights: Matrix,
     pub explained: Vec<f64>,
     /// For joint draws: roots of the sites' covariance, and of that of the kriging errors.
@@ -62,18 +62,24 @@ impl Course {
         self.time = time;
     }
 
-    /// The mean and standard deviation at a place, or a draw there and zero.
+    /// The mean and variance at a place, or a draw there and zero.
+    #[inline(always)]
     pub fn at(&self, place: usize, joint: bool) -> (f64, f64) {
         let (mean, explained) = match place.checked_sub(self.sites.len()) {
             None => (self.sites[place], 1.0),
             Some(new) => (
-                dot(self.extension.weights.row(new), self.sites.as_slice()) + self.errors[new],
+                (self
+                    .extension
+                    .weights
+                    .column(new)
+                    .zip(self.sites.as_slice()))
+                .fold(self.errors[new], |sum, (weight, own)| sum + weight * own),
                 self.extension.explained[new],
             ),
         };
         (
             mean,
-            f64::from(!joint) * (1.0 - explained * (1.0 - self.variance)).max(0.0).sqrt(),
+            f64::from(!joint) * (1.0 - explained * (1.0 - self.variance)).max(0.0),
         )
     }
 }

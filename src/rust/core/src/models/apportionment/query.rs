@@ -12,7 +12,7 @@ use super::course::{Course, Extension};
 use super::simulation::{Batch, Terms};
 use crate::density::standard_normals;
 use crate::error::ensure;
-use crate::linalg::{Lanes, Matrix, WIDTH, dot, vectorised};
+use crate::linalg::{Lanes, Matrix, WIDTH, add_scaled, vectorised};
 use crate::predict::{Conditional, Given, Predictor, Wanted};
 use crate::random::Stream;
 use crate::spatial::{Kriging, distances};
@@ -41,7 +41,7 @@ pub struct Query {
 pub struct Request<'a> {
     model: &'a Model,
     queries: Vec<Query>,
-    /// The new places, and their distances from the sites.
+    /// The new places, and the sites' distances from them.
     positions: DMatrix<f64>,
     distances: Matrix,
     /// How many values of each query stand for its moments. They come in antithetic pairs, and
@@ -70,7 +70,7 @@ impl<'a> Request<'a> {
             "queries are in order, and about known things",
         )?;
         Ok(Self {
-            distances: Matrix::from_small(&distances(&positions, &model.description.positions)),
+            distances: Matrix::from_columns(&distances(&positions, &model.description.positions)),
             repeats: repeats.max(1),
             of_levels: Default::default(),
             model,
@@ -79,7 +79,7 @@ impl<'a> Request<'a> {
         })
     }
 
-    /// `cross` has the new places' covariances with the sites. All covariances have `common` added,
+    /// `cross` has the sites' covariances with the new places. All covariances have `common` added,
     /// which stands for an unknown mean.
     fn extend(
         &self,
@@ -104,16 +104,14 @@ impl<'a> Request<'a> {
             errors = kriging.error_root(prior, |_| 1.0)?;
         }
         Ok(Extension {
-            explained: (0..count)
-                .map(|p| kriging.explained(p, p) - common)
-                .collect(),
+            explained: (kriging.explained().into_iter().map(|own| own - common)).collect(),
             site_root: root.unpack(),
             root: errors,
             weights: kriging.weights,
         })
     }
 
-    fn unpack(&self, draw: &[f64], joint: bool, rng: &mut Stream) -> Result<Unpacked> {
+    fn unpack(&self, draw: &[f64], joint: bool, rng: &mut Stream) -> Result<Unpacked<'_>> {
         let (model, own, (sites, _, count)) =
             (self.model, &self.model.description, self.model.shape());
         let terms = model.harmonics.len();
@@ -136,8 +134,8 @@ impl<'a> Request<'a> {
             }) * demixing.transpose();
         let of_levels = self.of_levels[usize::from(joint)].get_or_init(|| {
             let correlation = |distance| model.level_correlation(distance);
-            let cross = Matrix::from_rows(self.distances.rows, sites, |p, row| {
-                (row.iter_mut().zip(self.distances.row(p)))
+            let cross = Matrix::from_rows(sites, self.distances.columns, |s, row| {
+                (row.iter_mut().zip(self.distances.row(s)))
                     .for_each(|(own, apart)| *own = correlation(*apart) + VAGUE);
             });
             self.extend((correlation, cross), VAGUE, joint)
@@ -146,26 +144,15 @@ impl<'a> Request<'a> {
         let (mut courses, mut levels) = (Vec::new(), Vec::new());
         for (k, source) in own.sources.iter().enumerate() {
             let (sd, shape) = (draw[source.level_sd], source.space.map(|p| draw[p]));
-            let at_sites = Vec::from_iter(known.column(k).iter().copied());
-            let errors = &of_levels.root * standard_normals(of_levels.root.ncols(), rng) * sd;
-            let kriged = of_levels
-                .explained
-                .iter()
-                .enumerate()
-                .map(|(p, explained)| {
-                    let mean = dot(of_levels.weights.row(p), &at_sites);
-                    match errors.get(p) {
-                        Some(error) => (mean + error, 0.0),
-                        None => (mean, sd * (1.0 - explained).max(0.0).sqrt()),
-                    }
-                });
-            levels.push(
-                at_sites
-                    .iter()
-                    .map(|level| (*level, 0.0))
-                    .chain(kriged)
-                    .collect(),
-            );
+            let mut means = Vec::from_iter(known.column(k).iter().copied());
+            let mut kriged = of_levels.weights.combine_rows(&means);
+            let errors = &of_levels.root * standard_normals(of_levels.root.ncols(), rng);
+            add_scaled(&mut kriged, sd, errors.as_slice());
+            means.extend(kriged);
+            levels.push(Levels {
+                means,
+                sd: f64::from(!joint) * sd,
+            });
             let correlation = |distance| model.correlation(distance, shape);
             let cross = model.correlations(&self.distances, shape);
             courses.push(Course {
@@ -182,6 +169,7 @@ impl<'a> Request<'a> {
             .try_inverse()
             .ok_or(Error::Degenerate("the sources"))?;
         Ok(Unpacked {
+            explained: &of_levels.explained,
             courses,
             mixing,
             levels,
@@ -219,12 +207,19 @@ impl<'a> Request<'a> {
     }
 }
 
+/// A source's levels: their means at each place, and their standard deviation far from any site.
+struct Levels {
+    means: Vec<f64>,
+    sd: f64,
+}
+
 /// One draw, ready to answer queries.
-struct Unpacked {
+struct Unpacked<'a> {
     courses: Vec<Course>,
     mixing: DMatrix<f64>,
-    /// For each source, its level's mean and standard deviation at each place.
-    levels: Vec<Vec<(f64, f64)>>,
+    levels: Vec<Levels>,
+    /// The share of each new place's levels that the sites explain.
+    explained: &'a [f64],
     /// Harmonics by sources.
     seasons: DMatrix<f64>,
 }
@@ -261,6 +256,7 @@ impl Predictor for Request<'_> {
             mut courses,
             mixing,
             levels,
+            explained,
             seasons,
         } = self.unpack(parameters, joint, rng)?;
         let (mut values, mut means) = (vec![0.0; self.count() * repeats], vec![0.0; count]);
@@ -281,6 +277,8 @@ impl Predictor for Request<'_> {
                 },
             ) in queries.iter().enumerate()
             {
+                let new = place.checked_sub(self.distances.rows);
+                let unexplained = new.map_or(0.0, |new| (1.0 - explained[new]).max(0.0));
                 for (k, (course, own)) in courses.iter_mut().zip(&mut batch.sources).enumerate() {
                     if course.time != time {
                         means[k] = self.model.description.season(time, seasons.column(k));
@@ -290,9 +288,9 @@ impl Predictor for Request<'_> {
                             joint.then_some(&mut *rng),
                         );
                     }
-                    let (level, sd) = levels[k][place];
                     (own.field[0].0[lane], own.field[1].0[lane]) = course.at(place, joint);
-                    (own.level[0].0[lane], own.level[1].0[lane]) = (level + means[k], sd);
+                    own.level[0].0[lane] = levels[k].means[place] + means[k];
+                    own.level[1].0[lane] = levels[k].sd.powi(2) * unexplained;
                 }
                 self.describe(quantity, parameters, (&mut batch, lane));
                 if wanted == Wanted::Draw {
@@ -302,6 +300,7 @@ impl Predictor for Request<'_> {
             vectorised(
                 #[inline(always)]
                 || {
+                    batch.take_roots();
                     for (repeat, (scores, error)) in scores[..repeats].iter().enumerate() {
                         let scores = (wanted != Wanted::Means).then_some(scores.as_slice());
                         if wanted == Wanted::Moments {

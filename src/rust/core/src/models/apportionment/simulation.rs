@@ -22,6 +22,14 @@ pub(super) struct Batch {
 }
 
 impl Batch {
+    /// Turns terms that were set with variances into those with standard deviations.
+    #[inline(always)]
+    pub fn take_roots(&mut self) {
+        for Terms { field, level, .. } in &mut self.sources {
+            (field[1], level[1]) = (field[1].map(f64::sqrt), level[1].map(f64::sqrt));
+        }
+    }
+
     /// The queries' values at the `scores` of the fields, and then of the levels. Without scores they
     /// are the means.
     #[inline(always)]

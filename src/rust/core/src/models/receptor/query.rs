@@ -58,6 +58,13 @@ struct Evidence {
 const BATCH: usize = 128;
 
 impl Evidence {
+    /// From the covariances that [`Self::krige`] gives.
+    fn kriging(&self, covariances: &Matrix) -> Kriging {
+        let mut cross = Matrix::zeros(covariances.columns, covariances.rows);
+        cross.transpose_from(covariances, covariances.rows, covariances.columns);
+        Kriging::new(cross, &self.information)
+    }
+
     /// For some combinations at places: their means about the prior's, and their covariances with
     /// the unit's contributions.
     fn krige(
@@ -198,7 +205,7 @@ impl<'a> Request<'a> {
         let count = description.sources();
         let rows = (0..places.len() * count).map(|a| (places[a / count], a % count));
         let (mut drawn, covariances) = evidence.krige(cross, rows);
-        let kriging = Kriging::new(covariances, &evidence.information);
+        let kriging = evidence.kriging(&covariances);
         let errors = kriging.draw_errors(|a, b| prior[(a, b)], rng)?;
         add_scaled(&mut drawn, 1.0, errors.as_slice());
         let combined = runs.zip(drawn.chunks(count)).flat_map(|(run, own)| {
@@ -272,10 +279,11 @@ impl Predictor for Request<'_> {
                 let (means, covariances) = evidence.krige(&cross, rows);
                 result.values.extend(means);
                 if given.wanted == Wanted::Moments {
-                    let kriging = Kriging::new(covariances, &evidence.information);
-                    let left =
-                        |(a, query)| (prior_variance(query) - kriging.explained(a, a)).max(0.0);
-                    result.variances.extend(batch.iter().enumerate().map(left));
+                    let explained = evidence.kriging(&covariances).explained();
+                    let left = |(query, own): (_, f64)| (prior_variance(query) - own).max(0.0);
+                    result
+                        .variances
+                        .extend(batch.iter().zip(explained).map(left));
                 }
             }
         }

@@ -5,7 +5,7 @@ use nalgebra::DMatrix;
 use super::Model;
 use super::model::gather;
 use crate::Result;
-use crate::linalg::{Banded, Matrix, column, dot, vectorised};
+use crate::linalg::{Banded, Matrix, column};
 use crate::random::Stream;
 use crate::spatial::{Kriging, distances};
 
@@ -24,7 +24,7 @@ pub struct Places {
 pub(super) struct Unmonitored {
     places: Vec<usize>,
     positions: DMatrix<f64>,
-    /// From these places to the sites, in batches that fit in the processor's cache.
+    /// From the sites to these places, in batches that fit in the processor's cache.
     distances: Vec<Matrix>,
 }
 
@@ -34,11 +34,11 @@ impl Unmonitored {
             .filter(|k| places.sites[v][*k].is_none())
             .collect();
         let positions = places.positions.select_columns(&own);
-        let all = distances(&model.sides[v].positions, &positions);
         let batch = |first: usize| {
-            Matrix::from_rows(BATCH.min(own.len() - first), all.nrows(), |a, row| {
-                row.copy_from_slice(column(&all, first + a))
-            })
+            let own = positions
+                .columns(first, BATCH.min(own.len() - first))
+                .into_owned();
+            Matrix::from_columns(&distances(&own, &model.sides[v].positions))
         };
         Self {
             distances: (0..own.len()).step_by(BATCH).map(batch).collect(),
@@ -96,24 +96,18 @@ impl Model {
         for (distances, own) in new.distances.iter().zip(new.places.chunks(BATCH)) {
             for &(j, shape @ [variance, _, nugget], ref precision) in &precisions {
                 let kriging = Kriging::new(covariances(distances, shape), precision);
-                vectorised(
-                    #[inline(always)]
-                    || {
-                        for (a, &place) in own.iter().enumerate() {
-                            means[(j, place)] += dot(kriging.weights.row(a), column(&residuals, j));
-                            if rng.is_none() {
-                                variances[(j, place)] = variance * nugget
-                                    + (variance - kriging.explained(a, a)).max(0.0);
-                            }
-                        }
-                    },
-                );
+                let shifts = kriging.weights.combine_rows(column(&residuals, j));
+                (own.iter().zip(shifts)).for_each(|(place, shift)| means[(j, *place)] += shift);
+                if rng.is_none() {
+                    for (place, explained) in own.iter().zip(kriging.explained()) {
+                        variances[(j, *place)] =
+                            variance * nugget + (variance - explained).max(0.0);
+                    }
+                }
             }
         }
         if let Some(rng) = &mut rng {
-            let all = Matrix::from_rows(new.places.len(), side.sites(), |a, row| {
-                row.copy_from_slice(&new.distances[a / BATCH].row(a % BATCH)[..row.len()])
-            });
+            let all = Matrix::from_columns(&distances(&new.positions, &side.positions));
             let apart = distances(&new.positions, &new.positions);
             for &(j, shape @ [variance, range, nugget], ref precision) in &precisions {
                 let kriging = Kriging::new(covariances(&all, shape), precision);

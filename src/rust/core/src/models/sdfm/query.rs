@@ -229,14 +229,11 @@ impl<'a> Request<'a> {
         }
     }
 
-    /// `score` gives the normal score of a place that has no noise variance of its own.
-    fn noise(&self, query: &Query, values: &[f64], score: impl FnOnce() -> f64) -> f64 {
-        let side = &self.model.sides[query.side];
-        let own = self.places.sites[query.side][query.place].map(|s| side.noise[s]);
-        match own.filter(|p| !self.model.is_absent(*p)) {
-            Some(p) => values[p],
-            None => values[side.pooling[0]] * (values[side.pooling[1]] * score()).exp(),
-        }
+    /// The noise variance of a query's place, if it has one of its own.
+    fn own_noise(&self, query: &Query, values: &[f64]) -> Option<f64> {
+        let site = self.places.sites[query.side][query.place]?;
+        let own = self.model.sides[query.side].noise[site];
+        (!self.model.is_absent(own)).then(|| values[own])
     }
 }
 
@@ -303,23 +300,27 @@ impl Predictor for Request<'_> {
 
         let links = [gather(&model.links, &values), DMatrix::zeros(0, 0)];
         let mut result = Conditional::with_room(self.count());
-        let mut scores = HashMap::new();
+        let mut noises = HashMap::new();
         for run in self
             .queries
             .chunk_by(|a, b| (a.step, a.side) == (b.step, b.side))
         {
             let links = &links[run[0].side];
             let moments = self.moments(&run[0], (states, inverted), links);
+            let pooling = self.model.sides[run[0].side].pooling;
+            let noise_at = |score: f64| values[pooling[0]] * (values[pooling[1]] * score).exp();
+            let common = noise_at(*score);
             for query in run {
                 let (value, variance) = self.answer(query, &moments, (&kriged, links));
                 if matches!(query.quantity, Quantity::Response) {
-                    let own = || match drawn {
-                        true => *(scores.entry((query.side, query.place)))
-                            .or_insert_with(|| given.rng.sample(StandardNormal)),
-                        false => *score,
+                    let other = || match drawn {
+                        true => *(noises.entry((query.side, query.place)))
+                            .or_insert_with(|| noise_at(given.rng.sample(StandardNormal))),
+                        false => common,
                     };
                     result.noise.resize(self.count(), 0.0);
-                    result.noise[result.values.len()] = self.noise(query, &values, own);
+                    result.noise[result.values.len()] =
+                        self.own_noise(query, &values).unwrap_or_else(other);
                 }
                 result.values.push(value);
                 match given.wanted {
