@@ -12,6 +12,16 @@ expect_quiet_and_offline <- function(browser) {
   expect_match(requests, "^(file|data):")
 }
 
+test_that("a page takes fewer draws from a fit to many readings", {
+  table <- expand.grid(time = 1:2501, site = 1:20)
+  table <- cbind(table, x = table$site, y = table$site %% 3, a = sin(seq_len(nrow(table))))
+  draws <- function(steps) {
+    data <- monitor_data(table[table$time <= steps, ], "a", coords = c("x", "y"), crs = NA)
+    viewer_draws(fit_dpc(data, random_walk(), knots = 1, method = "ml"))
+  }
+  expect_identical(c(draws(2500), draws(2501)), c(32, 16))
+})
+
 test_that("the viewer shows what predict() gives, by mouse and by keyboard", {
   browser <- local_browser()
   table <- simulated_network()

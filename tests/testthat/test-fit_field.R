@@ -111,13 +111,21 @@ test_that("sites on one spot, an empty period and a variable at one site all fit
 test_that("units, the order of the rows and the origin of the map change no conclusion", {
   table <- field_network(4, steps = 20)
   new <- field_targets(table, c(4, 22))
-  found <- predict(quiet_field(table), new)
   moved <- function(x) transform(x, x = 1000 * x + 5e5, y = 1000 * y + 5e6)
   other <- transform(moved(table), value = 1000 * value + 50)[rev(seq_len(nrow(table))), ]
-  again <- predict(quiet_field(other), moved(new))
-  # The search is stochastic, and rounding sends it along another path.
-  expect_lt(max(abs((again$mean - 50) / 1000 - found$mean) / found$sd), 0.1)
-  expect_lt(max(abs(again$sd / 1000 / found$sd - 1)), 0.1)
+  expect_alike <- function(fit, of_means, of_sds) {
+    found <- predict(fit(table), new)
+    again <- predict(fit(other), moved(new))
+    expect_lt(max(abs((again$mean - 50) / 1000 - found$mean) / found$sd), of_means)
+    expect_lt(max(abs(again$sd / 1000 / found$sd - 1)), of_sds)
+  }
+  at_start <- function(table) {
+    starts <- field_template(field_data(table))$model$parameters
+    quiet_field(table, fixed = setNames(starts$value, starts$name))
+  }
+  expect_alike(at_start, 1e-5, 1e-5)
+  # Rounding sends the search along another path, as another seed would.
+  expect_alike(quiet_field, 0.2, 0.3)
 })
 
 test_that("odd names stay text, in parameters and in the summary", {
