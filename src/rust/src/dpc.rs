@@ -21,11 +21,7 @@ pub fn run(fields: &Fields, request: &Fields, monitor: &Monitor) -> Result<Field
         return plan(fields, request);
     }
     let errors = errors(fields)?;
-    let mut description = description(fields)?;
-    if ["mcmc", "ml"].contains(&request.text("task")?) && !fields.has("rotation") {
-        description = description.for_fitting();
-    }
-    let model = &Model::for_errors(description, errors.as_ref())?;
+    let model = &Model::for_errors(description(fields)?, errors.as_ref())?;
     let rotated = fields.maybe("rotation", |own| Rotated::new(model, rotation(own)?))?;
     let asked = (fields, request, monitor);
     match (request.text("task")?, &rotated) {

@@ -86,21 +86,6 @@ fn the_likelihood_equals_dense_algebra() {
 }
 
 #[test]
-fn white_noise_needs_no_more_knots_than_locations_for_the_likelihood() {
-    let mut shortened = 0;
-    for seed in 0..400 {
-        let case = Case::new(seed);
-        let shorter = case.description.clone().for_fitting();
-        shortened += usize::from(shorter.kernels != case.description.kernels);
-        let model = Model::new(shorter).unwrap();
-        let found = model.log_likelihood(&case.values(), &Monitor::default());
-        let expected = Dense::new(&case.description).log_likelihood();
-        assert_close(found.unwrap(), expected, 1e-10, seed);
-    }
-    assert!(shortened > 20, "only {shortened} cases have fewer knots");
-}
-
-#[test]
 fn the_likelihood_stays_exact_as_evolution_variances_vanish() {
     for seed in 0..100 {
         let mut case = Case::new(seed);

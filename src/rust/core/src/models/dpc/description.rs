@@ -39,19 +39,6 @@ pub struct Description {
 }
 
 impl Description {
-    /// One with the same likelihood, which may cost less but can't predict. White noise reaches the
-    /// readings only through `K K'`, so any root of that can stand for weights with more knots than
-    /// locations.
-    pub fn for_fitting(mut self) -> Self {
-        for (factor, Kernel { weights, widths }) in self.factors.iter().zip(&mut self.kernels) {
-            let wide = (1..weights.ncols()).contains(&weights.nrows());
-            if factor.evolution == Evolution::White && widths.is_empty() && wide {
-                *weights = weights.transpose().qr().unpack_r().transpose();
-            }
-        }
-        self
-    }
-
     pub(super) fn check(&self) -> Result<()> {
         let (variables, factors) = (self.variables, self.factors.len());
         ensure(
