@@ -29,7 +29,10 @@ pub fn run(fields: &Fields, request: &Fields, monitor: &Monitor) -> Result<Field
         ("mcmc", _) => sample_with(request, |settings| match &rotated {
             Some(own) => sample(&Imputing::new(own, settings, monitor)?, settings, monitor),
             None if model.samples_effects() => {
-                let target = Alternating::new(model, settings, monitor)?;
+                let mut target = Alternating::new(model, settings, monitor)?;
+                if errors.is_none() {
+                    target = target.quickened(settings, monitor)?;
+                }
                 let run = sample_augmented(&target, errors.as_ref(), settings, monitor)?;
                 Ok(Run {
                     model: target.saved(),

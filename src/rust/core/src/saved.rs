@@ -146,6 +146,13 @@ saved! { Tuning for dpc::Tuning {
     noise: Vec<f64> = noise,
     origin_drift: DMatrix<f64> = origin_drift,
     latent: Vec<f64> = latent,
+    #[serde(default)]
+    surrogate: Option<dpc::Surrogate> = surrogate,
+} }
+
+saved! { Surrogate for dpc::Surrogate {
+    intercepts: DVector<f64> = intercepts,
+    slopes: DMatrix<f64> = slopes,
 } }
 
 saved! { Anchor for observation::Anchor {

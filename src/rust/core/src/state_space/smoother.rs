@@ -83,6 +83,10 @@ impl Solver {
         let (components, filter, smoother) = (&self.components, &self.filter, &mut self.smoother);
         let moments = matches!(pass, Pass::Moments);
         smoother.begin(layout, components);
+        if !moments {
+            smoother.state.covariance.clear();
+            smoother.cross.clear();
+        }
         for panel in layout.last.iter().rev() {
             smoother.restore(panel, filter, &mut pass);
         }
@@ -104,7 +108,7 @@ impl Solver {
             }
             smoother.state.remap(&smoother.before, layout, moments);
         }
-        if moments && times.start == 0 {
+        if times.start == 0 {
             smoother.score_initial_state(layout, components);
         }
         for time in (times.start..0).rev() {
@@ -278,7 +282,7 @@ impl Smoother {
             }
         }
         let outcome = self.regress(panel, inverse, pass);
-        if matches!(pass, Pass::Moments) {
+        if !matches!(pass, Pass::Draw(_)) {
             self.score_shock(panel, (layout, components), carry, &outcome);
         }
         if is_shock {

@@ -10,6 +10,7 @@ use crate::random::Stream;
 
 /// What a backward sweep computes.
 pub enum Pass<'a> {
+    /// Means, and scores as if the covariances were zero.
     Means,
     /// Means, covariances and scores.
     Moments,

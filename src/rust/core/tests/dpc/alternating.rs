@@ -1,7 +1,8 @@
 //! Sampling the site effects must give the posterior that integrating them out does.
 
+use rand::RngExt;
 use stfactor_core::Monitor;
-use stfactor_core::density::{Prior, Target};
+use stfactor_core::density::{At, Density, Prior, Target};
 use stfactor_core::mcmc::{Run, Sampler, Settings, sample};
 use stfactor_core::models::dpc::{Alternating, Role};
 use stfactor_core::state_space::MAX_ORDER;
@@ -47,6 +48,52 @@ fn gradients_given_the_effects_equal_finite_differences() {
         // Held origins have a tiny variance, which puts more rounding into the differences.
         assert_gradients((&target, target.workspace()), &mut case.rng, 1e-4, seed);
     }
+}
+
+#[test]
+fn the_surrogate_leaves_the_density_as_it_is_and_errs_only_to_second_order() {
+    let monitor = Monitor::default();
+    let mut tried = 0;
+    for (seed, mut case) in (0..60).filter_map(|seed| Some((seed, with_effects(seed, false)?))) {
+        let model = case.model();
+        let [exact, mut quick] =
+            [0; 2].map(|_| Alternating::new(&model, &settings(1), &monitor).unwrap());
+        quick
+            .fit_surrogate(f64::INFINITY, &settings(1), &monitor)
+            .unwrap();
+        let mode = exact.last_mode().unwrap();
+        let direction = &mode.root * mode.mean.map(|_| case.rng.random_range(-1.0..1.0));
+        // The effects and origins are not those of the surrogate's fit.
+        let latent = Vec::from_iter(exact.first_latent().iter().map(|own| own + 0.3));
+        let [at_mode, near, far] = [0.0, 0.03, 0.06].map(|step| {
+            let x = &mode.mean + step * &direction;
+            let [(value, gradient), (same, rough)] = [&exact, &quick].map(|target| {
+                let (mut workspace, mut gradient) = (target.workspace(), 0.0 * &x);
+                target.load(&mut workspace, &latent);
+                let at = At::new(
+                    Density::Posterior,
+                    x.as_slice(),
+                    Some(gradient.as_mut_slice()),
+                    &monitor,
+                );
+                (target.log_density(&mut workspace, at).unwrap(), gradient)
+            });
+            assert_eq!(value, same);
+            mode.root.tr_mul(&(gradient - rough)).norm()
+        });
+        assert!(at_mode < 1e-6, "seed {seed}: {at_mode}");
+        if far > 1e-4 {
+            tried += 1;
+            assert!(
+                (3.0..5.5).contains(&(far / near)),
+                "seed {seed}: {near}, {far}"
+            );
+        }
+    }
+    assert!(
+        tried > 10,
+        "only {tried} surrogates differ from the gradient"
+    );
 }
 
 /// The mean of a bounded function of each parameter, and its variance between independent chains.

@@ -186,8 +186,14 @@ impl Sums {
 }
 
 impl Model {
-    /// Fills the workspace's cleared gradient, after a factorisation that was kept.
-    pub(super) fn differentiate(&self, workspace: &mut Workspace, monitor: &Monitor) -> Result<()> {
+    /// Fills the workspace's cleared gradient, after a factorisation that was kept. A `pass` of means
+    /// leaves out the terms in the states' covariances.
+    pub(super) fn differentiate(
+        &self,
+        workspace: &mut Workspace,
+        pass: Pass,
+        monitor: &Monitor,
+    ) -> Result<()> {
         let (values, bases, solver) = (&workspace.values, &workspace.bases, &mut workspace.solver);
         let (gradient, evidence, sums) = (
             &mut workspace.gradient,
@@ -199,27 +205,24 @@ impl Model {
         sums.with_slopes.clear();
         sums.widths.fill(0.0);
         let times = 0..self.readings.steps() as isize;
-        solver.smooth(
-            &self.layout,
-            times,
-            Pass::Moments,
-            monitor,
-            |step, state| {
-                let context = Context {
-                    model: self,
-                    values,
-                    bases,
-                    state,
-                };
-                vectorised(
-                    #[inline(always)]
-                    || {
-                        sums.add_readings(context, step as usize, evidence, gradient);
+        let moments = matches!(pass, Pass::Moments);
+        solver.smooth(&self.layout, times, pass, monitor, |step, state| {
+            let context = Context {
+                model: self,
+                values,
+                bases,
+                state,
+            };
+            vectorised(
+                #[inline(always)]
+                || {
+                    sums.add_readings(context, step as usize, evidence, gradient);
+                    if moments {
                         sums.add_covariances(context, step as usize, evidence);
-                    },
-                );
-            },
-        )?;
+                    }
+                },
+            );
+        })?;
         for i in 0..self.counts.len() {
             sums.finish(self, values, i, gradient);
         }

@@ -25,7 +25,7 @@ mod workspace;
 
 use crate::state_space::Evolution;
 pub use alternating::Alternating;
-pub(crate) use alternating::Tuning;
+pub(crate) use alternating::{Surrogate, Tuning};
 pub use change::{Change, Region};
 pub use description::{Description, Factor};
 pub use effects::Effects;

@@ -10,7 +10,7 @@ use super::{Description, Effects, Factor, Kernel, Parameter, Role};
 use crate::density::{At, Density, Guess, Target};
 use crate::error::ensure;
 use crate::observation::{Errors, LEAST_NOISE};
-use crate::state_space::{Component, Dynamics, Layout};
+use crate::state_space::{Component, Dynamics, Layout, Pass};
 use crate::{Monitor, Result};
 
 pub struct Model {
@@ -176,7 +176,7 @@ impl Model {
         &self,
         workspace: &mut Workspace,
         (density, x, gradient): (Density, &[f64], Option<&mut [f64]>),
-        monitor: &Monitor,
+        (pass, monitor): (Pass, &Monitor),
         account: impl FnOnce(&Values, &mut Values) -> f64,
     ) -> Result<f64> {
         if self.is_too_quiet(x) {
@@ -190,7 +190,7 @@ impl Model {
         )?;
         workspace.gradient.clear();
         if gradient.is_some() {
-            self.differentiate(workspace, monitor)?;
+            self.differentiate(workspace, pass, monitor)?;
         }
         let (values, by_value) = (&workspace.values, &mut workspace.gradient);
         total += account(values, by_value);
@@ -248,7 +248,7 @@ impl Target for Model {
         let value = self.evaluate(
             workspace,
             (at.density, at.x, at.gradient),
-            at.monitor,
+            (Pass::Moments, at.monitor),
             |_, _| 0.0,
         )?;
         if workspace.is_completed() && value.is_finite() {

@@ -9,6 +9,7 @@ mod conditionals;
 mod drift;
 mod redraw;
 mod shift;
+mod surrogate;
 
 use nalgebra::DMatrix;
 use serde::{Deserialize, Serialize};
@@ -19,14 +20,16 @@ use super::workspace::Workspace;
 use super::{Effects, Model};
 use crate::density::{At, Guess, Normal, Prior, Redrawn, Target, Unknowns};
 use crate::error::ensure;
+use crate::linalg::add_scaled;
 use crate::mcmc::Settings;
 use crate::observation::{Augmentable, Completed, RedrawErrors};
 use crate::optimise::{StochasticEm, redraw_often, stochastic_em};
 use crate::random::Stream;
 use crate::saved::{decode, encode};
-use crate::state_space::MAX_ORDER;
+use crate::state_space::{MAX_ORDER, Pass};
 use crate::{Error, Monitor, Result};
 use centring::Held;
+pub(crate) use surrogate::Surrogate;
 
 pub struct Alternating<'a> {
     model: &'a Model,
@@ -54,6 +57,7 @@ pub struct Tuning {
     pub(crate) origin_drift: DMatrix<f64>,
     /// The effects' variances, the totals and the trends' origins.
     pub(crate) latent: Vec<f64>,
+    pub(crate) surrogate: Option<Surrogate>,
 }
 
 pub struct Scratch {
@@ -124,6 +128,7 @@ impl<'a> Alternating<'a> {
             noise: values.noise_variances.clone(),
             origin_drift: DMatrix::zeros(values.origins.len(), x.len()),
             latent: Vec::new(),
+            surrogate: None,
         };
         let basis = model.basis_at(&values.widths);
         let mut this = Self {
@@ -137,6 +142,22 @@ impl<'a> Alternating<'a> {
         };
         this.tuning.latent = this.hold(&values, &x);
         Ok(this)
+    }
+
+    /// The log density. Its gradient is exact only from a `pass` with covariances.
+    fn evaluate(&self, scratch: &mut Scratch, mut at: At, pass: Pass) -> Result<f64> {
+        let Scratch { inner, held, .. } = scratch;
+        self.place(held, at.x, &mut inner.values);
+        let value = self.model.evaluate(
+            inner,
+            (at.density, at.x, at.gradient.as_deref_mut()),
+            (pass, at.monitor),
+            |values, gradient| self.account(held, values, gradient),
+        )?;
+        if let Some(result) = at.gradient {
+            self.follow_drift(held, &inner.gradient, result);
+        }
+        Ok(value)
     }
 }
 
@@ -195,17 +216,14 @@ impl Target for Alternating<'_> {
     }
 
     fn log_density(&self, scratch: &mut Scratch, mut at: At) -> Result<f64> {
-        let Scratch { inner, held, .. } = scratch;
-        self.place(held, at.x, &mut inner.values);
-        let value = self.model.evaluate(
-            inner,
-            (at.density, at.x, at.gradient.as_deref_mut()),
-            at.monitor,
-            |values, gradient| self.account(held, values, gradient),
-        )?;
-        if let Some(result) = at.gradient {
-            self.follow_drift(held, &inner.gradient, result);
-        }
+        let (Some(surrogate), Some(gradient)) =
+            (&self.tuning.surrogate, at.gradient.as_deref_mut())
+        else {
+            return self.evaluate(scratch, at, Pass::Moments);
+        };
+        let own = At::new(at.density, at.x, Some(gradient), at.monitor);
+        let value = self.evaluate(scratch, own, Pass::Means)?;
+        add_scaled(gradient, 1.0, surrogate.at(at.x).as_slice());
         Ok(value)
     }
 
