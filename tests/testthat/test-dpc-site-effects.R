@@ -78,10 +78,10 @@ test_that("site slopes don't depend on a covariate's origin, and a factor needs 
 test_that("a surrogate for the gradient keeps the posterior, and chains go on with it", {
   withr::local_seed(1)
   sites <- data.frame(site = 1:20, x = runif(20), y = runif(20))
-  weather <- matrix(rnorm(20 * 400), 400) %*% exp(-as.matrix(dist(sites[-1]))^2 / 0.05) / 2
-  table <- merge(data.frame(time = 1:400), sites)
-  table$a <- c(weather) + rnorm(20)[table$site] + rnorm(8000, sd = 0.5)
-  table$b <- 0.6 * c(weather) + rnorm(20)[table$site] + rnorm(8000, sd = 0.5)
+  weather <- matrix(rnorm(20 * 600), 600) %*% exp(-as.matrix(dist(sites[-1]))^2 / 0.05) / 2
+  table <- merge(data.frame(time = 1:600), sites)
+  table$a <- c(weather) + rnorm(20)[table$site] + rnorm(12000, sd = 0.5)
+  table$b <- 0.6 * c(weather) + rnorm(20)[table$site] + rnorm(12000, sd = 0.5)
   net <- monitor_data(table, c("a", "b"), coords = c("x", "y"), crs = NA)
   fit <- function(draws, integrate = FALSE) {
     withr::local_options(stfactor.integrate_site_effects = integrate)
@@ -90,9 +90,9 @@ test_that("a surrogate for the gradient keeps the posterior, and chains go on wi
       kernel = gaussian_kernel(0.16), control = mcmc_control(2, draws, seed = 1)
     )
   }
-  sampled <- fit(500)
+  sampled <- fit(400)
   expect_length(grepRaw("slopes", sampled$run$model), 1)
-  compared <- compare_draws(fit(500, integrate = TRUE)$draws, sampled$draws)
+  compared <- compare_draws(fit(400, integrate = TRUE)$draws, sampled$draws)
   expect_lt(max(abs(compared$z)), 4)
   expect_lt(median(compared$precision), 0.07)
   expect_identical(resume(fit(10), 10)$draws, sampled$draws[1:20, , , drop = FALSE])
