@@ -55,8 +55,8 @@
 #' forecast it to repeat. A prior for its `factor_var` frees it. A seasonal factor peaks at the same
 #' time everywhere. Where sites differ in that, use two, as in `seasonal(c(24, 24))`.
 #'
-#' If the predictor has a cycle and moves smoothly from step to step, as hourly temperature does,
-#' the response also follows the *changes* of its factors, and the weights of their levels stay near
+#' If the predictor has a cycle, and departs from it smoothly, as hourly temperature does, the
+#' response also follows the *changes* of its factors, and the weights of their levels stay near
 #' zero. That forecasts far better. A prior for `coupling` turns it off.
 #'
 #' @inheritParams fit_dpc

@@ -109,14 +109,21 @@ follows_changes <- function(sides, data, options, priors, fixed) {
   if (length(named)) {
     return(any(endsWith(named, ",change]")))
   }
+  cycles <- sides[[2]]$factors[sides[[2]]$factors$type %in% c("cyclic", "seasonal"), ]
+  if (nrow(cycles) == 0) {
+    return(FALSE)
+  }
+  # The cycles themselves are smooth, whatever the other factors are.
+  counts <- ifelse(cycles$type == "seasonal", cycles$order, 1)
   own <- data$readings$variable == 2
-  values <- transformed_values(data)[own]
+  turns <- outer(data$readings$step[own], unique(sequence(counts) / rep(cycles$period, counts)))
+  waves <- cbind(1, cospi(2 * turns), sinpi(2 * turns))
+  values <- stats::lm.fit(waves, transformed_values(data)[own])$residuals
   cell <- data$readings$step[own] + (data$grid$length + 2) * data$readings$site[own]
   before <- match(cell - 1, cell)
   changes <- values - values[before]
   products <- stats::na.omit(changes * changes[before])
-  any(sides[[2]]$factors$type %in% c("cyclic", "seasonal")) &&
-    sum(products) > 2 * sqrt(sum(products^2))
+  sum(products) > 2 * sqrt(sum(products^2))
 }
 
 # A trend that followed the predictor would no longer be smooth, so it does only if nothing else

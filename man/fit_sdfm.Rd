@@ -135,8 +135,8 @@ A cycle is nearly steady, since one that could change freely would take up the w
 forecast it to repeat. A prior for its \code{factor_var} frees it. A seasonal factor peaks at the same
 time everywhere. Where sites differ in that, use two, as in \code{seasonal(c(24, 24))}.
 
-If the predictor has a cycle and moves smoothly from step to step, as hourly temperature does,
-the response also follows the \emph{changes} of its factors, and the weights of their levels stay near
+If the predictor has a cycle, and departs from it smoothly, as hourly temperature does, the
+response also follows the \emph{changes} of its factors, and the weights of their levels stay near
 zero. That forecasts far better. A prior for \code{coupling} turns it off.
 }
 

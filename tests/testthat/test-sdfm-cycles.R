@@ -41,6 +41,7 @@ test_that("a weight of the predictor's change is a pair of weights of its level"
   height <- function(values) c(logLik(cycle_fit(table, fixed = values)))
   expect_equal(height(levels), height(values))
 
-  table$heat <- rnorm(360)
+  # A smooth cycle doesn't count, if what is left of the predictor is rough.
+  table$heat <- 20 * cospi(table$time / 12) + rnorm(360)
   expect_false(any(changes %in% names(coef(cycle_fit(table, control = brief)))))
 })
