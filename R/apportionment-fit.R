@@ -251,8 +251,10 @@ expected_q <- function(fit) {
 
 format_factorisation <- function(fit) {
   q <- with_commas(round(c(fit$ml$q, expected_q(fit))))
+  is_stated <- any(stated_variances(fit$data) > 0)
   sprintf(
-    "Q:         %s true, %s robust, %s expected; %d of %d starts came within 0.1%%",
-    q[1], q[2], q[3], sum(fit$ml$starts <= 1.001 * fit$ml$starts[1]), length(fit$ml$starts)
+    "Q:         %s true, %s robust, %s; %d of %d starts came within 0.1%%",
+    q[1], q[2], if (is_stated) paste(q[3], "expected") else "under guessed uncertainties",
+    sum(fit$ml$starts <= 1.001 * fit$ml$starts[1]), length(fit$ml$starts)
   )
 }

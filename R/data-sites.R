@@ -99,7 +99,7 @@ site_places <- function(ids, coordinates, rows, spare) {
 
 one_place_each <- function(places, columns, geometry) {
   if (all(is.na(places[-1])) && all(places[[1]] == places[[1]][1])) {
-    tell("The one site has no coordinates, so it is put at zero.")
+    tell("The one site needs no coordinates and has none, so both are set to zero.")
     places[-1] <- 0
   }
   xy <- check_coordinates(places[-1], geometry, function(bad) site_listing(places[[1]][bad]))

@@ -153,7 +153,7 @@ format.stfactor_field <- function(x, ...) {
     } else {
       "too few places for a smooth field"
     }),
-    if (length(own)) paste0("Sites:     their own ", toString(own)),
+    if (length(own)) paste0("By site:   ", toString(own)),
     paste0("Mean:      ", model$mean$text),
     format_errors(x),
     paste0("Method:    ", format_method(x))

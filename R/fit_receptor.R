@@ -104,8 +104,8 @@
 #'   be saved with [saveRDS()].
 #' @seealso [source_profiles()], [source_contributions()], [predict()][predict.stfactor_fit],
 #'   [plot()][plot.stfactor_fit], [read_pmf()] and `vignette("sources")`.
-#' @references Jun, M. and Park, E. S. Multivariate receptor models for spatially correlated
-#'   multipollutant data. *Technometrics*.
+#' @references Jun, M. and Park, E. S. (2013). Multivariate receptor models for spatially
+#'   correlated multipollutant data. *Technometrics*.
 #'
 #'   Paatero, P. and Tapper, U. (1994). Positive matrix factorization. *Environmetrics* 5, 111-126.
 #' @examples

@@ -1,6 +1,6 @@
 # Maps of a variable, a factor or a source: at given times, or of a statistic of whole periods.
 
-map_kinds <- c(mean = "Mean", uncertainty = "Uncertainty", exceedance = "Exceedance")
+map_kinds <- c(mean = "Estimate", uncertainty = "Uncertainty", exceedance = "Exceedance")
 
 # The plot whose `panels` are by default of one `kind`.
 map_plot <- function(kind) {
@@ -128,9 +128,13 @@ time_map <- function(fit, thing, cells, asked) {
   if (length(cells) && is_variable) {
     map$sites$mean <- c(reading_array(data, sites, steps)[variable, , ])
     dots <- if (any(is_censored(data))) "readings or their limits" else "readings"
-    map$caption <- paste0("Dots are ", dots, ". Crosses are sites without one.")
+    map$caption <- paste0("Dots are ", dots, ".", crosses_caption(map$sites, "one"))
   }
   map
+}
+
+crosses_caption <- function(sites, lacking) {
+  if (anyNA(sites$mean)) paste0(" Crosses are sites without ", lacking, ".")
 }
 
 map_steps <- function(data, time, thing) {
@@ -167,7 +171,8 @@ period_map <- function(fit, thing, cells, asked) {
     ), lenient = TRUE))
   }
   thing$title <- if (is.function(statistic)) {
-    paste("Statistic of", thing$name)
+    code <- deparse(body(statistic))
+    paste(if (length(code) == 1 && nchar(code) %in% 5:25) code else "Statistic", "of", thing$name)
   } else {
     paste(c(mean = "Mean", max = "Highest")[[statistic]], thing$title)
   }
@@ -180,7 +185,9 @@ period_map <- function(fit, thing, cells, asked) {
   if (length(cells)) {
     map$cells <- map_table(cells$points, labels, summarised(cells$places), FALSE)
     map$sites$mean[at_sites$measured %in% 0] <- NA
-    map$caption <- "Dots are sites, with their gaps filled. Crosses are sites without readings."
+    map$caption <- paste0(
+      "Dots are sites, with their gaps filled.", crosses_caption(map$sites, "readings")
+    )
   }
   map
 }

@@ -30,7 +30,8 @@
 #'   there is none. It has the site, the variable, the `kind` (`"step"` or `"drift"`), and the first
 #'   and last time `from` and `to`. `size` is the mean excess of those readings in original units,
 #'   and `percent` is that over what they would have been. `z` is the score of the test, and
-#'   `p_value` its adjusted p-value.
+#'   `p_value` its adjusted p-value. A stretch within the record needs a larger `z` than one at
+#'   either end, since there are far more of those to try.
 #'
 #'   `plot()` shows the differences from the neighbours, with each fitted change. It returns the
 #'   ggplot object invisibly.

@@ -161,8 +161,8 @@ fit_receptor(net, 4, method = "ml")
 summary(fit_receptor(net, attr(samples, "truth") > 0, method = "ml"))
 }
 \references{
-Jun, M. and Park, E. S. Multivariate receptor models for spatially correlated
-multipollutant data. \emph{Technometrics}.
+Jun, M. and Park, E. S. (2013). Multivariate receptor models for spatially
+correlated multipollutant data. \emph{Technometrics}.
 
 Paatero, P. and Tapper, U. (1994). Positive matrix factorization. \emph{Environmetrics} 5, 111-126.
 }

@@ -32,7 +32,8 @@ A data frame of class \code{stfactor_suspects}, with the most suspect first, and
 there is none. It has the site, the variable, the \code{kind} (\code{"step"} or \code{"drift"}), and the first
 and last time \code{from} and \code{to}. \code{size} is the mean excess of those readings in original units,
 and \code{percent} is that over what they would have been. \code{z} is the score of the test, and
-\code{p_value} its adjusted p-value.
+\code{p_value} its adjusted p-value. A stretch within the record needs a larger \code{z} than one at
+either end, since there are far more of those to try.
 
 \code{plot()} shows the differences from the neighbours, with each fitted change. It returns the
 ggplot object invisibly.

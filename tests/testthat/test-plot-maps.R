@@ -2,7 +2,7 @@ test_that("a threshold adds panels, each with its own legend and the values of p
   fit <- example_field()
   plot <- autoplot(fit, "map", time = "2018-01-02", threshold = c(so2 = 3), ndraws = 4)
   shown <- seen(plot)
-  expect_setequal(shown$panels, c("Mean", "Uncertainty", "Exceedance", "2018-01-02"))
+  expect_setequal(shown$panels, c("Estimate", "Uncertainty", "Exceedance", "2018-01-02"))
   expect_true(all(c("so2", "Probability of a reading above 3") %in% shown$legend))
   expect_match(shown$legend, "Standard deviation", all = FALSE)
   expected <- predict(

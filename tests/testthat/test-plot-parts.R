@@ -32,7 +32,7 @@ shown <- list(
     layers = c("raster", "path", "point", "point", "point")
   ),
   panels = list(
-    panels = c("Mean", "Uncertainty", "Exceedance", "2018-01-02"),
+    panels = c("Estimate", "Uncertainty", "Exceedance", "2018-01-02"),
     legend_has = c("so2", "Standard deviation of so2, % of its mean", "0.5"),
     layers = c(rep("raster", 3), "path", rep("point", 5))
   ),
