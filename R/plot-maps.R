@@ -171,8 +171,7 @@ period_map <- function(fit, thing, cells, asked) {
     ), lenient = TRUE))
   }
   thing$title <- if (is.function(statistic)) {
-    code <- deparse(body(statistic))
-    paste(if (length(code) == 1 && nchar(code) %in% 5:25) code else "Statistic", "of", thing$name)
+    paste(statistic_title(statistic), "of", thing$name)
   } else {
     paste(c(mean = "Mean", max = "Highest")[[statistic]], thing$title)
   }
@@ -190,6 +189,13 @@ period_map <- function(fit, thing, cells, asked) {
     )
   }
   map
+}
+
+# A user's own short function shows as its code.
+statistic_title <- function(statistic) {
+  code <- deparse(body(statistic))
+  is_own <- !is.primitive(statistic) && !isNamespace(environment(statistic))
+  if (is_own && length(code) == 1 && nchar(code) <= 25) code else "Statistic"
 }
 
 # Variables by steps by sites.

@@ -50,6 +50,9 @@ test_that("a factorisation reports PMF's Q, and apportions a total", {
   expect_equal(unname(fit$ml$q), c(sum(scaled^2), sum(abs(scaled) * pmin(abs(scaled), 4))),
                tolerance = 1e-4)
   expect_output(print(summary(fit)), "576 expected")
+  fit$data$readings$uncertainty[] <- 0
+  expect_match(format_factorisation(fit), "robust, under guessed uncertainties;")
+  fit$data <- net
   found <- source_contributions(fit)
   expect_ratio(sum(found$mean), sum(table$mass), 0.02)
   expect_true(all(is.na(found$lower)))

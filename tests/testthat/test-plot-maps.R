@@ -25,6 +25,8 @@ test_that("a period's map has the values of period_summary()", {
     fit, map_cells(fit$data)$places, "month", weeks, time = times, variables = "so2", ndraws = 5
   )
   expect_equal(plot$data$value, expected$mean)
+  expect_true("sum(x > 3) of so2" %in% seen(plot)$legend)
+  expect_identical(c(statistic_title(max), statistic_title(median)), rep("Statistic", 2))
   shown <- seen(plot + ggplot2::labs(fill = "Weeks"))
   expect_identical(
     c(shown$panels, intersect(shown$legend, "Weeks")), c("2016-12", "2017-01", "Weeks")
