@@ -115,7 +115,9 @@ awkward_jags_draws <- function(kernel, kind, iterations, draws) {
     readings$limit <- ave(readings$value, readings$variable, FUN = function(x) quantile(x, share))
   }
   sampler <- c(alternating = "hamiltonian", tilted = "independence")[[kernel]]
-  control <- mcmc_control(draws = draws, seed = 1, sampler = sampler)
+  # On so few readings, as little as a tenth of the over-relaxed steps are accepted.
+  thin <- c(alternating = 1, tilted = 10)[[kernel]]
+  control <- mcmc_control(draws = draws, thin = thin, seed = 1, sampler = sampler)
   ours <- fit_spec(case$spec, readings, small_priors(), errors = errors, control = control)
   stopifnot(ours$sampler$kernel[1] == kernel)
   # The degrees of freedom have a long tail, and their inverse has none.
