@@ -5,6 +5,8 @@
 
 # About how many simulated values stand behind a summary.
 values_per_summary <- 1000
+# Few enough that their places' kriging weights stay in the processor's cache.
+summaries_per_call <- 5000
 # Joint draws factorise a covariance over the new places, for each source and draw.
 most_new_places <- 1000
 
@@ -61,7 +63,7 @@ ask_core.stfactor_apportionment <- function(fit, queries, rows, request) {
   if (!summarised) {
     return(ask(rows))
   }
-  parts <- unname(split(rows, seq_along(rows) %/% (moments_in_memory / values_per_summary)))
+  parts <- unname(split(rows, seq_along(rows) %/% summaries_per_call))
   answer <- do.call(Map, c(c, lapply(parts, ask)))
   if (fit$method == "ml") answer[c("sd", "lower", "upper", "p_above")] <- list(NA_real_ * rows)
   answer
